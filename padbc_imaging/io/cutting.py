@@ -1,0 +1,93 @@
+"""Cut a series into parts, and put results back in their place."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .colour import is_grey, opacity_of, unpremultiply
+from .depth import Scale, blocks, quantise, unmeasured, used_range
+from .orientation import orientation_of
+from .part import Part
+from .series import Series, colour_samples, outer_axes, samples_last
+
+
+def units(series: Series) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield a label and a ([Z,] Y, X, S) view for all that is restored independently."""
+    samples, outer = samples_last(series), outer_axes(series)
+    z = outer.find("Z")
+    if z >= 0 and samples.shape[z] > 1:
+        samples, outer = np.moveaxis(samples, z, -4), outer.replace("Z", "", 1)
+    sizes = samples.shape[: len(outer)]
+    names = ["page" if letter in "IQ" else letter for letter in outer]
+    for index in np.ndindex(sizes):
+        steps = [f"{n} {i + 1}" for n, i, size in zip(names, index, sizes, strict=True) if size > 1]
+        yield ", ".join(steps), samples[index]
+
+
+def cut(series: Series, name: str) -> Iterator[Part]:
+    """Yield a part for each of the `units`; `name` starts their labels."""
+    orientation, value_range = orientation_of(series.metadata.exif), used_range(series)
+    for label, samples in units(series):
+        image = samples[..., colour_samples(series)]
+        if series.colour == "rgb" and is_grey(image):
+            image = image[..., :1]
+        if series.premultiplied:
+            image = unpremultiply(image, opacity_of(samples, series))
+        elif image.dtype.kind != "f" and image.dtype.itemsize > 2:
+            image = image.astype(np.float64)  # float32 would not hold every value
+        grey = image.shape[-1] == 1
+        image = image[..., 0] if grey else image
+        image.flags.writeable = False
+        yield Part(
+            image=image,
+            channel_axis=None if grey else -1,
+            rgb=series.colour == "rgb" and not grey,
+            spacing=_relative_spacing(series) if samples.ndim == 4 else None,
+            missing=_missing(samples, series),
+            label=", ".join(filter(None, [name, label])),
+            _series=series,
+            _orientation=orientation,
+            _range=value_range,
+        )
+
+
+def _relative_spacing(series: Series) -> tuple[float, ...] | None:
+    sizes = [series.spacing.get(letter, 0) for letter in "ZYX"]
+    return tuple(size / min(sizes) for size in sizes) if min(sizes) > 0 else None
+
+
+def _missing(samples: np.ndarray, series: Series) -> np.ndarray | None:
+    missing = np.zeros(samples.shape[:-1], bool)
+    if series.valid is not None:
+        missing |= ~series.valid
+    if series.alpha is not None:
+        missing |= samples[..., series.alpha] == 0
+    if series.key is not None:
+        missing |= (samples == series.key).all(axis=-1)
+    if series.nodata is not None or samples.dtype.kind == "f":
+        colours = colour_samples(series)
+        for rows in blocks(samples):
+            missing[rows] |= unmeasured(samples[rows][..., colours], series.nodata).any(axis=-1)
+    return missing if missing.any() else None
+
+
+def put_back(
+    result: np.ndarray, samples: np.ndarray, series: Series, scale: Scale, keep: np.ndarray | None
+) -> None:
+    """Round `result` into `samples`, one of the `units` of `series`, except where `keep` holds.
+
+    Pixels that the result leaves NaN stay as they are too.
+    """
+    result = result.reshape(*samples.shape[:-1], -1)
+    colours = colour_samples(series)
+    for rows in blocks(samples):
+        block, values = samples[rows], result[rows]
+        old = block[..., colours]
+        if series.premultiplied:
+            values = values * opacity_of(block, series)
+        new = quantise(np.broadcast_to(values, old.shape), scale, series)
+        if series.premultiplied and old.dtype.kind == "u":
+            new = np.minimum(new, np.maximum(old, block[..., series.alpha, None]))
+        stays = np.isnan(values) if keep is None else np.isnan(values) | keep[rows][..., None]
+        np.copyto(new, old, where=stays)
+        block[..., colours] = new

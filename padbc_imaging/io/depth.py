@@ -1,0 +1,154 @@
+"""Value ranges, and rounding from one depth to another without whole-image temporaries."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .series import Series, colour_samples, samples_last
+
+DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float16", "float32", "float64")
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The map ``(value - low) * gain``."""
+
+    low: float = 0.0
+    gain: float = 1.0
+
+
+def blocks(samples: np.ndarray) -> Iterator[tuple]:
+    """Index a (..., Y, X, S) array by blocks of rows that are small enough to stay in cache."""
+    *outer, height, width, count = samples.shape
+    step = max(1, 2**17 // (width * count))
+    for plane in np.ndindex(*outer):
+        for row in range(0, height, step):
+            yield (*plane, slice(row, row + step))
+
+
+def ceiling(series: Series) -> float:
+    """Give the largest value that the file can hold; 1, which is opaque, for floats."""
+    dtype = series.pixels.dtype
+    return 1.0 if dtype.kind == "f" else series.maximum or np.iinfo(dtype).max
+
+
+def unmeasured(samples: np.ndarray, nodata: float | None) -> np.ndarray:
+    """Find the samples that are NaN, infinite or the nodata value."""
+    found = ~np.isfinite(samples)
+    if nodata is not None:
+        found |= samples == nodata
+    return found
+
+
+def used_range(series: Series) -> tuple[float, float]:
+    """Find the values that stand for black and white.
+
+    Floats have no declared range, and 16-bit files often hold 12-bit data, so the data decides.
+    """
+    dtype = series.pixels.dtype
+    if series.maximum or dtype == np.uint8 or series.colour in ("cmyk", "lab"):
+        return 0, ceiling(series)
+    samples, colours = samples_last(series), colour_samples(series)
+    low, high = np.inf, -np.inf
+    for rows in blocks(samples):
+        block = samples[rows][..., colours]
+        values = block[~unmeasured(block, series.nodata)]
+        if values.size:
+            low, high = min(low, float(values.min())), max(high, float(values.max()))
+    if low > high or low == high == 0:
+        return 0, ceiling(series)
+    if dtype.kind != "f" and low >= 0:
+        bits = int(high).bit_length()
+        return 0, min(2 ** (bits + bits % 2) - 1, ceiling(series))
+    for white in (1, 255) if dtype.kind == "f" else ():
+        if -white / 2 <= low and white / 8 < high <= 1.6 * white:  # noise overshoots both ends
+            return 0, white
+    return (min(low, 0), max(high, 0)) if low <= high / 2 or low == high else (low, high)
+
+
+def quantise(values: np.ndarray, scale: Scale, series: Series) -> np.ndarray:
+    """Scale, round and clip to what `series` holds, stepping around its nodata value and key."""
+    dtype = series.pixels.dtype
+    if scale != Scale():
+        values = (values.astype(np.float64) - scale.low) * scale.gain
+    if dtype.kind == "f":
+        widest = np.finfo(dtype)
+        with np.errstate(over="ignore"):
+            stored = values.astype(dtype)
+        np.clip(stored, widest.min, widest.max, out=stored, where=np.isfinite(values))
+        if series.nodata is not None:
+            nodata = dtype.type(series.nodata)
+            stored[stored == nodata] = np.nextafter(nodata, dtype.type(nodata == 0))
+        return stored
+    low, high = np.iinfo(dtype).min, ceiling(series)
+    values = values.astype(np.float32 if dtype.itemsize <= 2 else np.float64)
+    if not np.isfinite(values).all():
+        np.nan_to_num(values, copy=False)
+    top = high if dtype.itemsize < 8 else np.nextafter(float(high), 0)
+    stored = np.rint(values).clip(low, top).astype(dtype)
+    if series.nodata is not None:
+        hit = stored == series.nodata
+        up = ((values[hit] >= series.nodata) & (series.nodata < high)) | (series.nodata == low)
+        stored[hit] = series.nodata + np.where(up, 1, -1)
+    if series.key is not None:
+        stored[(stored == series.key).all(axis=-1), -1] ^= 1
+    return stored
+
+
+def change_depth(series: Series, dtype: np.dtype) -> tuple[Series, Scale, list[str]]:
+    """Convert to the whole range of `dtype`; also give the scale used, and notices."""
+    if series.pixels.dtype == dtype and series.maximum is None:
+        return series, Scale(), []
+    scale, notices = _choose_scale(series, dtype)
+    nodata = series.nodata
+    if nodata is not None and not holds(dtype, nodata):
+        nodata = np.nan if dtype.kind == "f" else np.iinfo(dtype).min
+        notices.append(
+            f"{dtype} cannot hold the nodata value {series.nodata:g}; it is now {nodata}"
+        )
+    pixels = np.empty(series.pixels.shape, dtype)
+    changed = replace(series, pixels=pixels, maximum=None, nodata=nodata, key=None)
+    if series.key is not None:
+        key = quantise(np.array([series.key]), scale, changed)[0]
+        changed = replace(changed, key=tuple(key.tolist()))
+    old, new = samples_last(series), samples_last(changed)
+    opacity = Scale(gain=ceiling(changed) / ceiling(series))
+    plain = replace(changed, nodata=None, key=None)
+    for rows in blocks(old):
+        block = quantise(old[rows], scale, changed)
+        if nodata is not None:
+            lost = unmeasured(old[rows], series.nodata)
+            block[old[rows] == series.nodata if dtype.kind == "f" else lost] = nodata
+        if series.key is not None:
+            block[(old[rows] == series.key).all(axis=-1)] = changed.key
+        if series.alpha is not None:
+            block[..., series.alpha] = quantise(old[rows][..., series.alpha], opacity, plain)
+        new[rows] = block
+    if nodata is None and dtype.kind != "f" and not np.isfinite(series.pixels).all():
+        notices.append(f"{dtype} cannot hold NaN or infinity; such pixels are now black or white")
+    return changed, scale, notices
+
+
+def holds(dtype: np.dtype, value: float) -> bool:
+    """Tell whether `value` can be stored in `dtype`."""
+    if dtype.kind == "f":
+        return not np.isfinite(value) or abs(value) <= float(np.finfo(dtype).max) * (1 + 1e-8)
+    return float(value).is_integer() and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
+
+
+def _choose_scale(series: Series, dtype: np.dtype) -> tuple[Scale, list[str]]:
+    """Keep measurements that fit the new type as they are; stretch the rest over its range."""
+    old = series.pixels.dtype
+    if dtype.kind == "f":
+        if series.colour in ("cmyk", "lab"):
+            return Scale(gain=1 / ceiling(series)), []
+        return Scale(), [] if np.can_cast(old, dtype) else [f"{old} was rounded to {dtype}"]
+    low, high = used_range(series)
+    limits = np.iinfo(dtype)
+    fits = limits.min <= low and high <= limits.max
+    measured = old.kind == "i" or high - low > 255 or (old.kind == "u" and old.itemsize > 1)
+    if fits and measured and series.maximum is None and series.colour not in ("cmyk", "lab"):
+        return Scale(), [f"{old} was rounded to {dtype}"] if old.kind == "f" else []
+    notice = f"{old} values {low:g} to {high:g} were scaled to {dtype}, 0 to {limits.max}"
+    return Scale(low, limits.max / (high - low)), [notice]

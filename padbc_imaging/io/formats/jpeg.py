@@ -1,0 +1,130 @@
+"""JPEG, and MPO: several JPEG pictures in one file."""
+
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+from PIL import JpegImagePlugin
+
+from ..errors import Refusal
+from ..limits import Limit
+from ..series import Metadata, Native, Series, from_array, native_content
+from . import Options, pillow
+
+_QUALITY = 95
+_SEGMENT = 65533  # the most bytes in one
+_APP13 = 0xED
+_PHOTOSHOP = b"Photoshop 3.0\0"
+_IPTC = 0x0404  # its number among the Photoshop resources
+
+# Segments that Pillow writes anew, by their first bytes.
+_REWRITTEN = (
+    b"JFIF\0",
+    b"JFXX\0",
+    b"Exif\0",
+    b"http://ns.adobe.com/xap/1.0/\0",
+    b"ICC_PROFILE\0",
+    b"MPF\0",
+    b"Adobe\0",
+)
+
+
+def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
+    """Read the main picture, and the others of a stereo pair or a burst."""
+    with pillow.opened(_open, file) as image:
+        count = getattr(image, "n_frames", 1)
+        everything, pixels, notices = [], 0, []
+        for index in range(count):
+            if index and "Thumbnail" in image.mpinfo[0xB002][index]["Attribute"]["MPType"]:
+                notices.append("an embedded preview frame was left out")
+                continue
+            image.seek(index)
+            limit.check(pixels := pixels + image.width * image.height)
+            everything.append(_read_frame(image))
+        if count == 1 and any(body.startswith(b"MPF\0") for _, body in image.applist):
+            notices.append("the frames after the first, such as an HDR gain map, were left out")
+        elif b"MotionPhoto" in image.info.get("xmp", b""):
+            notices.append("the video of this motion photo was left out")
+    return everything, notices
+
+
+def _open(file: BinaryIO) -> Any:
+    try:
+        return JpegImagePlugin.jpeg_factory(file)
+    except SyntaxError as error:
+        if "-bit layers" in str(error):
+            raise Refusal("it is a JPEG of more than 8 bits; convert it to TIFF") from error
+        raise
+
+
+def _read_frame(image: Any) -> Series:
+    kept = [
+        (0xFE if name == "COM" else 0xE0 + int(name[3:]), body)
+        for name, body in image.applist
+        if not body.startswith(_REWRITTEN) and body != image.info.get("comment")
+    ]
+    names = ["Photoshop resources" if marker == _APP13 else "other segments" for marker, _ in kept]
+    stated = image.info.get("jfif_unit") in (1, 2) or 282 in image.getexif()  # else Pillow says 72
+    dpi = tuple(map(float, image.info.get("dpi", ())))
+    metadata = Metadata(
+        icc=image.info.get("icc_profile"),
+        exif=pillow.exif_of(image),
+        xmp=image.info.get("xmp"),
+        iptc=image.info.get("photoshop", {}).get(_IPTC),
+        comment=image.info.get("comment"),
+        dpi=(dpi[0], dpi[1]) if stated and dpi and min(dpi) > 0 else None,
+        _native=Native("JPEG", tuple(dict.fromkeys(names)), kept),
+    )
+    pixels = np.array(image)
+    if image.mode == "CMYK":
+        return Series(pixels, "YXS", "cmyk", metadata=metadata)
+    return from_array(pixels, "YXS"[: pixels.ndim], metadata=metadata)
+
+
+def write(file: BinaryIO, everything: list[Series], options: Options) -> list[str]:
+    """Write without chroma subsampling."""
+    notices: list[str] = []
+    first, *others = (pillow.to_images(series)[0] for series in everything)
+    settings = [_settings(series, options, notices) for series in everything]
+    for image, own in zip(others, settings[1:], strict=True):
+        image.encoderinfo = own
+    if others:
+        first.save(file, "MPO", save_all=True, append_images=others, **settings[0])
+    else:
+        first.save(file, "JPEG", **settings[0])
+    return notices
+
+
+def _settings(series: Series, options: Options, notices: list[str]) -> dict[str, Any]:
+    metadata = series.metadata
+    blocks = {
+        "exif": b"Exif\0\0" + metadata.exif if metadata.exif else b"",
+        "xmp": metadata.xmp or b"",
+        "comment": metadata.comment or b"",
+    }
+    for name, room in (("exif", _SEGMENT), ("xmp", _SEGMENT - 29), ("comment", _SEGMENT)):
+        if len(blocks[name]) > room:
+            notices.append(f"the {name} block is too large for JPEG and was left out")
+            blocks[name] = b""
+    dpi = metadata.dpi if metadata.dpi and max(metadata.dpi) < 2**16 - 1 else None
+    if metadata.dpi and not dpi:
+        notices.append("the resolution is too high for JPEG and was left out")
+    segments = native_content(series, "JPEG") or _iptc_segments(metadata.iptc)
+    return {
+        **blocks,
+        "quality": int(options.quality or _QUALITY),
+        "subsampling": "4:4:4",
+        "icc_profile": metadata.icc,
+        "dpi": dpi or (0, 0),
+        "extra": b"".join(
+            bytes([0xFF, marker]) + (len(body) + 2).to_bytes(2) + body for marker, body in segments
+        ),
+    }
+
+
+def _iptc_segments(iptc: bytes | None) -> Iterator[tuple[int, bytes]]:
+    if iptc:
+        head = b"8BIM" + _IPTC.to_bytes(2) + bytes(2) + len(iptc).to_bytes(4)
+        resource, room = head + iptc + bytes(len(iptc) % 2), _SEGMENT - len(_PHOTOSHOP)
+        for start in range(0, len(resource), room):
+            yield _APP13, _PHOTOSHOP + resource[start : start + room]

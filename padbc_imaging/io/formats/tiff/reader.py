@@ -1,0 +1,196 @@
+"""Sort the pages of a TIFF into series, and read them."""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+from tifffile import PHOTOMETRIC, TiffFile, TiffPage
+
+from ...depth import holds
+from ...errors import Refusal, hushed
+from ...limits import Limit
+from ...series import Series
+from . import colours, exif, microscopy, tags
+
+_LOSSY = (6, 7, 33003, 33005, 34712, 34892, 50001, 50002, 52546)
+
+
+@dataclass
+class _Group:
+    """Pages that make one series. `source` is tifffile's series, if the file describes one."""
+
+    pages: list[TiffPage]
+    source: Any = None
+    mask: TiffPage | None = None
+    kind: str | None = "pages"
+
+
+def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
+    """Read every full-size page."""
+    notices: list[str] = []
+    with hushed() as log, TiffFile(file, _multifile=False) as tiff:
+        pages = _checked_pages(tiff, limit)
+        _raise_logged(log)
+        groups = _described_groups(tiff, pages, notices) or _page_groups(pages, notices)
+        described = [group.source for group in groups if group.source is not None]
+        if described:  # a description can claim more planes than there are pages
+            limit.check(sum(s.size // s.keyframe.samplesperpixel for s in described))
+        everything = [_read(file, tiff, group, n, notices) for n, group in enumerate(groups)]
+        _raise_logged(log)
+    if any(page.subifds or page.is_reduced for page in pages):
+        notices.append("the reduced-size copies (overviews) were left out")
+    return everything, notices
+
+
+def _raise_logged(log: list[logging.LogRecord]) -> None:
+    """tifffile logs damage and carries on with fewer pages, or with zeros."""
+    for record in log:
+        message = record.getMessage()
+        if record.levelno >= logging.ERROR and "invalid data type" not in message:
+            raise ValueError(message.rpartition("> ")[2].rstrip("')"))
+
+
+def _checked_pages(tiff: TiffFile, limit: Limit) -> list[TiffPage]:
+    pages: dict[int, TiffPage] = {}
+    pixels = 0
+    for frame in tiff.pages:
+        page = frame.aspage()
+        if page.offset in pages:
+            raise ValueError("its pages run in a circle")
+        pages[page.offset] = page
+        if page.is_reduced and len(pages) > 1:
+            continue
+        pixels += 0 if page.is_mask else page.imagewidth * page.imagelength * page.imagedepth
+        limit.check(max(pixels, page.imagewidth * page.imagelength), page.samplesperpixel)
+        if page.is_tiled:
+            limit.check(page.tilewidth * page.tilelength * page.tiledepth, page.samplesperpixel)
+        ends = [sum(span) for span in zip(page.dataoffsets, page.databytecounts, strict=True)]
+        if len(ends) < math.prod(page.chunked) or max(ends) > tiff.filehandle.size:
+            raise ValueError("pixel data is missing")
+    if not pages:
+        raise ValueError("it has no pages")
+    if tiff.is_dng:
+        raise Refusal("it is a camera raw file; develop it to TIFF first")
+    return list(pages.values())
+
+
+def _described_groups(tiff: TiffFile, pages: list[TiffPage], notices: list[str]) -> list[_Group]:
+    """Follow the file's own account of its axes, if it has one."""
+    plain = tiff.flags <= {"uniform", "geotiff", "gdal"}
+    if plain or tiff.series[0].kind in ("generic", "uniform"):
+        return []
+    if len(tiff.series) > 1 and all(s.kind == "shaped" and len(s) == 1 for s in tiff.series):
+        return []  # a stack that was written page by page
+    by_offset = {page.offset: page for page in pages}
+    groups = []
+    for source in tiff.series:
+        if source.keyframe.is_reduced and groups:
+            continue
+        members = [source.keyframe] if source.kind == "imagej" else list(source)
+        if any(member is None or member.offset not in by_offset for member in members):
+            notices.append("the OME set goes on in other files; these pages were taken one by one")
+            return []
+        kind = {"ome": "ome", "imagej": "imagej", "shaped": "pages"}.get(source.kind)
+        groups.append(_Group([by_offset[member.offset] for member in members], source, kind=kind))
+    return groups
+
+
+def _page_groups(pages: list[TiffPage], notices: list[str]) -> list[_Group]:
+    """Stack each run of pages that are alike."""
+    groups: list[_Group] = []
+    for page in [page for page in pages if not page.is_reduced] or pages[:1]:
+        last = groups[-1] if groups else None
+        if last and page.is_mask:
+            if len(last.pages) == 1 and page.shape == last.pages[0].shaped[2:4]:
+                last.mask = page
+            else:
+                notices.append("a transparency mask was left out")
+        elif last and last.mask is None and _likeness(page) == _likeness(last.pages[0]):
+            last.pages.append(page)
+        else:
+            groups.append(_Group([page]))
+    return groups
+
+
+def _likeness(page: TiffPage) -> tuple:
+    palette = None if page.colormap is None else page.colormap.tobytes()
+    meaning = page.photometric, page.extrasamples, page.bitspersample, palette, page.iccprofile
+    own = [page.tags.valueof(code) for code in (274, tags.NODATA)]
+    has_exif = 34665 in page.tags or 34853 in page.tags
+    return page.shape, page.axes, page.dtype, meaning, own, has_exif and page.offset
+
+
+def _decode(file: BinaryIO, group: _Group) -> tuple[np.ndarray, str]:
+    first = group.pages[0]
+    if colours.needs_pillow(first):
+        planes, axes = [colours.decode_with_pillow(file, page) for page in group.pages], "YXS"
+        return (np.stack(planes), "I" + axes) if len(planes) > 1 else (planes[0], axes)
+    if group.source is not None:
+        pixels, axes = group.source.asarray(), group.source.axes
+        if pixels.shape != group.source.shape:
+            raise ValueError("planes are missing")
+        if pixels.shape[-len(first.shape) :] == first.shape and not {"X", "Y"} <= set(axes):
+            axes = axes[: -len(first.axes)] + first.axes
+        if first.samplesperpixel > 1 and "S" not in axes:  # described as channels
+            at = len(axes) - len(first.axes) + first.axes.index("S")
+            axes = f"{axes[:at]}S{axes[at + 1 :]}"
+        return pixels, axes
+    stack = np.empty((len(group.pages), *first.shape), first.dtype)
+    for page, plane in zip(group.pages, stack, strict=True):
+        page.asarray(out=plane)
+    return (stack, "I" + first.axes) if len(stack) > 1 else (stack[0], first.axes)
+
+
+def _read(file: BinaryIO, tiff: TiffFile, group: _Group, number: int, notices: list[str]) -> Series:
+    first = group.pages[0]
+    colours.check(first)
+    copied = tuple(tags.describe(page, page.index, notices) for page in group.pages)
+    series = colours.interpret(*_decode(file, group), first)
+    nodata = tags.nodata_of(copied[0])
+    spacing, unit = microscopy.voxel_size(tiff, group.kind, number, copied[0])
+    series = replace(
+        series,
+        nodata=nodata if nodata is not None and holds(series.pixels.dtype, nodata) else None,
+        valid=None if group.mask is None else group.mask.asarray() > 0,
+        spacing=spacing,
+        unit=unit,
+    )
+    photometric = first.photometric
+    # In microscopy the values are measurements, and a palette only says how to show them.
+    if photometric == PHOTOMETRIC.PALETTE and group.kind not in ("imagej", "ome"):
+        series = colours.look_up(series, first)
+        photometric = PHOTOMETRIC.RGB if series.colour == "rgb" else PHOTOMETRIC.MINISBLACK
+        copied = tuple(_without(page, (tags.COLOUR_MAP, tags.NODATA, 280, 281)) for page in copied)
+        notices.append("the palette was replaced by its colours")
+    if photometric == PHOTOMETRIC.YCBCR:
+        photometric = PHOTOMETRIC.RGB
+        notices.append("YCbCr was converted to RGB")
+    if first.compression in _LOSSY:
+        name = tifffile.COMPRESSION(first.compression).name
+        notices.append(f"the {name} compression was replaced by a lossless one")
+    layout = tags.Layout(
+        kind=None if group.source is None and tiff.is_ome else group.kind,
+        pages=copied,
+        shape=series.pixels.shape,
+        dtype=series.pixels.dtype.name,
+        byte_order=tiff.byteorder,
+        big=tiff.is_bigtiff,
+        photometric=photometric,
+        extra_samples=tuple(first.extrasamples),
+        compression=first.compression,
+        predictor=first.predictor != 1,
+        tile=(first.tilelength, first.tilewidth) if first.is_tiled else None,
+    )
+    try:
+        block = exif.extract(file, first, copied[0])
+    except Exception:  # Pillow's parser has no error type of its own
+        block = None
+        notices.append("damaged EXIF was left out")
+    return replace(colours.recode(series, photometric), metadata=tags.to_metadata(layout, block))
+
+
+def _without(page: tags.Page, codes: tuple[int, ...]) -> tags.Page:
+    return replace(page, tags=tuple(tag for tag in page.tags if tag.code not in codes))

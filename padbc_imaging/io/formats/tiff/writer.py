@@ -1,0 +1,217 @@
+"""Write series as TIFF pages: those they came from, or new ones."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from ...series import Series, native_content, outer_axes, samples_last
+from .. import Options
+from . import colours, exif, microscopy, tags
+from .tags import Layout, Page, Tag
+
+_CLASSIC = 2**32 - 2**28  # bytes of pixels that leave room for tags below 4 GiB
+_LOSSLESS = (1, 5, 8, 32773, 32946, 34925, 50000)  # none, LZW, Deflate, PackBits, LZMA, Zstandard
+_OF_THE_DEPTH = (280, 281, 301, tags.COLOUR_MAP, 340, 341)  # value ranges and tables
+_PHOTOMETRIC = {"rgb": PHOTOMETRIC.RGB, "cmyk": PHOTOMETRIC.SEPARATED, "lab": PHOTOMETRIC.CIELAB}
+
+
+@dataclass(frozen=True)
+class _Run:
+    """Planes that are written in one call, with the tags of the first."""
+
+    place: tuple[int, int]
+    pixels: np.ndarray
+    arguments: dict[str, Any]
+    directories: dict[int, dict]
+    pages: int
+
+
+def write(file: BinaryIO, everything: list[Series], options: Options) -> list[str]:
+    """Write losslessly, as BigTIFF if the source was or the size calls for it."""
+    layouts: list[Layout | None] = [native_content(series, "TIFF") for series in everything]
+    wants_ome = ".ome." in options.name
+    copy = all(
+        layout
+        and layout.kind
+        and (layout.kind == "ome" or not wants_ome)
+        and layout.shape == series.pixels.shape
+        for layout, series in zip(layouts, everything, strict=True)
+    )
+    ome = not copy and (wants_ome or any(series.spacing for series in everything))
+    order = layouts[0].byte_order if layouts[0] else "<"
+    notices: list[str] = []
+    runs = [
+        run
+        for number, series in enumerate(everything)
+        for run in _runs(series, number, order, copy=copy, ome=ome, notices=notices)
+    ]
+    size = sum(series.pixels.nbytes for series in everything)
+    big = size > _CLASSIC or options.name.endswith((".btf", ".tf8"))
+    big = big or any(layout and layout.big for layout in layouts)
+    directories, index = {}, 0
+    with tifffile.TiffWriter(file, bigtiff=big, byteorder=order, ome=ome) as tiff:  # type: ignore[arg-type]
+        for run in sorted(runs, key=lambda run: run.place):
+            tiff.write(run.pixels, **run.arguments)
+            if run.directories:
+                directories[index] = run.directories
+            index += run.pages
+    if directories:
+        exif.attach(file, directories)
+    return notices
+
+
+def _runs(
+    series: Series, number: int, order: str, *, copy: bool, ome: bool, notices: list[str]
+) -> Iterator[_Run]:
+    layout: Layout | None = native_content(series, "TIFF")
+    photometric = _photometric(series, layout)
+    series = colours.recode(series, photometric)
+    pixels, axes = _in_page_order(series)
+    outer = pixels.shape[: len(outer_axes(series))]
+    count = math.prod(outer)
+    shared = _coding(series, layout, axes, photometric)
+    pages = layout.pages if layout else (Page(0, (), None, None, None),)
+    each = copy and len(pages) == count
+    if layout and not copy and layout.kind != "pages":
+        notices.append("the description of the axes was written anew; the old one was left out")
+    for page, index in zip(pages, np.ndindex(outer) if each else [()], strict=False):
+        own, directories = _page_tags(series, page, page is pages[0], order, notices)
+        if not copy:
+            own = [t for t in own if t.code != tags.DESCRIPTION or series.metadata.comment]
+        arguments = shared | _tag_arguments(own, page, series, photometric, order)
+        if ome:
+            named = axes.replace("I", "T").replace("Q", "T")
+            sizes = microscopy.ome_fields(dict(series.spacing), series.unit)
+            arguments.update(metadata={"axes": named, **sizes}, description=None)
+        elif outer and not copy:
+            arguments["metadata"] = {"axes": axes}
+        place = (page.index if copy else number, 0)
+        yield _Run(place, pixels[index], arguments, directories, 1 if each else count)
+    if series.valid is not None:
+        mask = {"photometric": "mask", "subfiletype": 4, "compression": "zlib", "software": False}
+        yield _Run((place[0], 1), series.valid, mask | {"metadata": None}, {}, 1)
+
+
+def _photometric(series: Series, layout: Layout | None) -> int:
+    if layout is None or layout.shape != series.pixels.shape:
+        return _PHOTOMETRIC.get(series.colour, PHOTOMETRIC.MINISBLACK)
+    if layout.dtype != series.pixels.dtype.name and series.colour == "grey":
+        return PHOTOMETRIC.MINISBLACK
+    return layout.photometric
+
+
+def _in_page_order(series: Series) -> tuple[np.ndarray, str]:
+    """Give the pixels with the axes of one page last."""
+    pixels, axes, samples = series.pixels, series.axes, samples_last(series)
+    if samples.shape[-1] == 1:
+        pixels, axes = samples[..., 0], outer_axes(series) + "YX"
+    elif not axes.endswith("SYX"):
+        pixels, axes = samples, outer_axes(series) + "YXS"
+    return pixels.astype(bool) if series.maximum == 1 and "S" not in axes else pixels, axes
+
+
+def _coding(series: Series, layout: Layout | None, axes: str, photometric: int) -> dict[str, Any]:
+    """Choose how the pixels are laid out and compressed."""
+    arguments: dict[str, Any] = {"photometric": photometric, "metadata": None}
+    if "S" in axes:
+        first = tifffile.TIFF.PHOTOMETRIC_SAMPLES[photometric]
+        alpha = EXTRASAMPLE.ASSOCALPHA if series.premultiplied else EXTRASAMPLE.UNASSALPHA
+        extras = range(first, samples_last(series).shape[-1])
+        arguments["extrasamples"] = [alpha if at == series.alpha else 0 for at in extras] or None
+        arguments["planarconfig"] = "contig" if axes.endswith("S") else "separate"
+    if series.maximum and (series.maximum > 1 or "S" in axes):
+        return arguments | {"bitspersample": series.maximum.bit_length()}  # only uncompressed
+    if layout and layout.kind == "imagej":  # ImageJ expects its planes bare and back to back
+        return arguments
+    kept = layout is not None and layout.compression in _LOSSLESS
+    compression = layout.compression if layout and kept else COMPRESSION.ADOBE_DEFLATE
+    dtype = series.pixels.dtype
+    predictable = dtype.kind != "f" and dtype.itemsize <= 4 and not series.maximum
+    if layout and kept:
+        predictable = layout.predictor and (predictable or dtype.kind == "f")
+    arguments.update(compression=compression, predictor=predictable and compression != 1)
+    if layout and layout.tile and not any(side % 16 for side in layout.tile):
+        arguments["tile"] = layout.tile
+    return arguments
+
+
+def _page_tags(
+    series: Series, page: Page, first: bool, order: str, notices: list[str]
+) -> tuple[list[Tag], dict[int, dict]]:
+    """Give a page's own tags, brought up to date with the series, and its EXIF directories."""
+    layout: Layout | None = native_content(series, "TIFF")
+    metadata, own = series.metadata, list(page.tags)
+    dtype = series.pixels.dtype if layout and layout.dtype != series.pixels.dtype.name else None
+    if dtype is not None:
+        own = [tag for tag in own if tag.code not in _OF_THE_DEPTH]
+        if len(own) < len(page.tags):
+            notices.append("not kept at the new depth: the tags for value ranges and palettes")
+
+    def put(code: int, type: int, value: bytes | None) -> None:
+        own[:] = [tag for tag in own if tag.code != code]
+        own.extend([Tag(code, type, value)] if value else [])
+
+    for name, code in tags.BLOCKS.items():
+        if getattr(metadata, name) != tags.value_of(layout.pages[0] if layout else page, code):
+            put(code, 1 if name == "xmp" else 7, getattr(metadata, name))
+    if series.nodata is not None and repr(float(series.nodata)) != repr(tags.nodata_of(page)):
+        put(tags.NODATA, tags.ASCII, b"%.17g" % series.nodata)
+    directories: dict[int, dict] = {}
+    if first and metadata.comment != tags.comment_of(page):
+        put(tags.DESCRIPTION, tags.ASCII, metadata.comment)
+    if first and metadata.exif:
+        try:
+            added, directories = exif.to_tags(metadata.exif, order)
+        except Exception:  # Pillow's parser has no error type of its own
+            notices.append("damaged EXIF was left out")
+        else:
+            own += [tag for tag in added if all(tag.code != other.code for other in own)]
+    for at, tag in enumerate(own):
+        if layout and tag.code == tags.DESCRIPTION:
+            text = _reshaped(tag.value, series, layout)
+            own[at] = tag._replace(value=microscopy.updated(text, layout.kind, dtype))
+    return own, directories
+
+
+def _reshaped(description: bytes, series: Series, layout: Layout) -> bytes:
+    """Add the colour axis to tifffile's note of the shape, if a palette has become RGB."""
+    try:
+        note = json.loads(description.rstrip(b"\0"))
+        size = math.prod(note["shape"])
+    except (ValueError, KeyError, TypeError):
+        return description
+    if series.colour != "rgb" or 3 * size not in (series.pixels.size, series.pixels[0].size):
+        return description
+    if note["shape"][-1] != series.pixels.shape[-2] or note["shape"][-3:] == list(
+        layout.shape[-3:]
+    ):
+        return description
+    note.update(
+        shape=[*note["shape"], 3], **({"axes": note["axes"] + "S"} if "axes" in note else {})
+    )
+    return json.dumps(note).encode()
+
+
+def _tag_arguments(
+    own: list[Tag], page: Page, series: Series, photometric: int, order: str
+) -> dict[str, Any]:
+    """Pass tags to tifffile, which takes a few of them only by name."""
+    page = replace(page, tags=tuple(own))
+    arguments: dict[str, Any] = {"software": False, "subfiletype": page.subfile_type}
+    layout: Layout | None = native_content(series, "TIFF")
+    if series.metadata.dpi != tags.dpi_of(layout.pages[0] if layout else page):
+        arguments["resolution"] = series.metadata.dpi
+    elif page.resolution:
+        arguments.update(resolution=page.resolution, resolutionunit=page.resolution_unit or 2)
+    if photometric == PHOTOMETRIC.PALETTE:
+        table = np.frombuffer(tags.value_of(page, tags.COLOUR_MAP) or b"", f"{order}u2")
+        arguments["colormap"] = table.reshape(3, -1)
+        own = [tag for tag in own if tag.code != tags.COLOUR_MAP]
+    arguments["extratags"] = [(tag.code, tag.type, None, tag.value, True) for tag in own]
+    return arguments

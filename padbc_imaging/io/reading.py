@@ -1,0 +1,88 @@
+"""From a path to a picture."""
+
+import os
+import stat
+from dataclasses import replace
+from pathlib import Path
+
+from . import formats, limits
+from .errors import Refusal, hushed, naming, one_line
+from .picture import Picture
+from .series import Series, from_array
+
+
+def read(path: str | os.PathLike[str], *, axes: str | None = None) -> Picture:
+    """Read an image file. Its first bytes tell the format, not its name.
+
+    Parameters
+    ----------
+    path : path-like
+        A PNG, JPEG, TIFF, WebP, BMP, GIF, PNM, PFM or ``.npy`` file.
+    axes : str, optional
+        A letter for each axis, in the place of what the file says: ``"ZYX"`` for a volume,
+        ``"TYX"`` or ``"CYX"`` for separate planes, ``"YXS"`` or ``"YXC"`` for colour.
+
+    Raises
+    ------
+    FileError
+        If the file is missing, damaged, too large or no image, or `axes` do not fit it.
+    """
+    with naming(Path(path), "read"):
+        picture = decode(Path(path), limits.PICTURE)
+        if axes is None:
+            return picture
+        return replace(picture, series=tuple(_with_axes(s, axes) for s in picture.series))
+
+
+def is_image(path: str | os.PathLike[str]) -> bool:
+    """Tell whether `path` is a file that starts like one of the formats that `read` knows."""
+    try:
+        return formats.by_signature(first_bytes(Path(path))) is not None
+    except (OSError, Refusal):
+        return False
+
+
+def first_bytes(path: Path) -> bytes:
+    """Read enough of a file to tell its format."""
+    if not stat.S_ISREG(path.stat().st_mode):
+        raise Refusal("it is a folder or a device; give the name of a file")
+    with path.open("rb") as file:
+        head = file.read(64)
+    if not head:
+        raise Refusal("the file is empty; copy or export it again")
+    return head
+
+
+def decode(path: Path, limit: limits.Limit) -> Picture:
+    """Run the reader that the first bytes call for."""
+    format = formats.by_signature(first_bytes(path))
+    if format is None:
+        names = ", ".join(known.name for known in formats.FORMATS)
+        raise Refusal(f"it is not an image in a known format; convert it to one of {names}")
+    codec = format.codec()
+    with path.open("rb") as file, hushed():
+        try:
+            series, notices = codec.read(file, limit)
+        except (Refusal, MemoryError):
+            raise
+        except Exception as error:  # on bad bytes, decoders raise every type there is
+            raise Refusal(
+                f"the {format.name} file is damaged or cut off ({one_line(error)}); "
+                "copy or export it again"
+            ) from error
+    return Picture(tuple(series), format.name, tuple(dict.fromkeys(notices)))
+
+
+def _with_axes(series: Series, axes: str) -> Series:
+    axes = axes.upper().replace("XC", "XS")
+    if not set(axes) <= set("TZCIQYXS"):
+        raise Refusal(f"axes {axes!r} has unknown letters; use T, Z, C, I, Y, X and S")
+    try:
+        if all(axes.find(letter) == series.axes.find(letter) for letter in "YXS"):
+            return replace(series, axes=axes)
+        # The planes are now other ones, so what described the old planes is void.
+        metadata = replace(series.metadata, icc=None, _native=None)
+        kept = {"maximum": series.maximum, "nodata": series.nodata, "metadata": metadata}
+        return from_array(series.pixels, axes, alpha=series.pixels.dtype.kind == "u", **kept)
+    except ValueError as error:
+        raise Refusal(str(error)) from error

@@ -1,0 +1,157 @@
+"""An array of pixels with all that is needed to interpret it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+Colour = Literal["grey", "rgb", "cmyk", "lab", "bands"]
+
+
+@dataclass(frozen=True)
+class Native:
+    """Metadata that only the format it came from can hold, and its `names` for a notice."""
+
+    format: str
+    names: tuple[str, ...]
+    content: Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metadata:
+    """What a file says about its pixels, in a form that passes between formats.
+
+    Attributes
+    ----------
+    icc, exif, xmp, iptc, comment : bytes or None
+        The blocks as they were stored. EXIF starts at its TIFF header.
+    dpi : (float, float) or None
+        Pixels per inch along X and Y.
+    durations : tuple of float or None
+        Milliseconds for each frame of an animation.
+    plays : int
+        How often an animation is played; 0 is for ever.
+    """
+
+    icc: bytes | None = field(default=None, repr=False)
+    exif: bytes | None = field(default=None, repr=False)
+    xmp: bytes | None = field(default=None, repr=False)
+    iptc: bytes | None = field(default=None, repr=False)
+    comment: bytes | None = None
+    dpi: tuple[float, float] | None = None
+    durations: tuple[float, ...] | None = None
+    plays: int = 0
+    _native: Native | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One array of a file: a picture, a stack or an animation.
+
+    Attributes
+    ----------
+    pixels : ndarray
+        In the file's order and orientation. Palettes are looked up, and 0 is always black.
+    axes : str
+        A letter for each axis: ``Y``, ``X``, ``Z``, ``T`` (time), ``C`` (channels that are
+        separate pictures), ``S`` (the samples of one pixel), ``I`` or ``Q`` (of unknown meaning).
+    colour : {"grey", "rgb", "cmyk", "lab", "bands"}
+        The meaning of the samples other than alpha. Lab has its neutral a and b at mid-scale.
+    alpha : int or None
+        Which sample is opacity.
+    premultiplied : bool
+        Whether the other samples have been multiplied by it.
+    maximum : int or None
+        The largest value the file can hold, where that is less than the dtype's.
+    key : tuple of int or None
+        A colour that stands for transparency.
+    nodata : float or None
+        A value that stands for no measurement.
+    valid : ndarray of bool or None
+        A (Y, X) mask stored beside the pixels; False where there is no data.
+    spacing : mapping
+        Voxel size by axis letter, all in one `unit`, as far as the file gives it.
+    unit : str or None
+    metadata : Metadata
+    """
+
+    pixels: np.ndarray = field(repr=False)
+    axes: str
+    colour: Colour = "grey"
+    alpha: int | None = None
+    premultiplied: bool = False
+    maximum: int | None = None
+    key: tuple[int, ...] | None = None
+    nodata: float | None = None
+    valid: np.ndarray | None = field(default=None, repr=False)
+    spacing: Mapping[str, float] = field(default_factory=dict)
+    unit: str | None = None
+    metadata: Metadata = Metadata()
+
+    def __post_init__(self) -> None:
+        if self.pixels.dtype.kind not in "uif":
+            raise ValueError(f"pixels must be real numbers, not {self.pixels.dtype}")
+        once = all(self.axes.count(letter) == 1 for letter in "YX")
+        if len(self.axes) != self.pixels.ndim or not once or self.axes.count("S") > 1:
+            raise ValueError(
+                f"axes {self.axes!r} do not fit shape {self.pixels.shape}; "
+                "give one letter for each axis, with Y and X among them"
+            )
+
+
+def from_array(
+    pixels: np.ndarray, axes: str | None = None, *, alpha: bool = True, **fields: Any
+) -> Series:
+    """Describe an array: 1 to 4 samples are grey, grey + alpha, RGB and RGBA.
+
+    Without `axes` a short last axis is taken for samples, and the one before Y for Z.
+    """
+    if pixels.dtype == bool:
+        pixels, fields = pixels.astype(np.uint8), {**fields, "maximum": 1}
+    if axes is None:
+        if pixels.ndim < 2 or pixels.size == 0:
+            raise ValueError(f"an array of shape {pixels.shape} is no image; give it two axes")
+        named = "ZYXS" if pixels.ndim > 2 and pixels.shape[-1] <= 4 else "ZYX"
+        axes = named[-pixels.ndim :].rjust(pixels.ndim, "Q")
+    series = Series(pixels, axes, **fields)
+    count = samples_last(series).shape[-1]
+    has_alpha = alpha and count in (2, 4)
+    colours: dict[int, Colour] = {1: "grey", 3: "rgb"}
+    colour = colours.get(count - has_alpha, "bands")
+    return replace(series, colour=colour, alpha=count - 1 if has_alpha else None)
+
+
+def outer_axes(series: Series) -> str:
+    """Name the axes along which a series is a stack of planes."""
+    return "".join(letter for letter in series.axes if letter not in "YXS")
+
+
+def samples_last(series: Series) -> np.ndarray:
+    """View the pixels as (outer axes..., Y, X, S), with an S axis even for grey."""
+    pixels, axes = series.pixels, series.axes
+    if "S" not in axes:
+        pixels, axes = pixels[..., None], axes + "S"
+    return np.moveaxis(pixels, [axes.index(letter) for letter in "YXS"], [-3, -2, -1])
+
+
+def with_samples(series: Series, samples: np.ndarray, **changes: Any) -> Series:
+    """Replace the pixels by an array that is laid out as `samples_last` lays them out."""
+    outer = outer_axes(series) if samples.ndim > 3 else ""
+    if samples.shape[-1] == 1:
+        return replace(series, pixels=samples[..., 0], axes=outer + "YX", **changes)
+    return replace(series, pixels=samples, axes=outer + "YXS", **changes)
+
+
+def colour_samples(series: Series) -> slice | list[int]:
+    """Index the samples that are not alpha: by a slice, which copies nothing, if possible."""
+    count = samples_last(series).shape[-1]
+    if series.alpha in (None, count - 1):
+        return slice(series.alpha)
+    return [sample for sample in range(count) if sample != series.alpha]
+
+
+def native_content(series: Series, format: str) -> Any:
+    """Get what the reader of `format` left for its writer, or None if another one read this."""
+    native = series.metadata._native
+    return native.content if native and native.format == format else None
