@@ -1,0 +1,178 @@
+"""What an operator is, and the ways to build one from others."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .spectrum import Spectrum, weighted_sum
+
+
+class Operator(ABC):
+    """A linear map between arrays of fixed shapes.
+
+    A subclass defines `apply` and `adjoint`. Both keep float32 as float32, leave their argument
+    unchanged, and may return it. Overriding `gram`, or setting `norm`, is optional and lets the
+    solvers take cheaper or longer steps.
+
+    Parameters
+    ----------
+    input_shape, output_shape : tuple of int
+        The shapes of x and of Ax.
+
+    Examples
+    --------
+    >>> class RunningSum(Operator):
+    ...     def apply(self, x):
+    ...         return np.cumsum(x)
+    ...
+    ...     def adjoint(self, y):
+    ...         return np.cumsum(y[::-1])[::-1]
+    >>> (-2 * RunningSum((3,), (3,))).apply(np.ones(3))
+    array([-2., -4., -6.])
+    """
+
+    __array_ufunc__ = None  # so that a NumPy scalar times an operator reaches __rmul__
+
+    def __init__(self, input_shape: Sequence[int], output_shape: Sequence[int]) -> None:
+        self.input_shape = tuple(input_shape)
+        self.output_shape = tuple(output_shape)
+
+    @abstractmethod
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        """Return Ax."""
+
+    @abstractmethod
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        """Return Aᵀy."""
+
+    def gram(self) -> Spectrum | None:
+        """Return the spectrum of AᵀA, or None if no fast transform makes it diagonal."""
+        return None
+
+    @cached_property
+    def spectrum(self) -> Spectrum | None:
+        """The result of `gram`, computed once."""
+        return self.gram()
+
+    @cached_property
+    def norm(self) -> float | None:
+        """The largest singular value, or None if it is unknown."""
+        return None if self.spectrum is None else math.sqrt(self.spectrum.largest)
+
+    def __rmul__(self, factor: float) -> "Operator":
+        return Scaled(self, float(factor))
+
+    def __neg__(self) -> "Operator":
+        return -1.0 * self
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} from {self.input_shape} to {self.output_shape}>"
+
+
+class Identity(Operator):
+    """Ax = x, on arrays of the given shape."""
+
+    def __init__(self, shape: Sequence[int]) -> None:
+        super().__init__(shape, shape)
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return x
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return y
+
+    def gram(self) -> Spectrum:
+        return Spectrum(1.0)
+
+
+class Scaled(Operator):
+    """A multiple of an operator: what ``c * A`` and ``-A`` return."""
+
+    def __init__(self, operator: Operator, factor: float) -> None:
+        super().__init__(operator.input_shape, operator.output_shape)
+        self.operator = operator
+        self.factor = factor
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self.factor * self.operator.apply(x)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self.factor * self.operator.adjoint(y)
+
+    def gram(self) -> Spectrum | None:
+        return weighted_sum([self.operator.spectrum], [self.factor**2])
+
+    @cached_property
+    def norm(self) -> float | None:
+        return None if self.operator.norm is None else abs(self.factor) * self.operator.norm
+
+    def __rmul__(self, factor: float) -> Operator:
+        return (factor * self.factor) * self.operator
+
+
+class Stack(Operator):
+    """Ax = (A_1 x, …, A_k x), along a new first axis.
+
+    Parameters
+    ----------
+    operators : sequence of Operator or None
+        Operators with equal input shapes and equal output shapes. None gives zeros.
+
+    Examples
+    --------
+    >>> Stack([Identity((2,)), None, 3 * Identity((2,))]).apply(np.array([1.0, 2.0]))
+    array([[1., 2.],
+           [0., 0.],
+           [3., 6.]])
+    """
+
+    def __init__(self, operators: Sequence[Operator | None]) -> None:
+        self.operators = tuple(operators)
+        self._parts = {k: part for k, part in enumerate(self.operators) if part is not None}
+        shapes = {(part.input_shape, part.output_shape) for part in self._parts.values()}
+        if len(shapes) != 1:
+            raise ValueError(
+                f"Stack needs at least one operator, all of the same shapes; got {operators}. "
+                "Put operators with different outputs in row groups of their own."
+            )
+        input_shape, output_shape = shapes.pop()
+        super().__init__(input_shape, (len(self.operators), *output_shape))
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        y = np.empty(self.output_shape, float_type(x))
+        for k, part in enumerate(self.operators):
+            y[k] = 0 if part is None else part.apply(x)
+        return y
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        terms = (part.adjoint(y[k]) for k, part in self._parts.items())
+        return sum(terms, next(terms))
+
+    def gram(self) -> Spectrum | None:
+        spectra = [part.spectrum for part in self._parts.values()]
+        return weighted_sum(spectra, [1.0] * len(spectra))
+
+
+def float_type(array: np.ndarray) -> np.dtype:
+    """Return the type to compute in: float32 stays, and all else becomes float64."""
+    return np.dtype(np.float32 if array.dtype == np.float32 else np.float64)
+
+
+def chosen_axes(axes: Sequence[int] | None, ndim: int) -> tuple[int, ...]:
+    """Return `axes` counted from 0, or all axes for None."""
+    if axes is None:
+        return tuple(range(ndim))
+    return np.lib.array_utils.normalize_axis_tuple(tuple(axes), ndim, "axes")
+
+
+def along(axis: int, start: int | None, stop: int | None) -> tuple[slice, ...]:
+    """Return the index that slices one axis and keeps the others whole."""
+    return (*[slice(None)] * axis, slice(start, stop))
+
+
+def on_axis(values: np.ndarray, axis: int, ndim: int) -> np.ndarray:
+    """Reshape a vector so that it broadcasts along one axis of an `ndim`-dimensional array."""
+    return values.reshape([-1 if k == axis else 1 for k in range(ndim)])
