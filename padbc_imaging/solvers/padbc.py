@@ -1,0 +1,146 @@
+"""The proximal alternating direction-based contraction method."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from functools import reduce
+
+import numpy as np
+
+from . import settings
+from .metrics import METRICS
+from .problem import Problem, Start
+from .rows import Rows, add, dot, inner
+from .schemes import SCHEMES
+from .step import Step
+from .subproblem import Subproblem
+from .sweep import Sweep, Trial
+
+
+@dataclass(frozen=True)
+class PADBC:
+    """The contraction method of He, Peng and Wang, which converges for any number of blocks.
+
+    A sweep over the blocks gives a trial point w̃. Then w ← w − α G⁻¹d1, with the step
+    α = γ φ / (d1ᵀG⁻¹d1), brings w closer to every solution in the norm of G.
+
+    Parameters
+    ----------
+    scheme : {"auto", "proximal", "A", "B", "C"}, or a list with one for each block
+        "proximal" solves a block exactly. "A" linearises the penalty term, "B" the function, and
+        "C" both. "auto" is exact where that is cheap, and otherwise the cheapest that is valid.
+    update : {"descent", "projection"}
+        (4.3a) or (4.3b). They differ on blocks with a smooth function and a constraint.
+    metric : {"back-substitution", "diagonal", "identity"}
+        G is M D⁻¹ Mᵀ, D or I.
+    gamma : float
+        The relaxation factor γ, between 0 and 2.
+    penalty : float, or a list with one for each row group, optional
+        β. By default the problem's own schedule, or else adapted during the first iterations.
+        It stays at 1 if `r` is given for a block of scheme A, B or C.
+    r : float, or a list with one for each block, optional
+        The proximal weights. By default they follow from the paper's conditions, with
+        backtracking where a norm or a Lipschitz constant is unknown.
+
+    Examples
+    --------
+    >>> PADBC(scheme="A", metric="diagonal").label
+    'PADBC, scheme A, metric diagonal'
+    """
+
+    scheme: str | Sequence[str] = "auto"
+    update: str = "descent"
+    metric: str = "back-substitution"
+    gamma: float = 1.8
+    penalty: float | Sequence[float] | None = None
+    r: float | Sequence[float | None] | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            object.__setattr__(self, field.name, settings.frozen(getattr(self, field.name)))
+        for scheme in settings.items(self.scheme):
+            settings.check_choice("scheme", scheme, ("auto", *SCHEMES))
+        settings.check_choice("update", self.update, ("descent", "projection"))
+        settings.check_choice("metric", self.metric, tuple(METRICS))
+        settings.check_relaxation("gamma", self.gamma)
+        settings.check_penalty(self.penalty)
+        for index, r in enumerate(settings.items(self.r)):
+            if r is not None and not (settings.is_finite(r) and r >= 0):
+                raise ValueError(
+                    f"block {index}: r must be finite and 0 or more; got {r!r}. "
+                    "Leave it out to have it chosen."
+                )
+
+    @property
+    def label(self) -> str:
+        """The method's name, and the settings that are not the defaults."""
+        changed = (f.name for f in fields(self) if getattr(self, f.name) != f.default)
+        return ", ".join(["PADBC", *(f"{n} {settings.shown(getattr(self, n))}" for n in changed)])
+
+    def steps(self, problem: Problem, start: Start | None = None) -> Iterator[Step]:
+        """Yield a step for each iteration, without end."""
+        count = len(problem.blocks)
+        schemes = settings.one_each(self.scheme, count, "scheme", "block")
+        r = settings.one_each(self.r, count, "r", "block")
+        blocks = [Subproblem(problem, i, schemes[i], r[i], corrected=True) for i in range(count)]
+        projected = self._projected(blocks)
+        sweep = Sweep(problem, blocks, self.penalty, start)
+        for trial in sweep:
+            yield trial.step
+            self._correct(sweep, trial, projected)
+
+    def _correct(self, sweep: Sweep, trial: Trial, projected: list[int]) -> None:
+        z = METRICS[self.metric](sweep.blocks, trial)
+        if z.squared_length == 0:
+            return
+        alpha = self.gamma * _phi(trial) / z.squared_length  # (4.4)
+
+        x = {i: sweep.x[i] - alpha * part for i, part in z.x.items()}  # (4.3a)
+        sweep.gap = add(sweep.gap, {g: -alpha * part for g, part in z.image.items()})
+        for g, factor in enumerate(z.gap_factors):
+            sweep.multiplier[g] = sweep.multiplier[g] - alpha * factor * trial.gap[g]
+
+        for i in x.keys() & projected:  # (4.3b); on all other blocks d2 equals d1
+            block = sweep.blocks[i]
+            assert block.constraint is not None
+            d2 = _d2(block, trial, i)
+            direction = block.inverse(d2) if self.metric == "diagonal" else d2
+            descended, x[i] = x[i], block.constraint.project(sweep.x[i] - alpha * direction)
+            sweep.gap = add(sweep.gap, block.apply(x[i] - descended))
+        sweep.x = [x.get(i, old) for i, old in enumerate(sweep.x)]
+
+    def _projected(self, blocks: list[Subproblem]) -> list[int]:
+        """Return the blocks that (4.3b) projects; raise ValueError if the metric forbids one."""
+        if self.update != "projection":
+            return []
+        chosen = [i for i, b in enumerate(blocks) if b.constraint is not None and b.function.smooth]
+        for i in chosen:
+            # A constrained block always has a Q that is a multiple of I, so D is no obstacle.
+            dropped = i == 0 and blocks[i].scheme == "proximal" and not blocks[i].given_r
+            if self.metric == "back-substitution" and not dropped:
+                raise ValueError(
+                    f"{blocks[i].name}: update='projection' cannot project onto its constraint in "
+                    "the back-substitution metric, which couples the blocks. Use "
+                    "metric='diagonal' or metric='identity', or update='descent'."
+                )
+        return chosen
+
+
+def _phi(trial: Trial) -> float:
+    """Return φ = eᵀd1 + e_λᵀ Σ A_j e_j, (3.12).
+
+    Beyond eᵀDe − eᵀg, each A_i e_i meets H times the final gap plus every later A_j e_j. That
+    sum is the gap just after block i moved.
+    """
+    phi = trial.step.distance**2
+    for i, move in trial.moves.items():
+        phi += inner(move.image, trial.gaps[i], trial.step.penalty)
+        phi -= 0.0 if move.g is None else dot(move.e, move.g)
+    return phi
+
+
+def _d2(block: Subproblem, trial: Trial, index: int) -> np.ndarray:
+    """Return one block of d2 = F(w̃) + AᵀH Σ A_j e_j, (3.6)."""
+    step = trial.step
+    moved: Rows = reduce(add, (move.image for move in trial.moves.values()))
+    force = {g: step.penalty[g] * moved[g] - step.multiplier[g] for g in block.operators}
+    return block.function.gradient(step.x[index]) + block.adjoint(force)
