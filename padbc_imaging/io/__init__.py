@@ -23,10 +23,10 @@ Pictures
     or to a new ``dtype``. `Picture.as_volume` takes pages of unknown meaning for Z.
 
 Parts
-    A part lies as the file stores it, which may be on its side. `Part.as_stored` turns a PSF or
-    mask that was made for the picture as displayed. `Part.as_reference` and `Part.as_mask` bring
-    a part of another file to this one's orientation and units. `Part.preview` gives grey or RGB
-    for a figure, and `Part.full_scale` is the peak value for PSNR.
+    A part lies as the file stores it, which may be on its side. `Part.as_psf` turns a PSF that
+    was made for the picture as displayed. `Part.as_reference` and `Part.as_mask` bring a part of
+    another file to this one's orientation and units. `Part.preview` gives grey or RGB for a
+    figure, and `Part.full_scale` is the peak value for PSNR.
 """
 
 from .depth import DTYPES

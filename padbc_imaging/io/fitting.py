@@ -35,9 +35,11 @@ def fit(
     fitted = []
     for series in everything:
         series = _fit_planes(series, format, notices)
+        if any(getattr(series, name) is not None for name in {"key", "valid"} - format.holds):
+            series = colour.with_alpha(series)
         series = _fit_colour(series, format, notices)
         series = _fit_depth(series, format, dtype, notices)
-        series = _fit_transparency(series, format, notices)
+        series = _fit_alpha(series, format, notices)
         fitted.append(_fit_metadata(series, format, notices))
     return fitted, notices
 
@@ -86,11 +88,7 @@ def _fit_depth(
     return series
 
 
-def _fit_transparency(series: Series, format: Format, notices: list[str]) -> Series:
-    if (series.key is not None and "key" not in format.holds) or (
-        series.valid is not None and "valid" not in format.holds
-    ):
-        series = colour.with_alpha(series)
+def _fit_alpha(series: Series, format: Format, notices: list[str]) -> Series:
     if series.premultiplied and "samples" not in format.holds:
         series = colour.with_straight_alpha(series)
     if series.alpha is not None and "alpha" not in format.holds:

@@ -46,12 +46,17 @@ class Part:
             return float(ceiling(self._series))
         return float(self._range[1] - self._range[0])
 
-    def as_stored(self, array: np.ndarray) -> np.ndarray:
-        """Turn a ([Z,] Y, X) PSF or mask made for the picture as displayed to fit `image`.
+    def as_psf(self, psf: np.ndarray, *, channel_axis: int | None = None) -> np.ndarray:
+        """Turn a PSF that was made for the picture as displayed so that it fits `image`.
 
-        Turning moves the centre of a PSF with an even side, so pad that to odd sides first.
+        `psf` has shape ([Z,] Y, X), and a last axis of channels if `channel_axis` is -1. An even
+        side is padded before it is turned, so that the centre stays at ``size // 2``.
         """
-        return to_stored(array, self._orientation, -2)
+        if self._orientation == 1:
+            return psf
+        y = psf.ndim - (2 if channel_axis is None else 3)
+        ends = [(0, int(axis in (y, y + 1) and n % 2 == 0)) for axis, n in enumerate(psf.shape)]
+        return to_stored(np.pad(psf, ends), self._orientation, y)
 
     def as_reference(self, other: "Part") -> np.ndarray:
         """Give a part of another file in the orientation, channels and units of `image`.
@@ -70,9 +75,10 @@ class Part:
                 f"{self.image.shape}; give one of the same shape"
             )
         gain = self.full_scale / other.full_scale
-        whole = all(part._series.pixels.dtype.kind == "u" for part in (self, other))
+        depths = all(part._series.pixels.dtype.kind == "u" for part in (self, other))
         # Floats may be counts or fractions: only a wide gap shows that the units differ.
-        if gain != 1 and (whole or (1 in (self.full_scale, other.full_scale) and _far(gain))):
+        fractions = 1 in (self.full_scale, other.full_scale) and not 1 / 16 < gain < 16
+        if gain != 1 and (depths or fractions):
             samples = samples * np.float32(gain)
         return np.broadcast_to(samples, own.shape).reshape(self.image.shape)
 
@@ -135,7 +141,3 @@ class Part:
                 f"{size[1]} x {size[0]}; give one of the same size"
             )
         return to_stored(shown, self._orientation, -3)
-
-
-def _far(gain: float) -> bool:
-    return not 1 / 16 < gain < 16

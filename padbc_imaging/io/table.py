@@ -16,7 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|nan|inf)", re.IGNORECASE)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_REMARK = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|//|^\s*(%|```)).*")  # but not Excel's #DIV/0!
 _TYPOGRAPHY = str.maketrans("−–[]", "--  ", "\"'\ufeff\u200b\x1a")
 
 Row = tuple[int, list[str]]
@@ -25,17 +26,19 @@ Row = tuple[int, list[str]]
 def parse(data: bytes) -> np.ndarray:
     """Read a rectangle of numbers, passing over comments, blank rows and titles above it."""
     text = unicodedata.normalize("NFKC", _decode(data)).translate(_TYPOGRAPHY)
-    lines = [re.sub(r"(#|//|^\s*%).*", "", line) for line in text.splitlines()]
+    lines = [_REMARK.sub("", line) for line in text.splitlines()]
     separator = _separator([line for line in lines if re.fullmatch(r"[-+\d\s.,;|eE]*", line)])
     rows = [(number, _cells(line, separator)) for number, line in enumerate(lines, 1)]
     rows = [(number, cells) for number, cells in rows if any(cells)]
-    start = next((at for at, (_, cells) in enumerate(rows) if not _is_title(cells)), None)
+    width = len(rows[-1][1]) if rows else 0
+    start = next((at for at, (_, cells) in enumerate(rows) if not _is_title(cells, width)), None)
     if start is None:
         raise Refusal("it is neither an image nor a table of numbers; give one of these")
     rows = rows[start:]
     margin = min(next(at for at, cell in enumerate(cells) if cell) for _, cells in rows)
     rows = [(number, cells[margin:]) for number, cells in rows]
     _check(rows)
+    _check_marks(rows, ".," if separator == ";" else ",")
     table = np.array(
         [[float(c.replace(",", ".").lower().replace("d", "e")) for c in cells] for _, cells in rows]
     )
@@ -76,12 +79,12 @@ def _cells(line: str, separator: str | None) -> list[str]:
     return cells
 
 
-def _is_title(cells: Sequence[str]) -> bool:
+def _is_title(cells: Sequence[str], width: int) -> bool:
     """Tell a title or header from a first row with a slip in it, which must not be skipped."""
     filled = [cell for cell in cells if cell]
-    numeric = [bool(re.match(r"[-+]?[.,]?\d|(?i:nan|inf)$", cell)) for cell in filled]
-    words = any(re.search(r"[^\W\d]{3}", cell) and not _NUMBER.fullmatch(cell) for cell in filled)
-    return sum(numeric) < len(filled) / 2 or (words and (len(filled) == 1 or not numeric[0]))
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in filled)
+    words = not re.match(r"[-+]?[.,]?\d", filled[0]) and not _NUMBER.fullmatch(filled[0])
+    return words and (numbers < len(filled) / 2 or len(cells) < width or filled[0].isalpha())
 
 
 def _check(rows: Sequence[Row]) -> None:
@@ -99,13 +102,17 @@ def _check(rows: Sequence[Row]) -> None:
                 f"line {number} has {len(cells)} numbers and line {first} has {width}; "
                 "make the rows equally long, with zeros if need be"
             )
-    commas = [(number, cell) for number, cells in rows for cell in cells if "," in cell]
-    if commas and all(_GROUPED.fullmatch(cell) for _, cell in commas):
-        number, cell = commas[0]
-        raise Refusal(
-            f"line {number} has {cell!r}, in which the comma may mark decimals or thousands; "
-            "write decimals with a point, and thousands with no mark"
-        )
+
+
+def _check_marks(rows: Sequence[Row], marks: str) -> None:
+    """Refuse numbers like 4,000 unless another number shows that the mark is a decimal one."""
+    for mark in marks:
+        marked = [(number, cell) for number, cells in rows for cell in cells if mark in cell]
+        if marked and all(_GROUPED.fullmatch(cell) for _, cell in marked):
+            raise Refusal(
+                f"line {marked[0][0]} has {marked[0][1]!r}, whose {mark!r} may mark decimals or "
+                "thousands; write thousands with no mark, or add a 0 to the decimals"
+            )
 
 
 def _check_numbering(table: np.ndarray, line: int) -> None:
@@ -113,5 +120,5 @@ def _check_numbering(table: np.ndarray, line: int) -> None:
     edges = ((table[0], table[1:], f"line {line}"), (table[:, 0], table[:, 1:], "the first column"))
     for edge, rest, name in edges:
         counts = len(edge) > 2 and edge[0] in (0, 1) and (np.diff(edge) == 1).all()
-        if counts and rest.size and ((rest % 1).any() or len(edge) > 3):
+        if counts and rest.size and np.isfinite(rest).all() and ((rest > 0) & (rest < 1)).any():
             raise Refusal(f"{name} only counts {edge[0]:g}, {edge[1]:g}, ...; save it without that")

@@ -5,11 +5,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import Image
-from PIL.GifImagePlugin import GifImageFile
+from PIL.GifImagePlugin import GifImageFile, getdata, getheader
 
 from ..limits import Limit
 from ..series import Series
 from . import Options, pillow
+
+_CLEAR = 255  # the index that stands for transparency
 
 
 def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
@@ -30,27 +32,29 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
 
 
 def write(file: BinaryIO, everything: list[Series], options: Options) -> list[str]:
-    """Write each frame with a palette of its own."""
+    """Write each frame whole, with a palette of its own. (`Image.save` merges equal frames.)"""
     (series,) = everything
     metadata = series.metadata
     notices: list[str] = []
-    first, *others = (_with_palette(image, notices) for image in pillow.to_images(series))
-    settings: dict[str, Any] = {"comment": metadata.comment or b"", "optimize": False}
-    if others:
-        settings.update(
-            save_all=True,
-            append_images=others,
-            duration=list(metadata.durations) if metadata.durations else 100,
-            disposal=1 if series.alpha is None else 2,  # 2 clears a frame before the next
-        )
-        if metadata.plays != 1:
-            settings["loop"] = max(metadata.plays - 1, 0)
-    first.save(file, "GIF", **settings)
+    frames = [_with_palette(image, notices) for image in pillow.to_images(series)]
+    animated = len(frames) > 1
+    repeats = max(metadata.plays - 1, 0) if animated and metadata.plays != 1 else None
+    frames[0].info["version"] = b"89a"
+    info = {"comment": metadata.comment, "loop": repeats, "optimize": False}
+    file.writelines(getheader(frames[0], info=info)[0])
+    for index, frame in enumerate(frames):
+        settings: dict[str, Any] = {"include_color_table": index > 0}
+        if animated:
+            settings["duration"] = metadata.durations[index] if metadata.durations else 100
+        if series.alpha is not None:
+            settings.update(transparency=_CLEAR, disposal=2)  # 2 clears a frame before the next
+        file.writelines(getdata(frame, **settings))
+    file.write(b";")
     return notices
 
 
 def _with_palette(image: Image.Image, notices: list[str]) -> Image.Image:
-    """Index the colours: exactly if they are few enough. Index 255 is for transparency."""
+    """Index the colours: exactly if they are few enough."""
     rgba = np.array(image.convert("RGBA"))
     alpha, transparent = rgba[..., 3], image.has_transparency_data
     if ((alpha > 0) & (alpha < 255)).any():
@@ -62,10 +66,8 @@ def _with_palette(image: Image.Image, notices: list[str]) -> Image.Image:
         notices.append("GIF holds 256 colours, so they were reduced; .png and .webp hold all")
         reduced = Image.fromarray(rgba[visible][None, :, :3]).quantize(room)
         palette, indices = bytes(reduced.getpalette() or ())[: 3 * room], np.asarray(reduced)[0]
-    plane = np.full(alpha.shape, 255, np.uint8)
+    plane = np.full(alpha.shape, _CLEAR, np.uint8)
     plane[visible] = indices
     indexed = Image.fromarray(plane)
     indexed.putpalette(palette.ljust(768, b"\0"))
-    if transparent:
-        indexed.info["transparency"] = 255
     return indexed

@@ -1,6 +1,10 @@
 """JPEG, and MPO: several JPEG pictures in one file."""
 
+import os
+import struct
 from collections.abc import Iterator
+from io import BytesIO
+from itertools import accumulate
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -13,7 +17,7 @@ from . import Options, pillow
 
 _QUALITY = 95
 _SEGMENT = 65533  # the most bytes in one
-_APP13 = 0xED
+_APP2, _APP13 = 0xE2, 0xED
 _PHOTOSHOP = b"Photoshop 3.0\0"
 _IPTC = 0x0404  # its number among the Photoshop resources
 
@@ -40,6 +44,8 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
                 continue
             image.seek(index)
             limit.check(pixels := pixels + image.width * image.height)
+            if pixels > 2048 * os.fstat(file.fileno()).st_size:  # libjpeg would pad with grey
+                raise ValueError("it is too short for its stated size")
             everything.append(_read_frame(image))
         if count == 1 and any(body.startswith(b"MPF\0") for _, body in image.applist):
             notices.append("the frames after the first, such as an HDR gain map, were left out")
@@ -84,15 +90,33 @@ def _read_frame(image: Any) -> Series:
 def write(file: BinaryIO, everything: list[Series], options: Options) -> list[str]:
     """Write without chroma subsampling."""
     notices: list[str] = []
-    first, *others = (pillow.to_images(series)[0] for series in everything)
-    settings = [_settings(series, options, notices) for series in everything]
-    for image, own in zip(others, settings[1:], strict=True):
-        image.encoderinfo = own
-    if others:
-        first.save(file, "MPO", save_all=True, append_images=others, **settings[0])
-    else:
-        first.save(file, "JPEG", **settings[0])
+    index = _index([0] * len(everything), 0) if len(everything) > 1 else b""
+    encoded = []
+    for series in everything:
+        settings = _settings(series, options, notices)
+        settings["extra"] = (b"" if encoded else index) + settings["extra"]
+        pillow.to_images(series)[0].save(buffer := BytesIO(), "JPEG", **settings)
+        encoded.append(buffer.getvalue())
+    if index:  # Pillow's own MPO writer drops the first frame's other segments
+        filled = _index([len(frame) for frame in encoded], encoded[0].index(index))
+        encoded[0] = encoded[0].replace(index, filled, 1)
+    file.writelines(encoded)
     return notices
+
+
+def _index(sizes: list[int], place: int) -> bytes:
+    """Make the MPO segment, to stand at `place`, that lists frames of these sizes."""
+    entries = struct.pack("<IIII", 0x030000, sizes[0], 0, 0)  # the primary picture
+    for size, start in zip(sizes[1:], accumulate(sizes), strict=False):
+        entries += struct.pack("<IIII", 0, size, max(start - place - 8, 0), 0)
+    directory = struct.pack("<HHHI4s", 3, 0xB000, 7, 4, b"0100")
+    directory += struct.pack("<HHII", 0xB001, 4, 1, len(sizes))
+    directory += struct.pack("<HHII4x", 0xB002, 7, len(entries), 50)
+    return _segment(_APP2, b"MPF\0II*\0\x08\0\0\0" + directory + entries)
+
+
+def _segment(marker: int, body: bytes) -> bytes:
+    return bytes([0xFF, marker]) + (len(body) + 2).to_bytes(2) + body
 
 
 def _settings(series: Series, options: Options, notices: list[str]) -> dict[str, Any]:
@@ -116,9 +140,7 @@ def _settings(series: Series, options: Options, notices: list[str]) -> dict[str,
         "subsampling": "4:4:4",
         "icc_profile": metadata.icc,
         "dpi": dpi or (0, 0),
-        "extra": b"".join(
-            bytes([0xFF, marker]) + (len(body) + 2).to_bytes(2) + body for marker, body in segments
-        ),
+        "extra": b"".join(_segment(marker, body) for marker, body in segments),
     }
 
 

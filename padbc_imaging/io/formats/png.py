@@ -55,7 +55,7 @@ def _decode_still(chunks: list[Chunk], depth: int, kind: int) -> Series:
     needed = (b"IHDR", b"IDAT", b"PLTE", b"tRNS") if kind == _PALETTE else (b"IHDR", b"IDAT")
     bare = BytesIO()
     png_chunks.join(bare, (chunk for chunk in chunks if chunk[0] in needed))
-    pixels = imagecodecs.png_decode(bare.getbuffer())
+    pixels = imagecodecs.png_decode(bare.getvalue())
     series = from_array(pixels, "YXS"[: pixels.ndim])
     if kind == _GREY and depth < 8:
         pixels >>= 8 - depth  # libpng has stretched them to 8 bits

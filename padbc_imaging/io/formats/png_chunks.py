@@ -30,6 +30,7 @@ _NAMES = {
     b"tIME": "the time stamp",
     b"sCAL": "the scale",
     b"pCAL": "the calibration",
+    b"orNT": "ImageMagick's orientation",
     b"sTER": "the stereo layout",
     b"PLTE": "a suggested palette",
     b"sPLT": "a suggested palette",
@@ -39,7 +40,7 @@ _NAMES = {
 }
 
 
-def split(data: bytes) -> Iterator[Chunk]:
+def split(data: bytes | bytearray) -> Iterator[Chunk]:
     """Yield the name and body of each chunk before IEND, having checked its CRC."""
     view, start = memoryview(data), len(SIGNATURE)
     while True:

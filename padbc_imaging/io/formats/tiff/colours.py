@@ -9,6 +9,7 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from ...depth import ceiling
 from ...errors import Refusal
+from ...orientation import TAG, to_stored
 from ...series import Colour, Series, samples_last
 
 _COLOURS: dict[int, tuple[Colour, int]] = {
@@ -95,7 +96,6 @@ def decode_with_pillow(file: BinaryIO, page: tifffile.TiffPage) -> np.ndarray:
     """Decode a page to RGB as it is stored."""
     from PIL.TiffImagePlugin import TiffImageFile
 
-    from ...orientation import TAG, to_stored
     from .. import pillow
 
     with pillow.opened(TiffImageFile, file) as image:

@@ -13,6 +13,9 @@ _EXIF, _GPS, _INTEROPERABILITY = 34665, 34853, 40965
 _CAMERA = (271, 272, 306, 315, 33432)  # make, model, time, artist, copyright
 _LONG = 4
 
+# tifffile writes no tag that points to a directory. A code one lower sorts into the same place.
+STAND_INS = (_EXIF - 1, _GPS - 1)
+
 
 def extract(file: BinaryIO, page: tifffile.TiffPage, copied: Page) -> bytes | None:
     """Gather a page's EXIF into a block; None if it has nothing to tell."""
@@ -36,11 +39,7 @@ def extract(file: BinaryIO, page: tifffile.TiffPage, copied: Page) -> bytes | No
 
 
 def to_tags(block: bytes, byte_order: str) -> tuple[list[Tag], dict[int, dict]]:
-    """Give a block's tags for the page itself, and its directories for `attach`.
-
-    tifffile writes no tag that points to a directory, so each gets a stand-in whose code is one
-    lower and therefore sorts into the same place.
-    """
+    """Give a block's tags for the page, with `STAND_INS`, and its directories for `attach`."""
     from PIL import Image
 
     exif = Image.Exif()

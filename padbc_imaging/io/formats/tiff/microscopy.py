@@ -1,5 +1,6 @@
 """Voxel sizes in ImageJ and OME descriptions, and the edits that keep those descriptions true."""
 
+import math
 import re
 from xml.etree import ElementTree
 
@@ -9,6 +10,13 @@ import tifffile
 from . import tags
 
 _MICRONS = {"Å": 1e-4, "pm": 1e-6, "nm": 1e-3, "µm": 1, "um": 1, "mm": 1e3, "cm": 1e4, "m": 1e6}
+
+
+def claimed_pixels(ome: str) -> int:
+    """Count the pixels of the largest image in an OME description, leaving its channels aside."""
+    images = re.findall(r"<(?:\w+:)?Pixels\b[^>]*", ome)
+    sizes = (re.findall(r"\sSize[XYZT]=.(\d+)", image) for image in images)
+    return max((math.prod(map(int, numbers)) for numbers in sizes), default=0)
 
 
 def voxel_size(

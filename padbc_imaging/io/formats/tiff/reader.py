@@ -12,7 +12,7 @@ from tifffile import PHOTOMETRIC, TiffFile, TiffPage
 from ...depth import holds
 from ...errors import Refusal, hushed
 from ...limits import Limit
-from ...series import Series
+from ...series import Series, samples_last
 from . import colours, exif, microscopy, tags
 
 _LOSSY = (6, 7, 33003, 33005, 34712, 34892, 50001, 50002, 52546)
@@ -34,6 +34,8 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
     with hushed() as log, TiffFile(file, _multifile=False) as tiff:
         pages = _checked_pages(tiff, limit)
         _raise_logged(log)
+        if tiff.is_ome:  # tifffile makes a list of all the planes that the description claims
+            limit.check(max(microscopy.claimed_pixels(tiff.ome_metadata or ""), 1))
         groups = _described_groups(tiff, pages, notices) or _page_groups(pages, notices)
         described = [group.source for group in groups if group.source is not None]
         if described:  # a description can claim more planes than there are pages
@@ -85,16 +87,17 @@ def _described_groups(tiff: TiffFile, pages: list[TiffPage], notices: list[str])
     if len(tiff.series) > 1 and all(s.kind == "shaped" and len(s) == 1 for s in tiff.series):
         return []  # a stack that was written page by page
     by_offset = {page.offset: page for page in pages}
-    groups = []
+    groups: list[_Group] = []
     for source in tiff.series:
         if source.keyframe.is_reduced and groups:
             continue
         members = [source.keyframe] if source.kind == "imagej" else list(source)
-        if any(member is None or member.offset not in by_offset for member in members):
+        offsets = [-1 if member is None else member.offset for member in members]
+        if not all(offset in by_offset for offset in offsets):
             notices.append("the OME set goes on in other files; these pages were taken one by one")
             return []
         kind = {"ome": "ome", "imagej": "imagej", "shaped": "pages"}.get(source.kind)
-        groups.append(_Group([by_offset[member.offset] for member in members], source, kind=kind))
+        groups.append(_Group([by_offset[offset] for offset in offsets], source, kind=kind))
     return groups
 
 
@@ -158,10 +161,16 @@ def _read(file: BinaryIO, tiff: TiffFile, group: _Group, number: int, notices: l
         spacing=spacing,
         unit=unit,
     )
+    *outer, height, width, _ = samples_last(series).shape
+    # The old description stays true only if each plane was a page, and remains that page.
+    copyable = (height, width) == (first.imagelength, first.imagewidth)
+    copyable &= group.kind == "imagej" or math.prod(outer) == len(group.pages)
+    copyable &= group.kind == "ome" or not tiff.is_ome
     photometric = first.photometric
     # In microscopy the values are measurements, and a palette only says how to show them.
     if photometric == PHOTOMETRIC.PALETTE and group.kind not in ("imagej", "ome"):
         series = colours.look_up(series, first)
+        copyable &= not first.is_shaped
         photometric = PHOTOMETRIC.RGB if series.colour == "rgb" else PHOTOMETRIC.MINISBLACK
         copied = tuple(_without(page, (tags.COLOUR_MAP, tags.NODATA, 280, 281)) for page in copied)
         notices.append("the palette was replaced by its colours")
@@ -172,7 +181,7 @@ def _read(file: BinaryIO, tiff: TiffFile, group: _Group, number: int, notices: l
         name = tifffile.COMPRESSION(first.compression).name
         notices.append(f"the {name} compression was replaced by a lossless one")
     layout = tags.Layout(
-        kind=None if group.source is None and tiff.is_ome else group.kind,
+        kind=group.kind if copyable else None,
         pages=copied,
         shape=series.pixels.shape,
         dtype=series.pixels.dtype.name,

@@ -1,23 +1,22 @@
 """Write series as TIFF pages: those they came from, or new ones."""
 
-import json
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, BinaryIO
 
+import imagecodecs
 import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from ...series import Series, native_content, outer_axes, samples_last
 from .. import Options
-from . import colours, exif, microscopy, tags
-from .tags import Layout, Page, Tag
+from . import colours, exif, microscopy, retagging, tags
+from .tags import Layout, Page
 
 _CLASSIC = 2**32 - 2**28  # bytes of pixels that leave room for tags below 4 GiB
 _LOSSLESS = (1, 5, 8, 32773, 32946, 34925, 50000)  # none, LZW, Deflate, PackBits, LZMA, Zstandard
-_OF_THE_DEPTH = (280, 281, 301, tags.COLOUR_MAP, 340, 341)  # value ranges and tables
 _PHOTOMETRIC = {"rgb": PHOTOMETRIC.RGB, "cmyk": PHOTOMETRIC.SEPARATED, "lab": PHOTOMETRIC.CIELAB}
 
 
@@ -57,13 +56,25 @@ def write(file: BinaryIO, everything: list[Series], options: Options) -> list[st
     directories, index = {}, 0
     with tifffile.TiffWriter(file, bigtiff=big, byteorder=order, ome=ome) as tiff:  # type: ignore[arg-type]
         for run in sorted(runs, key=lambda run: run.place):
-            tiff.write(run.pixels, **run.arguments)
+            tiff.write(**_data(run), **run.arguments)
             if run.directories:
                 directories[index] = run.directories
             index += run.pages
     if directories:
         exif.attach(file, directories)
     return notices
+
+
+def _data(run: _Run) -> dict[str, Any]:
+    """Pack samples of odd widths here, as tifffile garbles them in a big-endian file."""
+    pixels, bits = run.pixels, run.arguments.get("bitspersample")
+    if bits is None:
+        return {"data": pixels}
+    interleaved = run.arguments.get("planarconfig") == "contig"
+    height, row = pixels.shape[-2 - interleaved], math.prod(pixels.shape[-1 - interleaved :])
+    planes = pixels.reshape(-1, height, row)
+    strips = (bytes(imagecodecs.packints_encode(plane, bits, runlen=row)) for plane in planes)
+    return {"data": strips, "shape": pixels.shape, "dtype": pixels.dtype, "rowsperstrip": height}
 
 
 def _runs(
@@ -81,10 +92,10 @@ def _runs(
     if layout and not copy and layout.kind != "pages":
         notices.append("the description of the axes was written anew; the old one was left out")
     for page, index in zip(pages, np.ndindex(outer) if each else [()], strict=False):
-        own, directories = _page_tags(series, page, page is pages[0], order, notices)
+        own, directories = retagging.for_page(series, page, page is pages[0], order, notices)
         if not copy:
             own = [t for t in own if t.code != tags.DESCRIPTION or series.metadata.comment]
-        arguments = shared | _tag_arguments(own, page, series, photometric, order)
+        arguments = shared | retagging.to_arguments(own, page, series, photometric, order)
         if ome:
             named = axes.replace("I", "T").replace("Q", "T")
             sizes = microscopy.ome_fields(dict(series.spacing), series.unit)
@@ -138,80 +149,4 @@ def _coding(series: Series, layout: Layout | None, axes: str, photometric: int) 
     arguments.update(compression=compression, predictor=predictable and compression != 1)
     if layout and layout.tile and not any(side % 16 for side in layout.tile):
         arguments["tile"] = layout.tile
-    return arguments
-
-
-def _page_tags(
-    series: Series, page: Page, first: bool, order: str, notices: list[str]
-) -> tuple[list[Tag], dict[int, dict]]:
-    """Give a page's own tags, brought up to date with the series, and its EXIF directories."""
-    layout: Layout | None = native_content(series, "TIFF")
-    metadata, own = series.metadata, list(page.tags)
-    dtype = series.pixels.dtype if layout and layout.dtype != series.pixels.dtype.name else None
-    if dtype is not None:
-        own = [tag for tag in own if tag.code not in _OF_THE_DEPTH]
-        if len(own) < len(page.tags):
-            notices.append("not kept at the new depth: the tags for value ranges and palettes")
-
-    def put(code: int, type: int, value: bytes | None) -> None:
-        own[:] = [tag for tag in own if tag.code != code]
-        own.extend([Tag(code, type, value)] if value else [])
-
-    for name, code in tags.BLOCKS.items():
-        if getattr(metadata, name) != tags.value_of(layout.pages[0] if layout else page, code):
-            put(code, 1 if name == "xmp" else 7, getattr(metadata, name))
-    if series.nodata is not None and repr(float(series.nodata)) != repr(tags.nodata_of(page)):
-        put(tags.NODATA, tags.ASCII, b"%.17g" % series.nodata)
-    directories: dict[int, dict] = {}
-    if first and metadata.comment != tags.comment_of(page):
-        put(tags.DESCRIPTION, tags.ASCII, metadata.comment)
-    if first and metadata.exif:
-        try:
-            added, directories = exif.to_tags(metadata.exif, order)
-        except Exception:  # Pillow's parser has no error type of its own
-            notices.append("damaged EXIF was left out")
-        else:
-            own += [tag for tag in added if all(tag.code != other.code for other in own)]
-    for at, tag in enumerate(own):
-        if layout and tag.code == tags.DESCRIPTION:
-            text = _reshaped(tag.value, series, layout)
-            own[at] = tag._replace(value=microscopy.updated(text, layout.kind, dtype))
-    return own, directories
-
-
-def _reshaped(description: bytes, series: Series, layout: Layout) -> bytes:
-    """Add the colour axis to tifffile's note of the shape, if a palette has become RGB."""
-    try:
-        note = json.loads(description.rstrip(b"\0"))
-        size = math.prod(note["shape"])
-    except (ValueError, KeyError, TypeError):
-        return description
-    if series.colour != "rgb" or 3 * size not in (series.pixels.size, series.pixels[0].size):
-        return description
-    if note["shape"][-1] != series.pixels.shape[-2] or note["shape"][-3:] == list(
-        layout.shape[-3:]
-    ):
-        return description
-    note.update(
-        shape=[*note["shape"], 3], **({"axes": note["axes"] + "S"} if "axes" in note else {})
-    )
-    return json.dumps(note).encode()
-
-
-def _tag_arguments(
-    own: list[Tag], page: Page, series: Series, photometric: int, order: str
-) -> dict[str, Any]:
-    """Pass tags to tifffile, which takes a few of them only by name."""
-    page = replace(page, tags=tuple(own))
-    arguments: dict[str, Any] = {"software": False, "subfiletype": page.subfile_type}
-    layout: Layout | None = native_content(series, "TIFF")
-    if series.metadata.dpi != tags.dpi_of(layout.pages[0] if layout else page):
-        arguments["resolution"] = series.metadata.dpi
-    elif page.resolution:
-        arguments.update(resolution=page.resolution, resolutionunit=page.resolution_unit or 2)
-    if photometric == PHOTOMETRIC.PALETTE:
-        table = np.frombuffer(tags.value_of(page, tags.COLOUR_MAP) or b"", f"{order}u2")
-        arguments["colormap"] = table.reshape(3, -1)
-        own = [tag for tag in own if tag.code != tags.COLOUR_MAP]
-    arguments["extratags"] = [(tag.code, tag.type, None, tag.value, True) for tag in own]
     return arguments
