@@ -20,7 +20,7 @@ class ADM:
     Parameters
     ----------
     penalty : float, or a list with one for each row group, optional
-        β. By default the problem's own schedule, or else adapted during the first iterations.
+        β. By default the problem's own schedule, or else adapted a finite number of times.
     relaxation : float
         ρ, between 0 and 2. The later blocks and λ see ρ A_1x̃_1 + (1 − ρ)(b − Σ_{j>1} A_j x_j) in
         place of A_1x̃_1. Any value but 1 needs a two-block problem.

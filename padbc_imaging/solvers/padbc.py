@@ -35,7 +35,7 @@ class PADBC:
     gamma : float
         The relaxation factor γ, between 0 and 2.
     penalty : float, or a list with one for each row group, optional
-        β. By default the problem's own schedule, or else adapted during the first iterations.
+        β. By default the problem's own schedule, or else adapted a finite number of times.
         It stays at 1 if `r` is given for a block of scheme A, B or C.
     r : float, or a list with one for each block, optional
         The proximal weights. By default they follow from the paper's conditions, with

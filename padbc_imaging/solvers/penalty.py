@@ -1,12 +1,13 @@
 """The penalty β of each row group: given, scheduled by the problem, or adapted."""
 
 import math
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
 
 from .problem import Problem
-from .rows import dot
+from .rows import Rows, dot
 from .settings import frozen, one_each
 from .step import Step
 from .subproblem import Subproblem
@@ -14,15 +15,15 @@ from .subproblem import Subproblem
 _SPACING = 1.3  # each update comes this many times later than the one before
 _LAST_UPDATE = 5000  # after this iteration β stays, and the proofs of convergence apply
 _MOST_CHANGE = 10.0
-_RANGE = (1e-12, 1e12)
+_MOST_DRIFT = 1e10  # from the first guess; it keeps an infeasible problem from overflowing
 
 
 class Penalties:
     """Tells the penalties of each iteration.
 
-    The adaptive rule starts from β = 1. The method contracts in a norm that weighs the distance
-    of Ax by β and that of λ by 1/β, which is least at β = ‖λ − λ*‖ / ‖Ax − Ax*‖. Recent movement
-    stands in for those distances, and β goes halfway there on a logarithmic scale.
+    The method contracts in a norm that weighs the distance of Ax by β and that of λ by 1/β, which
+    is least at β = ‖λ − λ*‖ / ‖Ax − Ax*‖. The adaptive rule lets recent movement stand in for
+    those distances, and takes β halfway there on a logarithmic scale.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class Penalties:
             block.given_r is None or block.scheme == "proximal" for block in blocks
         )
         self._noise = (100 * float(np.finfo(problem.dtype).eps)) ** 2
+        self._guess = 1.0
         self._due = 1
         self._anchor: Step | None = None
 
@@ -47,12 +49,21 @@ class Penalties:
         if fixed is not None:
             return tuple(map(float, one_each(frozen(fixed), count, "penalty", "row group")))
         if latest is None:
-            return (1.0,) * count
+            self._guess = self._first_guess() if self._adaptive else 1.0
+            return (self._guess,) * count
         if not (self._adaptive and self._due == iteration <= _LAST_UPDATE):
             return latest.penalty
         self._due = max(iteration + 2, math.ceil(_SPACING * iteration))
         anchor, self._anchor = self._anchor, Step(latest.x, latest.multiplier, 0.0, latest.penalty)
         return latest.penalty if anchor is None else self._balanced(anchor, latest)
+
+    def _first_guess(self) -> float:
+        """Return the functions' typical curvature in the units of b, or 1 if they show none."""
+        b = {g: part.astype(self._problem.dtype) for g, part in enumerate(self._problem.rows)}
+        logarithms = [
+            math.log(c) for block in self._blocks if 0 < (c := _curvature(block, b)) < math.inf
+        ]
+        return math.exp(statistics.fmean(logarithms)) if logarithms else 1.0
 
     def _balanced(self, old: Step, new: Step) -> tuple[float, ...]:
         moved, size = np.zeros((2, len(new.penalty)))
@@ -69,5 +80,20 @@ class Penalties:
             dual, primal = dot(change, change) + noise, beta**2 * moved[g] + noise
             factor = (dual / primal) ** 0.25 if primal else 1.0
             factor = np.clip(factor, 1 / _MOST_CHANGE, _MOST_CHANGE)
-            penalties.append(float(np.clip(beta * factor, *_RANGE)))
+            drift = np.clip(beta * factor / self._guess, 1 / _MOST_DRIFT, _MOST_DRIFT)
+            penalties.append(float(self._guess * drift))
         return tuple(penalties)
+
+
+def _curvature(block: Subproblem, b: Rows) -> float:
+    """Return a second difference of θ over a step as long as b asks for, per unit of ‖Ax‖²."""
+    norm = block.plain_gram.estimated_norm
+    direction = block.adjoint({g: b[g] for g in block.operators})
+    if norm == 0 or not direction.any():
+        return (block.function.lipschitz or 0.0) / (norm or 1.0)
+    theta, x = block.function, direction / norm
+    with np.errstate(all="ignore"):  # x may lie outside the function's domain
+        values = theta(x), theta(-x), -2 * theta(0 * x)
+        difference = sum(values)
+    rounding = 100 * float(np.finfo(x.dtype).eps) * sum(map(abs, values))
+    return difference / (norm * dot(x, x)) if difference > rounding else 0.0

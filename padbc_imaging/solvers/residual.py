@@ -54,7 +54,7 @@ class Residual:
         dual = self._relative(math.hypot(*violations), forces, terms * beta)
 
         sizes = [math.hypot(_norm(x), *steps.values()), math.hypot(*forces)]
-        self._peaks = list(map(max, self._peaks, sizes))
+        self._peaks = list(map(max, sizes, self._peaks))  # in this order a NaN is kept
         shrunk = max(size and size / peak for size, peak in zip(sizes, self._peaks, strict=True))
         return min(max(primal, dual), shrunk / _VANISHED)
 
