@@ -20,7 +20,8 @@ Pictures
     A `Picture` holds one or more `Series`: an array with named axes and its `Metadata`.
     `Picture.parts` cuts it into what is restored in one go, a `Part`: a plane or a Z volume,
     without alpha. `Picture.map` puts a result in the place of each, rounded to the file's depth
-    or to a new ``dtype``. `Picture.as_volume` takes pages of unknown meaning for Z.
+    or to a new ``dtype``. `Picture.as_volume` takes pages of unknown meaning for Z, as a
+    3-D PSF calls for; otherwise they are restored one by one.
 
 Parts
     A part lies as the file stores it, which may be on its side. `Part.as_psf` turns a PSF that

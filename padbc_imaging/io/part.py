@@ -117,9 +117,10 @@ class Part:
         samples = self._samples(image)
         plane = samples[len(samples) // 2] if samples.ndim == 4 else samples
         low, high = self._range
-        shown = np.subtract(plane, low, dtype=np.result_type(plane, np.float32))
-        shown = np.nan_to_num(shown.clip(0, high - low, out=shown), copy=False)
-        shown /= high - low
+        with np.errstate(all="ignore"):  # nodata values and NaN may be anything
+            shown = np.subtract(plane, low, dtype=np.result_type(plane, np.float32))
+            shown /= high - low
+        np.fmin(np.fmax(shown, 0, out=shown), 1, out=shown)
         if shown.shape[-1] > 1 and not self.rgb:
             bare = replace(self._series, alpha=None, maximum=None, nodata=None)
             rendered = to_grey_or_rgb(with_samples(bare, shown))

@@ -90,15 +90,19 @@ class Picture:
             if dtype is not None:
                 target, scale, changes = change_depth(source, np.dtype(dtype))
                 notices += changes
-            if target is source:
-                target = replace(source, pixels=source.pixels.copy())
-            for part, (_, samples) in zip(self._parts_of(number), units(target), strict=True):
+            converted = target
+            if target is source:  # left untouched, this takes no memory while `function` runs
+                target = replace(source, pixels=np.empty_like(source.pixels))
+            places = zip(self._parts_of(number), units(converted), units(target), strict=True)
+            for part, (_, old), (_, new) in places:
                 if part.missing is not None and part.missing.all():
+                    new[...] = old
                     continue
                 result = np.asarray(function(part))
                 if result.shape != part.image.shape:
                     raise ValueError(f"the result has shape {result.shape}, not {part.image.shape}")
-                put_back(result, samples, target, scale, None if fill else part.missing)
+                new[...] = old
+                put_back(result, new, target, scale, None if fill else part.missing)
                 del result  # before the next one is made
             mapped.append(target)
         return replace(self, series=tuple(mapped), notices=tuple(dict.fromkeys(notices)))

@@ -91,7 +91,7 @@ def write(file: BinaryIO, everything: list[Series], options: Options) -> list[st
     """Write without chroma subsampling."""
     notices: list[str] = []
     index = _index([0] * len(everything), 0) if len(everything) > 1 else b""
-    encoded = []
+    encoded: list[bytes] = []
     for series in everything:
         settings = _settings(series, options, notices)
         settings["extra"] = (b"" if encoded else index) + settings["extra"]

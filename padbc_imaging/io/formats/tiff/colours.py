@@ -1,7 +1,6 @@
 """From TIFF's photometric interpretations to ours, and back."""
 
 from dataclasses import replace
-from typing import BinaryIO
 
 import numpy as np
 import tifffile
@@ -9,7 +8,6 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from ...depth import ceiling
 from ...errors import Refusal
-from ...orientation import TAG, to_stored
 from ...series import Colour, Series, samples_last
 
 _COLOURS: dict[int, tuple[Colour, int]] = {
@@ -42,6 +40,8 @@ def interpret(pixels: np.ndarray, axes: str, page: tifffile.TiffPage) -> Series:
     series = Series(pixels, axes, maximum=2**bits - 1 if narrow else None)
     count, extras = samples_last(series).shape[-1], page.extrasamples
     colour, expected = _COLOURS[page.photometric]
+    if count < expected:
+        raise ValueError(f"its {colour} pixels have only {count} samples")
     if not extras and (colour, count) == ("rgb", 4):
         extras = (EXTRASAMPLE.UNASSALPHA,)
     kinds = dict(enumerate(extras, count - len(extras)))
@@ -85,20 +85,3 @@ def look_up(series: Series, page: tifffile.TiffPage) -> Series:
     if (palette == palette[:, :1]).all() and page.iccprofile is None:
         return replace(series, pixels=palette[:, 0][series.pixels])
     return replace(series, pixels=palette[series.pixels], axes=series.axes + "S", colour="rgb")
-
-
-def needs_pillow(page: tifffile.TiffPage) -> bool:
-    """Tell whether a page is YCbCr that tifffile would not convert to RGB."""
-    return page.photometric == PHOTOMETRIC.YCBCR and page.compression not in (6, 7, 33003, 34892)
-
-
-def decode_with_pillow(file: BinaryIO, page: tifffile.TiffPage) -> np.ndarray:
-    """Decode a page to RGB as it is stored."""
-    from PIL.TiffImagePlugin import TiffImageFile
-
-    from .. import pillow
-
-    with pillow.opened(TiffImageFile, file) as image:
-        image.seek(page.index)
-        upright = np.array(image.convert("RGB"))
-    return to_stored(upright, int(page.tags.valueof(TAG, 1)), 0)

@@ -11,7 +11,7 @@ from .tags import ASCII, DESCRIPTION, SOFTWARE, Page, Tag, value_of
 
 _EXIF, _GPS, _INTEROPERABILITY = 34665, 34853, 40965
 _CAMERA = (271, 272, 306, 315, 33432)  # make, model, time, artist, copyright
-_LONG = 4
+_LONG, _LONG8 = 4, 16
 
 # tifffile writes no tag that points to a directory. A code one lower sorts into the same place.
 STAND_INS = (_EXIF - 1, _GPS - 1)
@@ -74,7 +74,7 @@ def attach(file: BinaryIO, directories: dict[int, dict[int, dict]]) -> None:
         start = file.tell()
         file.write(directory.tobytes(start))
         file.seek(entry)
-        layout, type = ("HHQQ", 18) if big else ("HHII", _LONG)
+        layout, type = ("HHQQ", _LONG8) if big else ("HHII", _LONG)
         file.write(struct.pack(order + layout, code, type, 1, start))
 
 

@@ -13,7 +13,7 @@ from ...depth import holds
 from ...errors import Refusal, hushed
 from ...limits import Limit
 from ...series import Series, samples_last
-from . import colours, exif, microscopy, tags
+from . import colours, exif, microscopy, tags, ycbcr
 
 _LOSSY = (6, 7, 33003, 33005, 34712, 34892, 50001, 50002, 52546)
 
@@ -36,7 +36,9 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
         _raise_logged(log)
         if tiff.is_ome:  # tifffile makes a list of all the planes that the description claims
             limit.check(max(microscopy.claimed_pixels(tiff.ome_metadata or ""), 1))
-        groups = _described_groups(tiff, pages, notices) or _page_groups(pages, notices)
+        groups = _described_groups(tiff, pages) or _page_groups(pages, notices)
+        if tiff.is_ome and groups[0].kind != "ome":
+            notices.append("the OME description needs other files; the pages were taken one by one")
         described = [group.source for group in groups if group.source is not None]
         if described:  # a description can claim more planes than there are pages
             limit.check(sum(s.size // s.keyframe.samplesperpixel for s in described))
@@ -65,8 +67,10 @@ def _checked_pages(tiff: TiffFile, limit: Limit) -> list[TiffPage]:
         pages[page.offset] = page
         if page.is_reduced and len(pages) > 1:
             continue
-        pixels += 0 if page.is_mask else page.imagewidth * page.imagelength * page.imagedepth
-        limit.check(max(pixels, page.imagewidth * page.imagelength), page.samplesperpixel)
+        own = page.imagewidth * page.imagelength * page.imagedepth
+        limit.check(own, page.samplesperpixel)
+        if not page.is_mask:
+            limit.check(pixels := pixels + own, page.samplesperpixel)
         if page.is_tiled:
             limit.check(page.tilewidth * page.tilelength * page.tiledepth, page.samplesperpixel)
         ends = [sum(span) for span in zip(page.dataoffsets, page.databytecounts, strict=True)]
@@ -79,7 +83,7 @@ def _checked_pages(tiff: TiffFile, limit: Limit) -> list[TiffPage]:
     return list(pages.values())
 
 
-def _described_groups(tiff: TiffFile, pages: list[TiffPage], notices: list[str]) -> list[_Group]:
+def _described_groups(tiff: TiffFile, pages: list[TiffPage]) -> list[_Group]:
     """Follow the file's own account of its axes, if it has one."""
     plain = tiff.flags <= {"uniform", "geotiff", "gdal"}
     if plain or tiff.series[0].kind in ("generic", "uniform"):
@@ -93,8 +97,7 @@ def _described_groups(tiff: TiffFile, pages: list[TiffPage], notices: list[str])
             continue
         members = [source.keyframe] if source.kind == "imagej" else list(source)
         offsets = [-1 if member is None else member.offset for member in members]
-        if not all(offset in by_offset for offset in offsets):
-            notices.append("the OME set goes on in other files; these pages were taken one by one")
+        if not all(offset in by_offset for offset in offsets):  # they are in other files
             return []
         kind = {"ome": "ome", "imagej": "imagej", "shaped": "pages"}.get(source.kind)
         groups.append(_Group([by_offset[offset] for offset in offsets], source, kind=kind))
@@ -128,8 +131,8 @@ def _likeness(page: TiffPage) -> tuple:
 
 def _decode(file: BinaryIO, group: _Group) -> tuple[np.ndarray, str]:
     first = group.pages[0]
-    if colours.needs_pillow(first):
-        planes, axes = [colours.decode_with_pillow(file, page) for page in group.pages], "YXS"
+    if ycbcr.needs_pillow(first):
+        planes, axes = [ycbcr.decode(file, page) for page in group.pages], "YXS"
         return (np.stack(planes), "I" + axes) if len(planes) > 1 else (planes[0], axes)
     if group.source is not None:
         pixels, axes = group.source.asarray(), group.source.axes
