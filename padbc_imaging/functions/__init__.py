@@ -2,6 +2,7 @@
 
 from .base import Function
 from .huber import Huber
+from .least_squares import LeastSquares
 from .norms import L1, L21
 from .nuclear import NuclearNorm
 from .poisson import Poisson
@@ -16,6 +17,7 @@ __all__ = [
     "ConvexSet",
     "Function",
     "Huber",
+    "LeastSquares",
     "NonNegative",
     "NuclearNorm",
     "Poisson",

@@ -52,7 +52,8 @@ class Function(ABC):
     def hessian(self, shape: tuple[int, ...]) -> Any:
         """Return the Hessian of a quadratic θ on arrays of this shape, and None for any other θ.
 
-        It is a number, for a multiple of I, or a matrix that acts on the flattened array.
+        It is a number, for a multiple of I; a matrix that acts on the flattened array; or an
+        operator B, for BᵀB.
         """
         return None
 

@@ -2,6 +2,7 @@
 
 from .base import Identity, Operator, Stack
 from .blur import Blur, MirroredBlur
+from .cosines import LocalCosines
 from .differences import Difference, Gradient
 from .gram import gram_solver
 from .matrix import Matrix
@@ -13,6 +14,7 @@ __all__ = [
     "Difference",
     "Gradient",
     "Identity",
+    "LocalCosines",
     "Matrix",
     "MirroredBlur",
     "Operator",

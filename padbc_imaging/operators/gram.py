@@ -43,6 +43,7 @@ class Gram:
     """The matrix Σ weight_g A_gᵀA_g, held as its terms."""
 
     def __init__(self, operators: Sequence[Operator], weights: Sequence[float]) -> None:
+        self._operators, self._weights = list(operators), list(weights)
         self._shape = operators[0].input_shape
         self.spectrum = weighted_sum([operator.spectrum for operator in operators], weights)
         #: The sum of the terms that are multiples of I, and so a bound on every eigenvalue.
@@ -81,15 +82,19 @@ class Gram:
         return float(np.linalg.norm(x))
 
     def is_direct(self, addend: Any) -> bool:
-        """Tell whether `solver` can add this number or matrix and still solve without iterating."""
+        """Tell whether `solver` can take this addend and still solve without iterating."""
+        if isinstance(addend, Operator):
+            return self._with(addend).is_direct(0.0)
         return self.explicit or (self.spectrum is not None and np.isscalar(addend))
 
     def solver(self, shift: float, addend: Any = 0.0) -> Solve:
         """Return the inverse of this matrix + shift·I + addend.
 
-        The addend is a number, for a multiple of I, or a dense or sparse matrix that acts on
-        the flattened array.
+        The addend is a number, for a multiple of I; a dense or sparse matrix that acts on the
+        flattened array; or an operator B, for BᵀB.
         """
+        if isinstance(addend, Operator):
+            return self._with(addend).solver(shift)
         matrices = [] if np.isscalar(addend) else [addend]
         shift += 0.0 if matrices else addend
         if self.spectrum is not None and not matrices:
@@ -107,6 +112,9 @@ class Gram:
                 math.prod(self._shape),
             )
         return lambda rhs: solve(rhs.ravel()).astype(rhs.dtype, copy=False).reshape(rhs.shape)
+
+    def _with(self, operator: Operator) -> "Gram":
+        return Gram([*self._operators, operator], [*self._weights, 1.0])
 
 
 def _factorise(matrices: list[Any], shift: float) -> Solve:

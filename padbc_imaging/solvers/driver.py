@@ -148,10 +148,10 @@ def run(
     callback: Callable[[Progress], object] | None = None,
 ) -> Solution:
     """Do as `solve` does, without the warning."""
+    check_run(solver, tol, max_iter)
     solver = PADBC() if solver is None else solver
     tol = (1e-4 if problem.dtype == np.float32 else 1e-6) if tol is None else tol
     max_iter = _MAX_ITER if max_iter is None else max_iter
-    _check(solver, tol, max_iter)
 
     began = time.perf_counter()
     steps = problem.fused(solver, start) or solver.steps(problem, start)
@@ -186,12 +186,13 @@ def run(
     return Solution(problem, step, converged, reason, iteration, history)
 
 
-def _check(solver: Any, tol: Any, max_iter: Any) -> None:
-    if isinstance(solver, type) or not hasattr(solver, "steps"):
+def check_run(solver: Any, tol: Any, max_iter: Any) -> None:
+    """Raise TypeError or ValueError unless each of these is None or fit for `solve`."""
+    if solver is not None and (isinstance(solver, type) or not hasattr(solver, "steps")):
         raise TypeError(f"solver must be PADBC(...) or ADM(...); got {solver!r}.")
-    if not (is_finite(tol) and tol >= 0):
+    if tol is not None and not (is_finite(tol) and tol >= 0):
         raise ValueError(f"tol must be finite and 0 or more; got {tol!r}.")
-    if not (isinstance(max_iter, Integral) and int(max_iter) >= 1):
+    if max_iter is not None and not (isinstance(max_iter, Integral) and int(max_iter) >= 1):
         raise ValueError(f"max_iter must be a whole number, 1 or more; got {max_iter!r}.")
 
 

@@ -13,7 +13,7 @@ from .schemes import SCHEMES, choose, constrained_prox
 
 # An automatic r is these multiples of ‖AᵀHA‖ and of L. The proofs need more than ½ and 1, and
 # the method slows down near those limits.
-_GRAM_SHARE = 0.75
+GRAM_SHARE = 0.75
 _LIPSCHITZ_SHARE = 1.25
 _BACKTRACKING_MARGIN = 1.1  # stands for the paper's ν in (5.12), (6.12) and (7.12)
 
@@ -53,7 +53,7 @@ class Subproblem:
         self._prox = constrained_prox(block, self._shape) if self.scalar else None
         self._eps = float(np.finfo(problem.dtype).eps)
         # Backtracking raises these two where the constants are unknown.
-        self._gram_share = _GRAM_SHARE
+        self._gram_share = GRAM_SHARE
         self._lipschitz = 0.0 if self.keeps_function else float(self.function.lipschitz or 0.0)
 
     @property

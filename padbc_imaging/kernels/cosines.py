@@ -1,0 +1,118 @@
+"""Cosine transforms of overlapping blocks, alone and fused with a solver's passes.
+
+Images are ``(channels, planes, rows, columns)`` and coefficients ``(channels, blocks, depth,
+64)``. A row of `blocks` holds a block's first plane, row and column, then which basis it uses
+along each of the three. ``bases[i]`` is an 8×8 matrix followed by its transpose, and
+``depth_bases[i]`` a ``depth × depth`` matrix. Each kernel does the blocks `start` to `stop`.
+"""
+
+from typing import Any
+
+from .jit import inline, kernel
+from .lanes import add_patch, load, load_patch, store, total, zeros
+
+
+@inline
+def _forward(image: Any, c: int, blocks: Any, n: int, d: int, bases: Any, depth_bases: Any) -> Any:
+    patch = zeros(image)
+    for k in range(depth_bases.shape[1]):
+        corner = (c, blocks[n, 0] + k, blocks[n, 1], blocks[n, 2])
+        patch += depth_bases[blocks[n, 3], d, k] * load_patch(image, corner)
+    return load(bases, (blocks[n, 4], 0)) @ patch @ load(bases, (blocks[n, 5], 1))
+
+
+@inline
+def _add_inverse(
+    image: Any, c: int, blocks: Any, n: int, d: int, bases: Any, depth_bases: Any, value: Any
+) -> None:
+    patch = load(bases, (blocks[n, 4], 1)) @ value @ load(bases, (blocks[n, 5], 0))
+    for k in range(depth_bases.shape[1]):
+        corner = (c, blocks[n, 0] + k, blocks[n, 1], blocks[n, 2])
+        add_patch(image, corner, depth_bases[blocks[n, 3], d, k] * patch)
+
+
+@kernel
+def analyse(
+    blocks: Any, bases: Any, depth_bases: Any, start: int, stop: int, image: Any, out: Any
+) -> None:
+    """out = W image."""
+    for c in range(len(image)):
+        for n in range(start, stop):
+            for d in range(depth_bases.shape[1]):
+                store(out, (c, n, d), _forward(image, c, blocks, n, d, bases, depth_bases))
+
+
+@kernel
+def synthesise(
+    blocks: Any, bases: Any, depth_bases: Any, start: int, stop: int, coefficients: Any, out: Any
+) -> None:
+    """out += Wᵀ coefficients."""
+    for c in range(len(out)):
+        for n in range(start, stop):
+            for d in range(depth_bases.shape[1]):
+                value = load(coefficients, (c, n, d))
+                _add_inverse(out, c, blocks, n, d, bases, depth_bases, value)
+
+
+@inline
+def _errors(a: Any, z: Any, y: Any, threshold: Any, relaxation: float) -> tuple[Any, Any]:
+    """z − z̃ and y − ỹ for the row a − z = 0, with an ℓ1 norm on z and y = λ/β."""
+    v = z + relaxation * (a - z) - y
+    clipped = min(max(v, -threshold), threshold)
+    return z - v + clipped, y + clipped
+
+
+@kernel
+def measure(
+    blocks: Any,
+    bases: Any,
+    depth_bases: Any,
+    start: int,
+    stop: int,
+    image: Any,
+    state: Any,
+    weight: Any,
+    step: float,
+    relaxation: float,
+) -> tuple[float, float]:
+    """‖e_z‖² + ‖e_y‖² and e_zᵀe_y at the trial image. `state` is (z, y) and `step` 1/β."""
+    squares, cross = zeros(image), zeros(image)
+    for c in range(len(image)):
+        for n in range(start, stop):
+            for d in range(depth_bases.shape[1]):
+                a = _forward(image, c, blocks, n, d, bases, depth_bases)
+                z, y = load(state, (0, c, n, d)), load(state, (1, c, n, d))
+                ez, ey = _errors(a, z, y, step * load(weight, (c, n, d)), relaxation)
+                squares += ez * ez + ey * ey
+                cross += ez * ey
+    return total(squares), total(cross)
+
+
+@kernel
+def correct(
+    blocks: Any,
+    bases: Any,
+    depth_bases: Any,
+    start: int,
+    stop: int,
+    image: Any,
+    state: Any,
+    weight: Any,
+    step: float,
+    relaxation: float,
+    alpha: float,
+    penalty: float,
+    out: Any,
+) -> None:
+    """Move (z, y) by −α e, rescale y to the next `penalty`, and add β Wᵀ(z + y) to `out`."""
+    rescale = 1 / (step * penalty)
+    for c in range(len(image)):
+        for n in range(start, stop):
+            for d in range(depth_bases.shape[1]):
+                a = _forward(image, c, blocks, n, d, bases, depth_bases)
+                z, y = load(state, (0, c, n, d)), load(state, (1, c, n, d))
+                ez, ey = _errors(a, z, y, step * load(weight, (c, n, d)), relaxation)
+                z, y = z - alpha * ez, (y - alpha * ey) * rescale
+                store(state, (0, c, n, d), z)
+                store(state, (1, c, n, d), y)
+                _add_inverse(out, c, blocks, n, d, bases, depth_bases, penalty * (z + y))

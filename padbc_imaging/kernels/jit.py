@@ -1,0 +1,47 @@
+"""How kernels are compiled and cached."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import event
+
+_log = logging.getLogger(__name__)
+
+# Kernels never allocate, so they go without reference counts (_nrt).
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first call, and keep the machine code on disk.
+
+    Numba caches beside the source or, where that is read-only, in the user's cache folder. If it
+    can write to neither, each process compiles for itself.
+    """
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a part of a kernel into its callers."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+class _Announcer(event.Listener):
+    """Logs once that kernels are being compiled, since the wait would look like a hang."""
+
+    said = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.said and event.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.said = True
+            _log.info("compiling kernels for this machine; later runs skip this")
+
+    def on_end(self, event: Any) -> None:
+        """Nothing to add: the listener interface asks for this method."""
+
+
+event.register("numba:compile", _Announcer())

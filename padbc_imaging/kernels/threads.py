@@ -1,0 +1,111 @@
+"""One shared team of threads for the GIL-free kernels.
+
+Numba's own threading layers are not used: workqueue aborts when two threads call it and GNU
+OpenMP when a process forks. Here one caller at a time has the team; any other caller, a nested
+one included, does its work alone, so the cores are not oversubscribed.
+"""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class _Team:
+    def __init__(self, forked: bool = False) -> None:
+        self.forked = forked
+        self.busy = threading.Lock()
+        self.jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self.size = 0
+
+    def hire(self, size: int) -> None:
+        while self.size < size:
+            threading.Thread(target=self._serve, name="padbc", daemon=True).start()
+            self.size += 1
+
+    def _serve(self) -> None:
+        while True:
+            self.jobs.get()()
+
+
+_team = _Team()
+_local = threading.local()
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _team.__init__(forked=True))  # type: ignore[misc]
+
+
+def count() -> int:
+    """How many threads this caller may use.
+
+    That is the innermost `limit`, else ``PADBC_THREADS``, else every core. A child process gets
+    one, since its siblings have the other cores.
+    """
+    if limited := getattr(_local, "limit", None):
+        return int(limited)
+    if setting := os.environ.get("PADBC_THREADS"):
+        if not setting.isdecimal() or int(setting) < 1:
+            raise ValueError(f"PADBC_THREADS is {setting!r}; set it to 1 or more, or unset it")
+        return int(setting)
+    if _team.forked or multiprocessing.parent_process() is not None:
+        return 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def limit(threads: int) -> Iterator[None]:
+    """Let the calling thread use this many threads inside the block."""
+    before = getattr(_local, "limit", None)
+    _local.limit = threads
+    try:
+        yield
+    finally:
+        _local.limit = before
+
+
+def spread(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """``[work(item) for item in items]``, with the team's help if it is free."""
+    helpers = min(count(), len(items)) - 1
+    if helpers < 1 or not _team.busy.acquire(blocking=False):
+        return [work(item) for item in items]
+
+    results: list[Any] = [None] * len(items)
+    errors: list[BaseException] = []
+    pending = iter(range(len(items)))
+    finished: SimpleQueue[None] = SimpleQueue()
+
+    def drain() -> None:
+        _local.limit = 1
+        try:
+            for index in pending:
+                if errors:
+                    break
+                results[index] = work(items[index])
+        except BaseException as error:
+            errors.append(error)
+        finished.put(None)
+
+    try:
+        _team.hire(helpers)
+        for _ in range(helpers):
+            _team.jobs.put(drain)
+        with limit(1):
+            drain()
+        for _ in range(helpers + 1):
+            finished.get()
+    finally:
+        _team.busy.release()
+    if errors:
+        raise errors[0]
+    return results
+
+
+def spread_apart(work: Callable[[T], R], stripes: Sequence[T]) -> list[R]:
+    """Like `spread`, for stripes that write into their neighbours: even ones, then odd ones."""
+    return spread(work, stripes[0::2]) + spread(work, stripes[1::2])

@@ -1,0 +1,213 @@
+"""The row ∇u − z = 0 of total variation, fused into single passes over memory.
+
+The image is flattened, so the neighbour along axis k lies ``offsets[k]`` further on, and bit k of
+``flags`` says whether there is one. All arrays share one `state` of shape (fields, channels,
+length), with `margin` zeros at both ends. The fields are the iterate u, the trial image, the
+data, and then z and y = λ/β in turn for each axis.
+
+`grid` is ``(flags, offsets, 1 / spacing, margin)``. `norm` is ``(group, weight, knee)``: the
+function on z is `weight` times a sum of Euclidean norms, each over all channels and `group` axes,
+and rounded as by Huber below `knee`.
+"""
+
+from math import sqrt
+from typing import Any
+
+from .jit import inline, kernel
+from .lanes import LANES, flagged, load, store, total, zeros
+
+U, TRIAL, DATA, Z, Y = range(5)
+_TINY = 1e-30
+
+
+@inline
+def _difference(state: Any, grid: Any, field: int, k: int, c: int, n: int) -> Any:
+    flags, offsets, scales, _ = grid
+    change = load(state, (field, c, n + offsets[k])) - load(state, (field, c, n))
+    return flagged(flags, (n,), 1 << k, scales[k] * change)
+
+
+@inline
+def _adjoint(state: Any, grid: Any, field: int, c: int, n: int) -> Any:
+    """∇ᵀz or ∇ᵀy. Both are zero where there is no neighbour, so no flags are needed."""
+    _, offsets, scales, _ = grid
+    result = zeros(state)
+    for k in range(len(offsets)):
+        at = field + 2 * k
+        result += scales[k] * (load(state, (at, c, n - offsets[k])) - load(state, (at, c, n)))
+    return result
+
+
+@inline
+def _argument(state: Any, grid: Any, relaxation: float, k: int, c: int, n: int) -> Any:
+    """The v with z̃ = prox(v) and ỹ = z̃ − v."""
+    z, y = load(state, (Z + 2 * k, c, n)), load(state, (Y + 2 * k, c, n))
+    return z + relaxation * (_difference(state, grid, TRIAL, k, c, n) - z) - y
+
+
+@inline
+def _removed(
+    state: Any, grid: Any, norm: Any, penalty: float, relaxation: float, first: int, n: int
+) -> Any:
+    """The share of v that the prox removes, in the group of axes that starts at `first`."""
+    group, weight, knee = norm
+    squares = zeros(state) + _TINY
+    for k in range(first, first + group):
+        for c in range(state.shape[1]):
+            v = _argument(state, grid, relaxation, k, c, n)
+            squares += v * v
+    return min((weight / penalty) / sqrt(squares), weight / (weight + knee * penalty + _TINY))
+
+
+@inline
+def _correct(state: Any, grid: Any, norm: Any, move: Any, n: int) -> None:
+    penalty, relaxation, alpha, next_penalty = move
+    for first in range(0, len(grid[1]), norm[0]):
+        removed = _removed(state, grid, norm, penalty, relaxation, first, n)
+        for k in range(first, first + norm[0]):
+            for c in range(state.shape[1]):
+                v = _argument(state, grid, relaxation, k, c, n)
+                z, y = load(state, (Z + 2 * k, c, n)), load(state, (Y + 2 * k, c, n))
+                store(state, (Z + 2 * k, c, n), z - alpha * (z - v + removed * v))
+                y -= alpha * (y + removed * v)
+                store(state, (Y + 2 * k, c, n), y * (penalty / next_penalty))
+
+
+@inline
+def _errors(state: Any, grid: Any, relaxation: float, removed: Any, k: int, c: int, n: int) -> Any:
+    """z − z̃ and y − ỹ."""
+    v = _argument(state, grid, relaxation, k, c, n)
+    z, y = load(state, (Z + 2 * k, c, n)), load(state, (Y + 2 * k, c, n))
+    return z - v + removed * v, y + removed * v
+
+
+@kernel
+def measure(
+    state: Any, grid: Any, norm: Any, penalty: float, relaxation: float
+) -> tuple[float, float]:
+    """‖e_z‖² + ‖e_y‖² and e_zᵀe_y at the trial image."""
+    squares, cross = zeros(state), zeros(state)
+    for n in range(grid[3], state.shape[2] - grid[3], LANES):
+        for first in range(0, len(grid[1]), norm[0]):
+            removed = _removed(state, grid, norm, penalty, relaxation, first, n)
+            for k in range(first, first + norm[0]):
+                for c in range(state.shape[1]):
+                    ez, ey = _errors(state, grid, relaxation, removed, k, c, n)
+                    squares += ez * ez + ey * ey
+                    cross += ez * ey
+    return total(squares), total(cross)
+
+
+@kernel
+def correct(state: Any, grid: Any, norm: Any, move: Any) -> None:
+    """Move (z, y) by −α e, and leave β ∇ᵀ(z + y) in the field U.
+
+    `move` is (β, relaxation, α, the next β).
+    """
+    for n in range(grid[3], state.shape[2] - grid[3], LANES):
+        _correct(state, grid, norm, move, n)
+    for n in range(grid[3], state.shape[2] - grid[3], LANES):
+        for c in range(state.shape[1]):
+            pull = _adjoint(state, grid, Z, c, n) + _adjoint(state, grid, Y, c, n)
+            store(state, (U, c, n), move[3] * pull)
+
+
+@inline
+def _trial_image(state: Any, grid: Any, penalty: float, r: float, c: int, n: int) -> Any:
+    """Scheme A's step for ½‖u − f‖²: (f + r u + β ∇ᵀ(z + y − ∇u)) / (1 + r)."""
+    _, offsets, scales, _ = grid
+    pull = _adjoint(state, grid, Z, c, n) + _adjoint(state, grid, Y, c, n)
+    for k in range(len(offsets)):
+        behind = _difference(state, grid, U, k, c, n - offsets[k])
+        pull -= scales[k] * (behind - _difference(state, grid, U, k, c, n))
+    data, u = load(state, (DATA, c, n)), load(state, (U, c, n))
+    return (data + r * u + penalty * pull) * (1 / (1 + r))
+
+
+@kernel
+def sweep(
+    state: Any, grid: Any, norm: Any, move: Any, ratio: float, start: int, stop: int
+) -> tuple[float, float]:
+    """One whole iteration of denoising with scheme A on u, where r = ratio · β.
+
+    It applies the back-substitution correction `move` that the last call made possible, and then
+    finds the next trial image. The five stages follow each other down the image, each as far
+    behind as its neighbours reach, so memory is read once. Returns eᵀDe / β and (φ − eᵀDe) / β,
+    summed from `start` to `stop`.
+    """
+    _, _, alpha, penalty = move
+    margin, channels = grid[3], state.shape[1]
+    end, lag = state.shape[2] - margin, margin + LANES
+    squares, cross = zeros(state), zeros(state)
+    for lead in range(margin, end + 3 * lag + 2 * LANES, LANES):
+        # u moves by α(ũ − u) + ∇ᵀ(new z − old z) / ratio: the old z first, the new z below.
+        n = lead
+        if n < end:
+            for c in range(channels):
+                u = load(state, (U, c, n))
+                u += alpha * (load(state, (TRIAL, c, n)) - u)
+                store(state, (U, c, n), u - (1 / ratio) * _adjoint(state, grid, Z, c, n))
+        n -= lag
+        if margin <= n < end:
+            _correct(state, grid, norm, move, n)
+        n -= 2 * LANES
+        if margin <= n < end:
+            for c in range(channels):
+                u = load(state, (U, c, n))
+                store(state, (U, c, n), u + (1 / ratio) * _adjoint(state, grid, Z, c, n))
+        n -= lag
+        if margin <= n < end:
+            for c in range(channels):
+                store(
+                    state, (TRIAL, c, n), _trial_image(state, grid, penalty, ratio * penalty, c, n)
+                )
+        n -= lag
+        if start <= n < stop:
+            for c in range(channels):
+                eu = load(state, (U, c, n)) - load(state, (TRIAL, c, n))
+                squares += ratio * eu * eu
+            for first in range(0, len(grid[1]), norm[0]):
+                removed = _removed(state, grid, norm, penalty, 1.0, first, n)
+                for k in range(first, first + norm[0]):
+                    for c in range(channels):
+                        ez, ey = _errors(state, grid, 1.0, removed, k, c, n)
+                        slope = _difference(state, grid, U, k, c, n)
+                        slope -= _difference(state, grid, TRIAL, k, c, n)
+                        squares += ez * ez + ey * ey
+                        cross += (ey - ez) * slope - ez * ey
+    return total(squares), total(cross)
+
+
+@kernel
+def duality_gap(
+    state: Any, grid: Any, norm: Any, penalty: float, slack: float, start: int, stop: int
+) -> float:
+    """The gap of ½‖u − f‖² + θ(∇u) at the trial image, summed from `start` to `stop`.
+
+    y is first replaced by ỹ, which makes λ feasible. Every term of the sum is then 0 or more;
+    a share `slack` of θ is added to cover rounding.
+    """
+    group, weight, knee = norm
+    for n in range(grid[3], state.shape[2] - grid[3], LANES):
+        _correct(state, grid, norm, (penalty, 1.0, 1.0, penalty), n)
+    gap = 0.0
+    for n in range(start, stop, LANES):
+        terms = zeros(state)
+        for c in range(state.shape[1]):
+            misfit = load(state, (TRIAL, c, n)) - load(state, (DATA, c, n))
+            misfit -= penalty * _adjoint(state, grid, Y, c, n)
+            terms += 0.5 * misfit * misfit
+        for first in range(0, len(grid[1]), group):
+            squares = zeros(state)
+            for k in range(first, first + group):
+                for c in range(state.shape[1]):
+                    slope = _difference(state, grid, TRIAL, k, c, n)
+                    multiplier = penalty * load(state, (Y + 2 * k, c, n))
+                    squares += slope * slope
+                    terms += multiplier * (slope + (0.5 * knee / weight) * multiplier)
+            length = sqrt(squares + _TINY)
+            rounded = min(length, knee)
+            value = length - rounded + rounded * rounded * (0.5 / (knee + _TINY))
+            terms += weight * (1 + slack) * value
+        gap += total(terms)
+    return gap

@@ -1,0 +1,89 @@
+"""From a scene and a prior to a separable problem."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..functions import Box, Zero
+from ..operators import Identity
+from ..solvers import PADBC, Block, Problem, Solver, Step
+from ..solvers.problem import Start
+from . import fused
+from .data import data_terms
+from .prior import Regulariser
+from .scene import Scene
+from .term import Term
+from .tune import T
+
+
+class ImagingProblem(Problem):
+    """data term + prior + bounds, as blocks.
+
+    The blocks are the image u, then the prior's further variables, then one for each term. A
+    term has a row group to itself, so without further variables this is a two-block problem.
+
+    Attributes
+    ----------
+    terms
+        The terms in the order of the row groups.
+    variables
+        The names of the first blocks.
+    guess
+        Where u starts. Each term's block starts at its value there, and the rest at zero.
+    """
+
+    def __init__(self, scene: Scene, regulariser: Regulariser) -> None:
+        self.scene = scene
+        self.guess = scene.guess if regulariser.guess is None else regulariser.guess
+        penalty = min(T["bv"] * regulariser.terms[0].penalty, 2.0)
+        function, self.terms = data_terms(scene, penalty)
+        self.terms += regulariser.terms
+        if scene.bounds is not None:
+            self.terms.append(Term(Box(*scene.bounds), {"u": Identity(scene.shape)}, penalty))
+
+        self.variables = list(dict.fromkeys(["u", *(v for t in self.terms for v in t.operators)]))
+        blocks = [
+            Block(function if name == "u" else Zero(), [t.operators.get(name) for t in self.terms])
+            for name in self.variables
+        ]
+        shapes = [next(iter(term.operators.values())).output_shape for term in self.terms]
+        for term, shape in zip(self.terms, shapes, strict=True):
+            rows = [-Identity(shape) if other is term else None for other in self.terms]
+            blocks.append(Block(term.function, rows))
+        super().__init__(blocks, [np.broadcast_to(scene.data.dtype.type(0), s) for s in shapes])
+
+    @property
+    def default_solver(self) -> PADBC:
+        """For TV denoising, scheme A on u, which needs no transform; otherwise exact steps."""
+        return fused.LINEARISED if fused.is_tv_denoising(self) else PADBC()
+
+    def starting_point(self, start: Start | None) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        if start is None:
+            others = [None] * (len(self.variables) - 1)
+            values = [
+                t.operators["u"].apply(self.guess) if "u" in t.operators else None
+                for t in self.terms
+            ]
+            start = ([self.guess, *others, *values], None)
+        return super().starting_point(start)
+
+    def penalties(self, iteration: int) -> list[float]:
+        growth = T["grow"] ** min(iteration // T["every"], T["steps"])
+        return [term.penalty * growth for term in self.terms]
+
+    def fused(self, solver: Solver, start: Start | None) -> Iterator[Step] | None:
+        return fused.steps(self, solver) if start is None else None
+
+    def residual(self, step: Step, iteration: int) -> float:
+        return step.distance / math.sqrt(self.guess.size)
+
+    def error_bound(self, step: Step) -> float | None:
+        """A proven bound on the RMS distance from the minimiser, for TV and Huber denoising.
+
+        The objective is then 1-strongly convex, so the distance is at most √(2·gap / N). This
+        ends a fused solver's run: read `step` first.
+        """
+        if not fused.is_tv_denoising(self):
+            return None
+        return math.sqrt(2 * max(fused.duality_gap(self, step), 0.0) / self.guess.size)

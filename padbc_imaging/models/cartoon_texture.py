@@ -1,0 +1,58 @@
+"""An image as a cartoon plus a texture."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..functions import L1, L21
+from .frames import check_frame, make_frame
+from .prior import Prior, Regulariser, check_positive, variation_penalty
+from .scene import Scene
+from .term import Term
+from .tune import T
+from .tv import COUPLED
+
+
+@dataclass(frozen=True)
+class CartoonTexture(Prior):
+    """min over t of w Σ|∇(u − t)| + texture · w Σ s|Wt|: a TV part and a sparse wavelet part.
+
+    W is an undecimated tight frame, and s the standard deviation that unit white noise has on a
+    coefficient. The means of t are weighed like its details, so shading goes to the cartoon.
+    Both parts are returned, in `Restoration.components`.
+
+    Parameters
+    ----------
+    texture
+        The cost of texture against that of edges. Less moves more into the texture.
+    frame
+        An orthogonal wavelet of PyWavelets, or ``"cosines"`` for 8×8 local cosines.
+    levels
+        The number of wavelet levels.
+    """
+
+    texture: float = 1.0
+    frame: str = "db4"
+    levels: int = 2
+
+    name = "cartoon-texture"
+    parts = (("cartoon", "u"), ("texture", "t"))
+
+    def __post_init__(self) -> None:
+        check_positive(texture=self.texture)
+        check_frame(self.frame, self.levels)
+
+    def weight(self, scene: Scene) -> float:
+        return T["tw"] * super().weight(scene)
+
+    def regulariser(self, scene: Scene, weight: float) -> Regulariser:
+        frame, gain = make_frame(scene, self.frame, self.levels, decimated=False)
+        sparsity = self.texture * weight / len(scene.data) ** 0.5
+        sparse = L1(sparsity * np.where(gain > 0, gain, gain.max() or 1.0))
+        penalty = variation_penalty(scene, weight)
+        return Regulariser(
+            [
+                Term(L21(weight, COUPLED), {"u": scene.gradient, "t": -scene.gradient}, penalty),
+                Term(sparse, {"t": frame}, T["tb"] * penalty),
+            ]
+        )

@@ -1,0 +1,33 @@
+"""What the fused solvers share."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from ...solvers import Problem, Solver
+from ...solvers.penalty import Penalties
+
+Penalty = tuple[float, ...]
+
+
+class Lazy(Sequence[np.ndarray]):
+    """Arrays that are put together only if someone looks at them."""
+
+    def __init__(self, makers: Sequence[Callable[[], np.ndarray]]) -> None:
+        self._makers = makers
+
+    def __len__(self) -> int:
+        return len(self._makers)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [make() for make in self._makers[index]]
+        return self._makers[index]()
+
+
+def schedule(problem: Problem, solver: Solver) -> Iterator[Penalty]:
+    """The penalties of each iteration."""
+    penalties = Penalties(problem, [], solver.penalty)
+    return (penalties.at(iteration, None) for iteration in count())

@@ -1,0 +1,139 @@
+"""One term's block z and multiplier, for the rows Au − z = 0 of a two-block problem.
+
+With y = λ/β and ρ the relaxation, the trial point is v = z + ρ(Aũ − z) − y, z̃ = prox(v) and
+ỹ = z̃ − v. `Row` says so in NumPy for any term; its subclasses say it in kernels.
+"""
+
+import numpy as np
+
+from ...functions import L1, Function
+from ...operators import Gradient, LocalCosines
+from ...operators.base import along
+from ...operators.colour import Mixed, mix
+from ..term import Term
+from .flat import Flat, is_variation
+
+
+def trial_point(
+    function: Function, a: np.ndarray, y: np.ndarray, penalty: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """z̃ and ỹ, given a = Aũ."""
+    v = a - y
+    z = function.prox(v, 1 / penalty)
+    return z, z - v
+
+
+class Row:
+    """The general case. `measure` and `correct` alternate, starting with `measure`."""
+
+    def __init__(self, term: Term, guess: np.ndarray, relaxation: float) -> None:
+        self.function, self.operator = term.function, term.operators["u"]
+        self.relaxation = relaxation
+        self.z, self.y = self._allocate(term, guess.dtype)
+        self.z[...] = self.operator.apply(guess)
+
+    def _allocate(self, term: Term, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+        z, y = np.zeros((2, *self.operator.output_shape), dtype)
+        return z, y
+
+    def trial(self, image: np.ndarray, penalty: float) -> tuple[np.ndarray, np.ndarray]:
+        """z̃ and ỹ for a trial image."""
+        a = self.operator.apply(image)
+        if self.relaxation != 1:
+            a = self.z + self.relaxation * (a - self.z)
+        return trial_point(self.function, a, self.y, penalty)
+
+    def measure(self, image: np.ndarray, penalty: float) -> tuple[float, float]:
+        """‖e_z‖² + ‖e_y‖² and e_zᵀe_y, for e = (z − z̃, y − ỹ)."""
+        z, y = self.trial(image, penalty)
+        self._errors = ez, ey = self.z - z, np.subtract(self.y, y, out=y)
+        return _dot(ez, ez) + _dot(ey, ey), _dot(ez, ey)
+
+    def correct(self, alpha: float, penalty: float, next_penalty: float) -> np.ndarray:
+        """Move (z, y) by −α e, rescale y to the next β, and return that β times Aᵀ(z + y)."""
+        for value, error in zip((self.z, self.y), self._errors, strict=True):
+            error *= alpha
+            value -= error
+        if penalty != next_penalty:
+            self.y *= penalty / next_penalty
+        pull = np.add(self.z, self.y, out=self._errors[0])
+        pull *= next_penalty
+        return self.operator.adjoint(pull)
+
+
+class VariationRow(Row):
+    """A norm of the gradient."""
+
+    operator: Gradient
+
+    def _allocate(self, term: Term, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+        from ...kernels import variation
+
+        self._kernels, self._flat = variation, Flat(term, dtype)
+        self._fields = self._flat.body.reshape(*self._flat.body.shape[:2], *self._flat.size)
+        self._inside = tuple(slice(n) for n in self.operator.input_shape)
+        z, y = (self._fields[first::2, *self._inside] for first in (variation.Z, variation.Y))
+        return z, y
+
+    def measure(self, image: np.ndarray, penalty: float) -> tuple[float, float]:
+        flat, trial = self._flat, self._fields[self._kernels.TRIAL]
+        trial[self._inside] = image
+        for first, repeat in self._repeats():
+            trial[repeat] = trial[first]
+        return self._kernels.measure(flat.state, flat.grid, flat.norm, penalty, self.relaxation)
+
+    def correct(self, alpha: float, penalty: float, next_penalty: float) -> np.ndarray:
+        flat, pull = self._flat, self._fields[self._kernels.U]
+        move = (penalty, self.relaxation, alpha, next_penalty)
+        self._kernels.correct(flat.state, flat.grid, flat.norm, move)
+        for first, repeat in self._repeats():
+            pull[first] += pull[repeat]
+        return pull[self._inside]
+
+    def _repeats(self) -> list[tuple[tuple[slice, ...], tuple[slice, ...]]]:
+        axes = self.operator.axes if self.operator.periodic else ()
+        return [(along(axis, 0, 1), along(axis, -1, None)) for axis in axes]
+
+
+class CosineRow(Row):
+    """A weighted ℓ1 norm of local cosines."""
+
+    function: L1
+    operator: Mixed
+
+    def _allocate(self, term: Term, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+        from ...kernels import cosines, lanes
+
+        assert isinstance(self.operator.frame, LocalCosines)
+        self._kernels, self._frame = cosines, self.operator.frame
+        shape = self.operator.output_shape
+        self._weight = np.require(np.broadcast_to(self.function.weight, shape), dtype, "C")
+        self._state = lanes.aligned_zeros((2, *shape), dtype)
+        return self._state[0], self._state[1]
+
+    def measure(self, image: np.ndarray, penalty: float) -> tuple[float, float]:
+        packed = self._frame.pack(mix(self.operator.matrix, image))
+        self._arguments = (packed, self._state, self._weight, 1 / penalty, self.relaxation)
+        squares, cross = zip(*self._frame.run(self._kernels.measure, *self._arguments), strict=True)
+        return sum(squares), sum(cross)
+
+    def correct(self, alpha: float, penalty: float, next_penalty: float) -> np.ndarray:
+        pull = self._frame.packed_zeros(self._state.dtype)
+        self._frame.run(self._kernels.correct, *self._arguments, alpha, next_penalty, pull)
+        return mix(self.operator.inverse, self._frame.unpack(pull))
+
+
+def make_row(term: Term, guess: np.ndarray, relaxation: float) -> Row:
+    """The fastest row that fits the term."""
+    function, operator = term.function, term.operators["u"]
+    if is_variation(term):
+        return VariationRow(term, guess, relaxation)
+    cosines = isinstance(operator, Mixed) and isinstance(operator.frame, LocalCosines)
+    if cosines and type(function) is L1 and not np.any(function.target):
+        return CosineRow(term, guess, relaxation)
+    return Row(term, guess, relaxation)
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    """The inner product, without the threads that BLAS would start."""
+    return float(np.einsum("...i,...i", a, b).sum(dtype=np.float64))

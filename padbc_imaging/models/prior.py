@@ -1,0 +1,78 @@
+"""What a prior is, and the rules of thumb that priors share."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from numbers import Real
+from typing import ClassVar
+
+import numpy as np
+
+from .scene import Scene
+from .term import Term
+from .tune import T
+
+
+@dataclass(frozen=True, eq=False)
+class Regulariser:
+    """A prior, made concrete for one scene and one weight.
+
+    Attributes
+    ----------
+    terms
+        What it adds to the objective. The first term's penalty sets that of the data term.
+    guess
+        A better start for u than the data, if the prior has one.
+    """
+
+    terms: list[Term]
+    guess: np.ndarray | None = None
+
+
+class Prior(ABC):
+    """What a model believes about images. One prior serves every task and every data term."""
+
+    #: What summaries call it.
+    name: ClassVar[str]
+    #: The default tolerance.
+    tol: ClassVar[float] = 2e-3
+    #: If the result is a sum of parts, the name and the variable of each. The first is the rest.
+    parts: ClassVar[tuple[tuple[str, str], ...]] = ()
+
+    @abstractmethod
+    def regulariser(self, scene: Scene, weight: float) -> Regulariser:
+        """Return the terms for this weight."""
+
+    def weight(self, scene: Scene) -> float:
+        """Return the weight to use if the user gives none; by default the best one for TV."""
+        return variation_weight(scene)
+
+    def reach(self, scene: Scene, weight: float) -> float:
+        """Return how many pixels away the data still matters to the result."""
+        return min(12 + 16 * weight / scene.roughness, 96)
+
+    def footprint(self, scene: Scene) -> int:
+        """Return how many arrays of the image's size a solver may hold at once."""
+        return 120 if len(scene.axes) == 2 else 240
+
+
+def variation_weight(scene: Scene) -> float:
+    """The weight of TV that gives the best picture.
+
+    It grows a little faster than the noise, and falls as the blur spreads.
+    """
+    # Coupled channels share one norm, and each further axis adds differences to it.
+    size = math.sqrt(len(scene.data)) * 2 / sum(step**-1 for step in scene.spacing) * T["size"]
+    return T["wc"] * size * scene.sigma ** T["wp"] * scene.sharpness ** T["wq"]
+
+
+def variation_penalty(scene: Scene, weight: float) -> float:
+    """β for a norm of differences: it sets the prox's threshold by the typical difference."""
+    return T["bc"] * max(weight / scene.roughness, 1e-4)
+
+
+def check_positive(**settings: object) -> None:
+    """Raise ValueError unless each setting is a positive, finite number."""
+    for name, value in settings.items():
+        if not (isinstance(value, Real) and 0 < float(value) < math.inf):
+            raise ValueError(f"{name} must be a positive number; got {value!r}.")

@@ -1,0 +1,124 @@
+"""Everything that is known about one image before a prior is chosen."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..operators import Blur, Gradient, MirroredBlur, Operator
+from ..operators.colour import OPPONENT
+from .grain import Grain
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scene:
+    """An observed image and how it came about, in units that make its contrast about 1.
+
+    The numbers describe the whole picture even where `data` is one tile of it, so that all
+    tiles get the same model.
+
+    Attributes
+    ----------
+    data
+        (channels, [planes,] rows, columns), with a finite guess on missing pixels.
+    known
+        False on missing pixels, or None if there are none. It broadcasts to `data`.
+    psf
+        (1 or channels, ...) with an axis for each of the image's, or None without blur.
+    boundary
+        "unknown", "reflect" or "periodic".
+    spacing
+        The distance between samples on each spatial axis.
+    rgb
+        Whether the channels are red, green and blue.
+    fit
+        The data term: "gaussian", "poisson", "impulse" or "exact".
+    bounds
+        The least and the greatest value allowed, or None.
+    sigma, grain
+        The level of the noise, and how it varies.
+    roughness
+        The mean length of the data's gradient.
+    brightness
+        The data's mean.
+    scale
+        What 1 is in the user's units.
+    """
+
+    data: np.ndarray
+    known: np.ndarray | None
+    psf: np.ndarray | None
+    boundary: str
+    spacing: tuple[float, ...]
+    rgb: bool
+    fit: str
+    bounds: tuple[np.ndarray, np.ndarray] | None
+    sigma: float
+    grain: Grain
+    roughness: float
+    brightness: float
+    scale: float
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        """The spatial axes."""
+        return tuple(range(1, self.data.ndim))
+
+    @property
+    def mixing(self) -> np.ndarray | None:
+        """The basis of the channels in which the picture is sparsest, if not their own."""
+        return OPPONENT if self.rgb else None
+
+    @property
+    def direct(self) -> bool:
+        """Whether every pixel is seen, unblurred, through noise with no outliers."""
+        return self.psf is None and self.known is None and self.fit in ("gaussian", "poisson")
+
+    @property
+    def sharpness(self) -> float:
+        """The share of white noise's standard deviation that would pass the blur."""
+        return 1.0 if self.psf is None else math.sqrt(np.sum(self.psf**2) / len(self.psf))
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of u. With an unknown boundary it holds all that was blurred into view."""
+        if self.psf is None or self.boundary != "unknown":
+            return self.data.shape
+        from scipy.fft import next_fast_len
+
+        sizes = zip(self.data.shape[1:], self.psf.shape[1:], strict=True)
+        return (len(self.data), *(next_fast_len(n + k - 1, real=True) for n, k in sizes))
+
+    @cached_property
+    def window(self) -> tuple[slice, ...]:
+        """Where the data lies in u, and in the output of `blur`."""
+        sizes = zip(self.shape, self.data.shape, strict=True)
+        return tuple(slice((outer - n) // 2, (outer - n) // 2 + n) for outer, n in sizes)
+
+    @cached_property
+    def blur(self) -> Operator | None:
+        """K, on a grid where a transform makes KᵀK diagonal. Only `window` of it was seen."""
+        if self.psf is None:
+            return None
+        if self.boundary == "reflect":
+            return MirroredBlur(self.psf, self.shape, axes=self.axes)
+        return Blur(self.psf, self.shape, boundary="periodic", axes=self.axes)
+
+    @cached_property
+    def gradient(self) -> Gradient:
+        """∇, which wraps around where the blur does, so that one transform serves both."""
+        periodic = self.psf is not None and self.boundary != "reflect"
+        return Gradient(self.shape, axes=self.axes, spacing=self.spacing, periodic=periodic)
+
+    def extended(self, array: np.ndarray, shape: tuple[int, ...], mode: str) -> np.ndarray:
+        """An array of the data's shape, placed at `window` and padded to `shape`."""
+        if array.shape == shape:
+            return array
+        margins = [(part.start, n - part.stop) for part, n in zip(self.window, shape, strict=True)]
+        return np.pad(array, margins, mode)  # type: ignore[call-overload]
+
+    @cached_property
+    def guess(self) -> np.ndarray:
+        """The data on the grid of u."""
+        return self.extended(self.data, self.shape, "edge")

@@ -1,0 +1,73 @@
+"""Total variation."""
+
+from dataclasses import dataclass
+
+from ..functions import L21, Huber
+from .prior import Prior, Regulariser, check_positive, variation_penalty
+from .scene import Scene
+from .term import Term
+from .tune import T
+
+#: In ∇u the first axis is the direction and the second the channel. A norm over both couples the
+#: channels, so that an edge moves in all of them together and leaves no colour fringe.
+COUPLED = (0, 1)
+
+
+def variation(scene: Scene, weight: float) -> Term:
+    """weight · Σ|∇u|."""
+    return Term(L21(weight, COUPLED), {"u": scene.gradient}, variation_penalty(scene, weight))
+
+
+@dataclass(frozen=True)
+class TV(Prior):
+    """w Σ|∇u|: flat regions with sharp edges.
+
+    Parameters
+    ----------
+    isotropic
+        If False, w Σ_k |∂_k u|, which favours edges along the axes.
+    """
+
+    isotropic: bool = True
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return "tv" if self.isotropic else "tv-aniso"
+
+    def weight(self, scene: Scene) -> float:
+        # The sum of the differences is about 4/π times their Euclidean norm.
+        return super().weight(scene) * (1.0 if self.isotropic else 0.8)
+
+    def footprint(self, scene: Scene) -> int:
+        return 16 if scene.direct else 32
+
+    def regulariser(self, scene: Scene, weight: float) -> Regulariser:
+        norm = L21(weight, COUPLED if self.isotropic else 1)
+        return Regulariser([Term(norm, {"u": scene.gradient}, variation_penalty(scene, weight))])
+
+
+@dataclass(frozen=True)
+class HuberTV(Prior):
+    """w Σ h(|∇u|), with h a parabola up to δ and a line beyond: TV that keeps gentle slopes.
+
+    Parameters
+    ----------
+    delta
+        δ, in the image's units. By default it follows the image's noise and texture.
+    """
+
+    delta: float | None = None
+
+    name = "huber-tv"
+
+    def __post_init__(self) -> None:
+        if self.delta is not None:
+            check_positive(delta=self.delta)
+
+    def weight(self, scene: Scene) -> float:
+        return T["hw"] * super().weight(scene)
+
+    def regulariser(self, scene: Scene, weight: float) -> Regulariser:
+        delta = T["huber"] * scene.roughness if self.delta is None else self.delta / scene.scale
+        huber = Huber(weight, delta, COUPLED)
+        return Regulariser([Term(huber, {"u": scene.gradient}, variation_penalty(scene, weight))])

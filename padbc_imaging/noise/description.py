@@ -1,0 +1,63 @@
+"""What was found out about an image's noise."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..models.grain import Grain
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Noise:
+    """The noise of an image, in its units. ``float(noise)`` is `sigma`; ``str(noise)`` a summary.
+
+    Attributes
+    ----------
+    kind : str
+        "gaussian"; "poisson" if the variance grows with brightness; "impulse" for salt and pepper.
+    sigma : float
+        The standard deviation, over all channels and brightnesses.
+    channels : tuple of float
+        That of each channel.
+    scales : tuple of float
+        The level at fine, medium and coarse scales. For white noise all three equal `sigma`.
+    correlated : bool
+        Whether neighbouring pixels share noise, as after demosaicing or JPEG compression.
+    gain : float
+        How fast the variance grows with brightness: for photon noise, the value of one count.
+    impulses : float
+        The share of samples that are salt or pepper. The other numbers leave them out.
+    extremes : tuple of float
+        The values of that pepper and salt, if any.
+    clipped : float
+        The share of the picture that is saturated, and so shows no noise.
+    """
+
+    kind: str
+    sigma: float
+    channels: tuple[float, ...]
+    scales: tuple[float, ...]
+    correlated: bool = False
+    gain: float = 0.0
+    impulses: float = 0.0
+    extremes: tuple[float, ...] = ()
+    clipped: float = 0.0
+    level: float = field(repr=False)
+    grain: Grain = field(repr=False)
+
+    def in_units(self, offset: np.ndarray, scale: np.ndarray) -> "Noise":
+        s = float(scale[0])
+        return replace(self, sigma=self.sigma * s)
+
+    def __float__(self) -> float:
+        return self.sigma
+
+    def __str__(self) -> str:
+        found = [f"sigma {self.sigma:.3g}", "correlated" if self.correlated else "white"]
+        if self.gain:
+            found.append("growing with brightness")
+        if self.impulses:
+            found.append(f"{self.impulses:.1%} salt and pepper")
+        if self.clipped >= 0.01:
+            found.append(f"{self.clipped:.0%} clipped")
+        return ", ".join(found)

@@ -1,0 +1,142 @@
+"""A tight frame of local cosines."""
+
+from collections.abc import Callable
+from functools import cache, lru_cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..kernels import threads
+from .base import Operator, float_type
+from .spectrum import Spectrum
+
+SIDE = 8
+DEPTH = 4
+_STRIPE = 32  # rows of blocks that one thread takes at a time
+
+# One tiling for each (plane, row, column) shift. Every row and every column offset occurs once,
+# spread as evenly as eight points can be; all 64 shifts gain under 0.05 dB on these.
+_SHIFTS = [(i % DEPTH, i, 3 * i % SIDE) for i in range(SIDE)]
+
+
+def cosine_basis(size: int) -> np.ndarray:
+    """The orthonormal DCT-II matrix, one frequency a row."""
+    frequency, position = np.ogrid[:size, :size]
+    basis = np.cos(np.pi * frequency * (position + 0.5) / size)
+    return basis / np.linalg.norm(basis, axis=1, keepdims=True)
+
+
+@cache
+def _bases(side: int) -> np.ndarray:
+    """For each run of samples in a block, numbered ``first * side + length - 1``, its DCT.
+
+    A short run's frequencies go to the rows where a full block has the nearest ones.
+    """
+    bases = np.zeros((side, side, side, side))
+    for first in range(side):
+        for length in range(1, side - first + 1):
+            rows = np.round(np.arange(length) * side / length).astype(int)
+            bases[first, length - 1, rows, first : first + length] = cosine_basis(length)
+    return bases.reshape(-1, side, side)
+
+
+def _cut(size: int, side: int, shift: int) -> np.ndarray:
+    """Corner and basis number of the blocks that tile one axis. Every block lies inside."""
+    edges = np.unique(np.r_[0, shift % side : size : side, size])
+    corner = np.minimum(edges[:-1], max(size - side, 0))
+    return np.stack([corner, (edges[:-1] - corner) * side + np.diff(edges) - 1])
+
+
+@lru_cache(maxsize=8)
+def _blocks(size: tuple[int, ...], depth: int) -> np.ndarray:
+    """The blocks of every tiling, from the top row down, in the kernels' format."""
+    tilings = []
+    for shift in _SHIFTS:
+        planes, rows, columns = map(_cut, size, (depth, SIDE, SIDE), shift)
+        parts = planes[:, :, None, None], rows[:, None, :, None], columns[:, None, None, :]
+        tilings.append(np.stack(np.broadcast_arrays(*parts), axis=1).reshape(6, -1).T)
+    blocks = np.concatenate(tilings).astype(np.int32)
+    return blocks[np.argsort(blocks[:, 1], kind="stable")]
+
+
+class LocalCosines(Operator):
+    """W: the DCTs of 8×8 blocks (4×8×8 in a volume), in eight shifted tilings. WᵀW = I.
+
+    Blocks cut short by the border get a shorter DCT, so any size works and nothing wraps around.
+
+    Parameters
+    ----------
+    shape
+        ``(channels, rows, columns)`` or ``(channels, planes, rows, columns)``.
+
+    Examples
+    --------
+    >>> frame = LocalCosines((1, 20, 30))
+    >>> image = np.random.default_rng(0).random(frame.input_shape)
+    >>> np.allclose(frame.adjoint(frame.apply(image)), image)
+    True
+    """
+
+    #: Standard deviation of a coefficient under unit white noise.
+    noise_gain = len(_SHIFTS) ** -0.5
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        if len(shape) not in (3, 4):
+            raise ValueError(f"shape {shape} must be (channels, [planes,] rows, columns)")
+        self._size = (1, *shape[1:])[-3:]
+        self._depth = min(DEPTH, self._size[0])
+        self._blocks = _blocks(self._size, self._depth)
+        tops = np.arange(0, self._size[1] + _STRIPE, _STRIPE)
+        self._stripes = list(pairwise(np.searchsorted(self._blocks[:, 1], tops).tolist()))
+        super().__init__(shape, (shape[0], len(self._blocks), self._depth, SIDE * SIDE))
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        from ..kernels import cosines, lanes
+
+        out = lanes.aligned_zeros(self.output_shape, float_type(x))
+        self.run(cosines.analyse, self.pack(np.asarray(x, out.dtype)), out)
+        return out
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        from ..kernels import cosines
+
+        out = self.packed_zeros(float_type(y))
+        self.run(cosines.synthesise, np.ascontiguousarray(y, out.dtype), out)
+        return self.unpack(out)
+
+    def gram(self) -> Spectrum:
+        return Spectrum(1.0)
+
+    def at_blocks(self, image: np.ndarray) -> np.ndarray:
+        """The value of `image`, which has no channel axis, at the centre of each block."""
+        centres = self._blocks[:, :3] + (self._depth // 2, SIDE // 2, SIDE // 2)
+        return image.reshape(self._size)[tuple(np.minimum(centres, np.subtract(self._size, 1)).T)]
+
+    def run(self, kernel: Callable[..., Any], array: np.ndarray, *arguments: Any) -> list[Any]:
+        """Call one of `kernels.cosines` on each stripe of blocks, and return the results."""
+        flat = _bases(SIDE)
+        bases = np.stack([flat, flat.transpose(0, 2, 1)], axis=1).astype(array.dtype)
+        depth_bases = (_bases(self._depth) * self.noise_gain).astype(array.dtype)
+        return threads.spread_apart(
+            lambda stripe: kernel(self._blocks, bases, depth_bases, *stripe, array, *arguments),
+            self._stripes,
+        )
+
+    def packed_zeros(self, dtype: Any) -> np.ndarray:
+        """Zeros in the kernels' layout: four axes, and room for one whole block."""
+        planes, rows, columns = self._size
+        return np.zeros((self.input_shape[0], planes, max(rows, SIDE), max(columns, SIDE)), dtype)
+
+    def pack(self, x: np.ndarray) -> np.ndarray:
+        """An image in the kernels' layout."""
+        x = x.reshape(-1, *self._size)
+        if min(self._size[1:]) >= SIDE:
+            return np.ascontiguousarray(x)
+        packed = self.packed_zeros(x.dtype)
+        packed[..., : self._size[1], : self._size[2]] = x
+        return packed
+
+    def unpack(self, packed: np.ndarray) -> np.ndarray:
+        """The adjoint of `pack`."""
+        return packed[..., : self._size[1], : self._size[2]].reshape(self.input_shape)

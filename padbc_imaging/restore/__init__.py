@@ -1,0 +1,21 @@
+"""Restoring arrays: units, colour, noise, tiles, and the calls that users make."""
+
+from . import psf
+from .comparison import Comparison, Run, compare
+from .degradation import degrade
+from .result import Restoration, Status
+from .tasks import deblur, denoise, estimate_noise, inpaint
+
+__all__ = [
+    "Comparison",
+    "Restoration",
+    "Run",
+    "Status",
+    "compare",
+    "deblur",
+    "degrade",
+    "denoise",
+    "estimate_noise",
+    "inpaint",
+    "psf",
+]

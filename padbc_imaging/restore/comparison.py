@@ -1,0 +1,238 @@
+"""Solvers side by side on one imaging problem."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..models.builder import ImagingProblem
+from ..solvers import ADM, PADBC, ConvergenceWarning, Progress, Solver
+from ..solvers.driver import check_run, run
+from .caller import warn
+from .job import make_plan
+from .kernel import read_kernel
+from .options import Options
+from .plan import Plan
+from .result import Status
+from .scores import peak_of, psnr, ssim
+from .source import Source
+
+_LONGER = 4  # the stand-in for the minimiser gets this many times the slowest run's iterations
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Run:
+    """One solver's part in a `Comparison`.
+
+    Attributes
+    ----------
+    label, image, converged, reason, iterations
+        The solver's name and its outcome.
+    seconds : float
+        The solver's own time: no compilation, no pilot and no measuring.
+    errors, times : ndarray
+        After each iteration, the RMS distance from the minimiser and the time so far.
+    psnr, ssim : float or None
+        Against the reference, if there is one.
+    """
+
+    label: str
+    image: np.ndarray = field(repr=False)
+    converged: bool
+    reason: str
+    iterations: int
+    seconds: float
+    errors: np.ndarray = field(repr=False)
+    times: np.ndarray = field(repr=False)
+    psnr: float | None
+    ssim: float | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Comparison:
+    """Several solvers on the same problem, from the same start, with the same stop rule.
+
+    ``str(comparison)`` is a table, and `plots.comparison` draws it.
+
+    Attributes
+    ----------
+    runs : tuple of Run
+    image, reference, channel_axis
+        As they were given.
+    psnr, ssim : float or None
+        Of the input against the reference.
+    parameters : dict
+        The model's settings, as in `Restoration`.
+    """
+
+    runs: tuple[Run, ...]
+    image: np.ndarray = field(repr=False)
+    reference: np.ndarray | None = field(repr=False)
+    channel_axis: int | None
+    psnr: float | None
+    ssim: float | None
+    parameters: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the pictures, as plain numbers, strings and lists."""
+        runs = [
+            {
+                k: v.tolist() if isinstance(v, np.ndarray) else v
+                for k, v in vars(run).items()
+                if k != "image"
+            }
+            for run in self.runs
+        ]
+        return {"parameters": self.parameters, "psnr": self.psnr, "ssim": self.ssim, "runs": runs}
+
+    def __str__(self) -> str:
+        rows = [("solver", "iterations", "seconds", "error", "PSNR", "SSIM")]
+        rows += [
+            (
+                run.label,
+                f"{run.iterations}" if run.converged else f"{run.iterations} (not converged)",
+                f"{run.seconds:.3f}",
+                f"{run.errors[-1]:.2e}",
+                "-" if run.psnr is None else f"{run.psnr:.2f}",
+                "-" if run.ssim is None else f"{run.ssim:.4f}",
+            )
+            for run in self.runs
+        ]
+        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        return "\n".join(
+            "  ".join([label.ljust(first), *map(str.rjust, cells, widths)])
+            for label, *cells in rows
+        )
+
+
+def compare(
+    image: ArrayLike,
+    *,
+    psf: ArrayLike | str | None = None,
+    reference: ArrayLike | None = None,
+    solvers: Sequence[Solver] | None = None,
+    peak: float | None = None,
+    channel_axis: int | None = None,
+    rgb: bool | None = None,
+    spacing: Sequence[float] | None = None,
+    mask: ArrayLike | None = None,
+    **options: Any,
+) -> Comparison:
+    """Run several solvers on one denoising or deblurring problem.
+
+    Errors are measured from a much longer run of PADBC. The image is solved whole, not in tiles.
+
+    Parameters
+    ----------
+    image : array_like
+    psf : array_like or str, optional
+        With it the problem is that of `deblur`; without, that of `denoise`.
+    reference : array_like, optional
+        The true image, for PSNR and SSIM.
+    solvers : sequence of PADBC or ADM, optional
+        By default PADBC, plain ADM and, on a two-block model, ADM relaxed by 1.8.
+    peak : float, optional
+        The peak value for PSNR and SSIM; by default it follows from the reference.
+    **options
+        The other keywords of `deblur`.
+
+    Examples
+    --------
+    >>> noisy = np.random.default_rng(0).normal(np.tri(48), 0.1)
+    >>> padbc, adm, relaxed = compare(noisy, model="tv").runs
+    >>> padbc.iterations < adm.iterations
+    True
+    """
+    settings = Options(**options)
+    source = Source.of(np.asarray(image), channel_axis, spacing, mask, rgb)
+    given = source.as_given(source.pixels)
+    truth = None if reference is None else np.asarray(reference)
+    if truth is not None and truth.shape != given.shape:
+        raise ValueError(f"reference has shape {truth.shape}; give it the image's, {given.shape}.")
+    if solvers is not None and (settings.solver is not None or not solvers):
+        raise ValueError("give at least one solver in solvers=[...], and then no solver=.")
+    for solver in solvers or ():
+        check_run(solver, None, None)
+
+    plan = make_plan(source, settings, None if psf is None else read_kernel(psf, source), False)
+    problem = plan.problem(*source.read(source.whole))
+    if solvers is None:
+        relaxed = [ADM(relaxation=1.8)] if problem.two_block else []
+        solvers = [settings.solver or PADBC(), ADM(), *relaxed]
+
+    def scores(picture: np.ndarray) -> dict[str, Any]:
+        if truth is None:
+            return {"psnr": None, "ssim": None}
+        top = peak or peak_of(truth)
+        return {"psnr": psnr(picture, truth, top), "ssim": ssim(picture, truth, top, channel_axis)}
+
+    runs = _race(source, plan, problem, solvers, settings.callback)
+    return Comparison(
+        runs=tuple(replace(run, **scores(run.image)) for run in runs),
+        image=given,
+        reference=truth,
+        channel_axis=channel_axis,
+        parameters=plan.parameters(),
+        **scores(given),
+    )
+
+
+def _race(
+    source: Source,
+    plan: Plan,
+    problem: ImagingProblem,
+    solvers: Sequence[Solver],
+    callback: Callable[[Status], object] | None,
+) -> list[Run]:
+    """Run each solver three times: to compile, to be timed undisturbed, and to be measured."""
+
+    def picture(point: Any) -> np.ndarray:
+        return source.as_given(plan.image(problem, point.step.x[0], source.pixels))
+
+    for solver in solvers:
+        run(problem, solver, tol=0, max_iter=2)
+    timed = []
+    for solver in solvers:
+        solution = run(problem, solver, tol=plan.tol, max_iter=plan.max_iter)
+        if plan.tol and not solution.converged:
+            warn(f"{solver.label}: {solution.reason}", ConvergenceWarning)
+        timed.append(
+            Run(
+                label=solver.label,
+                image=picture(solution),
+                converged=solution.converged,
+                reason=solution.reason,
+                iterations=solution.iterations,
+                seconds=float(solution.history["seconds"][-1]),
+                errors=np.empty(solution.iterations),
+                times=solution.history["seconds"],
+                psnr=None,
+                ssim=None,
+            )
+        )
+    longest = min(max(run.iterations for run in timed), 500)
+    minimiser = picture(run(problem, PADBC(), tol=0, max_iter=100 + _LONGER * longest))
+
+    for number, (solver, result) in enumerate(zip(solvers, timed, strict=True)):
+
+        def measure(progress: Progress, number: int = number, result: Run = result) -> None:
+            current = picture(progress)
+            errors = (current - minimiser) / plan.scene.scale
+            result.errors[progress.iteration - 1] = plan.scene.scale * math.sqrt(np.mean(errors**2))
+            if callback is not None:
+                callback(
+                    Status(
+                        iteration=progress.iteration,
+                        residual=progress.residual,
+                        seconds=progress.seconds,
+                        fraction=(number + progress.iteration / result.iterations) / len(timed),
+                        region=source.whole,
+                        _image=lambda: current,
+                    )
+                )
+
+        run(problem, solver, tol=0, max_iter=result.iterations, callback=measure)
+    return timed

@@ -1,0 +1,74 @@
+"""Making test inputs."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..operators import Blur
+from .kernel import read_kernel
+from .options import check_amount
+from .source import Source
+
+
+def degrade(
+    image: ArrayLike,
+    *,
+    psf: ArrayLike | str | None = None,
+    sigma: float = 0.0,
+    gain: float = 0.0,
+    impulses: float = 0.0,
+    extremes: tuple[float, float] | None = None,
+    channel_axis: int | None = None,
+    seed: int | None = None,
+) -> np.ndarray:
+    """Blur an image, then add Poisson, Gaussian and impulse noise, in that order.
+
+    Parameters
+    ----------
+    image : array_like
+    psf : array_like or str, optional
+        As for `deblur`. The image is mirrored at its borders.
+    sigma : float
+        The standard deviation of Gaussian noise, in the image's units.
+    gain : float
+        For Poisson noise, the value of one count; 1 if the image is in counts.
+    impulses : float
+        The share of samples to set to one of the `extremes`.
+    extremes : (float, float), optional
+        Pepper and salt; by default the image's least and greatest values.
+    channel_axis : int, optional
+    seed : int, optional
+        The same seed gives the same noise.
+
+    Returns
+    -------
+    ndarray
+        float32, or float64 for float64 input; not clipped.
+
+    Examples
+    --------
+    >>> float(degrade(np.zeros((100, 100)), sigma=2.0, seed=0).std().round(1))
+    2.0
+    """
+    for name, value in {"sigma": sigma, "gain": gain, "impulses": impulses}.items():
+        check_amount(name, value)
+    if impulses > 1:
+        raise ValueError(f"impulses is a share of the pixels, from 0 to 1; got {impulses}.")
+    source, random = Source.of(np.asarray(image), channel_axis), np.random.default_rng(seed)
+    pixels = source.pixels.astype(source.result_type)
+    holes = ~np.isfinite(pixels)
+    pixels[holes] = 0
+    extremes = extremes or (pixels.min(), pixels.max())
+    if psf is not None:
+        axes = range(1, pixels.ndim)
+        pixels = Blur(read_kernel(psf, source), pixels.shape, boundary="reflect", axes=axes).apply(
+            pixels
+        )
+    if gain:
+        pixels[...] = gain * random.poisson(np.maximum(pixels, 0) / gain)
+    if sigma:
+        pixels += random.normal(0, sigma, pixels.shape)
+    if impulses:
+        hit = random.random(pixels.shape) < impulses
+        pixels[hit] = random.choice(extremes, np.count_nonzero(hit))
+    pixels[holes] = source.pixels[holes]
+    return np.ascontiguousarray(source.as_given(pixels))

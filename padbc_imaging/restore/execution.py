@@ -1,0 +1,153 @@
+"""Carrying out a plan: tile by tile in memory, or as a Dask graph."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..kernels import threads
+from ..solvers import ConvergenceWarning, Progress
+from .caller import warn
+from .plan import Plan
+from .result import Restoration, Status
+from .source import Source
+from .tiles import Tile, Tiling
+
+
+class _Reporter:
+    """Turns the progress of all tiles into one stream of `Status`."""
+
+    def __init__(self, callback: Callable[[Status], object], plan: Plan, count: int) -> None:
+        self._callback, self._plan, self._count = callback, plan, count
+        self._lock = threading.Lock()
+        self._done = 0.0
+        self._stopped = False
+
+    def follow(self, tile: Tile, picture: Callable[[Progress], np.ndarray]) -> Any:
+        """A callback for the solver of one tile."""
+        worst, share = 0.0, 0.0
+
+        def report(progress: Progress) -> bool:
+            nonlocal worst, share
+            worst, tol = max(worst, progress.residual), self._plan.tol
+            now = progress.iteration / self._plan.max_iter
+            if tol and progress.residual <= tol:
+                now = 1.0
+            elif tol:  # the residual falls about as a power of the count
+                now = max(now, (math.log(worst / progress.residual) / math.log(worst / tol)) ** 2)
+            with self._lock:
+                self._done, share = self._done + max(now - share, 0), max(now, share)
+                if not self._stopped:
+                    status = Status(
+                        iteration=progress.iteration,
+                        residual=progress.residual,
+                        seconds=progress.seconds,
+                        fraction=min(self._done / self._count, 1.0),
+                        region=tile.core,
+                        _image=lambda: picture(progress),
+                    )
+                    answer = self._callback(status)
+                    self._stopped = answer is True or answer is np.True_
+                return self._stopped
+
+        return report
+
+
+def in_memory(
+    source: Source, plan: Plan, tiling: Tiling, callback: Callable[[Status], object] | None
+) -> Restoration:
+    """Restore every tile now, as many at once as the cores and the budget allow."""
+    tiles, names = tiling.tiles(), [name for name, _ in plan.options.prior.parts]
+    image = source.new_result()
+    components = {name: source.new_result() for name in names[1:]}
+    reporter = callback and _Reporter(callback, plan, len(tiles))
+
+    def restore(tile: Tile) -> Restoration:
+        pixels, mask = (a if a is None else np.asarray(a) for a in source.read(tile.outer))
+        problem = plan.problem(pixels, mask)
+
+        def picture(point: Any) -> np.ndarray:
+            return plan.image(problem, point.step.x[0], pixels)[:, *tile.inner]
+
+        watcher = reporter and reporter.follow(tile, lambda p: source.as_given(picture(p)))
+        solution = plan.solve(problem, watcher)
+        image[:, *tile.core] = picture(solution)
+        for name, part in plan.components(problem, solution).items():
+            components[name][:, *tile.core] = part[:, *tile.inner]
+        bound = problem.error_bound(solution.step) if len(tiles) == 1 else None
+        return Restoration(
+            image=None,
+            converged=solution.converged,
+            reason=solution.reason,
+            iterations=solution.iterations,
+            history=solution.history,
+            error_bound=bound and _in_users_units(bound, plan),
+            parameters={
+                "solver": (plan.options.solver or problem.default_solver).label,
+                "penalty": list(solution.step.penalty),
+            },
+        )
+
+    with threads.limit(
+        threads.count() if len(tiles) == 1 else min(threads.count(), tiling.at_once)
+    ):
+        outcomes = threads.spread(restore, tiles)
+    worst = max(outcomes, key=lambda outcome: (not outcome.converged, outcome.iterations))
+    if plan.tol and not worst.converged and "callback" not in worst.reason:
+        warn(worst.reason, ConvergenceWarning)
+    if names:
+        components = {names[0]: image - sum(components.values())} | components
+    return replace(
+        worst,
+        image=source.as_given(image),
+        components={name: source.as_given(part) for name, part in components.items()},
+        parameters=plan.parameters() | worst.parameters | {"tiles": len(tiles)},
+    )
+
+
+def _in_users_units(bound: float, plan: Plan) -> float:
+    """Scale an RMS error, and add what changing units there and back can round away."""
+    rounding = np.finfo(plan.scene.data.dtype).eps * 4 * plan.scene.scale
+    rounding += np.finfo(plan.result_type).eps * np.abs(plan.units.offset).max()
+    return float(bound * plan.scene.scale + rounding)
+
+
+def as_graph(source: Source, plan: Plan, tiling: Tiling) -> Restoration:
+    """Describe the work as a Dask array with one chunk for each tile."""
+    import dask.array as da
+
+    arrays = [source.pixels] + ([] if source.mask is None else [source.mask])
+    arrays = [da.broadcast_to(da.asarray(a), source.pixels.shape) for a in arrays]
+    chunks = [_chunks(*sides) for sides in zip(source.size, tiling.core, tiling.halo, strict=True)]
+    image = da.map_overlap(
+        _restore_chunk,
+        *(array.rechunk((-1, *chunks)) for array in arrays),
+        depth=(0, *(halo * (len(c) > 1) for halo, c in zip(tiling.halo, chunks, strict=True))),
+        boundary="none",
+        meta=np.empty((0,) * source.pixels.ndim, plan.result_type),
+        plan=plan,
+    )
+    return Restoration(
+        image=source.as_given(image),
+        converged=False,
+        reason="not solved yet: compute or store the Dask array",
+        parameters=plan.parameters() | {"tiles": image.npartitions},
+    )
+
+
+def _chunks(size: int, core: int, halo: int) -> tuple[int, ...]:
+    """The cores along one axis. Dask takes a halo from one neighbour, so none may be thinner."""
+    starts = [at for at in range(0, size, core) if at == 0 or size - at >= halo]
+    return tuple(np.diff([*starts, size]).tolist())
+
+
+def _restore_chunk(pixels: np.ndarray, mask: np.ndarray | None = None, *, plan: Plan) -> np.ndarray:
+    with threads.limit(1):  # Dask has given the other cores to other chunks
+        problem = plan.problem(pixels, mask)
+        solution = plan.solve(problem)
+        if plan.tol and not solution.converged:
+            warn(solution.reason, ConvergenceWarning)
+        return plan.image(problem, solution.step.x[0], pixels)

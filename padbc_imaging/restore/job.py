@@ -1,0 +1,86 @@
+"""The steps that every task goes through."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from .execution import as_graph, in_memory
+from .options import Options
+from .plan import Plan
+from .result import Restoration
+from .source import Source, is_lazy, missing_in
+from .survey import Survey
+from .tiles import Tiling
+
+_DEEPEST_HOLE = 128  # pixels; beyond this a tile's halo stops growing
+
+
+def restore(
+    source: Source, options: Options, psf: np.ndarray | None = None, *, exact: bool = False
+) -> Restoration:
+    """Survey the image, fix the model, and solve it."""
+    began = time.perf_counter()
+    result = _restore(source, options, psf, exact)
+    return replace(result, seconds=time.perf_counter() - began)
+
+
+def make_plan(source: Source, options: Options, psf: np.ndarray | None, exact: bool) -> Plan:
+    """Survey the image and fix the model; raise ValueError if there is nothing to go on."""
+    survey = Survey(source)
+    if survey.complete and survey.missing is not None and survey.missing.all():
+        raise ValueError(
+            "every pixel is masked, NaN or infinite, so there is nothing to restore from. "
+            "The mask is True on the pixels that are missing."
+        )
+    return Plan.of(source, survey, options, psf, exact)
+
+
+def _restore(source: Source, options: Options, psf: np.ndarray | None, exact: bool) -> Restoration:
+    if psf is None and not exact and 0 in (options.strength, options.weight, options.sigma):
+        return _unchanged(source, options, "there is no regularisation, so nothing changes")
+    lazy = is_lazy(source.pixels)
+    if not lazy and source.mask is None and _is_constant(source.pixels):
+        return _unchanged(source, options, "the image is constant")
+    plan = make_plan(source, options, psf, exact)
+    tiling = Tiling.of(plan, source.size)
+    if exact and not lazy and tiling.core != source.size:
+        tiling = Tiling.of(plan, source.size, _deepest_hole(source))
+    if lazy:
+        return as_graph(source, plan, tiling)
+    return in_memory(source, plan, tiling, options.callback)
+
+
+def _is_constant(pixels: np.ndarray) -> bool:
+    first = pixels[:, *[slice(1)] * (pixels.ndim - 1)]
+    lines = pixels[:, pixels.shape[1] // 2, None], pixels  # the first nearly always decides
+    return bool(np.isfinite(first).all()) and all((part == first).all() for part in lines)
+
+
+def _unchanged(source: Source, options: Options, reason: str) -> Restoration:
+    image = source.as_given(source.pixels).astype(source.result_type)
+    if options.limits is not None:
+        image = image.clip(*options.limits)
+    names = [name for name, _ in options.prior.parts]
+    return Restoration(
+        image=image,
+        converged=True,
+        reason=reason,
+        error_bound=0.0,
+        parameters={"model": options.prior.name, "sigma": options.sigma, "weight": 0.0},
+        components={name: image.copy() if name == names[0] else 0 * image for name in names},
+    )
+
+
+def _deepest_hole(source: Source) -> int:
+    """About how far a missing pixel can be from a known one."""
+    from scipy.ndimage import distance_transform_cdt
+
+    step = 4
+    pixels, mask = source.read(tuple(slice(None, None, step) for _ in source.size))
+    missing = missing_in(pixels, None if mask is None else np.asarray(mask))
+    if missing is None:
+        return 0
+    depth = distance_transform_cdt(missing.any(axis=0)).max()
+    return int(min(step * depth if depth >= 0 else math.inf, _DEEPEST_HOLE))

@@ -1,0 +1,97 @@
+"""The settings that every task shares, and their checks."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any
+
+from ..models import TGV, TV, CartoonTexture, HuberTV, Prior, WaveletTV
+from ..solvers import Solver
+from ..solvers.driver import check_run
+from ..solvers.settings import check_choice, is_finite
+from .result import Status
+
+MODELS: dict[str, Prior] = {
+    "auto": WaveletTV(),
+    "tv": TV(),
+    "tv-aniso": TV(isotropic=False),
+    "huber-tv": HuberTV(),
+    "tgv": TGV(),
+    "wavelet-tv": WaveletTV(),
+    "cartoon-texture": CartoonTexture(),
+}
+NOISES = ("auto", "gaussian", "poisson", "impulse")
+BOUNDARIES = ("unknown", "reflect", "periodic")
+
+Bounds = tuple[float | None, float | None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keywords of `denoise`, `deblur` and `inpaint` that do not describe an array."""
+
+    model: str | Prior = "auto"
+    noise: str = "auto"
+    sigma: float | None = None
+    strength: float = 1.0
+    weight: float | None = None
+    bounds: Bounds | None = None
+    boundary: str = "unknown"
+    solver: Solver | None = None
+    tol: float | None = None
+    max_iter: int | None = None
+    callback: Callable[[Status], object] | None = None
+    max_memory: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, Prior):
+            check_choice("model", self.model, tuple(MODELS))
+        check_choice("noise", self.noise, NOISES)
+        check_choice("boundary", self.boundary, BOUNDARIES)
+        check_amount("strength", self.strength)
+        for name in ("sigma", "weight", "max_memory"):
+            if getattr(self, name) is not None:
+                check_amount(name, getattr(self, name))
+        check_run(self.solver, self.tol, self.max_iter)
+        if not (self.callback is None or callable(self.callback)):
+            raise TypeError(f"callback must be a function of one argument; got {self.callback!r}.")
+        _ = self.limits
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> "Options":
+        """Pick the options out of a task's arguments."""
+        return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
+
+    @property
+    def prior(self) -> Prior:
+        """The model as an object."""
+        return self.model if isinstance(self.model, Prior) else MODELS[self.model]
+
+    @property
+    def keeps_known_pixels(self) -> bool:
+        """Whether inpainting is to trust the data: nothing says that it is noisy."""
+        return self.noise == "auto" and not self.sigma and not self.weight
+
+    @property
+    def limits(self) -> tuple[float, float] | None:
+        """The bounds as two numbers, perhaps infinite."""
+        if self.bounds is None:
+            return None
+        try:
+            low, high = self.bounds
+            low, high = -math.inf if low is None else low, math.inf if high is None else high
+            if isinstance(low, Real) and isinstance(high, Real) and float(low) < float(high):
+                return float(low), float(high)
+        except (TypeError, ValueError):
+            pass
+        raise ValueError(
+            f"bounds must be (lower, upper) with lower < upper, and None for no limit; "
+            f"got {self.bounds!r}."
+        )
+
+
+def check_amount(name: str, value: Any) -> None:
+    """Raise ValueError unless the value is a finite number, 0 or more."""
+    if not (is_finite(value) and value >= 0):
+        raise ValueError(f"{name} must be a finite number, 0 or more; got {value!r}.")

@@ -1,0 +1,167 @@
+"""What is decided once for the whole image, and how any one tile becomes a problem."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..models import Scene
+from ..models.builder import ImagingProblem
+from ..models.data import stiffness
+from ..models.grain import Grain
+from ..noise import Noise, estimate, impulses_in
+from ..solvers import Solution
+from ..solvers.driver import run
+from .fill import fill
+from .options import Options
+from .source import Source, missing_in
+from .survey import Survey, Units
+
+_FLOAT32_TOL = 1e-4  # below this tolerance float64 input is also solved in float64
+_LEAST_SIGMA = 1e-4  # of the contrast; no real deconvolution is more exact than this
+_MAX_ITER = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A model with every number fixed. It is small, and can be sent to other processes.
+
+    Attributes
+    ----------
+    scene
+        The whole image's scene, with one blank pixel for its data.
+    noise
+        What was estimated, in the user's units; None if there was no need.
+    weight
+        In the model's units, for a data term as stiff as ½‖u − f‖².
+    """
+
+    options: Options
+    units: Units
+    scene: Scene
+    noise: Noise | None
+    weight: float
+    result_type: np.dtype
+
+    @classmethod
+    def of(
+        cls, source: Source, survey: Survey, options: Options, psf: np.ndarray | None, exact: bool
+    ) -> "Plan":
+        """Estimate what the options leave open. `exact` holds u to the known pixels."""
+        fit = "exact" if exact else "gaussian" if options.noise == "auto" else options.noise
+        units = survey.units(centred=fit != "poisson")
+        noise, grain = None, Grain.white(len(source.pixels))
+        sigma = (options.sigma or 0.0) / units.scale[0]
+        if not exact and options.sigma is None and options.weight is None:
+            noise = estimate(survey.planes(units), rgb=source.rgb, kind=options.noise)
+            sigma, grain, noise = (
+                noise.level,
+                noise.grain,
+                noise.in_units(units.offset, units.scale),
+            )
+
+        tight = options.tol is not None and options.tol < _FLOAT32_TOL
+        dtype = source.result_type if tight else np.dtype(np.float32)
+        blank = np.zeros((len(source.pixels), *[1] * len(source.size)), dtype)
+        bounds = None
+        if options.limits is not None:
+            low, high = (units.inward(np.full(blank.shape, b), dtype) for b in options.limits)
+            bounds = low, high
+        brightness, roughness = survey.texture(units)
+        scene = Scene(
+            data=blank,
+            known=None,
+            psf=psf,
+            boundary=options.boundary,
+            spacing=source.spacing,
+            rgb=source.rgb,
+            fit=fit,
+            bounds=bounds,
+            sigma=float(max(sigma, _LEAST_SIGMA)),
+            grain=grain,
+            roughness=roughness,
+            brightness=brightness,
+            scale=float(units.scale[0]),
+        )
+        if options.weight is None:
+            weight = options.prior.weight(scene)
+        else:
+            weight = options.weight / _weight_unit(scene)
+        options = replace(options, callback=None)
+        return cls(
+            options, units, scene, noise, float(weight * options.strength), source.result_type
+        )
+
+    @property
+    def tol(self) -> float:
+        """The tolerance in force."""
+        return self.options.prior.tol if self.options.tol is None else self.options.tol
+
+    @property
+    def max_iter(self) -> int:
+        """The limit on iterations in force."""
+        return self.options.max_iter or _MAX_ITER
+
+    def problem(self, pixels: np.ndarray, mask: np.ndarray | None) -> ImagingProblem:
+        """The model on one tile, or on the whole image."""
+        data, missing = self.units.inward(pixels, self.scene.data.dtype), missing_in(pixels, mask)
+        if self.noise is not None and self.noise.impulses:
+            hit = impulses_in(pixels, self.noise)
+            missing = hit if missing is None else missing | hit
+        known = None if missing is None else ~missing
+        scene = replace(self.scene, data=data if known is None else fill(data, known), known=known)
+        return ImagingProblem(scene, self.options.prior.regulariser(scene, self.weight))
+
+    def solve(self, problem: ImagingProblem, callback: Any = None) -> Solution:
+        """Run the chosen solver, or the problem's own choice."""
+        solver = self.options.solver or problem.default_solver
+        return run(problem, solver, tol=self.tol, max_iter=self.max_iter, callback=callback)
+
+    def image(self, problem: ImagingProblem, u: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+        """The block u as a picture in the user's units.
+
+        Bounds and exact data hold on blocks of their own, which u only tends to; here they
+        are made to hold on the picture.
+        """
+        image = self.units.outward(u[problem.scene.window], self.result_type)
+        if problem.scene.fit == "exact":
+            known = problem.scene.known
+            np.copyto(image, pixels, "unsafe", where=True if known is None else known)
+        if self.options.limits is not None:
+            np.clip(image, *self.options.limits, out=image)
+        return image
+
+    def components(self, problem: ImagingProblem, solution: Solution) -> dict[str, np.ndarray]:
+        """The parts of the result other than the first, in the user's units."""
+        return {
+            name: self.units.outward(
+                solution.step.x[problem.variables.index(variable)][problem.scene.window],
+                self.result_type,
+                shift=False,
+            )
+            for name, variable in self.options.prior.parts[1:]
+        }
+
+    def parameters(self) -> dict[str, Any]:
+        """The choices, in the user's units."""
+        options, noise = self.options, self.noise
+        chosen = {
+            "model": options.prior.name,
+            "noise": self.scene.fit if noise is None else noise.kind,
+            "sigma": options.sigma if noise is None else noise.sigma,
+            "weight": self.weight * _weight_unit(self.scene),
+            "tol": self.tol,
+            "max_iter": self.max_iter,
+        }
+        if noise is not None:
+            chosen |= {"noise_found": str(noise), "gain": noise.gain}
+        return chosen
+
+
+def _weight_unit(scene: Scene) -> float:
+    """The user's weight that equals the model's weight 1.
+
+    Against a squared error a weight has the image's units. The Poisson and ℓ1 terms scale as
+    the priors do, so against them it is a pure number.
+    """
+    return 1 / stiffness(scene) if scene.fit in ("poisson", "impulse") else scene.scale

@@ -1,0 +1,219 @@
+"""The calls that users make."""
+
+from collections.abc import Callable, Sequence
+
+from numpy.typing import ArrayLike
+
+from ..models import Prior
+from ..noise import Noise, estimate
+from ..solvers import Solver
+from .job import restore
+from .kernel import read_kernel
+from .options import Bounds, Options
+from .result import Restoration, Status
+from .source import Source
+from .survey import Survey
+
+
+def denoise(
+    image: ArrayLike,
+    *,
+    model: str | Prior = "auto",
+    noise: str = "auto",
+    sigma: float | None = None,
+    strength: float = 1.0,
+    weight: float | None = None,
+    channel_axis: int | None = None,
+    rgb: bool | None = None,
+    spacing: Sequence[float] | None = None,
+    mask: ArrayLike | None = None,
+    bounds: Bounds | None = None,
+    solver: Solver | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    callback: Callable[[Status], object] | None = None,
+    max_memory: float | None = None,
+) -> Restoration:
+    """Remove noise from an image.
+
+    Parameters
+    ----------
+    image : array_like or Dask array
+        2-D or 3-D, plus an optional channel axis, of any real type. It is not modified.
+    model : str or Prior
+        "auto", "tv", "tv-aniso", "huber-tv", "tgv", "wavelet-tv", "cartoon-texture", or an object
+        from `models`. "auto" is whichever gives the best picture, and may improve between
+        releases.
+    noise : {"auto", "gaussian", "poisson", "impulse"}
+        "auto" measures the noise at each frequency and brightness, and finds salt and pepper.
+        The others choose the data term: squared error, Poisson likelihood or absolute error.
+    sigma : float, optional
+        The standard deviation of the noise, in the image's units. The noise is then taken to
+        be white.
+    strength : float
+        Multiplies the weight. 0 returns the input.
+    weight : float, optional
+        The weight of the prior, in the image's units; a pure number with Poisson or impulse
+        noise. With ``model="tv"`` the result minimises ½‖u − f‖² + weight · Σ|∇u|.
+    channel_axis : int, optional
+        The axis of the colours or other channels.
+    rgb : bool, optional
+        Whether the channels are red, green and blue. By default, three channels are.
+    spacing : sequence of float, optional
+        The size of a voxel along each spatial axis. Only the ratios matter.
+    mask : array_like of bool, optional
+        True on missing pixels, which are filled in. NaN and infinite pixels count as missing.
+    bounds : (float or None, float or None), optional
+        The least and greatest values of the result, as a constraint of the problem.
+    solver : PADBC or ADM, optional
+    tol : float, optional
+        Stop when the estimated RMS distance from the minimiser is this share of the image's
+        contrast. The default depends on the model. With 0, exactly `max_iter` steps are run.
+    max_iter : int, optional
+        2000 by default.
+    callback : callable, optional
+        Called with a `Status` after each iteration. If it returns True the solver stops.
+    max_memory : float, optional
+        Bytes of working memory, beyond the input and the result; 1 GiB by default.
+
+    Returns
+    -------
+    Restoration
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the iterations run out and `tol` is not 0.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> clean = np.kron([[0.2, 0.8], [0.8, 0.2]], np.ones((32, 32)))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 0.1, clean.shape)
+    >>> result = denoise(noisy)
+    >>> round(result.parameters["sigma"], 2), bool(np.std(result.image - clean) < 0.02)
+    (0.1, True)
+    """
+    options = Options.among(locals())
+    return restore(Source.of(image, channel_axis, spacing, mask, rgb), options)
+
+
+def deblur(
+    image: ArrayLike,
+    psf: ArrayLike | str,
+    *,
+    boundary: str = "unknown",
+    model: str | Prior = "auto",
+    noise: str = "auto",
+    sigma: float | None = None,
+    strength: float = 1.0,
+    weight: float | None = None,
+    channel_axis: int | None = None,
+    rgb: bool | None = None,
+    spacing: Sequence[float] | None = None,
+    mask: ArrayLike | None = None,
+    bounds: Bounds | None = None,
+    solver: Solver | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    callback: Callable[[Status], object] | None = None,
+    max_memory: float | None = None,
+) -> Restoration:
+    """Undo a known blur, and remove noise.
+
+    Parameters
+    ----------
+    image : array_like or Dask array
+    psf : array_like or str
+        The point-spread function, or a description such as ``"gaussian:1.5"`` for `psf.parse`.
+        It acts by true convolution, with its centre at index ``size // 2``, and is normalised to
+        sum 1. A 2-D PSF applies to every channel and plane. With all the axes of a multichannel
+        image, it holds one PSF for each channel.
+    boundary : {"unknown", "reflect", "periodic"}
+        What lay outside the picture. "unknown" estimates it, and is right for real captures.
+
+    The other parameters, and the result, are those of `denoise`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from padbc_imaging import degrade
+    >>> sharp = np.kron([[0.2, 0.8], [0.8, 0.2]], np.ones((32, 32)))
+    >>> blurred = degrade(sharp, psf="disk:3", sigma=0.005, seed=0)
+    >>> result = deblur(blurred, "disk:3")
+    >>> bool(np.std(result.image - sharp) < np.std(blurred - sharp) / 4)
+    True
+    """
+    options = Options.among(locals())
+    source = Source.of(image, channel_axis, spacing, mask, rgb)
+    return restore(source, options, read_kernel(psf, source))
+
+
+def inpaint(
+    image: ArrayLike,
+    mask: ArrayLike | None,
+    *,
+    model: str | Prior = "auto",
+    noise: str = "auto",
+    sigma: float | None = None,
+    strength: float = 1.0,
+    weight: float | None = None,
+    channel_axis: int | None = None,
+    rgb: bool | None = None,
+    spacing: Sequence[float] | None = None,
+    bounds: Bounds | None = None,
+    solver: Solver | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    callback: Callable[[Status], object] | None = None,
+    max_memory: float | None = None,
+) -> Restoration:
+    """Fill in missing pixels.
+
+    The known pixels stay exactly as they are, unless `noise`, `sigma` or `weight` is given: then
+    they are denoised too.
+
+    Parameters
+    ----------
+    image : array_like or Dask array
+    mask : array_like of bool or None
+        True on the pixels to fill. NaN and infinite pixels are filled too.
+
+    The other parameters, and the result, are those of `denoise`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> image = np.kron([[0.0, 1.0]], np.ones((16, 8)))
+    >>> mask = np.zeros(image.shape, bool)
+    >>> mask[7:9] = True
+    >>> bool(np.abs(inpaint(image, mask).image - image).mean() < 0.01)
+    True
+    """
+    options = Options.among(locals())
+    source = Source.of(image, channel_axis, spacing, mask, rgb)
+    return restore(source, options, exact=options.keeps_known_pixels)
+
+
+def estimate_noise(
+    image: ArrayLike,
+    *,
+    channel_axis: int | None = None,
+    rgb: bool | None = None,
+    mask: ArrayLike | None = None,
+) -> Noise:
+    """Measure an image's noise: its level in each channel, at each scale and at each brightness.
+
+    The parameters are those of `denoise`. ``float(result)`` is the standard deviation.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> noise = estimate_noise(np.random.default_rng(0).normal(100, 5, (256, 256)))
+    >>> noise.kind, round(noise.sigma)
+    ('gaussian', 5)
+    """
+    source = Source.of(image, channel_axis, None, mask, rgb)
+    survey = Survey(source)
+    units = survey.units(centred=True)
+    return estimate(survey.planes(units), rgb=source.rgb).in_units(units.offset, units.scale)

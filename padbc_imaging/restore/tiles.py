@@ -1,0 +1,101 @@
+"""Cutting a large image into overlapping tiles that fit the cache and the memory budget."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+from .plan import Plan
+from .source import Region
+
+_BUDGET = 1 << 30  # bytes of working memory, if the user names none
+_GRID = 8  # cuts fall on the lattice of the cosine blocks, so a tile sees the same blocks
+_UNCUT = 1 << 20  # pixels; up to here, overlap would cost more than the cache saves
+_CACHED = 1 << 18  # pixels of a tile that mostly stays in cache
+
+
+@dataclass(frozen=True)
+class Tile:
+    """`outer` is solved, and its `core` kept."""
+
+    outer: Region
+    core: Region
+
+    @property
+    def inner(self) -> Region:
+        """The core, counted from the corner of `outer`."""
+        pairs = zip(self.core, self.outer, strict=True)
+        return tuple(slice(c.start - o.start, c.stop - o.start) for c, o in pairs)
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Cores of at most `core` pixels along each axis, each with a `halo` around it.
+
+    `at_once` tiles fit the budget together. The cuts do not depend on the number of threads,
+    so neither does the result.
+    """
+
+    size: tuple[int, ...]
+    core: tuple[int, ...]
+    halo: tuple[int, ...]
+    at_once: int
+
+    @classmethod
+    def of(cls, plan: Plan, size: tuple[int, ...], hole: int = 0) -> "Tiling":
+        """Choose tiles for an image. `hole` is the depth of the largest gap to be filled."""
+        scene, prior, wanted = plan.scene, plan.options.prior, plan.options.max_memory
+        psf = (1,) * len(size) if scene.psf is None else scene.psf.shape[1:]
+        reach = prior.reach(scene, plan.weight) + 2 * hole
+        halo = tuple(
+            _round_up(reach / s + 1.5 * (k - 1)) for s, k in zip(scene.spacing, psf, strict=True)
+        )
+
+        def cost(core: tuple[int, ...]) -> int:
+            sides = zip(size, core, halo, psf, strict=True)
+            pixels = math.prod(min(n, c + 2 * h) + k - 1 for n, c, h, k in sides)
+            return pixels * scene.data.nbytes * prior.footprint(scene)
+
+        budget, core = _BUDGET if wanted is None else wanted, size
+        whole = math.prod(size) <= _UNCUT and cost(size) <= budget
+        cuttable = scene.psf is None or scene.boundary == "unknown"
+        while cuttable and not whole:
+            # For the cache's sake a core stays well above its halo; for memory's, it may not.
+            share = 1 if cost(core) > budget else 3 if cost(core) > budget / 2 else 12
+            if share == 12 and math.prod(core) <= _CACHED:
+                break
+            smaller = _shrunk(size, core, halo, share)
+            if smaller is None:
+                break
+            core = smaller
+        if wanted is not None and cost(core) > wanted:
+            cure = "" if cuttable else ", or use boundary='unknown', which can be tiled"
+            raise ValueError(
+                f"max_memory is {wanted / 2**20:.3g} MiB, but this image needs at least "
+                f"{math.ceil(cost(core) / 2**20)} MiB; raise it{cure}."
+            )
+        return cls(size, core, halo, max(int(budget // cost(core)), 1))
+
+    def tiles(self) -> list[Tile]:
+        """Every tile, in reading order."""
+        axes = [
+            [
+                (slice(max(at - halo, 0), min(at + core + halo, n)), slice(at, min(at + core, n)))
+                for at in range(0, n, core)
+            ]
+            for n, core, halo in zip(self.size, self.core, self.halo, strict=True)
+        ]
+        return [Tile(*zip(*cuts, strict=True)) for cuts in itertools.product(*axes)]
+
+
+def _round_up(length: float) -> int:
+    return _GRID * math.ceil(length / _GRID)
+
+
+def _shrunk(
+    size: tuple[int, ...], core: tuple[int, ...], halo: tuple[int, ...], share: int
+) -> tuple[int, ...] | None:
+    """The core with one more cut where that wastes least; None if it would be too thin."""
+    axis = max(range(len(size)), key=lambda k: core[k] / halo[k])
+    pieces = math.ceil(size[axis] / core[axis]) + 1
+    side = min(_round_up(size[axis] / pieces), _round_up(core[axis]) - _GRID)
+    return (*core[:axis], side, *core[axis + 1 :]) if side >= share * halo[axis] else None
