@@ -23,11 +23,15 @@ Pictures
     or to a new ``dtype``. `Picture.as_volume` takes pages of unknown meaning for Z, as a
     3-D PSF calls for; otherwise they are restored one by one.
 
+Larger than memory
+    With ``read(path, max_memory=...)`` a large TIFF or Zarr store comes as a Dask array. The same
+    three steps then run chunk by chunk, when `write` is called.
+
 Parts
-    A part lies as the file stores it, which may be on its side. `Part.as_psf` turns a PSF that
-    was made for the picture as displayed. `Part.as_reference` and `Part.as_mask` bring a part of
-    another file to this one's orientation and units. `Part.preview` gives grey or RGB for a
-    figure, and `Part.full_scale` is the peak value for PSNR.
+    A part lies as the file stores it, which may be on its side. `Part.as_psf` and
+    `Part.as_spacing` turn what was given for the picture as displayed. `Part.as_reference` and
+    `Part.as_mask` bring a part of another file to this one's orientation and units.
+    `Part.preview` gives grey or RGB for a figure, and `Part.full_scale` is the peak for PSNR.
 """
 
 from .depth import DTYPES

@@ -1,9 +1,11 @@
 """Cut a series into parts, and put results back in their place."""
 
 from collections.abc import Iterator
+from functools import cache, partial
 
 import numpy as np
 
+from .chunks import is_chunked
 from .colour import is_grey, opacity_of, unpremultiply
 from .depth import Scale, blocks, quantise, unmeasured, used_range
 from .orientation import orientation_of
@@ -11,25 +13,26 @@ from .part import Part
 from .series import Series, colour_samples, outer_axes, samples_last
 
 
-def units(series: Series) -> Iterator[tuple[str, np.ndarray]]:
-    """Yield a label and a ([Z,] Y, X, S) view for all that is restored independently."""
+def units(series: Series) -> Iterator[tuple[list[tuple[str, int]], np.ndarray]]:
+    """Yield the place, by axis, and a ([Z,] Y, X, S) view of all that is restored on its own."""
     samples, outer = samples_last(series), outer_axes(series)
     z = outer.find("Z")
     if z >= 0 and samples.shape[z] > 1:
         samples, outer = np.moveaxis(samples, z, -4), outer.replace("Z", "", 1)
     sizes = samples.shape[: len(outer)]
-    names = ["page" if letter in "IQ" else letter for letter in outer]
     for index in np.ndindex(sizes):
-        steps = [f"{n} {i + 1}" for n, i, size in zip(names, index, sizes, strict=True) if size > 1]
-        yield ", ".join(steps), samples[index]
+        place = [(axis, i) for axis, i, size in zip(outer, index, sizes, strict=True) if size > 1]
+        yield place, samples[index]
 
 
 def cut(series: Series, name: str) -> Iterator[Part]:
     """Yield a part for each of the `units`; `name` starts their labels."""
-    orientation, value_range = orientation_of(series.metadata.exif), used_range(series)
-    for label, samples in units(series):
+    orientation, chunked = orientation_of(series.metadata.exif), is_chunked(series.pixels)
+    value_range = cache(partial(used_range, series))
+    for place, samples in units(series):
+        steps = [f"{'page' if axis in 'IQ' else axis} {index + 1}" for axis, index in place]
         image = samples[..., colour_samples(series)]
-        if series.colour == "rgb" and is_grey(image):
+        if series.colour == "rgb" and not chunked and is_grey(image):
             image = image[..., :1]
         if series.premultiplied:
             image = unpremultiply(image, opacity_of(samples, series))
@@ -37,15 +40,17 @@ def cut(series: Series, name: str) -> Iterator[Part]:
             image = image.astype(np.float64)  # float32 would not hold every value
         grey = image.shape[-1] == 1
         image = image[..., 0] if grey else image
-        image.flags.writeable = False
+        if not chunked:
+            image.flags.writeable = False
         yield Part(
             image=image,
             channel_axis=None if grey else -1,
             rgb=series.colour == "rgb" and not grey,
             spacing=_relative_spacing(series) if samples.ndim == 4 else None,
-            missing=_missing(samples, series),
-            label=", ".join(filter(None, [name, label])),
+            missing=(_missing_chunks if chunked else _missing)(samples, series),
+            label=", ".join(filter(None, [name, *steps])),
             _series=series,
+            _channel=dict(place).get("C"),
             _orientation=orientation,
             _range=value_range,
         )
@@ -69,6 +74,15 @@ def _missing(samples: np.ndarray, series: Series) -> np.ndarray | None:
         for rows in blocks(samples):
             missing[rows] |= unmeasured(samples[rows][..., colours], series.nodata).any(axis=-1)
     return missing if missing.any() else None
+
+
+def _missing_chunks(samples: np.ndarray, series: Series) -> np.ndarray | None:
+    found = []
+    if series.alpha is not None:
+        found.append(samples[..., series.alpha] == 0)
+    if series.nodata is not None or samples.dtype.kind == "f":
+        found.append(unmeasured(samples[..., colour_samples(series)], series.nodata).any(axis=-1))
+    return found[0] | found[-1] if found else None
 
 
 def put_back(

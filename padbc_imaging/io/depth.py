@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from .series import Series, colour_samples, samples_last
+from .chunks import by_chunk, is_chunked, outline
+from .series import Series, colour_samples, laid_out, samples_last
 
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float16", "float32", "float64")
 
@@ -49,13 +52,7 @@ def used_range(series: Series) -> tuple[float, float]:
     dtype = series.pixels.dtype
     if series.maximum or dtype == np.uint8 or series.colour in ("cmyk", "lab"):
         return 0, ceiling(series)
-    samples, colours = samples_last(series), colour_samples(series)
-    low, high = np.inf, -np.inf
-    for rows in blocks(samples):
-        block = samples[rows][..., colours]
-        values = block[~unmeasured(block, series.nodata)]
-        if values.size:
-            low, high = min(low, float(values.min())), max(high, float(values.max()))
+    low, high = _extremes(samples_last(series)[..., colour_samples(series)], series.nodata)
     if low > high or low == high == 0:
         return 0, ceiling(series)
     if dtype.kind != "f" and low >= 0:
@@ -65,6 +62,19 @@ def used_range(series: Series) -> tuple[float, float]:
         if -white / 2 <= low and white / 8 < high <= 1.6 * white:  # noise overshoots both ends
             return 0, white
     return (min(low, 0), max(high, 0)) if low <= high / 2 or low == high else (low, high)
+
+
+def _extremes(samples: Any, nodata: float | None) -> tuple[float, float]:
+    if is_chunked(samples):
+        import dask
+
+        chunks = samples.to_delayed().flat
+        found = dask.compute(*(dask.delayed(_extremes)(chunk, nodata) for chunk in chunks))
+    else:
+        measured = (samples[rows][~unmeasured(samples[rows], nodata)] for rows in blocks(samples))
+        found = [(float(values.min()), float(values.max())) for values in measured if values.size]
+    lows, highs = zip((np.inf, -np.inf), *found, strict=True)
+    return min(lows), max(highs)
 
 
 def quantise(values: np.ndarray, scale: Scale, series: Series) -> np.ndarray:
@@ -107,27 +117,41 @@ def change_depth(series: Series, dtype: np.dtype) -> tuple[Series, Scale, list[s
         notices.append(
             f"{dtype} cannot hold the nodata value {series.nodata:g}; it is now {nodata}"
         )
-    pixels = np.empty(series.pixels.shape, dtype)
-    changed = replace(series, pixels=pixels, maximum=None, nodata=nodata, key=None)
+    old = outline(series)
+    new = replace(old, pixels=old.pixels.astype(dtype), maximum=None, nodata=nodata, key=None)
     if series.key is not None:
-        key = quantise(np.array([series.key]), scale, changed)[0]
-        changed = replace(changed, key=tuple(key.tolist()))
-    old, new = samples_last(series), samples_last(changed)
-    opacity = Scale(gain=ceiling(changed) / ceiling(series))
-    plain = replace(changed, nodata=None, key=None)
-    for rows in blocks(old):
-        block = quantise(old[rows], scale, changed)
-        if nodata is not None:
-            lost = unmeasured(old[rows], series.nodata)
-            block[old[rows] == series.nodata if dtype.kind == "f" else lost] = nodata
-        if series.key is not None:
-            block[(old[rows] == series.key).all(axis=-1)] = changed.key
-        if series.alpha is not None:
-            block[..., series.alpha] = quantise(old[rows][..., series.alpha], opacity, plain)
-        new[rows] = block
-    if nodata is None and dtype.kind != "f" and not np.isfinite(series.pixels).all():
+        new = replace(new, key=tuple(quantise(np.array([series.key]), scale, new)[0].tolist()))
+    convert, samples = partial(_convert, old=old, new=new, scale=scale), samples_last(series)
+    if is_chunked(samples):
+        converted = by_chunk(convert, dtype, samples, like=samples)
+    else:
+        converted = samples_last(replace(series, pixels=np.empty(series.pixels.shape, dtype)))
+        for rows in blocks(samples):
+            converted[rows] = convert(samples[rows])
+    may_lose = nodata is None and dtype.kind != "f" and series.pixels.dtype.kind == "f"
+    if may_lose and not np.isfinite(series.pixels).all():
         notices.append(f"{dtype} cannot hold NaN or infinity; such pixels are now black or white")
-    return changed, scale, notices
+    return (
+        replace(new, pixels=laid_out(converted, series), metadata=series.metadata),
+        scale,
+        notices,
+    )
+
+
+def _convert(samples: np.ndarray, old: Series, new: Series, scale: Scale) -> np.ndarray:
+    block = quantise(samples, scale, new)
+    if new.nodata is not None:
+        lost = samples == old.nodata if block.dtype.kind == "f" else unmeasured(samples, old.nodata)
+        block[lost] = new.nodata
+    if old.key is not None:
+        block[(samples == old.key).all(axis=-1)] = new.key
+    if old.alpha is not None:
+        opacity, plain = (
+            Scale(gain=ceiling(new) / ceiling(old)),
+            replace(new, nodata=None, key=None),
+        )
+        block[..., old.alpha] = quantise(samples[..., old.alpha], opacity, plain)
+    return block
 
 
 def holds(dtype: np.dtype, value: float) -> bool:

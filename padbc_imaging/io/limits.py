@@ -1,16 +1,27 @@
 """How large a file may claim to be. Every reader asks before it allocates."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 from .errors import Refusal
 
 
 @dataclass(frozen=True)
 class Limit:
-    """The most pixels in a file, counted over all its planes, and the way out."""
+    """The most pixels in a file, counted over all its planes, and the way out.
+
+    Pixels that take more bytes than `memory` are read by chunks, where the format allows.
+    """
 
     pixels: int
     cure: str
+    memory: float = math.inf
+
+    def for_chunks(self, stored_bytes: int) -> "Limit":
+        """The limit when pixels stay on disk: any size that the file's own size bears out."""
+        if self.memory == math.inf:
+            return self
+        return replace(self, pixels=max(self.pixels, 1000 * stored_bytes))
 
     def check(self, pixels: int, samples: int = 1) -> None:
         """Refuse a claim over the limit. Past four samples a pixel, each four count as a pixel."""

@@ -1,5 +1,6 @@
 """What is restored in one go, and how arrays from elsewhere are made to fit it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ class Part:
     ----------
     image : ndarray
         Read-only, of shape ([Z,] Y, X[, channels]). RGB with three equal channels comes as grey.
+        In a series that is read by chunks, this and `missing` are Dask arrays.
     channel_axis : -1 or None
     rgb : bool
         Whether the channels are red, green and blue, and not CMYK, Lab or other bands.
@@ -37,26 +39,36 @@ class Part:
     label: str
     _series: Series = field(repr=False)
     _orientation: int = field(repr=False)
-    _range: tuple[float, float] = field(repr=False)
+    _channel: int | None = field(repr=False)
+    _range: Callable[[], tuple[float, float]] = field(repr=False)
 
     @property
     def full_scale(self) -> float:
         """The peak value for PSNR: the file's largest, or for floats 1, 255 or the data's range."""
         if self._series.pixels.dtype.kind == "u":
             return float(ceiling(self._series))
-        return float(self._range[1] - self._range[0])
+        low, high = self._range()
+        return float(high - low)
 
     def as_psf(self, psf: np.ndarray, *, channel_axis: int | None = None) -> np.ndarray:
         """Turn a PSF that was made for the picture as displayed so that it fits `image`.
 
         `psf` has shape ([Z,] Y, X), and a last axis of channels if `channel_axis` is -1. An even
-        side is padded before it is turned, so that the centre stays at ``size // 2``.
+        side is padded before it is turned, so that the centre stays at ``size // 2``. A part
+        that is one channel of its file gets that channel's PSF, and a grey one their mean.
         """
+        if channel_axis is not None and self.channel_axis is None:
+            psf = psf.mean(axis=-1) if self._channel is None else psf[..., self._channel]
+            channel_axis = None
         if self._orientation == 1:
             return psf
         y = psf.ndim - (2 if channel_axis is None else 3)
         ends = [(0, int(axis in (y, y + 1) and n % 2 == 0)) for axis, n in enumerate(psf.shape)]
         return to_stored(np.pad(psf, ends), self._orientation, y)
+
+    def as_spacing(self, spacing: tuple[float, ...]) -> tuple[float, ...]:
+        """Order a voxel's sides, given as ([Z,] Y, X) of the displayed picture, to fit `image`."""
+        return (*spacing[:-2], spacing[-1], spacing[-2]) if self._orientation > 4 else spacing
 
     def as_reference(self, other: "Part") -> np.ndarray:
         """Give a part of another file in the orientation, channels and units of `image`.
@@ -116,7 +128,7 @@ class Part:
         """
         samples = self._samples(image)
         plane = samples[len(samples) // 2] if samples.ndim == 4 else samples
-        low, high = self._range
+        low, high = self._range()
         with np.errstate(all="ignore"):  # nodata values and NaN may be anything
             shown = np.subtract(plane, low, dtype=np.result_type(plane, np.float32))
             shown /= high - low

@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .chunks import is_chunked
 from .cutting import cut, put_back, units
 from .depth import Scale, change_depth
+from .lazy_map import map_chunks
 from .part import Part
 from .series import Metadata, Series, outer_axes
 
@@ -90,6 +92,9 @@ class Picture:
             if dtype is not None:
                 target, scale, changes = change_depth(source, np.dtype(dtype))
                 notices += changes
+            if is_chunked(source.pixels):
+                mapped.append(map_chunks(function, self._parts_of(number), target, scale, fill))
+                continue
             converted = target
             if target is source:  # left untouched, this takes no memory while `function` runs
                 target = replace(source, pixels=np.empty_like(source.pixels))

@@ -2,25 +2,31 @@
 
 import os
 import stat
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 from . import formats, limits
 from .errors import Refusal, hushed, naming, one_line
 from .picture import Picture
-from .series import Series, from_array
+from .series import Series, from_array, native_content
 
 
-def read(path: str | os.PathLike[str], *, axes: str | None = None) -> Picture:
+def read(
+    path: str | os.PathLike[str], *, axes: str | None = None, max_memory: float | None = None
+) -> Picture:
     """Read an image file. Its first bytes tell the format, not its name.
 
     Parameters
     ----------
     path : path-like
-        A PNG, JPEG, TIFF, WebP, BMP, GIF, PNM, PFM or ``.npy`` file.
+        A PNG, JPEG, TIFF, WebP, BMP, GIF, PNM, PFM or ``.npy`` file, or a Zarr store.
     axes : str, optional
         A letter for each axis, in the place of what the file says: ``"ZYX"`` for a volume,
         ``"TYX"`` or ``"CYX"`` for separate planes, ``"YXS"`` or ``"YXC"`` for colour.
+    max_memory : float, optional
+        A TIFF or Zarr series of more bytes than this stays on disk: its pixels are a Dask array,
+        `Picture.map` only describes the work, and `write` does it chunk by chunk.
 
     Raises
     ------
@@ -28,18 +34,24 @@ def read(path: str | os.PathLike[str], *, axes: str | None = None) -> Picture:
         If the file is missing, damaged, too large or no image, or `axes` do not fit it.
     """
     with naming(Path(path), "read"):
-        picture = decode(Path(path), limits.PICTURE)
+        limit = limits.PICTURE if max_memory is None else replace(limits.PICTURE, memory=max_memory)
+        picture = decode(Path(path), limit)
         if axes is None:
             return picture
         return replace(picture, series=tuple(_with_axes(s, axes) for s in picture.series))
 
 
 def is_image(path: str | os.PathLike[str]) -> bool:
-    """Tell whether `path` is a file that starts like one of the formats that `read` knows."""
+    """Tell whether `path` starts like one of the formats that `read` knows."""
+    return format_of(Path(path)) is not None
+
+
+def format_of(path: Path) -> formats.Format | None:
+    """Find the format of a file; None if it has none, or cannot be opened."""
     try:
-        return formats.by_signature(first_bytes(Path(path))) is not None
+        return _recognise(path)
     except (OSError, Refusal):
-        return False
+        return None
 
 
 def first_bytes(path: Path) -> bytes:
@@ -55,12 +67,12 @@ def first_bytes(path: Path) -> bytes:
 
 def decode(path: Path, limit: limits.Limit) -> Picture:
     """Run the reader that the first bytes call for."""
-    format = formats.by_signature(first_bytes(path))
+    format = _recognise(path)
     if format is None:
         names = ", ".join(known.name for known in formats.FORMATS)
         raise Refusal(f"it is not an image in a known format; convert it to one of {names}")
     codec = format.codec()
-    with path.open("rb") as file, hushed():
+    with nullcontext(path) if format is formats.ZARR else path.open("rb") as file, hushed():
         try:
             series, notices = codec.read(file, limit)
         except (Refusal, MemoryError):
@@ -73,6 +85,10 @@ def decode(path: Path, limit: limits.Limit) -> Picture:
     return Picture(tuple(series), format.name, tuple(dict.fromkeys(notices)))
 
 
+def _recognise(path: Path) -> formats.Format | None:
+    return formats.ZARR if formats.is_store(path) else formats.by_signature(first_bytes(path))
+
+
 def _with_axes(series: Series, axes: str) -> Series:
     axes = axes.upper().replace("XC", "XS")
     if not set(axes) <= set("TZCIQYXS"):
@@ -80,8 +96,9 @@ def _with_axes(series: Series, axes: str) -> Series:
     try:
         if all(axes.find(letter) == series.axes.find(letter) for letter in "YXS"):
             return replace(series, axes=axes)
-        # The planes are now other ones, so what described the old planes is void.
-        metadata = replace(series.metadata, icc=None, _native=None)
+        # The planes are now other ones, so what described the old ones is void. Zarr has none.
+        native = series.metadata._native if native_content(series, "Zarr") else None
+        metadata = replace(series.metadata, icc=None, _native=native)
         kept = {"maximum": series.maximum, "nodata": series.nodata, "metadata": metadata}
         return from_array(series.pixels, axes, alpha=series.pixels.dtype.kind == "u", **kept)
     except ValueError as error:

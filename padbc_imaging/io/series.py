@@ -1,5 +1,6 @@
 """An array of pixels with all that is needed to interpret it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -51,7 +52,7 @@ class Series:
 
     Attributes
     ----------
-    pixels : ndarray
+    pixels : ndarray or Dask array
         In the file's order and orientation. Palettes are looked up, and 0 is always black.
     axes : str
         A letter for each axis: ``Y``, ``X``, ``Z``, ``T`` (time), ``C`` (channels that are
@@ -103,23 +104,25 @@ class Series:
 def from_array(
     pixels: np.ndarray, axes: str | None = None, *, alpha: bool = True, **fields: Any
 ) -> Series:
-    """Describe an array: 1 to 4 samples are grey, grey + alpha, RGB and RGBA.
-
-    Without `axes` a short last axis is taken for samples, and the one before Y for Z.
-    """
+    """Describe an array: 1 to 4 samples are grey, grey + alpha, RGB and RGBA."""
     if pixels.dtype == bool:
         pixels, fields = pixels.astype(np.uint8), {**fields, "maximum": 1}
     if axes is None:
         if pixels.ndim < 2 or pixels.size == 0:
             raise ValueError(f"an array of shape {pixels.shape} is no image; give it two axes")
-        named = "ZYXS" if pixels.ndim > 2 and pixels.shape[-1] <= 4 else "ZYX"
-        axes = named[-pixels.ndim :].rjust(pixels.ndim, "Q")
+        axes = guess_axes(pixels.shape)
     series = Series(pixels, axes, **fields)
     count = samples_last(series).shape[-1]
     has_alpha = alpha and count in (2, 4)
     colours: dict[int, Colour] = {1: "grey", 3: "rgb"}
     colour = colours.get(count - has_alpha, "bands")
     return replace(series, colour=colour, alpha=count - 1 if has_alpha else None)
+
+
+def guess_axes(shape: tuple[int, ...]) -> str:
+    """Take a short last axis for samples, and the one before Y for Z."""
+    named = "ZYXS" if len(shape) > 2 and shape[-1] <= 4 else "ZYX"
+    return named[-len(shape) :].rjust(len(shape), "Q")
 
 
 def outer_axes(series: Series) -> str:
@@ -133,6 +136,13 @@ def samples_last(series: Series) -> np.ndarray:
     if "S" not in axes:
         pixels, axes = pixels[..., None], axes + "S"
     return np.moveaxis(pixels, [axes.index(letter) for letter in "YXS"], [-3, -2, -1])
+
+
+def laid_out(samples: np.ndarray, series: Series) -> np.ndarray:
+    """Undo `samples_last`."""
+    axes = series.axes if "S" in series.axes else series.axes + "S"
+    pixels = np.moveaxis(samples, [-3, -2, -1], [axes.index(letter) for letter in "YXS"])
+    return pixels if "S" in series.axes else pixels[..., 0]
 
 
 def with_samples(series: Series, samples: np.ndarray, **changes: Any) -> Series:
@@ -155,3 +165,10 @@ def native_content(series: Series, format: str) -> Any:
     """Get what the reader of `format` left for its writer, or None if another one read this."""
     native = series.metadata._native
     return native.content if native and native.format == format else None
+
+
+def positive(sizes: dict[str, Any]) -> dict[str, float]:
+    """Keep the voxel sizes that make sense."""
+    return {
+        a: float(s) for a, s in sizes.items() if isinstance(s, int | float) and 0 < s < math.inf
+    }

@@ -1,8 +1,7 @@
 """From a picture to a file that is either whole or not there."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
@@ -10,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import formats
+from .chunks import in_memory, is_chunked, staged
 from .depth import DTYPES
 from .errors import Refusal, hushed, naming, one_line
 from .fitting import fit
 from .picture import Picture
-from .series import from_array, samples_last
+from .placing import check_place, replacing, replacing_store, scratch
+from .series import Series, from_array, samples_last
 
 
 def write(
@@ -55,19 +56,25 @@ def write(
     if not isinstance(picture, Picture):
         picture = Picture((from_array(np.asarray(picture)),))
     check_output(path, picture, dtype=dtype, quality=quality, overwrite=overwrite)
-    with naming(path, "write"), hushed():
+    with naming(path, "write"):
         format = _format_of(path)
-        series, notices = fit(picture.series, format, None if dtype is None else np.dtype(dtype))
-        codec = format.codec()
-        with _replacing(path, overwrite) as file:
-            try:
-                notices += codec.write(file, series, formats.Options(path.name.lower(), quality))
-            except (Refusal, OSError, MemoryError):
-                raise
-            except Exception as error:  # metadata from a damaged file can upset any encoder
-                raise Refusal(
-                    f"it cannot be encoded as {format.name} ({one_line(error)}); try another format"
-                ) from error
+        series = [one if "chunks" in format.holds else in_memory(one) for one in picture.series]
+        with hushed():
+            series, notices = fit(series, format, None if dtype is None else np.dtype(dtype))
+        options = formats.Options(path.name.lower(), quality)
+        with ExitStack() as stack:
+            target: Path | BinaryIO
+            if format is formats.ZARR:
+                target = stack.enter_context(replacing_store(path, overwrite))
+            else:
+                series = [
+                    staged(one, stack.enter_context(scratch(path)))
+                    if is_chunked(one.pixels)
+                    else one
+                    for one in series
+                ]
+                target = stack.enter_context(replacing(path, overwrite))
+            notices += _encode(format, target, series, options)
     return list(dict.fromkeys([*picture.notices, *notices]))
 
 
@@ -89,7 +96,24 @@ def check_output(
             raise Refusal(f"quality is {quality}; give a whole number from 1 to 100")
         if picture and max(samples_last(picture.series[0]).shape[-3:-1]) > format.longest_side:
             raise Refusal(f"{format.name} ends at {format.longest_side} pixels a side; use .tif")
-        _check_place(path, overwrite)
+        check_place(path, overwrite)
+        format.codec()  # it may need an extra
+
+
+def _encode(
+    format: formats.Format, target: Path | BinaryIO, series: list[Series], options: formats.Options
+) -> list[str]:
+    # Writing a Dask array runs the caller's own work, whose warnings are not ours to hide.
+    computes = format is formats.ZARR and is_chunked(series[0].pixels)
+    try:
+        with nullcontext() if computes else hushed():
+            return format.codec().write(target, series, options)
+    except (Refusal, OSError, MemoryError):
+        raise
+    except Exception as error:  # metadata from a damaged file can upset any encoder
+        raise Refusal(
+            f"it cannot be encoded as {format.name} ({one_line(error)}); try another format"
+        ) from error
 
 
 def _format_of(path: Path) -> formats.Format:
@@ -109,37 +133,3 @@ def _check_dtype(dtype: DTypeLike, format: formats.Format) -> None:
         choices = ", ".join(format.dtypes or DTYPES)
         other = ", or write .tif" if name in DTYPES else ""
         raise Refusal(f"{format.name} does not hold dtype {name}; choose from {choices}{other}")
-
-
-def _check_place(path: Path, overwrite: bool) -> None:
-    if path.exists():
-        if not path.is_file():
-            raise Refusal("it is a folder or a device; give the name of a file")
-        if not overwrite:
-            raise Refusal("it exists already; choose another name, or ask to overwrite it")
-        if not os.access(path, os.W_OK):
-            raise Refusal("it is read-only; change its permissions or choose another name")
-    folder = next(parent for parent in path.resolve().parents if parent.exists())
-    if not folder.is_dir():
-        raise Refusal(f"{folder} is not a folder; choose another place")
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise Refusal(f"the folder {folder} is not writable; choose another place")
-
-
-@contextmanager
-def _replacing(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
-    """Open a hidden file beside `path`, and give it that name once it is whole and on disk."""
-    path = path.resolve()  # a link stays a link
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".padbc-{os.urandom(6).hex()}.tmp")
-    try:
-        with temporary.open("x+b") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        _check_place(path, overwrite)  # encoding takes long enough for a file to appear
-        if path.exists():
-            temporary.chmod(path.stat().st_mode & 0o777)
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)

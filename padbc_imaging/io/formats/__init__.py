@@ -11,6 +11,7 @@ import importlib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from types import ModuleType
 
 from ..series import Series
@@ -29,7 +30,8 @@ class Format:
     """A file format.
 
     `holds` names fields of `Series` and `Metadata`, and also: ``series`` (more than one),
-    ``stacks`` (any outer axes), ``samples`` (of any number and meaning) and ``cmyk``.
+    ``stacks`` (any outer axes), ``samples`` (of any number and meaning), ``cmyk``, and
+    ``chunks`` (it can be read and written a piece at a time).
     `dtypes` run from narrow to wide, and are None where all are held.
     """
 
@@ -50,6 +52,16 @@ class Format:
 def _names(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
+
+ZARR = Format(
+    "Zarr",
+    "zarr",
+    (".zarr",),
+    rb"(?!)",  # a folder has no first bytes
+    None,
+    _names("stacks samples alpha spacing chunks"),
+    holds_maximum=lambda series: True,
+)
 
 FORMATS = (
     Format(
@@ -76,7 +88,8 @@ FORMATS = (
         (".tif", ".tiff", ".btf", ".tf8"),
         rb"II[*+]\x00|MM\x00[*+]",
         None,
-        _names("series stacks samples alpha valid nodata spacing icc exif xmp iptc comment dpi"),
+        _names("series stacks samples alpha valid nodata spacing icc exif xmp iptc comment dpi")
+        | {"chunks"},
         holds_maximum=lambda series: (series.maximum or 0) in {2**n - 1 for n in range(1, 32)},
     ),
     Format(
@@ -125,6 +138,7 @@ FORMATS = (
         _names("stacks samples alpha"),
         holds_maximum=lambda series: True,
     ),
+    ZARR,
 )
 
 EXTENSIONS = tuple(extension for format in FORMATS for extension in format.extensions)
@@ -133,3 +147,8 @@ EXTENSIONS = tuple(extension for format in FORMATS for extension in format.exten
 def by_signature(head: bytes) -> Format | None:
     """Find the format whose files start as `head` does."""
     return next((f for f in FORMATS if re.match(f.signature, head, re.DOTALL)), None)
+
+
+def is_store(path: Path) -> bool:
+    """Tell whether `path` is the folder of a Zarr array or group."""
+    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
+from ...series import positive
 from . import tags
 
 _MICRONS = {"Å": 1e-4, "pm": 1e-6, "nm": 1e-3, "µm": 1, "um": 1, "mm": 1e3, "cm": 1e4, "m": 1e6}
@@ -30,11 +31,11 @@ def voxel_size(
             for axis in "ZYX"
             if (size := pixels.get(f"PhysicalSize{axis}"))
         }
-        return tags.positive(sizes), "µm" if sizes else None
+        return positive(sizes), "µm" if sizes else None
     if kind == "imagej":
         return _imagej_voxel_size(tiff.imagej_metadata or {}, page)
     if tiff.is_lsm:
-        metres = tags.positive({a: (tiff.lsm_metadata or {}).get(f"VoxelSize{a}") for a in "ZYX"})
+        metres = positive({a: (tiff.lsm_metadata or {}).get(f"VoxelSize{a}") for a in "ZYX"})
         return {axis: 1e6 * size for axis, size in metres.items()}, "µm"
     return {}, None
 
@@ -42,7 +43,7 @@ def voxel_size(
 def _imagej_voxel_size(fields: dict, page: tags.Page) -> tuple[dict[str, float], str | None]:
     if "unit" not in fields and "spacing" not in fields:
         return {}, None
-    sizes = tags.positive({"Z": fields.get("spacing", 1), "Y": 1, "X": 1, **tags.pixel_size(page)})
+    sizes = positive({"Z": fields.get("spacing", 1), "Y": 1, "X": 1, **tags.pixel_size(page)})
     unit = _imagej_unit(fields.get("unit", "pixel"))
     for axis in sizes:
         own = _imagej_unit(fields.get(f"{axis.lower()}unit", unit))

@@ -9,11 +9,12 @@ import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC, TiffFile, TiffPage
 
+from ...chunks import LARGE, has_extra
 from ...depth import holds
 from ...errors import Refusal, hushed
 from ...limits import Limit
 from ...series import Series, samples_last
-from . import colours, exif, microscopy, tags, ycbcr
+from . import chunked, colours, exif, microscopy, tags, ycbcr
 
 _LOSSY = (6, 7, 33003, 33005, 34712, 34892, 50001, 50002, 52546)
 
@@ -26,22 +27,31 @@ class _Group:
     source: Any = None
     mask: TiffPage | None = None
     kind: str | None = "pages"
+    on_disk: bool = False
+
+    @property
+    def size(self) -> int:
+        """How many samples it has. A description can claim more planes than there are pages."""
+        return len(self.pages) * self.pages[0].size if self.source is None else self.source.size
 
 
 def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
     """Read every full-size page."""
     notices: list[str] = []
     with hushed() as log, TiffFile(file, _multifile=False) as tiff:
-        pages = _checked_pages(tiff, limit)
+        outer_limit = limit.for_chunks(tiff.filehandle.size)
+        pages = _checked_pages(tiff, outer_limit, limit)
         _raise_logged(log)
         if tiff.is_ome:  # tifffile makes a list of all the planes that the description claims
-            limit.check(max(microscopy.claimed_pixels(tiff.ome_metadata or ""), 1))
+            outer_limit.check(max(microscopy.claimed_pixels(tiff.ome_metadata or ""), 1))
         groups = _described_groups(tiff, pages) or _page_groups(pages, notices)
         if tiff.is_ome and groups[0].kind != "ome":
             notices.append("the OME description needs other files; the pages were taken one by one")
-        described = [group.source for group in groups if group.source is not None]
-        if described:  # a description can claim more planes than there are pages
-            limit.check(sum(s.size // s.keyframe.samplesperpixel for s in described))
+        for group in groups:
+            group.on_disk = _stays_on_disk(group, limit, notices)
+        for bound, counted in (outer_limit, groups), (limit, [g for g in groups if not g.on_disk]):
+            if counted:
+                bound.check(sum(g.size // g.pages[0].samplesperpixel for g in counted))
         everything = [_read(file, tiff, group, n, notices) for n, group in enumerate(groups)]
         _raise_logged(log)
     if any(page.subifds or page.is_reduced for page in pages):
@@ -57,7 +67,7 @@ def _raise_logged(log: list[logging.LogRecord]) -> None:
             raise ValueError(message.rpartition("> ")[2].rstrip("')"))
 
 
-def _checked_pages(tiff: TiffFile, limit: Limit) -> list[TiffPage]:
+def _checked_pages(tiff: TiffFile, limit: Limit, segment_limit: Limit) -> list[TiffPage]:
     pages: dict[int, TiffPage] = {}
     pixels = 0
     for frame in tiff.pages:
@@ -71,8 +81,8 @@ def _checked_pages(tiff: TiffFile, limit: Limit) -> list[TiffPage]:
         limit.check(own, page.samplesperpixel)
         if not page.is_mask:
             limit.check(pixels := pixels + own, page.samplesperpixel)
-        if page.is_tiled:
-            limit.check(page.tilewidth * page.tilelength * page.tiledepth, page.samplesperpixel)
+        if page.is_mask or page.is_tiled or page.compression != 1:  # these are decoded in one go
+            segment_limit.check(own if page.is_mask else math.prod(page.chunks))
         ends = [sum(span) for span in zip(page.dataoffsets, page.databytecounts, strict=True)]
         if len(ends) < math.prod(page.chunked) or max(ends) > tiff.filehandle.size:
             raise ValueError("pixel data is missing")
@@ -129,13 +139,30 @@ def _likeness(page: TiffPage) -> tuple:
     return page.shape, page.axes, page.dtype, meaning, own, has_exif and page.offset
 
 
+def _stays_on_disk(group: _Group, limit: Limit, notices: list[str]) -> bool:
+    first = group.pages[0]
+    if first.dtype is None or group.size * first.dtype.itemsize <= limit.memory:
+        return False
+    shaped = group.source is None or group.source.shape[-first.ndim :] == first.shape
+    if not (shaped and group.mask is None and chunked.is_plain(first, group.kind)):
+        notices.append("this kind of TIFF cannot be read by chunks, so it was read whole")
+        return False
+    if not has_extra():
+        notices.append(f"it was read whole, as chunks need the extra 'large'; {LARGE}")
+    return has_extra()
+
+
 def _decode(file: BinaryIO, group: _Group) -> tuple[np.ndarray, str]:
     first = group.pages[0]
     if ycbcr.needs_pillow(first):
         planes, axes = [ycbcr.decode(file, page) for page in group.pages], "YXS"
         return (np.stack(planes), "I" + axes) if len(planes) > 1 else (planes[0], axes)
     if group.source is not None:
-        pixels, axes = group.source.asarray(), group.source.axes
+        source, axes = group.source, group.source.axes
+        if group.on_disk:
+            pixels = chunked.read(file.name, group.pages, source.shape, source.dataoffset)
+        else:
+            pixels = source.asarray()
         if pixels.shape != group.source.shape:
             raise ValueError("planes are missing")
         if pixels.shape[-len(first.shape) :] == first.shape and not {"X", "Y"} <= set(axes):
@@ -144,9 +171,13 @@ def _decode(file: BinaryIO, group: _Group) -> tuple[np.ndarray, str]:
             at = len(axes) - len(first.axes) + first.axes.index("S")
             axes = f"{axes[:at]}S{axes[at + 1 :]}"
         return pixels, axes
-    stack = np.empty((len(group.pages), *first.shape), first.dtype)
-    for page, plane in zip(group.pages, stack, strict=True):
-        page.asarray(out=plane)
+    shape = (len(group.pages), *first.shape)
+    if group.on_disk:
+        stack = chunked.read(file.name, group.pages, shape, None)
+    else:
+        stack = np.empty(shape, first.dtype)
+        for page, plane in zip(group.pages, stack, strict=True):
+            page.asarray(out=plane)
     return (stack, "I" + first.axes) if len(stack) > 1 else (stack[0], first.axes)
 
 

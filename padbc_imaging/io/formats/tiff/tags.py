@@ -1,6 +1,5 @@
 """Which tags of a page are copied, and the metadata in them."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -140,10 +139,3 @@ def to_metadata(layout: Layout, exif: bytes | None) -> Metadata:
         dpi=dpi_of(first),
         _native=Native("TIFF", tuple(dict.fromkeys(names)), layout),
     )
-
-
-def positive(sizes: dict[str, Any]) -> dict[str, float]:
-    """Keep the voxel sizes that make sense."""
-    return {
-        a: float(s) for a, s in sizes.items() if isinstance(s, int | float) and 0 < s < math.inf
-    }

@@ -10,9 +10,10 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
+from ...chunks import is_chunked
 from ...series import Series, native_content, outer_axes, samples_last
 from .. import Options
-from . import colours, exif, microscopy, retagging, tags
+from . import chunked, colours, exif, microscopy, retagging, tags
 from .tags import Layout, Page
 
 _CLASSIC = 2**32 - 2**28  # bytes of pixels that leave room for tags below 4 GiB
@@ -56,7 +57,7 @@ def write(file: BinaryIO, everything: list[Series], options: Options) -> list[st
     directories, index = {}, 0
     with tifffile.TiffWriter(file, bigtiff=big, byteorder=order, ome=ome) as tiff:  # type: ignore[arg-type]
         for run in sorted(runs, key=lambda run: run.place):
-            tiff.write(**_data(run), **run.arguments)
+            tiff.write(**run.arguments | _data(run, order))
             if run.directories:
                 directories[index] = run.directories
             index += run.pages
@@ -65,9 +66,11 @@ def write(file: BinaryIO, everything: list[Series], options: Options) -> list[st
     return notices
 
 
-def _data(run: _Run) -> dict[str, Any]:
+def _data(run: _Run, order: str) -> dict[str, Any]:
     """Pack samples of odd widths here, as tifffile garbles them in a big-endian file."""
     pixels, bits = run.pixels, run.arguments.get("bitspersample")
+    if is_chunked(pixels):
+        return chunked.data(pixels, run.arguments, order)
     if bits is None:
         return {"data": pixels}
     interleaved = run.arguments.get("planarconfig") == "contig"

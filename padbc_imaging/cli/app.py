@@ -1,0 +1,171 @@
+"""The commands. Each imports what does its work only once its options have been parsed."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from .. import __version__
+from .console import Console, opened
+from .groups import grouped
+from .options import PSF, Axes, Boundary, Conduct, Extras, Files, Model, Overwrite, Reference, Scale
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"padbc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def padbc(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Denoise, deblur and inpaint image files. Their depth and metadata are kept.
+
+    \b
+      padbc denoise photo.jpg
+      padbc denoise scans/ -o clean/ --strength 1.5
+      padbc deblur shaken.png --psf motion:15,30 -o sharp.png
+    """
+
+
+@app.command()
+@grouped
+def denoise(files: Files, model: Model, extras: Extras, scale: Scale, conduct: Conduct) -> None:
+    """Remove noise.
+
+    The noise is measured, so no option is needed. photo.jpg gives photo-denoised.jpg.
+    """
+    with opened(conduct) as console:
+        _restore(console, "denoised", files, model, extras, scale)
+
+
+@app.command()
+@grouped
+def deblur(
+    *,
+    psf: Annotated[str, PSF],
+    boundary: Boundary = "unknown",
+    files: Files,
+    model: Model,
+    extras: Extras,
+    scale: Scale,
+    conduct: Conduct,
+) -> None:
+    """Undo a known blur, and remove noise.
+
+    Angles run anticlockwise from the horizontal, in the picture as it is displayed.
+    """
+    with opened(conduct) as console:
+        _restore(console, "deblurred", files, model, extras, scale, psf, boundary)
+
+
+@app.command()
+@grouped
+def inpaint(files: Files, model: Model, extras: Extras, scale: Scale, conduct: Conduct) -> None:
+    """Fill in scratches and holes.
+
+    The pixels under --mask are filled, or without it those that are NaN. The others stay as they
+    are, unless --noise, --sigma or --weight is given.
+    """
+    with opened(conduct) as console:
+        _restore(console, "inpainted", files, model, extras, scale)
+
+
+@app.command()
+@grouped
+def compare(
+    *,
+    source: Annotated[Path, Argument(metavar="INPUT", help="An image file.", readable=False)],
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output", "-o", "--figure", metavar="PATH", help="The figure: .png, .pdf or .svg."
+        ),
+    ] = None,
+    overwrite: Overwrite = False,
+    axes: Axes = None,
+    reference: Reference = None,
+    psf: Annotated[str | None, PSF] = None,
+    boundary: Boundary = "unknown",
+    model: Model,
+    conduct: Conduct,
+) -> None:
+    """Run solvers side by side on one problem.
+
+    Prints a table and draws a figure. By default the solvers are PADBC, ADM and, where it is
+    valid, over-relaxed ADM. With --psf the problem is deblurring.
+    """
+    with opened(conduct) as console:
+        from .comparing import Comparing
+        from .runner import run
+
+        task = Comparing.of(model, psf, boundary, axes, overwrite)
+        run(task, task.batch(source, output, reference), console)
+
+
+@app.command()
+@grouped
+def degrade(
+    *,
+    psf: Annotated[str | None, PSF] = None,
+    sigma: Annotated[
+        float, Option(metavar="X", help="Gaussian noise, in the file's units.", show_default=False)
+    ] = 0.0,
+    noise: Annotated[str, Option(metavar="KIND", help="gaussian, poisson or impulse.")] = (
+        "gaussian"
+    ),
+    gain: Annotated[
+        float | None, Option(metavar="X", help="Poisson noise: the value of a count; 1 by default.")
+    ] = None,
+    amount: Annotated[
+        float | None, Option(metavar="X", help="Impulse noise: the share hit; 0.1 by default.")
+    ] = None,
+    seed: Annotated[
+        int | None, Option(min=0, metavar="N", help="The same seed gives the same noise.")
+    ] = None,
+    files: Files,
+    conduct: Conduct,
+) -> None:
+    """Add blur and noise, to make a test input.
+
+    The blur comes first, then Poisson, Gaussian and impulse noise.
+    """
+    with opened(conduct) as console:
+        from .batch import Batch
+        from .degrading import Degrading
+        from .runner import run
+
+        task = Degrading.of(files, psf, noise, sigma, gain, amount, seed)
+        run(task, Batch.of(files, "degraded"), console)
+
+
+def _restore(
+    console: Console,
+    verb: str,
+    files: Files,
+    model: Model,
+    extras: Extras,
+    scale: Scale,
+    psf: str | None = None,
+    boundary: str = "unknown",
+) -> None:
+    from .batch import Batch
+    from .restoring import Restoring
+    from .runner import run
+
+    task = Restoring.of(verb, files, model, extras, scale, psf, boundary)
+    batch = Batch.of(files, verb, model.mask, extras.reference, extras.figure)
+    run(task, batch, console, scale)

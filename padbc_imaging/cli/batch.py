@@ -1,0 +1,168 @@
+"""Which files are read, and where each result goes."""
+
+import os
+import re
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from .. import io
+from ..io.reading import format_of
+from .options import Files
+
+
+@dataclass(frozen=True)
+class Job:
+    """One input, and the other files that belong to it."""
+
+    source: Path
+    target: Path
+    mask: Path | None = None
+    reference: Path | None = None
+    figure: Path | None = None
+
+    @property
+    def in_place(self) -> bool:
+        """Whether the output is the input."""
+        return identity(self.source) == identity(self.target)
+
+    def absolute(self) -> "Job":
+        """The same job for a process that has another working folder."""
+        return replace(self, **{name: path.absolute() for name, path in vars(self).items() if path})
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A command's jobs. It is `single` if one file was named; finished ones go if `resumes`."""
+
+    jobs: list[Job]
+    single: bool
+    resumes: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        files: Files,
+        verb: str,
+        mask: Path | None = None,
+        reference: Path | None = None,
+        figure: Path | None = None,
+    ) -> "Batch":
+        """Find the inputs and name the outputs; raise ValueError if two files would collide."""
+        single = len(files.inputs) == 1 and not _is_folder(files.inputs[0])
+        folder = _output_folder(files.output, single)
+        if figure and not single and figure.suffix and not figure.is_dir():
+            raise ValueError(f"--figure {figure} names one file; for a batch, give a folder.")
+        jobs: dict[str, Job] = {}
+        for source, name in _inputs(files, verb, avoid=[folder, figure, mask, reference]):
+            written = _with_known_extension(name, source)
+            if folder:
+                target = folder / written
+            else:
+                target = Path(files.output or source.parent / tagged(written, verb).name)
+            drawn = figure
+            if figure and (not single or figure.is_dir()):
+                drawn = figure / written.with_name(f"{written.name}-{verb}-figure.png")
+            job = Job(source, target, _companion(mask, name), _companion(reference, name), drawn)
+            jobs.setdefault(identity(source), job)
+        if not folder:  # a shell pattern also matches the results of an earlier run
+            for job in [job for job in jobs.values() if not job.in_place]:
+                jobs.pop(identity(job.target), None)
+        if not jobs:
+            hint = "" if files.recursive else "; --recursive looks in sub-folders"
+            raise FileNotFoundError(f"no images in {', '.join(map(str, files.inputs))}{hint}")
+        _check_collisions(list(jobs.values()))
+        return cls(list(jobs.values()), single, resumes=not single and not files.overwrite)
+
+
+def tagged(path: Path, tag: str, extension: str | None = None) -> Path:
+    """Add a word to a name, ahead of its extension.
+
+    >>> tagged(Path("cells.ome.tif"), "denoised").name
+    'cells-denoised.ome.tif'
+    """
+    stem = re.sub(r"(?i)(?<=.)\.ome$", "", path.stem)
+    return path.parent / f"{stem}-{tag}{extension or path.name[len(stem) :]}"
+
+
+def identity(path: Path) -> str:
+    """A text that is equal for two names of one file, whether or not it exists yet."""
+    name = os.path.realpath(path)
+    return name.casefold() if sys.platform in ("darwin", "win32") else name
+
+
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() and not io.is_image(path)
+
+
+def _output_folder(output: str | None, single: bool) -> Path | None:
+    if not output:
+        return None
+    path = Path(output)
+    names_image = path.suffix.lower() in io.EXTENSIONS
+    if path.suffix.lower() != ".zarr" and (output.endswith(("/", os.sep)) or _is_folder(path)):
+        return path
+    if single:
+        return None if path.suffix or path.exists() else path
+    if names_image or path.exists():
+        raise ValueError(f"--output {path} names one file; for a batch, give a folder.")
+    return path
+
+
+def _inputs(files: Files, verb: str, avoid: list[Path | None]) -> Iterator[tuple[Path, Path]]:
+    """Yield each input, and its name counted from the folder that it was found in."""
+    avoided = {identity(path) for path in avoid if path}
+    result = re.compile(rf"-{verb}(-cartoon|-texture|-figure)?(\.ome)?$", re.IGNORECASE)
+
+    def walk(folder: Path) -> Iterator[Path]:
+        try:
+            paths = sorted(folder.iterdir())
+        except OSError:
+            yield folder  # to fail in its turn, like any file that cannot be read
+            return
+        for path in paths:
+            if path.name.startswith(".") or identity(path) in avoided:
+                continue
+            if _is_folder(path):
+                if files.recursive and not path.is_symlink():
+                    yield from walk(path)
+            elif not result.search(path.stem) and (
+                path.suffix.lower() in io.EXTENSIONS or io.is_image(path)
+            ):
+                yield path
+
+    for given in files.inputs:
+        if _is_folder(given):
+            for path in walk(given):
+                yield path, path.relative_to(given if path != given else given.parent)
+        else:
+            yield given, Path(given.name or given.resolve().name)
+
+
+def _with_known_extension(name: Path, source: Path) -> Path:
+    if name.suffix.lower() in io.EXTENSIONS:
+        return name
+    format = format_of(source)
+    return Path(f"{name}{format.extensions[0] if format else '.tif'}")
+
+
+def _companion(given: Path | None, name: Path) -> Path | None:
+    """One mask or reference serves all inputs; a folder holds one under each input's name."""
+    return given / name if given and _is_folder(given) else given
+
+
+def _check_collisions(jobs: list[Job]) -> None:
+    read = {identity(p) for job in jobs for p in (job.source, job.mask, job.reference) if p}
+    writers: dict[str, Path] = {}
+    for job in jobs:
+        for path in filter(None, (job.target, job.figure)):
+            key = identity(path)
+            if key in read and not (path is job.target and job.in_place):
+                raise ValueError(f"{path} is both an input and an output; write somewhere else.")
+            if key in writers:
+                raise ValueError(
+                    f"two results, of {writers[key]} and {job.source}, would be written to {path}; "
+                    "give them different places."
+                )
+            writers[key] = job.source

@@ -1,0 +1,88 @@
+"""``padbc compare``: a table and a figure of several solvers on one file."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from .. import io, plots
+from ..restore import Comparison, compare
+from ..restore.options import Options
+from ..solvers import Solver
+from . import saving, values
+from .batch import Batch, Job, identity, tagged
+from .options import Model
+from .report import Report, printable
+from .runner import Progress
+from .subject import Psf, Subject, load_psf, peak_for
+
+
+@dataclass(frozen=True)
+class Comparing:
+    """The task. With no `solvers`, the usual ones run, `first` in the place of PADBC."""
+
+    model: Model
+    solvers: list[Solver] | None
+    first: Solver | None
+    psf: Psf | None
+    boundary: str
+    axes: str | None
+    overwrite: bool
+
+    @classmethod
+    def of(
+        cls, model: Model, psf: str | None, boundary: str, axes: str | None, overwrite: bool
+    ) -> "Comparing":
+        """Check the options; raise ValueError if one is wrong."""
+        Options(boundary=boundary, **model.keywords())
+        solvers = [values.solver(text, model.scheme) for text in model.solver or ()]
+        first = None if solvers else values.solver("padbc", model.scheme)
+        kernel = None if psf is None else load_psf(psf)
+        return cls(model, solvers or None, first, kernel, boundary, axes, overwrite)
+
+    def batch(self, source: Path, output: Path | None, reference: Path | None) -> Batch:
+        """The one job, whose output is the figure."""
+        target = tagged(source, "compare", ".png")
+        if output:
+            target = output / target.name if output.is_dir() else output
+        if any(identity(path) == identity(target) for path in (source, reference) if path):
+            raise ValueError(f"the figure would replace {target}; choose another name.")
+        return Batch([Job(source, target, self.model.mask, reference)], single=True)
+
+    def check(self, job: Job) -> None:
+        """Refuse a figure that could not be written."""
+        saving.check_figure(job.target, self.overwrite)
+
+    def __call__(self, job: Job, progress: Progress) -> Report:
+        """Compare the solvers on the file's first part."""
+        subject = Subject.read(job, self.axes, self.psf, self.model.spacing)
+        part = next(subject.picture.parts())
+        reference = subject.references[0] if subject.references else None
+        result = compare(
+            part.image,
+            psf=subject.psf_for(part),
+            boundary=self.boundary,
+            reference=reference,
+            peak=None if reference is None else peak_for(part, reference),
+            solvers=self.solvers,
+            solver=self.first,
+            callback=lambda status: progress(status.fraction),
+            **subject.geometry(part, 0),
+            **self.model.keywords(),
+        )
+        figure = plots.comparison(_as_displayed(result, part), title=printable(job.source.name))
+        saving.save_figure(job.target, figure, self.overwrite)
+        clauses = result.parameters.get("noise_found"), f"model {result.parameters['model']}"
+        summary = "; ".join(filter(None, clauses))
+        notices = (f"only {part.label} was used",) if part.label else ()
+        facts = result.to_dict()
+        return Report(job.source, job.target, "done", summary, facts, notices, table=str(result))
+
+
+def _as_displayed(result: Comparison, part: io.Part) -> Comparison:
+    image = part.preview()
+    return replace(
+        result,
+        image=image,
+        reference=None if result.reference is None else part.preview(result.reference),
+        runs=tuple(replace(run, image=part.preview(run.image)) for run in result.runs),
+        channel_axis=-1 if image.ndim == 3 else None,
+    )

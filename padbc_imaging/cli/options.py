@@ -1,0 +1,168 @@
+"""Every option that commands share, in the groups that they take them in."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from . import values
+
+Inputs = Annotated[
+    list[Path], Argument(metavar="INPUT", help="Image files or folders.", readable=False)
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")]
+Boundary = Annotated[
+    str, Option(metavar="NAME", help="What lay outside the picture: unknown, reflect or periodic.")
+]
+PSF = Option(
+    "--psf",
+    metavar="PSF",
+    help="The blur: gaussian:S (or one S for each axis), disk:R, box:N, motion:LENGTH,DEGREES, "
+    "or an image, .npy or CSV file.",
+)
+Axes = Annotated[
+    str | None,
+    Option(metavar="LETTERS", help="What the file's axes mean, such as ZYX, TYX or YXC."),
+]
+Reference = Annotated[
+    Path | None,
+    Option(metavar="PATH", help="The true picture, for PSNR and SSIM.", readable=False),
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Files:
+    """Which files are read, and how the results are written."""
+
+    inputs: Inputs
+    output: Annotated[
+        str | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="PATH",
+            help="A file, whose extension sets the format, or a folder. By default, beside the "
+            "input.",
+        ),
+    ] = None
+    recursive: Annotated[bool, Option("--recursive", "-r", help="Enter sub-folders.")] = False
+    overwrite: Overwrite = False
+    axes: Axes = None
+    dtype: Annotated[
+        str | None,
+        Option(metavar="TYPE", help="The output's depth, such as uint8, uint16 or float32."),
+    ] = None
+    quality: Annotated[
+        int | None,
+        Option(min=1, max=100, metavar="N", help="For JPEG (by default 95) and WebP (lossless)."),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """The problem to solve, and when to stop."""
+
+    model: Annotated[
+        str,
+        Option(
+            metavar="NAME", help="auto, tv, tv-aniso, huber-tv, tgv, wavelet-tv or cartoon-texture."
+        ),
+    ] = "auto"
+    strength: Annotated[
+        float, Option(metavar="X", help="Above 1 is smoother; below 1 keeps more grain.")
+    ] = 1.0
+    noise: Annotated[str, Option(metavar="KIND", help="auto, gaussian, poisson or impulse.")] = (
+        "auto"
+    )
+    sigma: Annotated[
+        float | None,
+        Option(metavar="X", help="The noise's standard deviation, in the file's units."),
+    ] = None
+    weight: Annotated[
+        float | None, Option(metavar="X", help="The prior's weight, in the file's units.")
+    ] = None
+    mask: Annotated[
+        Path | None,
+        Option(metavar="PATH", help="An image, bright on the pixels to fill.", readable=False),
+    ] = None
+    bounds: Annotated[
+        Any,
+        Option(
+            parser=values.bounds,
+            metavar="LOW,HIGH",
+            help="Limits on the result; either may be left out, as in '0,'.",
+        ),
+    ] = None
+    spacing: Annotated[
+        Any,
+        Option(
+            parser=values.spacing,
+            metavar="[Z,]Y,X",
+            help="The size of a voxel, in the place of the file's.",
+        ),
+    ] = None
+    solver: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="padbc or adm, perhaps with settings: adm:relaxation=1.8. compare takes several.",
+        ),
+    ] = None
+    scheme: Annotated[
+        str | None,
+        Option(metavar="NAME", help="PADBC's scheme: proximal, A, B or C; or one for each block."),
+    ] = None
+    tol: Annotated[
+        float | None, Option(metavar="X", help="The accuracy to stop at, as a share of contrast.")
+    ] = None
+    max_iter: Annotated[int | None, Option(metavar="N", help="The most iterations.")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The options that Python's calls take as they are."""
+        names = "model", "strength", "noise", "sigma", "weight", "bounds", "tol", "max_iter"
+        return {name: getattr(self, name) for name in names}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Extras:
+    """What is made beside the restored file."""
+
+    reference: Reference = None
+    figure: Annotated[
+        Path | None,
+        Option(metavar="PATH", help="Draw before and after here; in a batch, a folder."),
+    ] = None
+    components: Annotated[
+        bool, Option("--components", help="Also save the two parts of cartoon-texture.")
+    ] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scale:
+    """How work that is too large for one go is divided."""
+
+    max_memory: Annotated[
+        float | None,
+        Option(
+            parser=values.size,
+            metavar="SIZE",
+            help="The working memory, such as 500M or 2G; 1G by default.",
+        ),
+    ] = None
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Work on this dask.distributed cluster.")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conduct:
+    """How the process behaves."""
+
+    threads: Annotated[
+        int | None, Option(min=1, metavar="N", help="How many cores to use; all by default.")
+    ] = None
+    json: Annotated[
+        bool, Option("--json", help="Print one JSON object a file on standard output.")
+    ] = False
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Say nothing but errors.")] = False

@@ -1,0 +1,113 @@
+"""An input picture, with the PSF, mask and reference made to fit each of its parts."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import io
+from ..io.series import colour_samples, samples_last
+from ..restore import psf as makers
+from ..restore.scores import peak_of
+from .batch import Job
+
+Psf = str | np.ndarray
+
+
+def load_psf(text: str) -> Psf:
+    """Read a PSF's file, or check its description, which is made anew for planes and volumes."""
+    described = re.match(r"\w{2,}:|(gaussian|disk|box|motion)$", text)
+    if not described or Path(text).is_file():
+        return io.read_psf(text)
+    makers.parse(text)
+    return text
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`masks` and `references` have an entry for each part, or none at all."""
+
+    picture: io.Picture
+    psf: Psf | None
+    spacing: tuple[float, ...] | None
+    masks: list[np.ndarray]
+    references: list[np.ndarray]
+
+    @classmethod
+    def read(
+        cls,
+        job: Job,
+        axes: str | None,
+        psf: Psf | None,
+        spacing: tuple[float, ...] | None = None,
+        max_memory: float | None = None,
+    ) -> "Subject":
+        """Read a job's files; raise ValueError if they do not fit one another."""
+        picture = io.read(job.source, axes=axes, max_memory=max_memory)
+        kernel = makers.parse(psf) if isinstance(psf, str) else psf
+        deep = kernel is not None and kernel.ndim - _has_channels(kernel, picture) == 3
+        if deep or len(spacing or ()) == 3:
+            picture = picture.as_volume()
+        masks = [part.as_mask(mask) for part, mask in _paired(picture, job.mask, "mask")]
+        truths = [p.as_reference(r) for p, r in _paired(picture, job.reference, "reference")]
+        return cls(picture, psf, spacing, masks, truths)
+
+    def psf_for(self, part: io.Part) -> np.ndarray | None:
+        """The PSF, lying as the part does."""
+        if self.psf is None:
+            return None
+        ndim = part.image.ndim - (part.channel_axis is not None)
+        if isinstance(self.psf, str):
+            return part.as_psf(makers.parse(self.psf, ndim=ndim))
+        if not _has_channels(self.psf, self.picture):
+            if self.psf.ndim > ndim:
+                raise ValueError("the PSF is 3-D but the picture is not; --axes ZYX makes it so")
+            return part.as_psf(self.psf)
+        return part.as_psf(self.psf[None] if self.psf.ndim == ndim else self.psf, channel_axis=-1)
+
+    def geometry(self, part: io.Part, number: int) -> dict[str, Any]:
+        """The keywords that describe part `number` to Python's calls."""
+        mask = self.masks[number] if self.masks else None
+        if part.missing is not None:
+            mask = part.missing if mask is None else part.missing | mask
+        spacing = part.as_spacing(self.spacing) if self.spacing else part.spacing
+        return {
+            "channel_axis": part.channel_axis,
+            "rgb": part.rgb,
+            "spacing": spacing,
+            "mask": mask,
+        }
+
+
+def peak_for(part: io.Part, reference: np.ndarray) -> float:
+    """The peak value for PSNR: the file's largest, or without one, what the reference suggests."""
+    return part.full_scale if part.image.dtype.kind == "u" else peak_of(reference)
+
+
+def _has_channels(kernel: np.ndarray, picture: io.Picture) -> bool:
+    """Whether a PSF's last axis is one of channels. A third axis is Z unless the counts agree."""
+    series = picture.series[0]
+    counts = {np.arange(samples_last(series).shape[-1])[colour_samples(series)].size}
+    counts |= {
+        n for letter, n in zip(series.axes, series.pixels.shape, strict=True) if letter == "C"
+    }
+    return kernel.ndim == 4 or (kernel.ndim == 3 and kernel.shape[-1] in counts - {1})
+
+
+def _paired(picture: io.Picture, path: Path | None, role: str) -> list[tuple[io.Part, io.Part]]:
+    """Match each part with one of another file, whose only part may serve for all."""
+    if path is None:
+        return []
+    other = io.read(path)
+    if other.pixels.shape == picture.pixels.shape and other.axes != picture.axes:
+        other = io.read(path, axes=picture.axes)
+    own = list(picture.parts())
+    theirs = list((other.as_volume() if "Z" in picture.axes else other).parts())
+    if len(theirs) not in (1, len(own)):
+        raise ValueError(
+            f"the {role} has {len(theirs)} planes or frames and the picture {len(own)}; "
+            "give one, or as many"
+        )
+    return list(zip(own, theirs * (len(own) // len(theirs)), strict=True))

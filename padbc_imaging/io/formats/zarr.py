@@ -1,0 +1,124 @@
+"""Zarr stores: a plain array, or the full-resolution level of an OME-Zarr image.
+
+A store is a folder, so these functions take its path where other formats take a file.
+"""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..chunks import LARGE, has_extra, opened, store, usual_chunks
+from ..errors import Refusal
+from ..limits import Limit
+from ..series import Metadata, Native, Series, from_array, guess_axes, native_content
+from . import Options, ome_zarr
+
+if not has_extra():
+    raise Refusal(f"Zarr needs the extra 'large'; {LARGE}")
+
+import zarr
+
+_LETTERS = {"time": "T", "channel": "C", "band": "C", "rgb": "S", "rgba": "S"}
+_LETTERS |= {letter.lower(): letter for letter in "TCZYXSIQ"}
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """How an array was stored. It lies at `inner` in a group, if the `group` has attributes."""
+
+    arguments: dict[str, Any]
+    group: dict[str, Any] | None = None
+    inner: str = ""
+
+
+def read(path: Path, limit: Limit) -> tuple[list[Series], list[str]]:
+    """Read the array, by chunks if it is above the limit's memory."""
+    node: Any = zarr.open(path.absolute(), mode="r")
+    notices: list[str] = []
+    names: Sequence[str] | None
+    if isinstance(node, zarr.Group):
+        attributes = ome_zarr.full_resolution(node.attrs.asdict(), notices)
+        inner, names, sizes, unit = ome_zarr.describe(attributes)
+        array: Any = node[inner]
+        if "labels" in node:
+            notices.append("the label images were left out")
+        layout = _Layout(_arguments(array), attributes, inner)
+    else:
+        array, sizes, unit, layout = node, {}, None, _Layout(_arguments(node))
+        names = array.attrs.get("_ARRAY_DIMENSIONS") or layout.arguments.get("dimension_names")
+    if array.dtype.kind not in "uif" or array.ndim < 2:
+        raise Refusal(f"it holds {array.dtype} of shape {array.shape}; save a picture of reals")
+
+    axes = _axes(names, array.shape)
+    samples = array.shape[axes.index("S")] if "S" in axes else 1
+    limit.check(math.prod(array.chunks))
+    if array.nbytes > limit.memory:
+        stored = array.nbytes_stored() if array.size > limit.pixels else 0
+        limit.for_chunks(stored).check(array.size // samples, samples)
+        pixels = opened(array, array.chunks, axes)
+    else:
+        limit.check(array.size // max(samples, 1), samples)
+        pixels = array[...]
+    pixels = pixels.astype(array.dtype.newbyteorder("="), copy=False)
+    lost = ("OME-Zarr metadata",) if layout.group else ("Zarr attributes",) * bool(array.attrs)
+    metadata = Metadata(_native=Native("Zarr", lost, layout))
+    series = from_array(pixels, axes, alpha=False, spacing=sizes, unit=unit, metadata=metadata)
+    return [series], notices
+
+
+def write(path: Path, everything: list[Series], options: Options) -> list[str]:
+    """Write the store as it was read; a new one is OME-Zarr if its name or a voxel size asks."""
+    (series,) = everything
+    layout: _Layout | None = native_content(series, "Zarr")
+    wants_ome = ".ome." in options.name or bool(series.spacing)
+    notices = []
+    if series.colour in ("cmyk", "lab") or series.alpha is not None:
+        notices.append("not kept in Zarr: the meaning of the channels")
+    if layout is None or (wants_ome and layout.group is None):
+        series, layout = _new_layout(series, layout, wants_ome)
+    arguments: dict[str, Any] = layout.arguments | {"shape": series.pixels.shape}
+    if arguments["dtype"].name != series.pixels.dtype.name:
+        arguments.update(dtype=series.pixels.dtype, fill_value=0, filters="auto")
+    if layout.group is not None:
+        zarr.create_group(path, zarr_format=arguments["zarr_format"], attributes=layout.group)
+    store(series.pixels, zarr.create_array(path, name=layout.inner or None, **arguments))
+    return notices
+
+
+def _arguments(array: Any) -> dict[str, Any]:
+    """Give what `zarr.create_array` needs to make an array like this one."""
+    metadata = array.metadata
+    names = "dtype", "chunks", "shards", "compressors", "fill_value"
+    arguments = {name: getattr(array, name) for name in names}
+    arguments.update(
+        attributes=copy.deepcopy(array.attrs.asdict()), zarr_format=metadata.zarr_format
+    )
+    if metadata.zarr_format == 2:
+        keys = {"name": "v2", "separator": metadata.dimension_separator}
+        return arguments | {"chunk_key_encoding": keys}
+    return arguments | {"dimension_names": metadata.dimension_names}
+
+
+def _axes(names: Sequence[str] | None, shape: tuple[int, ...]) -> str:
+    """Spell named axes in our letters; go by the shape if Y and X are not among them."""
+    axes = "".join(_LETTERS.get(str(name).lower(), "Q") for name in names or ())
+    if len(axes) == len(shape) and axes.count("Y") == axes.count("X") == 1:
+        return axes.replace("XC", "XS")
+    return guess_axes(shape)
+
+
+def _new_layout(series: Series, old: _Layout | None, ome: bool) -> tuple[Series, _Layout]:
+    if ome:
+        series = ome_zarr.in_order(series)
+    arguments = {
+        "dtype": series.pixels.dtype,
+        "chunks": usual_chunks(series),
+        "zarr_format": 3,
+        "dimension_names": list(series.axes.lower()),
+        "attributes": old.arguments["attributes"] if old else {},
+    }
+    layout = _Layout(arguments)
+    return series, replace(layout, group=ome_zarr.attributes(series), inner="0") if ome else layout

@@ -1,0 +1,114 @@
+"""The figures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from ..restore import Comparison, Run
+from .sheet import FAINT, INK, MARGIN, RULE, gallery
+from .view import Crop, View, plane_of
+
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's
+_CHARTS = 3.7  # inches for the row of curves
+
+
+def before_after(
+    before: ArrayLike,
+    after: ArrayLike,
+    *,
+    channel_axis: int | None = None,
+    labels: Sequence[str] = ("before", "after"),
+    title: str | None = None,
+    crop: Crop | None = None,
+) -> Figure:
+    """Draw two pictures side by side, on one scale of brightness, each above a zoomed crop.
+
+    Parameters
+    ----------
+    before, after : array_like
+        Of one shape. Of a volume, the middle plane is shown.
+    channel_axis : int, optional
+        By default a last axis of 3 or 4 is colour.
+    labels : (str, str)
+        Lines after the first are set smaller. Like `title`, they are plain text.
+    title : str, optional
+    crop : (slice, slice), optional
+        The rows and columns to zoom in on, such as ``np.s_[40:100, 60:120]``. By default, where
+        the edges are.
+
+    Examples
+    --------
+    >>> noisy = np.random.default_rng(0).normal(np.tri(64), 0.1)
+    >>> len(before_after(noisy, np.tri(64), title="a step").axes)
+    4
+    """
+    if np.shape(before) != np.shape(after):
+        raise ValueError(f"the pictures differ in shape: {np.shape(before)} and {np.shape(after)}.")
+    planes = [plane_of(image, channel_axis) for image in (before, after)]
+    return gallery(planes, labels, View.of(planes[1], crop), title=title, width=9)
+
+
+def comparison(result: Comparison, *, title: str | None = None, crop: Crop | None = None) -> Figure:
+    """Draw the input and each solver's result, and their errors against iterations and seconds.
+
+    Parameters
+    ----------
+    result : Comparison
+        From `compare`. If it had a reference, that is shown too, with PSNR and SSIM.
+    title, crop
+        As for `before_after`.
+    """
+    panels = [(result.image, f"input\n{_scores(result)}")]
+    panels += [(run.image, _label(run)) for run in result.runs]
+    if result.reference is not None:
+        panels.append((result.reference, "reference"))
+    planes = [plane_of(image, result.channel_axis) for image, _ in panels]
+    labels = [label.strip() for _, label in panels]
+    width = max(2.7 * len(planes), 10)
+    view = View.of(planes[-1], crop)
+    sheet = gallery(planes, labels, view, title=title, width=width, below=_CHARTS)
+
+    top, half = sheet.get_figheight() - MARGIN - _CHARTS + 0.55, width / 2 - MARGIN
+    by_count, by_time = (
+        sheet.place(MARGIN + 0.5 + side * half, top, half - 0.65, _CHARTS - 0.95) for side in (0, 1)
+    )
+    by_time.sharey(by_count)
+    for number, run in enumerate(result.runs):
+        errors = np.where(run.errors > 0, run.errors, np.nan)
+        colour = _COLOURS[number % len(_COLOURS)]
+        for axes, x in ((by_count, np.arange(1, len(errors) + 1)), (by_time, run.times)):
+            axes.plot(x, errors, "-o", color=colour, lw=1.8, ms=5, markevery=[-1], label=run.label)
+    _dress(by_count, "iterations")
+    _dress(by_time, "seconds")
+    if any((run.errors > 0).any() for run in result.runs):
+        by_count.set_yscale("log")
+    by_count.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    by_count.legend(frameon=False, labelcolor=INK, fontsize=10, loc="upper right")
+    return sheet
+
+
+def _scores(scored: Comparison | Run) -> str:
+    if scored.psnr is None:
+        return ""
+    return f"{scored.psnr:.2f} dB" + ("" if scored.ssim is None else f", SSIM {scored.ssim:.3f}")
+
+
+def _label(run: Run) -> str:
+    name = run.label if len(run.label) <= 30 else run.label.replace(", ", "\n", 1)
+    effort = f"{run.iterations} iterations, {run.seconds:.3g} s"
+    lines = name, _scores(run), effort, "" if run.converged else "not converged"
+    return "\n".join(filter(None, lines))
+
+
+def _dress(axes: Axes, unit: str) -> None:
+    axes.set_title(f"RMS distance from the minimiser, by {unit}", loc="left", size=11, color=INK)
+    axes.set_xlabel(unit, color=FAINT, size=9.5)
+    axes.set_xlim(left=0)
+    axes.grid(color=RULE, linewidth=0.7)
+    axes.tick_params(which="both", colors=FAINT, labelsize=9, length=0)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(RULE)
