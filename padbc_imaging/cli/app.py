@@ -168,4 +168,4 @@ def _restore(
 
     task = Restoring.of(verb, files, model, extras, scale, psf, boundary)
     batch = Batch.of(files, verb, model.mask, extras.reference, extras.figure)
-    run(task, batch, console, scale)
+    run(task, batch, console, scale.scheduler)

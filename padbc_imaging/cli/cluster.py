@@ -12,7 +12,7 @@ from ..io.reading import format_of
 from ..kernels import threads
 from .batch import Job
 from .report import Report
-from .runner import Progress, attempt, failure
+from .task import Progress, attempt, failure
 
 _PATIENCE = 10  # seconds to wait for the scheduler
 _one_file = threading.Lock()

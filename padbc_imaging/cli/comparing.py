@@ -11,8 +11,8 @@ from . import saving, values
 from .batch import Batch, Job, identity, tagged
 from .options import Model
 from .report import Report, printable
-from .runner import Progress
 from .subject import Psf, Subject, load_psf, peak_for
+from .task import Progress
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Comparing:
         """Compare the solvers on the file's first part."""
         subject = Subject.read(job, self.axes, self.psf, self.model.spacing)
         part = next(subject.picture.parts())
-        reference = subject.references[0] if subject.references else None
+        reference = subject.references.get(part.label)
         result = compare(
             part.image,
             psf=subject.psf_for(part),
@@ -65,7 +65,7 @@ class Comparing:
             solvers=self.solvers,
             solver=self.first,
             callback=lambda status: progress(status.fraction),
-            **subject.geometry(part, 0),
+            **subject.geometry(part),
             **self.model.keywords(),
         )
         figure = plots.comparison(_as_displayed(result, part), title=printable(job.source.name))

@@ -13,8 +13,8 @@ from . import saving
 from .batch import Job
 from .options import Files
 from .report import Report
-from .runner import Progress
 from .subject import Psf, Subject, load_psf
+from .task import Progress
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """``padbc denoise``, ``deblur`` and ``inpaint``: one file from reading to writing."""
 
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,15 +13,16 @@ from ..restore import Restoration, deblur, denoise, inpaint
 from ..restore.options import Options
 from ..restore.source import is_lazy
 from ..solvers import PADBC
-from . import saving, values
+from . import cluster, saving, values
 from .batch import Job, tagged
 from .options import Extras, Files, Model, Scale
 from .report import Report, printable
-from .runner import Progress
 from .scoring import Scores
 from .subject import Psf, Subject, load_psf
+from .task import Progress
 
 _BUDGET = 1 << 30  # bytes of pixels that are read whole, if --max-memory is not given
+_CALLS: dict[str, Any] = {"denoised": denoise, "deblurred": deblur, "inpainted": inpaint}
 
 
 @dataclass
@@ -30,6 +32,11 @@ class _Findings:
     outcomes: list[Restoration] = field(default_factory=list)
     scores: Scores = field(default_factory=Scores)
     previews: tuple[np.ndarray, np.ndarray] | None = None
+
+    def component(self, name: str, picture: io.Picture) -> io.Picture:
+        """One of the model's parts in the picture's place; as floats, since a texture has signs."""
+        outcomes = iter(self.outcomes)
+        return picture.map(lambda _: next(outcomes).components[name], dtype="float32")
 
 
 @dataclass(frozen=True)
@@ -90,43 +97,35 @@ class Restoring:
         restored = self._restore(subject, job, found, progress)
         # The result goes last: a batch that finds it takes the whole job for done.
         self._save_extras(subject.picture, job, found)
-        if any(is_lazy(series.pixels) for series in restored.series):
-            from .cluster import watched
-
-            with watched(progress):
-                notices = saving.save_picture(job, self.files, restored)
-        else:
+        by_chunks = any(is_lazy(series.pixels) for series in restored.series)
+        with cluster.watched(progress) if by_chunks else nullcontext():
             notices = saving.save_picture(job, self.files, restored)
-        summary, facts = _describe(found, time.perf_counter() - began)
+        summary, facts = _describe(found, by_chunks, time.perf_counter() - began)
         return Report(job.source, job.target, "done", summary, facts, tuple(notices))
 
     def _restore(
         self, subject: Subject, job: Job, found: _Findings, progress: Progress
     ) -> io.Picture:
         count, fills = subject.picture.part_count, self.verb == "inpainted" or bool(job.mask)
-        numbers = {part.label: n for n, part in enumerate(subject.picture.parts())}
-        if self.verb == "inpainted" and not job.mask:
-            _check_holes(subject.picture)
+        if fills and not job.mask and all(p.missing is None for p in subject.picture.parts()):
+            raise ValueError("it has no NaN pixels to fill; mark the pixels with --mask")
 
         def restore(part: io.Part) -> np.ndarray:
-            number = numbers[part.label]
-            keywords = self.keywords | subject.geometry(part, number)
+            number = len(found.outcomes)
+            keywords = self.keywords | subject.geometry(part)
             keywords["callback"] = lambda status: progress((number + status.fraction) / count)
             if self.psf is not None:
                 keywords["psf"] = subject.psf_for(part)
-            call: Any = {"denoised": denoise, "deblurred": deblur, "inpainted": inpaint}[self.verb]
-            outcome = call(part.image, **keywords)
+            outcome = _CALLS[self.verb](part.image, **keywords)
             result = outcome.image
             kept = outcome.components if self.components else {}
-            found.outcomes.append(replace(outcome, image=is_lazy(result), components=kept))
+            found.outcomes.append(replace(outcome, image=None, components=kept))
             if subject.references:
                 rounded = "float" not in (self.files.dtype or "")
-                found.scores.add(part, result, subject.references[number], rounded)
+                found.scores.add(part, result, subject.references[part.label], rounded)
             if job.figure and (found.previews is None or number == count // 2):
                 found.previews = part.preview(), part.preview(result)
-            if fills and part.missing is not None:
-                return _only_filled(part, result, subject.masks[number] if job.mask else None)
-            return result
+            return _only_filled(part, result, subject.masks.get(part.label)) if fills else result
 
         return subject.picture.map(restore, dtype=self.files.dtype, fill=fills)
 
@@ -135,9 +134,7 @@ class Restoring:
 
     def _save_extras(self, picture: io.Picture, job: Job, found: _Findings) -> None:
         for name, path in self._component_paths(job).items():
-            parts = [outcome.components[name] for outcome in reversed(found.outcomes)]
-            component = picture.map(lambda _: parts.pop(), dtype="float32")  # noqa: B023
-            io.write(path, component, overwrite=self.files.overwrite)
+            io.write(path, found.component(name, picture), overwrite=self.files.overwrite)
         if job.figure and found.previews:
             from ..plots import before_after
 
@@ -158,24 +155,19 @@ def _solver(model: Model) -> Any:
     return None if first.lower() == "padbc" and solver == PADBC() else solver
 
 
-def _check_holes(picture: io.Picture) -> None:
-    if all(s.pixels.dtype.kind != "f" for s in picture.series):
-        raise ValueError("it has no NaN pixels to fill; mark the pixels with --mask")
-
-
 def _only_filled(part: io.Part, result: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
     """Make NaN, so that they stay as they were, the missing pixels that are not to be filled."""
+    if part.missing is None:
+        return result
     channels = (..., None) if part.channel_axis else ...
     wanted = ~np.isfinite(part.image) if mask is None else mask[channels]
-    assert part.missing is not None
     return np.where(part.missing[channels] & ~wanted, np.nan, result)
 
 
-def _describe(found: _Findings, seconds: float) -> tuple[str, dict[str, Any]]:
-    """Sum a file up by its hardest part."""
-    outcomes = found.outcomes or [Restoration(image=False, converged=True, reason="all is missing")]
+def _describe(found: _Findings, by_chunks: bool, seconds: float) -> tuple[str, dict[str, Any]]:
+    """Sum a file up by its hardest part. Dask's tiles do not report how they went."""
+    outcomes = found.outcomes or [Restoration(image=None, converged=True, reason="all is missing")]
     worst = max(outcomes, key=lambda outcome: (not outcome.converged, outcome.iterations))
-    by_chunks = worst.image
     solved = {
         name: None if by_chunks else getattr(worst, name)
         for name in ("converged", "reason", "iterations", "error_bound")

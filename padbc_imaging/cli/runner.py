@@ -1,34 +1,22 @@
 """Taking a task through a batch. One file's failure does not stop the others."""
 
 import time
-import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from dataclasses import replace
-from typing import Protocol
+from collections.abc import Iterator
+from contextlib import nullcontext
+from typing import Any
 
 import typer
 
+from .. import io
+from . import cluster
 from .batch import Batch, Job
 from .console import Console
-from .options import Scale
 from .report import Report
-
-Progress = Callable[[float | None], None]
-
-
-class Task(Protocol):
-    """What a command does with each file."""
-
-    def check(self, job: Job) -> None:
-        """Raise what can be foreseen without reading the input."""
-
-    def __call__(self, job: Job, progress: Progress) -> Report:
-        """Do it, telling `progress` the share that is done."""
+from .task import Task, attempt
 
 
-def run(task: Task, batch: Batch, console: Console, scale: Scale | None = None) -> None:
+def run(task: Task, batch: Batch, console: Console, scheduler: str | None = None) -> None:
     """Do every job, report each as it ends, and exit with status 1 if any failed."""
     began, counts = time.perf_counter(), Counter[str]()
 
@@ -44,58 +32,26 @@ def run(task: Task, batch: Batch, console: Console, scale: Scale | None = None) 
         show(job, None)
         return attempt(task, job, lambda fraction: show(job, fraction))
 
-    def reports(stack: ExitStack) -> Iterator[Report]:
+    def reports(client: Any) -> Iterator[Report]:
         pending = []
         for job in batch.jobs:
-            if batch.resumes and job.target.exists() and not job.in_place:
+            if batch.resumes and io.is_image(job.target) and not job.in_place:
                 yield Report(job.source, job.target, "skipped")
             else:
                 pending.append(job)
-        if scale and scale.scheduler:
-            from . import cluster
-
-            client = stack.enter_context(cluster.connected(scale.scheduler))
+        if client:
             yield from cluster.spread(client, task, pending, here, show)
         else:
             yield from (here(task, job) for job in pending)
 
-    with console.bar(), ExitStack() as stack:
-        for report in reports(stack):
+    with cluster.connected(scheduler) if scheduler else nullcontext() as client, console.bar():
+        for report in reports(client):
             counts[report.status] += 1
             console.report(report)
     if not batch.single:
         console.say(_tally(counts, time.perf_counter() - began))
     if counts["failed"]:
         raise typer.Exit(1)
-
-
-def attempt(task: Task, job: Job, progress: Progress) -> Report:
-    """Do one job. Its warnings become notices, and its exception a report of failure."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        try:
-            task.check(job)
-            report = task(job, progress)
-        except Exception as error:
-            report = failure(job, error)
-    notices = [*(" ".join(str(warning.message).split()) for warning in caught), *report.notices]
-    if job.in_place and report.status == "done":
-        notices.append("the input was replaced by the result")
-    return replace(report, notices=tuple(dict.fromkeys(notices)))
-
-
-def failure(job: Job, error: BaseException) -> Report:
-    """Put an exception in one line that names the file."""
-    match error:
-        case OSError() if error.errno is None:
-            message = str(error)
-        case MemoryError():
-            message = f"{job.source}: there is not enough memory; lower --max-memory"
-        case ValueError() | OSError():
-            message = f"{job.source}: {error}"
-        case _:
-            message = f"{job.source}: unexpected {type(error).__name__}: {error}"
-    return Report(job.source, job.target, "failed", message)
 
 
 def _tally(counts: Counter[str], seconds: float) -> str:

@@ -1,6 +1,8 @@
 """An input picture, with the PSF, mask and reference made to fit each of its parts."""
 
+import itertools
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,13 +29,13 @@ def load_psf(text: str) -> Psf:
 
 @dataclass(frozen=True)
 class Subject:
-    """`masks` and `references` have an entry for each part, or none at all."""
+    """`masks` and `references` hold an array under each part's label, or are empty."""
 
     picture: io.Picture
     psf: Psf | None
     spacing: tuple[float, ...] | None
-    masks: list[np.ndarray]
-    references: list[np.ndarray]
+    masks: dict[str, np.ndarray]
+    references: dict[str, np.ndarray]
 
     @classmethod
     def read(
@@ -46,30 +48,27 @@ class Subject:
     ) -> "Subject":
         """Read a job's files; raise ValueError if they do not fit one another."""
         picture = io.read(job.source, axes=axes, max_memory=max_memory)
-        kernel = makers.parse(psf) if isinstance(psf, str) else psf
-        deep = kernel is not None and kernel.ndim - _has_channels(kernel, picture) == 3
-        if deep or len(spacing or ()) == 3:
+        if (psf is not None and _is_deep(psf, picture)) or len(spacing or ()) == 3:
             picture = picture.as_volume()
-        masks = [part.as_mask(mask) for part, mask in _paired(picture, job.mask, "mask")]
-        truths = [p.as_reference(r) for p, r in _paired(picture, job.reference, "reference")]
-        return cls(picture, psf, spacing, masks, truths)
+        masks = _fitted(picture, job.mask, "mask", io.Part.as_mask)
+        references = _fitted(picture, job.reference, "reference", io.Part.as_reference)
+        return cls(picture, psf, spacing, masks, references)
 
     def psf_for(self, part: io.Part) -> np.ndarray | None:
         """The PSF, lying as the part does."""
         if self.psf is None:
             return None
         ndim = part.image.ndim - (part.channel_axis is not None)
-        if isinstance(self.psf, str):
-            return part.as_psf(makers.parse(self.psf, ndim=ndim))
-        if not _has_channels(self.psf, self.picture):
-            if self.psf.ndim > ndim:
-                raise ValueError("the PSF is 3-D but the picture is not; --axes ZYX makes it so")
-            return part.as_psf(self.psf)
-        return part.as_psf(self.psf[None] if self.psf.ndim == ndim else self.psf, channel_axis=-1)
+        kernel = makers.parse(self.psf, ndim=ndim) if isinstance(self.psf, str) else self.psf
+        if _has_channels(self.psf, self.picture):
+            return part.as_psf(kernel[None] if kernel.ndim == ndim else kernel, channel_axis=-1)
+        if kernel.ndim > ndim:
+            raise ValueError("the PSF is 3-D but the picture is not; for a stack, add --axes ZYX")
+        return part.as_psf(kernel)
 
-    def geometry(self, part: io.Part, number: int) -> dict[str, Any]:
-        """The keywords that describe part `number` to Python's calls."""
-        mask = self.masks[number] if self.masks else None
+    def geometry(self, part: io.Part) -> dict[str, Any]:
+        """The keywords that describe a part to Python's calls."""
+        mask = self.masks.get(part.label)
         if part.missing is not None:
             mask = part.missing if mask is None else part.missing | mask
         spacing = part.as_spacing(self.spacing) if self.spacing else part.spacing
@@ -86,20 +85,29 @@ def peak_for(part: io.Part, reference: np.ndarray) -> float:
     return part.full_scale if part.image.dtype.kind == "u" else peak_of(reference)
 
 
-def _has_channels(kernel: np.ndarray, picture: io.Picture) -> bool:
+def _is_deep(psf: Psf, picture: io.Picture) -> bool:
+    kernel = makers.parse(psf) if isinstance(psf, str) else psf
+    return kernel.ndim - _has_channels(psf, picture) == 3
+
+
+def _has_channels(psf: Psf, picture: io.Picture) -> bool:
     """Whether a PSF's last axis is one of channels. A third axis is Z unless the counts agree."""
+    if isinstance(psf, str):
+        return False
     series = picture.series[0]
     counts = {np.arange(samples_last(series).shape[-1])[colour_samples(series)].size}
     counts |= {
         n for letter, n in zip(series.axes, series.pixels.shape, strict=True) if letter == "C"
     }
-    return kernel.ndim == 4 or (kernel.ndim == 3 and kernel.shape[-1] in counts - {1})
+    return psf.ndim == 4 or (psf.ndim == 3 and psf.shape[-1] in counts - {1})
 
 
-def _paired(picture: io.Picture, path: Path | None, role: str) -> list[tuple[io.Part, io.Part]]:
+def _fitted(
+    picture: io.Picture, path: Path | None, role: str, fit: Callable[[io.Part, io.Part], np.ndarray]
+) -> dict[str, np.ndarray]:
     """Match each part with one of another file, whose only part may serve for all."""
     if path is None:
-        return []
+        return {}
     other = io.read(path)
     if other.pixels.shape == picture.pixels.shape and other.axes != picture.axes:
         other = io.read(path, axes=picture.axes)
@@ -110,4 +118,4 @@ def _paired(picture: io.Picture, path: Path | None, role: str) -> list[tuple[io.
             f"the {role} has {len(theirs)} planes or frames and the picture {len(own)}; "
             "give one, or as many"
         )
-    return list(zip(own, theirs * (len(own) // len(theirs)), strict=True))
+    return {part.label: fit(part, match) for part, match in zip(own, itertools.cycle(theirs))}

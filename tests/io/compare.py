@@ -9,6 +9,7 @@ import tifffile
 from PIL import Image, ImageSequence
 
 from padbc_imaging import io
+from tests.cli.command import padbc
 
 # TIFF tags that say how pixels are coded, or where they are.
 CODING = {254, 255, 259, 266, 273, 278, 279, 284, 292, 293, 317, 322, 323, 324, 325, 339, 347}
@@ -26,8 +27,8 @@ def unchanged(part: io.Part) -> np.ndarray:
 
 
 def round_trip(source: Path, target: Path) -> list[str]:
-    """Pass a file through without changing it, and give the notices."""
-    return io.write(target, io.read(source).map(unchanged))
+    """Pass a file through the command without changing it, and give the notices."""
+    return padbc("denoise --strength 0 --json", source, "-o", target).records[0]["notices"]
 
 
 def assert_same_file(source: Path, target: Path, notices: list[str]) -> None:

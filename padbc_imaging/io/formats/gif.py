@@ -26,7 +26,8 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
         )
         # Pillow takes the end of the file for the end of the animation.
         file.seek(0)
-        if image.n_frames > 1 and b"\0;" not in file.read()[-1024:]:
+        animated = image.n_frames > 1 or repeats is not None
+        if animated and b"\0;" not in file.read()[-1024:]:
             raise ValueError("it ends early")
     return [series], []
 
