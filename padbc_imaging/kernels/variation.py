@@ -5,9 +5,11 @@ The image is flattened, so the neighbour along axis k lies ``offsets[k]`` furthe
 length), with `margin` zeros at both ends. The fields are the iterate u, the trial image, the
 data, and then z and y = λ/β in turn for each axis.
 
-`grid` is ``(flags, offsets, 1 / spacing, margin)``. `norm` is ``(group, weight, knee)``: the
-function on z is `weight` times a sum of Euclidean norms, each over all channels and `group` axes,
-and rounded as by Huber below `knee`.
+`grid` is ``(flags, offsets, 1 / spacing, margin, channels)`` and `norm` is ``(group, weight,
+knee, masked)``. The function on z is `weight` times a sum of Euclidean norms, each over all
+channels and `group` axes, and rounded as by Huber below `knee`. If `masked`, it counts only the
+differences whose flags also have the bit ``COUNTED << k``. `channels`, `group` and `masked` are
+given as the lengths of tuples, which are known when a kernel is compiled, so that loops unroll.
 """
 
 from math import sqrt
@@ -17,12 +19,14 @@ from .jit import inline, kernel
 from .lanes import LANES, flagged, load, store, total, zeros
 
 U, TRIAL, DATA, Z, Y = range(5)
+COUNTED = 1 << 4
 _TINY = 1e-30
+_STRETCH = 16 * LANES  # pixels that one stage of a sweep does before the next takes over
 
 
 @inline
 def _difference(state: Any, grid: Any, field: int, k: int, c: int, n: int) -> Any:
-    flags, offsets, scales, _ = grid
+    flags, offsets, scales, _, _ = grid
     change = load(state, (field, c, n + offsets[k])) - load(state, (field, c, n))
     return flagged(flags, (n,), 1 << k, scales[k] * change)
 
@@ -30,7 +34,7 @@ def _difference(state: Any, grid: Any, field: int, k: int, c: int, n: int) -> An
 @inline
 def _adjoint(state: Any, grid: Any, field: int, c: int, n: int) -> Any:
     """∇ᵀz or ∇ᵀy. Both are zero where there is no neighbour, so no flags are needed."""
-    _, offsets, scales, _ = grid
+    _, offsets, scales, _, _ = grid
     result = zeros(state)
     for k in range(len(offsets)):
         at = field + 2 * k
@@ -46,39 +50,47 @@ def _argument(state: Any, grid: Any, relaxation: float, k: int, c: int, n: int) 
 
 
 @inline
+def _counted(grid: Any, norm: Any, k: int, n: int, value: Any) -> Any:
+    """`value` where the norm counts the difference along axis k, and zero where it is free."""
+    return flagged(grid[0], (n,), COUNTED << k, value) if len(norm[3]) else value
+
+
+@inline
 def _removed(
     state: Any, grid: Any, norm: Any, penalty: float, relaxation: float, first: int, n: int
 ) -> Any:
     """The share of v that the prox removes, in the group of axes that starts at `first`."""
-    group, weight, knee = norm
+    group, weight, knee, _ = norm
     squares = zeros(state) + _TINY
-    for k in range(first, first + group):
-        for c in range(state.shape[1]):
-            v = _argument(state, grid, relaxation, k, c, n)
+    for k in range(first, first + len(group)):
+        for c in range(len(grid[4])):
+            v = _counted(grid, norm, k, n, _argument(state, grid, relaxation, k, c, n))
             squares += v * v
     return min((weight / penalty) / sqrt(squares), weight / (weight + knee * penalty + _TINY))
 
 
 @inline
-def _correct(state: Any, grid: Any, norm: Any, move: Any, n: int) -> None:
-    penalty, relaxation, alpha, next_penalty = move
-    for first in range(0, len(grid[1]), norm[0]):
-        removed = _removed(state, grid, norm, penalty, relaxation, first, n)
-        for k in range(first, first + norm[0]):
-            for c in range(state.shape[1]):
-                v = _argument(state, grid, relaxation, k, c, n)
-                z, y = load(state, (Z + 2 * k, c, n)), load(state, (Y + 2 * k, c, n))
-                store(state, (Z + 2 * k, c, n), z - alpha * (z - v + removed * v))
-                y -= alpha * (y + removed * v)
-                store(state, (Y + 2 * k, c, n), y * (penalty / next_penalty))
-
-
-@inline
-def _errors(state: Any, grid: Any, relaxation: float, removed: Any, k: int, c: int, n: int) -> Any:
+def _errors(
+    state: Any, grid: Any, norm: Any, relaxation: float, removed: Any, k: int, c: int, n: int
+) -> Any:
     """z − z̃ and y − ỹ."""
     v = _argument(state, grid, relaxation, k, c, n)
     z, y = load(state, (Z + 2 * k, c, n)), load(state, (Y + 2 * k, c, n))
-    return z - v + removed * v, y + removed * v
+    cut = _counted(grid, norm, k, n, removed * v)
+    return z - v + cut, y + cut
+
+
+@inline
+def _correct(state: Any, grid: Any, norm: Any, move: Any, n: int) -> None:
+    penalty, relaxation, alpha, next_penalty = move
+    for first in range(0, len(grid[1]), len(norm[0])):
+        removed = _removed(state, grid, norm, penalty, relaxation, first, n)
+        for k in range(first, first + len(norm[0])):
+            for c in range(len(grid[4])):
+                ez, ey = _errors(state, grid, norm, relaxation, removed, k, c, n)
+                z, y = load(state, (Z + 2 * k, c, n)), load(state, (Y + 2 * k, c, n))
+                store(state, (Z + 2 * k, c, n), z - alpha * ez)
+                store(state, (Y + 2 * k, c, n), (y - alpha * ey) * (penalty / next_penalty))
 
 
 @kernel
@@ -88,11 +100,11 @@ def measure(
     """‖e_z‖² + ‖e_y‖² and e_zᵀe_y at the trial image."""
     squares, cross = zeros(state), zeros(state)
     for n in range(grid[3], state.shape[2] - grid[3], LANES):
-        for first in range(0, len(grid[1]), norm[0]):
+        for first in range(0, len(grid[1]), len(norm[0])):
             removed = _removed(state, grid, norm, penalty, relaxation, first, n)
-            for k in range(first, first + norm[0]):
-                for c in range(state.shape[1]):
-                    ez, ey = _errors(state, grid, relaxation, removed, k, c, n)
+            for k in range(first, first + len(norm[0])):
+                for c in range(len(grid[4])):
+                    ez, ey = _errors(state, grid, norm, relaxation, removed, k, c, n)
                     squares += ez * ez + ey * ey
                     cross += ez * ey
     return total(squares), total(cross)
@@ -107,7 +119,7 @@ def correct(state: Any, grid: Any, norm: Any, move: Any) -> None:
     for n in range(grid[3], state.shape[2] - grid[3], LANES):
         _correct(state, grid, norm, move, n)
     for n in range(grid[3], state.shape[2] - grid[3], LANES):
-        for c in range(state.shape[1]):
+        for c in range(len(grid[4])):
             pull = _adjoint(state, grid, Z, c, n) + _adjoint(state, grid, Y, c, n)
             store(state, (U, c, n), move[3] * pull)
 
@@ -115,13 +127,23 @@ def correct(state: Any, grid: Any, norm: Any, move: Any) -> None:
 @inline
 def _trial_image(state: Any, grid: Any, penalty: float, r: float, c: int, n: int) -> Any:
     """Scheme A's step for ½‖u − f‖²: (f + r u + β ∇ᵀ(z + y − ∇u)) / (1 + r)."""
-    _, offsets, scales, _ = grid
+    _, offsets, scales, _, _ = grid
     pull = _adjoint(state, grid, Z, c, n) + _adjoint(state, grid, Y, c, n)
     for k in range(len(offsets)):
         behind = _difference(state, grid, U, k, c, n - offsets[k])
         pull -= scales[k] * (behind - _difference(state, grid, U, k, c, n))
     data, u = load(state, (DATA, c, n)), load(state, (U, c, n))
     return (data + r * u + penalty * pull) * (1 / (1 + r))
+
+
+@inline
+def _image_error(state: Any, c: int, n: int) -> Any:
+    return load(state, (U, c, n)) - load(state, (TRIAL, c, n))
+
+
+@inline
+def _stretch(first: int, start: int, stop: int) -> range:
+    return range(max(first, start), min(first + _STRETCH, stop), LANES)
 
 
 @kernel
@@ -136,43 +158,36 @@ def sweep(
     summed from `start` to `stop`.
     """
     _, _, alpha, penalty = move
-    margin, channels = grid[3], state.shape[1]
-    end, lag = state.shape[2] - margin, margin + LANES
+    margin, channels = grid[3], len(grid[4])
+    end = state.shape[2] - margin
     squares, cross = zeros(state), zeros(state)
-    for lead in range(margin, end + 3 * lag + 2 * LANES, LANES):
+    for lead in range(margin, end + 3 * margin, _STRETCH):
         # u moves by α(ũ − u) + ∇ᵀ(new z − old z) / ratio: the old z first, the new z below.
-        n = lead
-        if n < end:
+        for n in _stretch(lead, margin, end):
             for c in range(channels):
                 u = load(state, (U, c, n))
                 u += alpha * (load(state, (TRIAL, c, n)) - u)
                 store(state, (U, c, n), u - (1 / ratio) * _adjoint(state, grid, Z, c, n))
-        n -= lag
-        if margin <= n < end:
+        for n in _stretch(lead - margin, margin, end):
             _correct(state, grid, norm, move, n)
-        n -= 2 * LANES
-        if margin <= n < end:
+        for n in _stretch(lead - margin, margin, end):
             for c in range(channels):
                 u = load(state, (U, c, n))
                 store(state, (U, c, n), u + (1 / ratio) * _adjoint(state, grid, Z, c, n))
-        n -= lag
-        if margin <= n < end:
+        for n in _stretch(lead - 2 * margin, margin, end):
             for c in range(channels):
-                store(
-                    state, (TRIAL, c, n), _trial_image(state, grid, penalty, ratio * penalty, c, n)
-                )
-        n -= lag
-        if start <= n < stop:
-            for c in range(channels):
-                eu = load(state, (U, c, n)) - load(state, (TRIAL, c, n))
-                squares += ratio * eu * eu
-            for first in range(0, len(grid[1]), norm[0]):
+                trial = _trial_image(state, grid, penalty, ratio * penalty, c, n)
+                store(state, (TRIAL, c, n), trial)
+        for n in _stretch(lead - 3 * margin, start, stop):
+            for first in range(0, len(grid[1]), len(norm[0])):
                 removed = _removed(state, grid, norm, penalty, 1.0, first, n)
-                for k in range(first, first + norm[0]):
-                    for c in range(channels):
-                        ez, ey = _errors(state, grid, 1.0, removed, k, c, n)
-                        slope = _difference(state, grid, U, k, c, n)
-                        slope -= _difference(state, grid, TRIAL, k, c, n)
+                for c in range(channels):
+                    eu = _image_error(state, c, n)
+                    if first == 0:
+                        squares += ratio * eu * eu
+                    for k in range(first, first + len(norm[0])):
+                        ez, ey = _errors(state, grid, norm, 1.0, removed, k, c, n)
+                        slope = grid[2][k] * (_image_error(state, c, n + grid[1][k]) - eu)
                         squares += ez * ez + ey * ey
                         cross += (ey - ez) * slope - ez * ey
     return total(squares), total(cross)
@@ -187,20 +202,20 @@ def duality_gap(
     y is first replaced by ỹ, which makes λ feasible. Every term of the sum is then 0 or more;
     a share `slack` of θ is added to cover rounding.
     """
-    group, weight, knee = norm
+    group, weight, knee, _ = norm
     for n in range(grid[3], state.shape[2] - grid[3], LANES):
         _correct(state, grid, norm, (penalty, 1.0, 1.0, penalty), n)
     gap = 0.0
     for n in range(start, stop, LANES):
         terms = zeros(state)
-        for c in range(state.shape[1]):
+        for c in range(len(grid[4])):
             misfit = load(state, (TRIAL, c, n)) - load(state, (DATA, c, n))
             misfit -= penalty * _adjoint(state, grid, Y, c, n)
             terms += 0.5 * misfit * misfit
-        for first in range(0, len(grid[1]), group):
+        for first in range(0, len(grid[1]), len(group)):
             squares = zeros(state)
-            for k in range(first, first + group):
-                for c in range(state.shape[1]):
+            for k in range(first, first + len(group)):
+                for c in range(len(grid[4])):
                     slope = _difference(state, grid, TRIAL, k, c, n)
                     multiplier = penalty * load(state, (Y + 2 * k, c, n))
                     squares += slope * slope

@@ -1,7 +1,7 @@
 """From a scene and a prior to a separable problem."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from .prior import Regulariser
 from .scene import Scene
 from .term import Term
 from .tune import T
+
+
+_LAST_GROWTH = 256  # the iteration from which β stays, and the proof of convergence applies
+_LINEARISED_GROWTH = 0.05  # r grows with β, and shortens the steps of u
 
 
 class ImagingProblem(Problem):
@@ -36,7 +40,11 @@ class ImagingProblem(Problem):
     def __init__(self, scene: Scene, regulariser: Regulariser) -> None:
         self.scene = scene
         self.guess = scene.guess if regulariser.guess is None else regulariser.guess
-        penalty = min(T["bv"] * regulariser.terms[0].penalty, 2.0)
+        penalty = (
+            T["bv"] * math.sqrt(regulariser.terms[0].penalty)
+            if scene.fit != "exact"
+            else T["be"] * regulariser.terms[0].penalty
+        )
         function, self.terms = data_terms(scene, penalty)
         self.terms += regulariser.terms
         if scene.bounds is not None:
@@ -68,15 +76,25 @@ class ImagingProblem(Problem):
             start = ([self.guess, *others, *values], None)
         return super().starting_point(start)
 
-    def penalties(self, iteration: int) -> list[float]:
-        growth = T["grow"] ** min(iteration // T["every"], T["steps"])
-        return [term.penalty * growth for term in self.terms]
+    def penalties(self, iteration: int, schemes: Sequence[str]) -> list[float]:
+        """Each term's penalty, growing for a while: a large β is slow at first and fast later.
+
+        It grows in steps that double in length, since each change costs a new linear solve.
+        """
+        steps = 0 if iteration < 4 else 1.5 * 2 ** (min(iteration, _LAST_GROWTH).bit_length() - 1)
+        most = _LINEARISED_GROWTH if schemes[0] in ("A", "C") else math.inf
+        return [term.penalty + min(term.growth, most) * steps for term in self.terms]
 
     def fused(self, solver: Solver, start: Start | None) -> Iterator[Step] | None:
         return fused.steps(self, solver) if start is None else None
 
     def residual(self, step: Step, iteration: int) -> float:
-        return step.distance / math.sqrt(self.guess.size)
+        """An estimate of the RMS distance of u from the minimiser, as a share of the contrast.
+
+        Steps shrink about as a power of their count, so the way still to go is a share of the
+        count times the last step. On our models the truth lies between 0.2 and 3 times this.
+        """
+        return 0.25 * iteration * step.distance / math.sqrt(self.guess.size * sum(step.penalty))
 
     def error_bound(self, step: Step) -> float | None:
         """A proven bound on the RMS distance from the minimiser, for TV and Huber denoising.

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..functions import L1, L21
 from .frames import check_frame, make_frame
-from .prior import Prior, Regulariser, check_positive, variation_penalty
+from .masked import masked
+from .prior import Prior, Regulariser, check_positive, norm_term
 from .scene import Scene
 from .term import Term
 from .tune import T
@@ -31,7 +32,7 @@ class CartoonTexture(Prior):
         The number of wavelet levels.
     """
 
-    texture: float = 1.0
+    texture: float = 1.25
     frame: str = "db4"
     levels: int = 2
 
@@ -49,10 +50,12 @@ class CartoonTexture(Prior):
         frame, gain = make_frame(scene, self.frame, self.levels, decimated=False)
         sparsity = self.texture * weight / len(scene.data) ** 0.5
         sparse = L1(sparsity * np.where(gain > 0, gain, gain.max() or 1.0))
-        penalty = variation_penalty(scene, weight)
+        edges = {"u": scene.gradient, "t": -scene.gradient}
         return Regulariser(
             [
-                Term(L21(weight, COUPLED), {"u": scene.gradient, "t": -scene.gradient}, penalty),
-                Term(sparse, {"t": frame}, T["tb"] * penalty),
+                norm_term(
+                    scene, masked(L21(weight, COUPLED), scene.inside), edges, T["c1"] * weight
+                ),
+                norm_term(scene, sparse, {"t": frame}, T["tb"] * weight),
             ]
         )

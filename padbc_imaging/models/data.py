@@ -9,8 +9,6 @@ from ..operators import Identity
 from .scene import Scene
 from .term import Term
 
-_IMPULSE_SCALE = 0.1  # a misfit of this share of the contrast costs about what its square would
-
 # Each takes the data and a weight for each pixel, which is 0 where nothing was seen.
 _FUNCTIONS: dict[str, Callable[[np.ndarray, np.ndarray], Function]] = {
     "gaussian": SquaredError,
@@ -29,7 +27,7 @@ def stiffness(scene: Scene) -> float:
     """
     if scene.fit == "poisson":
         return max(scene.brightness, 1e-3)
-    return max(2 * scene.sigma, _IMPULSE_SCALE) if scene.fit == "impulse" else 1.0
+    return 2 * scene.sigma if scene.fit == "impulse" else 1.0
 
 
 def curvature(scene: Scene, brightness: np.ndarray) -> np.ndarray | float:

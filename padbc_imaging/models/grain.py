@@ -1,6 +1,6 @@
 """What a model needs to know of the noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,14 +15,16 @@ class Grain:
     ----------
     spectrum
         (channels, 64): the factor on each 8×8 cosine. For RGB the channels are luma and chroma.
-    levels, gains
-        (curves, points): the factor at rising brightness. RGB has one curve, on the mean of its
-        channels; other images have one for each channel. None if brightness does not matter.
+    curves
+        Pairs of rising brightnesses and the factor at each. RGB has one curve, on the mean of
+        its channels; other images have one for each channel. Empty if brightness does not matter.
+    ringing
+        From 0 to 1: how surely JPEG has added errors of its own beside the edges.
     """
 
     spectrum: np.ndarray
-    levels: np.ndarray | None = None
-    gains: np.ndarray | None = None
+    curves: tuple[tuple[np.ndarray, np.ndarray], ...] = ()
+    ringing: float = 0.0
 
     @classmethod
     def white(cls, channels: int) -> "Grain":
@@ -31,6 +33,13 @@ class Grain:
 
     def gain(self, curve: int, brightness: np.ndarray) -> np.ndarray:
         """The factor at each of these brightnesses."""
-        if self.levels is None or self.gains is None:
+        if not self.curves:
             return np.ones(brightness.shape, np.float32)
-        return np.interp(brightness, self.levels[curve], self.gains[curve]).astype(np.float32)
+        return np.interp(brightness, *self.curves[curve]).astype(np.float32)
+
+    def in_units(self, offset: np.ndarray, scale: np.ndarray) -> "Grain":
+        """The same for brightness measured as (x − offset) / scale, with one of each a channel."""
+        if len(self.curves) == 1:
+            offset = offset.mean(keepdims=True)
+        units = zip(self.curves, offset, scale, strict=False)
+        return replace(self, curves=tuple(((x - o) / s, gains) for (x, gains), o, s in units))

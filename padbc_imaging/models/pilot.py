@@ -1,80 +1,76 @@
-"""A first estimate of a noisy image, from groups of similar patches.
+"""A first estimate of the image, from which an adaptive prior reads where the signal is.
 
-Adaptive priors read from it which coefficients hold signal. It is never returned itself.
+It is never returned itself. The collaborative filter needs a sharp and complete picture, so blur,
+outliers and holes are first dealt with roughly.
 """
 
-from functools import cache
+from dataclasses import replace
 
 import numpy as np
 
-from ..kernels import threads
-from ..operators.colour import OPPONENT, mix
-from ..operators.cosines import SIDE, cosine_basis
+from ..operators import Blur, LocalCosines, gram_solver
+from ..operators.cosines import SIDE
+from ..solvers.driver import run
+from .builder import ImagingProblem
+from .collaborative import collaborative_estimate
 from .grain import Grain
+from .prior import variation_weight
+from .scene import Scene
 from .tune import T
+from .tv import TV
 
-_STRIPE = 48  # rows of groups that a thread takes at a time; over twice the reach of a search
-
-
-def collaborative_estimate(image: np.ndarray, sigma: float, grain: Grain, rgb: bool) -> np.ndarray:
-    """Denoise (channels, [planes,] rows, columns) by thresholding groups of similar patches."""
-    *_, rows, columns = image.shape
-    volume = image.astype(np.float32, copy=False).reshape(len(image), -1, rows, columns)
-    if min(rows, columns) < SIDE:
-        margins = [(0, 0), (0, 0), (0, max(SIDE - rows, 0)), (0, max(SIDE - columns, 0))]
-        volume = np.pad(volume, margins, "symmetric")
-    variance = (sigma**2 * grain.spectrum).astype(np.float32)
-    if rgb:
-        estimate = mix(OPPONENT.T, _filter(mix(OPPONENT, volume), variance, grain, 0))
-    else:
-        estimate = np.concatenate(
-            [_filter(volume[c : c + 1], variance[c : c + 1], grain, c) for c in range(len(image))]
-        )
-    return estimate[..., :rows, :columns].reshape(image.shape).astype(image.dtype, copy=False)
+_FEW_MISSING = 0.02  # share of pixels whose first guess is good enough for denoising
 
 
-def _filter(volume: np.ndarray, variance: np.ndarray, grain: Grain, curve: int) -> np.ndarray:
-    """Filter all channels with the groups that the first one suggests."""
-    from ..kernels import groups as kernels
-    from ..kernels.lanes import aligned_zeros
-
-    volume = np.ascontiguousarray(volume)
-    channels, planes, rows, columns = volume.shape
-    sums, weights = np.zeros((2, *volume.shape), np.float32)
-    basis = np.stack([cosine_basis(SIDE), cosine_basis(SIDE).T]).astype(np.float32)
-    window = np.outer(*[np.kaiser(SIDE, 2.0)] * 2).astype(np.float32)[None]
-    offsets = _offsets(planes > 1, T["R"])
-    members = T["size_"]
-    tops, lefts = _corners(rows), _corners(columns)
-
-    def stripe(top: int) -> None:
-        own = tops[(top <= tops) & (tops < top + _STRIPE)]
-        corners = np.stack(np.meshgrid(range(planes), own, lefts, indexing="ij"), axis=-1)
-        groups = np.empty((corners.size // 3, members, 3), np.int32)
-        groups[:, 0] = corners.reshape(-1, 3)
-        means = np.empty(len(groups), np.float32)
-        kernels.match(volume, offsets, groups, means, np.empty(members, np.float32))
-        gain = grain.gain(curve, means / channels**0.5)
-        stack = aligned_zeros((2, members, SIDE * SIDE), np.float32)
-        kernels.shrink(
-            volume, volume, groups, variance, gain, T["cut"], basis, window, stack, sums, weights
-        )
-
-    threads.spread_apart(stripe, range(0, rows - SIDE + 1, _STRIPE))
-    sums /= weights
-    return sums
+def pilot(scene: Scene) -> tuple[np.ndarray, float]:
+    """The estimate on the grid of u, and the level of the noise that it was made from."""
+    picture, sigma, grain = scene.data, scene.sigma, scene.grain
+    if scene.psf is not None or scene.fit == "impulse":
+        picture, misfit = _rough_solution(scene)
+        if scene.psf is None:
+            picture = picture + misfit
+        else:
+            detail, spectrum = _deconvolved(scene, misfit)
+            picture, grain = picture + detail, replace(grain, spectrum=T["ds"] ** 2 * spectrum)
+            estimate = collaborative_estimate(picture, sigma, grain, scene.rgb)
+            return estimate, sigma * float(np.sqrt(spectrum.mean()))
+    elif scene.known is not None and (
+        scene.fit == "exact" or scene.known.mean() < 1 - _FEW_MISSING
+    ):
+        picture = _textured_fill(scene, scene.known)
+        sigma = max(sigma, T["ms"] * scene.roughness * float(np.sqrt(1 - scene.known.mean())))
+    return collaborative_estimate(picture, sigma, grain, scene.rgb), sigma
 
 
-def _corners(size: int) -> np.ndarray:
-    return np.append(np.arange(0, size - SIDE, T["step"]), size - SIDE)
+def _rough_solution(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+    """A few steps of TV, and what they leave of the data, without holes and outliers."""
+    problem = ImagingProblem(scene, TV().regulariser(scene, variation_weight(scene)))
+    rough = run(problem, tol=0, max_iter=T["pit"]).step.x[0]
+    misfit = scene.data - (rough if scene.blur is None else scene.blur.apply(rough))[scene.window]
+    if scene.known is not None:
+        misfit *= scene.known
+    if scene.fit == "impulse":
+        misfit[np.abs(misfit) > T["out"] * max(scene.sigma, T["outr"] * scene.roughness)] = 0
+    return rough, misfit
 
 
-@cache
-def _offsets(volume: bool, reach: int) -> np.ndarray:
-    """Where to look for similar patches, the nearest first: a disc, or a ball as large."""
-    reach = reach * 2 // 5 + 1 if volume else reach
-    box = np.mgrid[-reach : reach + 1, -reach : reach + 1, -reach : reach + 1].reshape(3, -1).T
-    box = box if volume else box[box[:, 0] == 0]
-    distance = np.sum(box**2, axis=1)
-    order = np.argsort(distance, kind="stable")
-    return box[order[distance[order] <= reach**2]][1:].astype(np.int32)
+def _deconvolved(scene: Scene, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The detail in the misfit, by a damped inverse filter, and the spectrum that noise gets."""
+    assert scene.psf is not None
+    blur = Blur(scene.psf, scene.shape, boundary="periodic", axes=scene.axes)
+    damped = gram_solver([blur], [1.0], T["rho"] * variation_weight(scene) / len(misfit) ** 0.5)
+    point = np.zeros(scene.shape, misfit.dtype)
+    point[:, *(n // 16 * 8 for n in scene.shape[1:])] = 1
+    response = LocalCosines(scene.shape).apply(damped(blur.adjoint(point)))
+    spectrum = SIDE**2 * np.einsum("cnda,cnda->ca", response, response)
+    return damped(blur.adjoint(scene.extended(misfit, scene.shape, "constant"))), spectrum
+
+
+def _textured_fill(scene: Scene, known: np.ndarray) -> np.ndarray:
+    """Grow edges and texture into the holes, by filtering ever more gently and restoring the rest."""
+    picture, white = scene.data, Grain.white(len(scene.data))
+    for sigma in np.geomspace(T["f0"] * scene.roughness, T["f1"] * scene.roughness, T["fn"]):
+        if sigma > scene.sigma or scene.fit == "exact":
+            filtered = collaborative_estimate(picture, sigma, white, scene.rgb)
+            picture = np.where(known, scene.data, picture + T["fo"] * (filtered - picture))
+    return picture

@@ -75,11 +75,6 @@ class Scene:
         """Whether every pixel is seen, unblurred, through noise with no outliers."""
         return self.psf is None and self.known is None and self.fit in ("gaussian", "poisson")
 
-    @property
-    def sharpness(self) -> float:
-        """The share of white noise's standard deviation that would pass the blur."""
-        return 1.0 if self.psf is None else math.sqrt(np.sum(self.psf**2) / len(self.psf))
-
     @cached_property
     def shape(self) -> tuple[int, ...]:
         """The shape of u. With an unknown boundary it holds all that was blurred into view."""
@@ -87,14 +82,31 @@ class Scene:
             return self.data.shape
         from scipy.fft import next_fast_len
 
-        sizes = zip(self.data.shape[1:], self.psf.shape[1:], strict=True)
-        return (len(self.data), *(next_fast_len(n + k - 1, real=True) for n, k in sizes))
+        return (len(self.data), *(next_fast_len(n, real=True) for n in self._extent[1:]))
 
     @cached_property
     def window(self) -> tuple[slice, ...]:
         """Where the data lies in u, and in the output of `blur`."""
-        sizes = zip(self.shape, self.data.shape, strict=True)
+        sizes = zip(self._extent, self.data.shape, strict=True)
         return tuple(slice((outer - n) // 2, (outer - n) // 2 + n) for outer, n in sizes)
+
+    @property
+    def _extent(self) -> tuple[int, ...]:
+        """The size of all that was blurred into view."""
+        if self.psf is None or self.boundary != "unknown":
+            return self.data.shape
+        sizes = zip(self.data.shape[1:], self.psf.shape[1:], strict=True)
+        return (len(self.data), *(n + k - 1 for n, k in sizes))
+
+    @cached_property
+    def inside(self) -> np.ndarray | None:
+        """Which entries of `gradient` join two pixels of the scene, or None if all do."""
+        if self.psf is None or self.boundary != "unknown":
+            return None
+        inside = np.zeros((len(self.axes), 1, *self.shape[1:]), bool)
+        for k, axis in enumerate(self.axes):
+            inside[k, 0, *(slice(self._extent[a] - (a == axis)) for a in self.axes)] = True
+        return inside
 
     @cached_property
     def blur(self) -> Operator | None:

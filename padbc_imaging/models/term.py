@@ -18,8 +18,11 @@ class Term:
         A_v by the name of its variable. ``"u"`` is the image; any other name adds a variable.
     penalty
         A good β for these rows at the start.
+    growth
+        What β gains with each of the first iterations.
     """
 
     function: Function
     operators: dict[str, Operator]
     penalty: float
+    growth: float = 0.0

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
+import numpy as np
+
 from ..functions import L21
 from ..operators import Identity, Operator, Stack
-from .prior import Prior, Regulariser, check_positive, variation_penalty
+from .masked import masked
+from .prior import Prior, Regulariser, check_positive, norm_term
 from .scene import Scene
 from .term import Term
 from .tune import T
@@ -50,10 +53,16 @@ class TGV(Prior):
                     for a, b in pairs
                 ]
             )
-        penalty = variation_penalty(scene, weight)
+        inside = scene.inside
+        both = None if inside is None else np.stack([inside[a] & inside[b] for a, b in pairs])
         return Regulariser(
             [
-                Term(L21(weight, COUPLED), first, penalty),
-                Term(L21(self.ratio * weight, COUPLED), second, T["gb"] * self.ratio * penalty),
+                norm_term(scene, masked(L21(weight, COUPLED), inside), first, T["g1"] * weight),
+                norm_term(
+                    scene,
+                    masked(L21(self.ratio * weight, COUPLED), both),
+                    second,
+                    T["gb"] * self.ratio * weight,
+                ),
             ]
         )

@@ -34,3 +34,56 @@ T = dict(
     dp=1.0,
     ptol=1e-2,
 )
+T.update(k=4.0, eps=0.15, tv=0.03, bf=8.0, R=14)
+T.update(jb=1.5, jw=0.3, jc=0.0, jcb=0.0, cb=2.0, r1=4.0)
+T.update(jb=3, jw=2, jc=0.5, jcb=1.5, jh=0, lf=1, t0=0)
+T.update(act=0, cap=100, ah=2)
+T.update(
+    bv=0.8,
+    bd=2.0,
+    gd=0.2,
+    bb=0.5,
+    gb2=0.005,
+    g1=1.0,
+    c1=1.0,
+    pit=20,
+    rho=10.0,
+    dk=3.0,
+    deps=0.3,
+    dp=2.0,
+    dbf=3.0,
+)
+T.update(wc=0.95, wch=0.5, wd=1.0, jb=0.75, jw=1, jc=1, jcb=3, lf=2, cap=4, ah=1, rho=10)
+T.update(
+    rho=1.5,
+    deps=0.45,
+    ds=1.2,
+    tv=0.04,
+    act=1.2,
+    atol=3.0,
+    fb=1.0,
+    bfe=1.0,
+    be=3.0,
+    es=0.15,
+    f0=1.5,
+    f1=0.25,
+    fn=5,
+    fo=1.0,
+    out=3.0,
+    outr=0.0,
+)
+T.update(act=0.9)
+T.update(
+    dtv=0.3,
+    deps=0.3,
+    rho=2.5,
+    ds=1.3,
+    wc=0.85,
+    wch=0.35,
+    gw=0.95,
+    huber=0.1,
+    tw=1.25,
+    ftv=0.25,
+    fw=1.05,
+)
+T.update(fo=1.8, f0=3, f1=0.5, fn=6, ms=0.5)

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..functions import L21, Huber
-from .prior import Prior, Regulariser, check_positive, variation_penalty
+from ..functions import L21, Function, Huber
+from .masked import masked
+from .prior import Prior, Regulariser, check_positive, norm_term
 from .scene import Scene
 from .term import Term
 from .tune import T
@@ -13,9 +14,14 @@ from .tune import T
 COUPLED = (0, 1)
 
 
+def on_gradient(scene: Scene, norm: Function, weight: float) -> Term:
+    """A norm, with this weight in it, of the differences within the scene."""
+    return norm_term(scene, masked(norm, scene.inside), {"u": scene.gradient}, weight)
+
+
 def variation(scene: Scene, weight: float) -> Term:
     """weight · Σ|∇u|."""
-    return Term(L21(weight, COUPLED), {"u": scene.gradient}, variation_penalty(scene, weight))
+    return on_gradient(scene, L21(weight, COUPLED), weight)
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ class TV(Prior):
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
         norm = L21(weight, COUPLED if self.isotropic else 1)
-        return Regulariser([Term(norm, {"u": scene.gradient}, variation_penalty(scene, weight))])
+        return Regulariser([on_gradient(scene, norm, weight)])
 
 
 @dataclass(frozen=True)
@@ -70,4 +76,4 @@ class HuberTV(Prior):
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
         delta = T["huber"] * scene.roughness if self.delta is None else self.delta / scene.scale
         huber = Huber(weight, delta, COUPLED)
-        return Regulariser([Term(huber, {"u": scene.gradient}, variation_penalty(scene, weight))])
+        return Regulariser([on_gradient(scene, huber, weight)])

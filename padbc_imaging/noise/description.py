@@ -1,10 +1,6 @@
 """What was found out about an image's noise."""
 
-from dataclasses import dataclass, field, replace
-
-import numpy as np
-
-from ..models.grain import Grain
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,6 +19,8 @@ class Noise:
         The level at fine, medium and coarse scales. For white noise all three equal `sigma`.
     correlated : bool
         Whether neighbouring pixels share noise, as after demosaicing or JPEG compression.
+    compressed : bool
+        Whether the picture bears the marks of JPEG compression.
     gain : float
         How fast the variance grows with brightness: for photon noise, the value of one count.
     impulses : float
@@ -38,22 +36,19 @@ class Noise:
     channels: tuple[float, ...]
     scales: tuple[float, ...]
     correlated: bool = False
+    compressed: bool = False
     gain: float = 0.0
     impulses: float = 0.0
     extremes: tuple[float, ...] = ()
     clipped: float = 0.0
-    level: float = field(repr=False)
-    grain: Grain = field(repr=False)
-
-    def in_units(self, offset: np.ndarray, scale: np.ndarray) -> "Noise":
-        s = float(scale[0])
-        return replace(self, sigma=self.sigma * s)
 
     def __float__(self) -> float:
         return self.sigma
 
     def __str__(self) -> str:
         found = [f"sigma {self.sigma:.3g}", "correlated" if self.correlated else "white"]
+        if self.compressed:
+            found.append("JPEG-compressed")
         if self.gain:
             found.append("growing with brightness")
         if self.impulses:

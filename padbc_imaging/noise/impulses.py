@@ -1,1 +1,56 @@
-def impulses_in(pixels, noise): ...
+"""Salt and pepper: single samples that were set to the least or the greatest value."""
+
+import numpy as np
+
+_LEAST_SHARE = 5e-4
+_LEAST_COUNT = 8
+
+
+def find_impulses(planes: np.ndarray, known: np.ndarray) -> tuple[float, tuple[float, ...]]:
+    """The share of samples that are impulses, and the values that they take.
+
+    Clipping, dark photon counts and line art also pile samples up at an extreme. Impulses differ
+    in that they strike far from it, skip the values on the way, and strike independently.
+    """
+    values = planes[known]
+    if values.size < 100 or (low := values.min()) == (high := values.max()):
+        return 0.0, ()
+    if np.count_nonzero((values == low) | (values == high)) < _LEAST_COUNT:
+        return 0.0, ()
+    height = (planes.astype(np.float64) - float(low)) / (float(high) - float(low))
+    height = height.astype(np.float32)
+    plain = known & (planes != low) & (planes != high)
+    neighbours = _around(plain.astype(np.float32))
+    surroundings = _around(np.where(plain, height, 0)) / np.maximum(neighbours, 1)
+    share, extremes = 0.0, []
+    for extreme, end in ((low, 0), (high, 1)):
+        far = known & (neighbours > 0) & (np.abs(surroundings - end) > 0.4)
+        at = planes == extreme
+        count = np.count_nonzero(hit := far & at)
+        if count < max(_LEAST_COUNT, _LEAST_SHARE * np.count_nonzero(far)):
+            continue
+        rate = count / np.count_nonzero(far)
+        nearly = np.count_nonzero(far & plain & (np.abs(height - end) < 0.15))
+        company = _around(at.astype(np.float32))[hit].mean() / 8
+        if count > 3 * nearly and company < 1.3 * rate + 0.06 and rate < 0.5:
+            share += rate
+            extremes.append(extreme.item())
+    return float(share), tuple(extremes)
+
+
+def impulses_in(pixels: np.ndarray, extremes: tuple[float, ...]) -> np.ndarray:
+    """The samples at one of the extremes, except where that value is the picture's own."""
+    from scipy.ndimage import uniform_filter
+
+    hit = np.zeros(pixels.shape, bool)
+    for extreme in extremes:
+        at = pixels == extreme
+        hit |= at & (uniform_filter(at.astype(np.float32), 5, axes=(-2, -1)) < 0.6)
+    return hit
+
+
+def _around(planes: np.ndarray) -> np.ndarray:
+    """The sum of each sample's eight neighbours."""
+    padded = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + [(1, 1)] * 2)
+    rows = padded[..., :-2, :] + padded[..., 1:-1, :] + padded[..., 2:, :]
+    return rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:] - planes

@@ -108,10 +108,11 @@ class LocalCosines(Operator):
     def gram(self) -> Spectrum:
         return Spectrum(1.0)
 
-    def at_blocks(self, image: np.ndarray) -> np.ndarray:
-        """The value of `image`, which has no channel axis, at the centre of each block."""
-        centres = self._blocks[:, :3] + (self._depth // 2, SIDE // 2, SIDE // 2)
-        return image.reshape(self._size)[tuple(np.minimum(centres, np.subtract(self._size, 1)).T)]
+    def means(self, coefficients: np.ndarray) -> np.ndarray:
+        """The image's mean over each block, (channels, blocks), read off its coefficients."""
+        lengths = self._blocks[:, 3:] % np.array([self._depth, SIDE, SIDE], np.int32) + 1
+        volumes = lengths[:, 0] * lengths[:, 1] * lengths[:, 2]
+        return coefficients[:, :, 0, 0] / (self.noise_gain * np.sqrt(volumes, dtype=np.float32))
 
     def run(self, kernel: Callable[..., Any], array: np.ndarray, *arguments: Any) -> list[Any]:
         """Call one of `kernels.cosines` on each stripe of blocks, and return the results."""

@@ -1,9 +1,12 @@
 """Carrying out a plan: tile by tile in memory, or as a Dask graph."""
 
+import itertools
 import math
 import threading
+import uuid
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +16,7 @@ from ..solvers import ConvergenceWarning, Progress
 from .caller import warn
 from .plan import Plan
 from .result import Restoration, Status
-from .source import Source
+from .source import Region, Source
 from .tiles import Tile, Tiling
 
 
@@ -110,26 +113,32 @@ def in_memory(
 
 def _in_users_units(bound: float, plan: Plan) -> float:
     """Scale an RMS error, and add what changing units there and back can round away."""
-    rounding = np.finfo(plan.scene.data.dtype).eps * 4 * plan.scene.scale
-    rounding += np.finfo(plan.result_type).eps * np.abs(plan.units.offset).max()
-    return float(bound * plan.scene.scale + rounding)
+    bound += 4 * float(np.finfo(plan.scene.data.dtype).eps)
+    rounding = float(np.finfo(plan.result_type).eps) * np.abs(plan.units.offset).max()
+    return float(bound * plan.units.scale.max() + rounding)
 
 
 def as_graph(source: Source, plan: Plan, tiling: Tiling) -> Restoration:
     """Describe the work as a Dask array with one chunk for each tile."""
     import dask.array as da
+    from dask.highlevelgraph import HighLevelGraph
 
-    arrays = [source.pixels] + ([] if source.mask is None else [source.mask])
-    arrays = [da.broadcast_to(da.asarray(a), source.pixels.shape) for a in arrays]
-    chunks = [_chunks(*sides) for sides in zip(source.size, tiling.core, tiling.halo, strict=True)]
-    image = da.map_overlap(
-        _restore_chunk,
-        *(array.rechunk((-1, *chunks)) for array in arrays),
-        depth=(0, *(halo * (len(c) > 1) for halo, c in zip(tiling.halo, chunks, strict=True))),
-        boundary="none",
-        meta=np.empty((0,) * source.pixels.ndim, plan.result_type),
-        plan=plan,
-    )
+    arrays = [da.asarray(a) for a in (source.pixels, source.mask) if a is not None]
+    name, tiles = f"restore-{uuid.uuid4().hex}", tiling.tiles()
+    cores = [
+        tuple(min(core, n - at) for at in range(0, n, core))
+        for n, core in zip(tiling.size, tiling.core, strict=True)
+    ]
+    # One task a tile. `map_overlap` would add twenty small ones, which swamp a scheduler.
+    tasks: dict[Any, Any] = {
+        (name, 0, *index): (
+            partial(_restore_tile, plan, tile),
+            *(_window(array, tile.outer) for array in arrays),
+        )
+        for index, tile in zip(np.ndindex(*map(len, cores)), tiles, strict=True)
+    }
+    graph = HighLevelGraph.from_collections(name, tasks, arrays)
+    image = da.Array(graph, name, ((len(source.pixels),), *cores), dtype=plan.result_type)
     return Restoration(
         image=source.as_given(image),
         converged=False,
@@ -138,16 +147,37 @@ def as_graph(source: Source, plan: Plan, tiling: Tiling) -> Restoration:
     )
 
 
-def _chunks(size: int, core: int, halo: int) -> tuple[int, ...]:
-    """The cores along one axis. Dask takes a halo from one neighbour, so none may be thinner."""
-    starts = [at for at in range(0, size, core) if at == 0 or size - at >= halo]
-    return tuple(np.diff([*starts, size]).tolist())
+def _window(array: Any, region: Region) -> tuple:
+    """The task that joins a region from the chunks of a Dask array that it touches."""
+    axes = []
+    for sizes, part in zip(array.chunks, (slice(0, len(array)), *region), strict=True):
+        spans = enumerate(itertools.pairwise(itertools.accumulate(sizes, initial=0)))
+        axes.append(
+            {
+                number: slice(max(part.start - start, 0), part.stop - start)
+                for number, (start, stop) in spans
+                if start < part.stop and part.start < stop
+            }
+        )
+    keys = [(array.name, *index) for index in itertools.product(*axes)]
+    return partial(_joined, [list(cuts.values()) for cuts in axes]), keys
 
 
-def _restore_chunk(pixels: np.ndarray, mask: np.ndarray | None = None, *, plan: Plan) -> np.ndarray:
+def _joined(cuts: list[list[slice]], chunks: list[np.ndarray]) -> np.ndarray:
+    pieces = [chunk[cut] for chunk, cut in zip(chunks, itertools.product(*cuts), strict=True)]
+    for axis in reversed(range(len(cuts))):
+        run = len(cuts[axis])
+        if run > 1:
+            pieces = [np.concatenate(pieces[i : i + run], axis) for i in range(0, len(pieces), run)]
+    return pieces[0]
+
+
+def _restore_tile(
+    plan: Plan, tile: Tile, pixels: np.ndarray, mask: np.ndarray | None = None
+) -> np.ndarray:
     with threads.limit(1):  # Dask has given the other cores to other chunks
         problem = plan.problem(pixels, mask)
         solution = plan.solve(problem)
         if plan.tol and not solution.converged:
             warn(solution.reason, ConvergenceWarning)
-        return plan.image(problem, solution.step.x[0], pixels)
+        return plan.image(problem, solution.step.x[0], pixels)[:, *tile.inner]

@@ -9,7 +9,7 @@ from ..models import Scene
 from ..models.builder import ImagingProblem
 from ..models.data import stiffness
 from ..models.grain import Grain
-from ..noise import Noise, estimate, impulses_in
+from ..noise import Noise, impulses_in
 from ..solvers import Solution
 from ..solvers.driver import run
 from .fill import fill
@@ -17,7 +17,7 @@ from .options import Options
 from .source import Source, missing_in
 from .survey import Survey, Units
 
-_FLOAT32_TOL = 1e-4  # below this tolerance float64 input is also solved in float64
+_FLOAT32_TOL = 1e-4  # below this tolerance the work is done in float64
 _LEAST_SIGMA = 1e-4  # of the contrast; no real deconvolution is more exact than this
 _MAX_ITER = 2000
 
@@ -51,23 +51,30 @@ class Plan:
         fit = "exact" if exact else "gaussian" if options.noise == "auto" else options.noise
         units = survey.units(centred=fit != "poisson")
         noise, grain = None, Grain.white(len(source.pixels))
-        sigma = (options.sigma or 0.0) / units.scale[0]
+        scale = float(units.scale[0])
+        sigma = (options.sigma or 0.0) / scale
         if not exact and options.sigma is None and options.weight is None:
-            noise = estimate(survey.planes(units), rgb=source.rgb, kind=options.noise)
-            sigma, grain, noise = (
-                noise.level,
-                noise.grain,
-                noise.in_units(units.offset, units.scale),
+            noise, level, grain = survey.noise(
+                rgb=source.rgb, kind=options.noise, blurred=psf is not None
             )
+            sigma = level / scale
+            if noise.impulses:  # they are masked, which leaves no outliers
+                fit = "gaussian"
+            if not source.rgb:
+                units, grain = _with_equal_noise(units, grain)
+            grain = grain.in_units(units.offset, units.scale)
 
+        # With tol=0 the aim is unknown, and the input's precision decides.
         tight = options.tol is not None and options.tol < _FLOAT32_TOL
-        dtype = source.result_type if tight else np.dtype(np.float32)
+        dtype = source.result_type if options.tol == 0 else np.dtype("f8" if tight else "f4")
         blank = np.zeros((len(source.pixels), *[1] * len(source.size)), dtype)
         bounds = None
         if options.limits is not None:
             low, high = (units.inward(np.full(blank.shape, b), dtype) for b in options.limits)
             bounds = low, high
         brightness, roughness = survey.texture(units)
+        if fit in ("exact", "impulse"):  # errors are then of the size of the picture's own steps
+            sigma = max(sigma, roughness / 2)
         scene = Scene(
             data=blank,
             known=None,
@@ -81,7 +88,7 @@ class Plan:
             grain=grain,
             roughness=roughness,
             brightness=brightness,
-            scale=float(units.scale[0]),
+            scale=scale,
         )
         if options.weight is None:
             weight = options.prior.weight(scene)
@@ -95,7 +102,11 @@ class Plan:
     @property
     def tol(self) -> float:
         """The tolerance in force."""
-        return self.options.prior.tol if self.options.tol is None else self.options.tol
+        return (
+            self.options.prior.tolerance(self.scene, self.weight)
+            if self.options.tol is None
+            else self.options.tol
+        )
 
     @property
     def max_iter(self) -> int:
@@ -106,7 +117,7 @@ class Plan:
         """The model on one tile, or on the whole image."""
         data, missing = self.units.inward(pixels, self.scene.data.dtype), missing_in(pixels, mask)
         if self.noise is not None and self.noise.impulses:
-            hit = impulses_in(pixels, self.noise)
+            hit = impulses_in(pixels, self.noise.extremes)
             missing = hit if missing is None else missing | hit
         known = None if missing is None else ~missing
         scene = replace(self.scene, data=data if known is None else fill(data, known), known=known)
@@ -156,6 +167,14 @@ class Plan:
         if noise is not None:
             chosen |= {"noise_found": str(noise), "gain": noise.gain}
         return chosen
+
+
+def _with_equal_noise(units: Units, grain: Grain) -> tuple[Units, Grain]:
+    """Rescale unrelated channels so that each has the same noise, and one weight suits all."""
+    variance = grain.spectrum.mean(axis=1)
+    factor = np.where(variance > 0, variance / variance.mean(), 1.0)
+    spectrum = grain.spectrum / factor[:, None]
+    return Units(units.offset, units.scale * np.sqrt(factor)), replace(grain, spectrum=spectrum)
 
 
 def _weight_unit(scene: Scene) -> float:

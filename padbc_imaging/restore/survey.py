@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..noise import Estimate, estimate
 from ..operators.base import along
 from .source import Region, Source, is_lazy, missing_in
 
@@ -105,12 +106,11 @@ class Survey:
         lengths = np.sqrt(np.sum((pairs[:, :, 1] - first)[last] ** 2 + across**2, axis=0))
         return _known_mean(first), max(_known_mean(lengths), 1e-3)
 
-    def planes(self, units: Units) -> np.ndarray:
-        """The sample as (channels, planes, rows, columns) in these units, NaN where missing."""
-        sample = units.inward(self.pixels, np.float32)
-        if self.missing is not None:
-            sample[self.missing] = np.nan
-        return sample.reshape(len(sample), -1, *sample.shape[-2:])
+    def noise(self, *, rgb: bool, kind: str = "auto", blurred: bool = False) -> Estimate:
+        """Measure the noise."""
+        planes = self.pixels.reshape(len(self.pixels), -1, *self.pixels.shape[-2:])
+        known = np.ones(planes.shape, bool) if self.missing is None else ~self.missing
+        return estimate(planes, known.reshape(planes.shape), rgb=rgb, kind=kind, blurred=blurred)
 
 
 def _known_mean(values: np.ndarray) -> float:
@@ -125,5 +125,7 @@ def _windows(source: Source, complete: bool) -> list[Region]:
     for size, side in zip(source.size, _WINDOW[ndim], strict=True):
         count = min(_WINDOWS_ALONG[ndim], max(size // side, 1))
         starts = [max(size - side, 0) * (2 * i + 1) // (2 * count) for i in range(count)]
+        # In step with each other, so that a JPEG's blocks lie alike in all of them.
+        starts = [start - start % math.gcd(side, 16) for start in starts]
         cuts.append([slice(start, start + side) for start in starts])
     return list(itertools.product(*cuts))

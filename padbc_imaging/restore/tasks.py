@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from numpy.typing import ArrayLike
 
 from ..models import Prior
-from ..noise import Noise, estimate
+from ..noise import Noise
 from ..solvers import Solver
 from .job import restore
 from .kernel import read_kernel
@@ -214,6 +214,4 @@ def estimate_noise(
     ('gaussian', 5)
     """
     source = Source.of(image, channel_axis, None, mask, rgb)
-    survey = Survey(source)
-    units = survey.units(centred=True)
-    return estimate(survey.planes(units), rgb=source.rgb).in_units(units.offset, units.scale)
+    return Survey(source).noise(rgb=source.rgb).noise

@@ -18,6 +18,16 @@ _MOST_CHANGE = 10.0
 _MOST_DRIFT = 1e10  # from the first guess; it keeps an infeasible problem from overflowing
 
 
+def scheduled(
+    problem: Problem, given: float | Sequence[float] | None, iteration: int, schemes: Sequence[str]
+) -> tuple[float, ...] | None:
+    """Return the penalties that the solver or else the problem fixes, or None if neither does."""
+    fixed = problem.penalties(iteration, schemes) if given is None else given
+    if fixed is None:
+        return None
+    return tuple(map(float, one_each(frozen(fixed), len(problem.rows), "penalty", "row group")))
+
+
 class Penalties:
     """Tells the penalties of each iteration.
 
@@ -45,9 +55,9 @@ class Penalties:
     def at(self, iteration: int, latest: Step | None) -> tuple[float, ...]:
         """Return the penalties for an iteration, given the step before it."""
         count = len(self._problem.rows)
-        fixed = self._problem.penalties(iteration) if self._given is None else self._given
-        if fixed is not None:
-            return tuple(map(float, one_each(frozen(fixed), count, "penalty", "row group")))
+        schemes = [block.scheme for block in self._blocks]
+        if fixed := scheduled(self._problem, self._given, iteration, schemes):
+            return fixed
         if latest is None:
             self._guess = self._first_guess() if self._adaptive else 1.0
             return (self._guess,) * count

@@ -94,10 +94,11 @@ class Problem:
         groups = [group for operators in self.operators[1:] for group in operators]
         return len(groups) == len(set(groups))
 
-    def penalties(self, iteration: int) -> Sequence[float] | None:
+    def penalties(self, iteration: int, schemes: Sequence[str]) -> Sequence[float] | None:
         """Return the β of each row group at an iteration from 0, or None to have them adapted.
 
-        It is asked only if the solver has no penalty. The values must stop changing in the end.
+        `schemes` names each block's scheme. It is asked only if the solver has no penalty. The
+        values must stop changing in the end.
         """
         return None
 

@@ -12,8 +12,8 @@ from .rows import Rows, dot, inner
 from .schemes import SCHEMES, choose, constrained_prox
 
 # An automatic r is these multiples of ‖AᵀHA‖ and of L. The proofs need more than ½ and 1, and
-# the method slows down near those limits.
-GRAM_SHARE = 0.75
+# the method slows down near those limits: on TV, ¾ takes 30% more iterations than 1.
+GRAM_SHARE = 1.0
 _LIPSCHITZ_SHARE = 1.25
 _BACKTRACKING_MARGIN = 1.1  # stands for the paper's ν in (5.12), (6.12) and (7.12)
 

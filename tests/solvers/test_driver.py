@@ -74,7 +74,7 @@ def test_an_infeasible_problem_runs_out():
 @pytest.mark.parametrize("method", [PADBC, ADM])
 def test_a_schedule_yields_to_a_given_penalty(method):
     class Scheduled(Problem):
-        def penalties(self, iteration):
+        def penalties(self, iteration, schemes):
             return [min(1 + iteration, 3)]
 
     def used(solver):

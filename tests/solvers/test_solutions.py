@@ -158,9 +158,9 @@ def test_a_block_with_many_minimisers(solver):
     ("block", "scheme", "r"),
     [
         (Block(L1(1.0), 2 * np.eye(4)), "proximal", 0),
-        (Block(L1(1.0), TALL), "A", 0.75 * 2 * np.linalg.norm(TALL, 2) ** 2),
+        (Block(L1(1.0), TALL), "A", 2 * np.linalg.norm(TALL, 2) ** 2),
         (Block(Quadratic(P), TALL), "proximal", 0),
-        (Block(Quadratic(P), np.eye(4), Box(0, 1)), "C", 0.75 * 2 + 1.25 * 5),
+        (Block(Quadratic(P), np.eye(4), Box(0, 1)), "C", 2 + 1.25 * 5),
         (Block(Zero(), Gradient((4,), periodic=True)), "proximal", 8 * np.finfo(float).eps ** 0.5),
         (Block(SquaredError(0), Blur([1, 2], (4,), boundary="periodic")), "proximal", 0),
         (Block(SquaredError(0, [0, 1, 1, 1]), Gradient((4,), periodic=True)), "A", 6),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...solvers import Problem, Solver
-from ...solvers.penalty import Penalties
+from ...solvers.penalty import scheduled
 
 Penalty = tuple[float, ...]
 
@@ -27,7 +27,10 @@ class Lazy(Sequence[np.ndarray]):
         return self._makers[index]()
 
 
-def schedule(problem: Problem, solver: Solver) -> Iterator[Penalty]:
-    """The penalties of each iteration."""
-    penalties = Penalties(problem, [], solver.penalty)
-    return (penalties.at(iteration, None) for iteration in count())
+def schedule(problem: Problem, solver: Solver, first_scheme: str) -> Iterator[Penalty]:
+    """The penalties of each iteration, when all later blocks take exact steps."""
+    schemes = [first_scheme] + ["proximal"] * (len(problem.blocks) - 1)
+    for iteration in count():
+        penalty = scheduled(problem, solver.penalty, iteration, schemes)
+        assert penalty is not None
+        yield penalty

@@ -30,7 +30,7 @@ def exact_steps(problem: ImagingProblem, solver: Solver) -> Iterator[Step]:
     rows = [make_row(term, image, relaxation) for term in problem.terms]
     hessian, attraction = function.hessian(image.shape), -function.gradient(np.zeros_like(image))
     solved_for = None
-    for penalty, next_penalty in pairwise(schedule(problem, solver)):
+    for penalty, next_penalty in pairwise(schedule(problem, solver, "proximal")):
         if penalty != solved_for:
             gram = Gram([row.operator for row in rows], penalty)
             solve = gram.solver(0.0, hessian)

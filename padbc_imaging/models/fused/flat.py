@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ...functions import L21, Huber
+from ...functions import L21, Function, Huber
 from ...operators import Gradient
+from ..masked import Masked
 from ..term import Term
 
 _LANES = 64
+_MOST_UNROLLED = 3  # channels; stacks with more share one compiled kernel
 
 
 def is_variation(term: Term) -> bool:
     """Whether the kernels know this term: one weight on coupled norms of the image's gradient."""
-    function, gradient = term.function, term.operators.get("u")
+    function, gradient = _unmasked(term.function), term.operators.get("u")
     return (
         len(term.operators) == 1
         and type(gradient) is Gradient
@@ -37,13 +39,14 @@ class Flat:
         self, term: Term, dtype: np.dtype, first: int = 0, last: int | None = None
     ) -> None:
         from ...kernels.lanes import aligned_zeros
+        from ...kernels.variation import COUNTED
 
         gradient: Any = term.operators["u"]
-        function: Any = term.function
+        function: Any = _unmasked(term.function)
         channels, *size = gradient.input_shape
         self.size = tuple(n + gradient.periodic for n in size)
         self.first, self.last = first, math.prod(self.size) if last is None else last
-        offsets = np.cumprod([1, *self.size[:0:-1]])[::-1].copy()
+        offsets = tuple(math.prod(self.size[k + 1 :]) for k in range(len(size)))
         self.margin = margin_for(self.size)
         length = 2 * self.margin + whole_lanes(self.last - first)
         self.state = aligned_zeros((3 + 2 * len(size), channels, length), dtype)
@@ -52,9 +55,20 @@ class Flat:
 
         flags = np.zeros(length, np.uint8)
         flags[self.margin :][: self.last - first] = _flags(self.size, gradient.periodic)[first:last]
-        self.grid = (flags, offsets, (1 / np.array(gradient.spacing)).astype(dtype), self.margin)
-        group = 1 if function.axis == 1 else len(size)
-        self.norm = (group, function.weight, getattr(function, "delta", 0.0))
+        masked = isinstance(term.function, Masked)
+        if isinstance(term.function, Masked):
+            grid = flags[self.margin :][: self.last].reshape(self.size)[tuple(map(slice, size))]
+            for axis, counted in enumerate(term.function.mask[:, 0]):
+                grid |= counted * np.uint8(COUNTED << axis)
+        scales = tuple(dtype.type(1 / step) for step in gradient.spacing)
+        unrolled = (0,) * channels if channels <= _MOST_UNROLLED else np.empty(channels)
+        self.grid = (flags, offsets, scales, self.margin, unrolled)
+        group = (0,) * (1 if function.axis == 1 else len(size))
+        self.norm = (group, function.weight, getattr(function, "delta", 0.0), (0,) * masked)
+
+
+def _unmasked(function: Function) -> Function:
+    return function.function if isinstance(function, Masked) else function
 
 
 def whole_lanes(count: int) -> int:

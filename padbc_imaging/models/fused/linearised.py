@@ -100,7 +100,7 @@ def linearised_steps(problem: ImagingProblem, solver: PADBC) -> Iterator[Step]:
     blocks = Lazy([lambda: bands.get(TRIAL), lambda: trial()[0]])
     multiplier = Lazy([lambda: penalty * trial()[1]])
     alpha, previous = 0.0, 1.0
-    for (penalty,) in schedule(problem, solver):
+    for (penalty,) in schedule(problem, solver, "A"):
         sums = bands.run(sweep, (previous, 1.0, alpha, penalty), ratio)
         squares, cross = map(sum, zip(*sums, strict=True))
         yield _BandedStep(blocks, multiplier, math.sqrt(penalty * squares), (penalty,), None, bands)
