@@ -12,7 +12,7 @@ from ..io.reading import format_of
 from ..kernels import threads
 from .batch import Job
 from .report import Report
-from .task import Progress, attempt, failure
+from .task import attempt, failure
 
 _PATIENCE = 10  # seconds to wait for the scheduler
 _one_file = threading.Lock()
@@ -62,20 +62,6 @@ def spread(
         except Exception as error:  # the file has killed every worker that tried it
             yield failure(job, error)
         show(job, None)
-
-
-@contextmanager
-def watched(progress: Progress) -> Iterator[None]:
-    """Follow Dask's work on this machine, and hold it to our share of the cores."""
-    import dask
-    from dask.callbacks import Callback
-
-    def advance(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
-        counts = [len(state[name]) for name in ("finished", "running", "ready", "waiting")]
-        progress(counts[0] / sum(counts))
-
-    with dask.config.set(num_workers=threads.count()), Callback(posttask=advance):
-        yield
 
 
 def _size(job: Job) -> int:

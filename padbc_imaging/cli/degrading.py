@@ -75,7 +75,7 @@ class Degrading:
             )
 
         spoilt = subject.picture.map(spoil, dtype=self.files.dtype)
-        notices = saving.save_picture(job, self.files, spoilt)
+        notices = saving.save_picture(job, self.files, spoilt, progress)
         amounts = {"sigma": self.sigma, "gain": self.gain, "amount": self.amount}
         phrases = ["blurred"] * (self.psf is not None)
         phrases += [f"{name} {value:g}" for name, value in amounts.items() if value]

@@ -1,7 +1,6 @@
 """``padbc denoise``, ``deblur`` and ``inpaint``: one file from reading to writing."""
 
 import time
-from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from ..restore import Restoration, deblur, denoise, inpaint
 from ..restore.options import Options
 from ..restore.source import is_lazy
 from ..solvers import PADBC
-from . import cluster, saving, values
+from . import saving, values
 from .batch import Job, tagged
 from .options import Extras, Files, Model, Scale
 from .report import Report, printable
@@ -98,8 +97,7 @@ class Restoring:
         # The result goes last: a batch that finds it takes the whole job for done.
         self._save_extras(subject.picture, job, found)
         by_chunks = any(is_lazy(series.pixels) for series in restored.series)
-        with cluster.watched(progress) if by_chunks else nullcontext():
-            notices = saving.save_picture(job, self.files, restored)
+        notices = saving.save_picture(job, self.files, restored, progress)
         summary, facts = _describe(found, by_chunks, time.perf_counter() - began)
         return Report(job.source, job.target, "done", summary, facts, tuple(notices))
 

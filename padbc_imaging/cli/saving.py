@@ -9,6 +9,7 @@ from ..io.errors import Refusal, naming
 from ..io.placing import check_place, replacing
 from .batch import Job
 from .options import Files
+from .task import Progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,10 +33,15 @@ def check_picture(job: Job, files: Files, picture: io.Picture | None = None) -> 
     io.check_output(job.target, picture, dtype=files.dtype, quality=files.quality, overwrite=True)
 
 
-def save_picture(job: Job, files: Files, picture: io.Picture) -> list[str]:
+def save_picture(job: Job, files: Files, picture: io.Picture, progress: Progress) -> list[str]:
     """Write the result, and give the notices."""
     return io.write(
-        job.target, picture, dtype=files.dtype, quality=files.quality, overwrite=files.overwrite
+        job.target,
+        picture,
+        dtype=files.dtype,
+        quality=files.quality,
+        overwrite=files.overwrite,
+        progress=progress,
     )
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -62,33 +61,3 @@ def by_chunk(function: Callable[..., np.ndarray], dtype: Any, *arrays: Any, like
     alike = [da.asarray(a).rechunk((*cuts, -1), method="tasks") for a in arrays]
     meta = np.empty((0,) * alike[0].ndim, dtype)
     return da.map_blocks(function, *alike, chunks=alike[0].chunks, meta=meta)
-
-
-def store(pixels: Any, target: Any) -> None:
-    """Fill a Zarr array. No two tasks share one of its chunks, so any task can be run again."""
-    if not is_chunked(pixels):
-        target[...] = pixels
-        return
-    units = target.shards or target.chunks
-    sides = [
-        unit * max(round(n / unit), 1) for n, unit in zip(pixels.chunksize, units, strict=True)
-    ]
-    pixels.rechunk(tuple(sides), method="tasks").store(target, lock=False)
-
-
-def usual_chunks(series: Series) -> tuple[int, ...]:
-    """Choose chunks for a new array: a part of one plane."""
-    sides = zip(series.axes, series.pixels.shape, strict=True)
-    return tuple(n if axis == "S" else min(n, 512) if axis in "YX" else 1 for axis, n in sides)
-
-
-def staged(series: Series, folder: Path) -> Series:
-    """Compute the pixels into a temporary store, for a writer that needs them in order."""
-    import zarr
-
-    pixels, sides = series.pixels, usual_chunks(series)
-    array = zarr.create_array(
-        folder, shape=pixels.shape, dtype=pixels.dtype, chunks=sides, compressors=None
-    )
-    store(pixels, array)
-    return replace(series, pixels=opened(array, sides, series.axes))

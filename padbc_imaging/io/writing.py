@@ -1,6 +1,7 @@
 """From a picture to a file that is either whole or not there."""
 
 import os
+from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import BinaryIO
@@ -9,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import formats
-from .chunks import in_memory, is_chunked, staged
+from .chunks import in_memory, is_chunked
 from .depth import DTYPES
 from .errors import Refusal, hushed, naming, one_line
 from .fitting import fit
 from .picture import Picture
 from .placing import check_place, replacing, replacing_store, scratch
 from .series import Series, from_array, samples_last
+from .storing import staged
 
 
 def write(
@@ -25,6 +27,7 @@ def write(
     dtype: DTypeLike | None = None,
     quality: int | None = None,
     overwrite: bool = False,
+    progress: Callable[[float], object] | None = None,
 ) -> list[str]:
     """Write a picture in the format that the extension names, keeping all that the format can.
 
@@ -41,6 +44,8 @@ def write(
         1 to 100, for JPEG (95 by default) and WebP (lossless by default). Others ignore it.
     overwrite : bool
         Whether an existing file may be replaced.
+    progress : callable, optional
+        While a Dask array is computed by chunks, it is called with the share that is done.
 
     Returns
     -------
@@ -61,14 +66,14 @@ def write(
         series = [one if "chunks" in format.holds else in_memory(one) for one in picture.series]
         with hushed():
             series, notices = fit(series, format, None if dtype is None else np.dtype(dtype))
-        options = formats.Options(path.name.lower(), quality)
+        options = formats.Options(path.name.lower(), quality, progress)
         with ExitStack() as stack:
             target: Path | BinaryIO
             if format is formats.ZARR:
                 target = stack.enter_context(replacing_store(path, overwrite))
             else:
                 series = [
-                    staged(one, stack.enter_context(scratch(path)))
+                    staged(one, stack.enter_context(scratch(path)), progress)
                     if is_chunked(one.pixels)
                     else one
                     for one in series

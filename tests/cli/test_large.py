@@ -77,7 +77,7 @@ class Killer(distributed.SchedulerPlugin):
         self.processes, self.stored = processes, 0
 
     def transition(self, key, start, finish, *args, worker=None, **kwargs) -> None:
-        if (start, finish) == ("processing", "memory") and "store" in str(key):
+        if (start, finish) == ("processing", "memory") and "store-map" in str(key):
             self.stored += 1
             if self.stored == 3:
                 os.kill(self.processes[worker], signal.SIGKILL)

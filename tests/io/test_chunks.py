@@ -7,6 +7,7 @@ import pytest
 import tifffile
 
 from padbc_imaging import io
+from padbc_imaging.kernels import threads
 from tests.io.compare import assert_same_file, unchanged
 from tests.io.samples import MAKERS, make, noise
 
@@ -121,3 +122,22 @@ def test_stores_that_are_refused(tmp_path: Path) -> None:
     (tmp_path / "folder.zarr").mkdir()
     with pytest.raises(io.FileError, match="it is a folder"):
         io.write(tmp_path / "folder.zarr", noise(8, 9), overwrite=True)
+
+
+@pytest.mark.parametrize("shards", [None, (32, 32)])
+def test_waves_compute_each_chunk_once(shards: tuple | None, tmp_path: Path, monkeypatch) -> None:
+    monkeypatch.setattr("padbc_imaging.io.storing._SHARE", 1000)
+    zarr.create_array(tmp_path / "a.zarr", data=noise(90, 70), chunks=(16, 16), shards=shards)
+    sizes, shares = [], []
+
+    def count(block: np.ndarray) -> np.ndarray:
+        sizes.append(block.size)
+        return block
+
+    picture = io.read(tmp_path / "a.zarr", max_memory=0)
+    picture = picture.map(lambda p: p.image.rechunk(21).map_blocks(count, meta=p.image._meta))
+    with threads.limit(2):
+        io.write(tmp_path / "b.zarr", picture, progress=shares.append)
+    assert (sum(sizes), shares[-1]) == (90 * 70, 1)
+    assert len(shares) > 3
+    np.testing.assert_array_equal(zarr.open_array(tmp_path / "b.zarr")[...], noise(90, 70))

@@ -19,10 +19,11 @@ from ..series import Series
 
 @dataclass(frozen=True)
 class Options:
-    """What a writer is told: the file's name in lower case, and the quality asked for."""
+    """What a writer is told: the file's name in lower case, the quality, and whom to inform."""
 
     name: str
     quality: int | None
+    progress: Callable[[float], object] | None
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..chunks import LARGE, has_extra, opened, store, usual_chunks
+from ..chunks import LARGE, has_extra, opened
 from ..errors import Refusal
 from ..limits import Limit
 from ..series import Metadata, Native, Series, from_array, guess_axes, native_content
+from ..storing import store, usual_chunks
 from . import Options, ome_zarr
 
 if not has_extra():
@@ -84,7 +85,11 @@ def write(path: Path, everything: list[Series], options: Options) -> list[str]:
         arguments.update(dtype=series.pixels.dtype, fill_value=0, filters="auto")
     if layout.group is not None:
         zarr.create_group(path, zarr_format=arguments["zarr_format"], attributes=layout.group)
-    store(series.pixels, zarr.create_array(path, name=layout.inner or None, **arguments))
+    store(
+        series.pixels,
+        zarr.create_array(path, name=layout.inner or None, **arguments),
+        options.progress,
+    )
     return notices
 
 

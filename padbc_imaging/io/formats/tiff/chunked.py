@@ -96,7 +96,7 @@ def data(pixels: Any, arguments: dict[str, Any], byte_order: str) -> dict[str, A
         for plane in np.ndindex(*planes):
             for top in range(0, height, rows):
                 band = pixels[*plane, top : top + rows]
-                yield band.compute(scheduler="synchronous", callbacks=[])
+                yield band.compute(scheduler="synchronous")
 
     if tile is None:
         stored = pixels.dtype.newbyteorder(byte_order)
