@@ -8,6 +8,7 @@ import itertools
 import math
 import sys
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -30,14 +31,15 @@ def store(pixels: Any, target: Any, progress: Callable[[float], object] | None) 
     workers, done = _workers(), 0
     units = target.shards or target.chunks
     sides = [u * max(round(n / u), 1) for n, u in zip(pixels.chunksize, units, strict=True)]
-    for region in _waves(pixels, workers):
-        cuts = tuple(map(_cuts, region, sides))
-        wave = pixels[region].rechunk(cuts, method="tasks")
-        storing = wave.store(target, regions=region, lock=False, compute=False)
-        dask.compute(*dask.optimize(storing), num_workers=workers)  # only its own tasks are sent
-        done += wave.size
-        if progress:
-            progress(done / pixels.size)
+    # With a pool of our own, no thread is still writing when a failed store is removed.
+    with ThreadPoolExecutor(workers) as pool:
+        for region in _waves(pixels, workers):
+            wave = pixels[region].rechunk(tuple(map(_cuts, region, sides)), method="tasks")
+            storing = wave.store(target, regions=region, lock=False, compute=False)
+            dask.compute(*dask.optimize(storing), pool=pool)  # only its own tasks are sent
+            done += wave.size
+            if progress:
+                progress(done / pixels.size)
 
 
 def usual_chunks(series: Series) -> tuple[int, ...]:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -37,7 +37,7 @@ def write(
         Its folder is made if need be. The file appears whole or not at all.
     picture : Picture or array_like
         An array whose last axis has 2 to 4 entries is grey + alpha, RGB or RGBA; any other with
-        three axes is a volume.
+        three axes is a volume. A Dask array goes into TIFF or Zarr by chunks.
     dtype : dtype, optional
         One of `DTYPES`. By default the picture's own, or the nearest that the format holds.
     quality : int, optional
@@ -59,7 +59,9 @@ def write(
     """
     path = Path(path)
     if not isinstance(picture, Picture):
-        picture = Picture((from_array(np.asarray(picture)),))
+        lazy = type(picture).__module__.startswith("dask.")
+        array: Any = picture if lazy else np.asarray(picture)
+        picture = Picture((from_array(array),))
     check_output(path, picture, dtype=dtype, quality=quality, overwrite=overwrite)
     with naming(path, "write"):
         format = _format_of(path)

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -92,6 +93,14 @@ def test_the_result_survives_a_killed_worker(cluster) -> None:
     assert killer.stored > 3
     here, there = (zarr.open_array(name)[...] for name in ("here.zarr", "there.zarr"))
     np.testing.assert_array_equal(there, here)
+
+
+def test_a_scheduler_that_does_not_answer(monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setattr("padbc_imaging.cli.cluster._PATIENCE", 0.1)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        assert address in padbc("denoise noisy.png --scheduler", address, status=1).err
 
 
 def test_without_the_extra(monkeypatch: pytest.MonkeyPatch, cluster) -> None:

@@ -103,7 +103,7 @@ def test_a_failed_chunk_leaves_the_earlier_output(name: str, tmp_path: Path) -> 
     def fail(block: np.ndarray) -> np.ndarray:
         raise OSError(28, "No space left on device")
 
-    io.write(tmp_path / name, noise(8, 9))
+    io.write(tmp_path / name, da.from_array(noise(8, 9), chunks=4))
     picture = io.read(tmp_path / name, max_memory=0)
     failing = picture.map(lambda part: part.image.map_blocks(fail, meta=part.image._meta))
     with pytest.raises(io.FileError, match="No space"):
