@@ -16,18 +16,28 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba import extending
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
 SIDE = 8
 LANES = SIDE * SIDE
+TAGS = 1024
 _FAST = ("fast",)
 _INT = ir.IntType(32)
+
+# An intrinsic is defined with a typing context first, but called without it.
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
+
+
+def whole_lanes(count: int) -> int:
+    """Round a count up to a multiple of the lanes."""
+    return -(-count // LANES) * LANES
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """Zeros that start on a cache line, so that no load of whole lanes straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
@@ -152,6 +162,19 @@ def flagged(_: Any, flags: Any, index: Any, bit: Any, value: Any) -> Any:
         return builder.select(isset, args[3], args[3].type(None))
 
     return value(flags, index, bit, value), build
+
+
+@intrinsic
+def tagged(_: Any, value: Any, tag: Any) -> Any:
+    """float32 lanes with their lowest bits set to `tag`, under `TAGS`, so that it sorts along."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(args[0], ir.VectorType(_INT, LANES))
+        bits = builder.and_(bits, _broadcast(builder, _INT(-TAGS)))
+        low = _broadcast(builder, context.cast(builder, args[1], tag, types.int32))
+        return builder.bitcast(builder.or_(bits, low), args[0].type)
+
+    return value(value, tag), build
 
 
 @intrinsic

@@ -5,11 +5,13 @@ The image is flattened, so the neighbour along axis k lies ``offsets[k]`` furthe
 length), with `margin` zeros at both ends. The fields are the iterate u, the trial image, the
 data, and then z and y = λ/β in turn for each axis.
 
-`grid` is ``(flags, offsets, 1 / spacing, margin, channels)`` and `norm` is ``(group, weight,
-knee, masked)``. The function on z is `weight` times a sum of Euclidean norms, each over all
-channels and `group` axes, and rounded as by Huber below `knee`. If `masked`, it counts only the
-differences whose flags also have the bit ``COUNTED << k``. `channels`, `group` and `masked` are
-given as the lengths of tuples, which are known when a kernel is compiled, so that loops unroll.
+`grid` is ``(flags, offsets, 1 / spacing, margin, channels, spaced)`` and `norm` is ``(group,
+weight, knee, masked)``. The function on z is `weight` times a sum of Euclidean norms, each over
+all channels and `group` axes, and rounded as by Huber below `knee`. If `masked`, it counts only
+the differences whose flags also have the bit ``COUNTED << k``. Unless `spaced`, the spacing is 1.
+
+`channels`, `spaced`, `group` and `masked` are given as the lengths of tuples. Those are known when
+a kernel is compiled, so loops unroll and what is not needed costs nothing.
 """
 
 from math import sqrt
@@ -25,20 +27,27 @@ _STRETCH = 16 * LANES  # pixels that one stage of a sweep does before the next t
 
 
 @inline
+def _per_length(grid: Any, k: int, change: Any) -> Any:
+    return grid[2][k] * change if len(grid[5]) else change
+
+
+@inline
 def _difference(state: Any, grid: Any, field: int, k: int, c: int, n: int) -> Any:
-    flags, offsets, scales, _, _ = grid
+    flags, offsets = grid[0], grid[1]
     change = load(state, (field, c, n + offsets[k])) - load(state, (field, c, n))
-    return flagged(flags, (n,), 1 << k, scales[k] * change)
+    return flagged(flags, (n,), 1 << k, _per_length(grid, k, change))
 
 
 @inline
 def _adjoint(state: Any, grid: Any, field: int, c: int, n: int) -> Any:
     """∇ᵀz or ∇ᵀy. Both are zero where there is no neighbour, so no flags are needed."""
-    _, offsets, scales, _, _ = grid
+    offsets = grid[1]
     result = zeros(state)
     for k in range(len(offsets)):
         at = field + 2 * k
-        result += scales[k] * (load(state, (at, c, n - offsets[k])) - load(state, (at, c, n)))
+        result += _per_length(
+            grid, k, load(state, (at, c, n - offsets[k])) - load(state, (at, c, n))
+        )
     return result
 
 
@@ -127,11 +136,11 @@ def correct(state: Any, grid: Any, norm: Any, move: Any) -> None:
 @inline
 def _trial_image(state: Any, grid: Any, penalty: float, r: float, c: int, n: int) -> Any:
     """Scheme A's step for ½‖u − f‖²: (f + r u + β ∇ᵀ(z + y − ∇u)) / (1 + r)."""
-    _, offsets, scales, _, _ = grid
+    offsets = grid[1]
     pull = _adjoint(state, grid, Z, c, n) + _adjoint(state, grid, Y, c, n)
     for k in range(len(offsets)):
         behind = _difference(state, grid, U, k, c, n - offsets[k])
-        pull -= scales[k] * (behind - _difference(state, grid, U, k, c, n))
+        pull -= _per_length(grid, k, behind - _difference(state, grid, U, k, c, n))
     data, u = load(state, (DATA, c, n)), load(state, (U, c, n))
     return (data + r * u + penalty * pull) * (1 / (1 + r))
 
@@ -152,12 +161,12 @@ def sweep(
 ) -> tuple[float, float]:
     """One whole iteration of denoising with scheme A on u, where r = ratio · β.
 
-    It applies the back-substitution correction `move` that the last call made possible, and then
-    finds the next trial image. The five stages follow each other down the image, each as far
-    behind as its neighbours reach, so memory is read once. Returns eᵀDe / β and (φ − eᵀDe) / β,
-    summed from `start` to `stop`.
+    It applies the back-substitution correction that the last call made possible, with `move` as
+    (that call's β, α, this call's β), and then finds the next trial image. The five stages follow
+    each other down the image, each as far behind as its neighbours reach, so memory is read once.
+    Returns eᵀDe / β and (φ − eᵀDe) / β, summed from `start` to `stop`.
     """
-    _, _, alpha, penalty = move
+    previous, alpha, penalty = move
     margin, channels = grid[3], len(grid[4])
     end = state.shape[2] - margin
     squares, cross = zeros(state), zeros(state)
@@ -169,7 +178,7 @@ def sweep(
                 u += alpha * (load(state, (TRIAL, c, n)) - u)
                 store(state, (U, c, n), u - (1 / ratio) * _adjoint(state, grid, Z, c, n))
         for n in _stretch(lead - margin, margin, end):
-            _correct(state, grid, norm, move, n)
+            _correct(state, grid, norm, (previous, 1.0, alpha, penalty), n)
         for n in _stretch(lead - margin, margin, end):
             for c in range(channels):
                 u = load(state, (U, c, n))
@@ -187,7 +196,7 @@ def sweep(
                         squares += ratio * eu * eu
                     for k in range(first, first + len(norm[0])):
                         ez, ey = _errors(state, grid, norm, 1.0, removed, k, c, n)
-                        slope = grid[2][k] * (_image_error(state, c, n + grid[1][k]) - eu)
+                        slope = _per_length(grid, k, _image_error(state, c, n + grid[1][k]) - eu)
                         squares += ez * ez + ey * ey
                         cross += (ey - ez) * slope - ez * ey
     return total(squares), total(cross)

@@ -4,21 +4,8 @@ Pass one of these priors as ``model=`` for settings that its name alone does not
 """
 
 from .cartoon_texture import CartoonTexture
-from .prior import Prior, Regulariser
-from .scene import Scene
-from .term import Term
 from .tgv import TGV
 from .tv import TV, HuberTV
 from .wavelet_tv import WaveletTV
 
-__all__ = [
-    "TGV",
-    "TV",
-    "CartoonTexture",
-    "HuberTV",
-    "Prior",
-    "Regulariser",
-    "Scene",
-    "Term",
-    "WaveletTV",
-]
+__all__ = ["TGV", "TV", "CartoonTexture", "HuberTV", "WaveletTV"]

@@ -12,11 +12,11 @@ from ..solvers.problem import Start
 from . import fused
 from .data import data_terms
 from .prior import Regulariser
+from .rules import data_penalty
 from .scene import Scene
 from .term import Term
-from .tune import T
 
-
+_HEAD_START = 6
 _LAST_GROWTH = 256  # the iteration from which β stays, and the proof of convergence applies
 _LINEARISED_GROWTH = 0.05  # r grows with β, and shortens the steps of u
 
@@ -34,22 +34,23 @@ class ImagingProblem(Problem):
     variables
         The names of the first blocks.
     guess
-        Where u starts. Each term's block starts at its value there, and the rest at zero.
+        Where u starts.
+    anchor
+        The image at whose value each term's block starts, or None for zero. All else starts at 0.
     """
 
     def __init__(self, scene: Scene, regulariser: Regulariser) -> None:
         self.scene = scene
+        self._last: np.ndarray | None = None
         self.guess = scene.guess if regulariser.guess is None else regulariser.guess
-        penalty = (
-            T["bv"] * math.sqrt(regulariser.terms[0].penalty)
-            if scene.fit != "exact"
-            else T["be"] * regulariser.terms[0].penalty
-        )
+        penalty = data_penalty(regulariser.terms[0].penalty)
         function, self.terms = data_terms(scene, penalty)
         self.terms += regulariser.terms
         if scene.bounds is not None:
             self.terms.append(Term(Box(*scene.bounds), {"u": Identity(scene.shape)}, penalty))
 
+        # Noisy data is a poor start for its own differences.
+        self.anchor = None if regulariser.guess is None and scene.strongly_convex else self.guess
         self.variables = list(dict.fromkeys(["u", *(v for t in self.terms for v in t.operators)]))
         blocks = [
             Block(function if name == "u" else Zero(), [t.operators.get(name) for t in self.terms])
@@ -68,12 +69,11 @@ class ImagingProblem(Problem):
 
     def starting_point(self, start: Start | None) -> tuple[list[np.ndarray], list[np.ndarray]]:
         if start is None:
-            others = [None] * (len(self.variables) - 1)
-            values = [
-                t.operators["u"].apply(self.guess) if "u" in t.operators else None
-                for t in self.terms
-            ]
-            start = ([self.guess, *others, *values], None)
+            blocks: list[np.ndarray | None] = [self.guess] + [None] * (len(self.blocks) - 1)
+            for index, term in enumerate(self.terms, len(self.variables)):
+                if self.anchor is not None and "u" in term.operators:
+                    blocks[index] = term.operators["u"].apply(self.anchor)
+            start = blocks, None
         return super().starting_point(start)
 
     def penalties(self, iteration: int, schemes: Sequence[str]) -> list[float]:
@@ -92,9 +92,19 @@ class ImagingProblem(Problem):
         """An estimate of the RMS distance of u from the minimiser, as a share of the contrast.
 
         Steps shrink about as a power of their count, so the way still to go is a share of the
-        count times the last step. On our models the truth lies between 0.2 and 3 times this.
+        count times the last step; a warm start counts as some steps already taken. The step's
+        own length serves, but not under a blur: it then says little about u, and much about the
+        unseen margins, so the change of the picture itself is measured.
         """
-        return 0.25 * iteration * step.distance / math.sqrt(self.guess.size * sum(step.penalty))
+        if self.scene.psf is None:
+            length = step.distance / math.sqrt(self.guess.size * sum(step.penalty))
+        else:
+            before, now = self._last, step.x[0][self.scene.window]
+            self._last = now
+            if iteration == 1 or before is None:
+                return 1.0
+            length = _rms(now - before) / max(_rms(now - now.mean()), 1.0)
+        return 0.22 * (iteration + _HEAD_START) * length
 
     def error_bound(self, step: Step) -> float | None:
         """A proven bound on the RMS distance from the minimiser, for TV and Huber denoising.
@@ -105,3 +115,7 @@ class ImagingProblem(Problem):
         if not fused.is_tv_denoising(self):
             return None
         return math.sqrt(2 * max(fused.duality_gap(self, step), 0.0) / self.guess.size)
+
+
+def _rms(values: np.ndarray) -> float:
+    return math.sqrt(np.mean(np.square(values)))

@@ -7,10 +7,9 @@ import numpy as np
 from ..functions import L1, L21
 from .frames import check_frame, make_frame
 from .masked import masked
-from .prior import Prior, Regulariser, check_positive, norm_term
+from .prior import Prior, Regulariser, check_positive
+from .rules import norm_term
 from .scene import Scene
-from .term import Term
-from .tune import T
 from .tv import COUPLED
 
 
@@ -44,18 +43,16 @@ class CartoonTexture(Prior):
         check_frame(self.frame, self.levels)
 
     def weight(self, scene: Scene) -> float:
-        return T["tw"] * super().weight(scene)
+        return 1.25 * super().weight(scene)
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
         frame, gain = make_frame(scene, self.frame, self.levels, decimated=False)
         sparsity = self.texture * weight / len(scene.data) ** 0.5
         sparse = L1(sparsity * np.where(gain > 0, gain, gain.max() or 1.0))
-        edges = {"u": scene.gradient, "t": -scene.gradient}
+        edges = masked(L21(weight, COUPLED), scene.inside)
         return Regulariser(
             [
-                norm_term(
-                    scene, masked(L21(weight, COUPLED), scene.inside), edges, T["c1"] * weight
-                ),
-                norm_term(scene, sparse, {"t": frame}, T["tb"] * weight),
+                norm_term(scene, edges, {"u": scene.gradient, "t": -scene.gradient}, weight / 2),
+                norm_term(scene, sparse, {"t": frame}, 3 * weight),
             ]
         )

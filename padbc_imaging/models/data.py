@@ -30,10 +30,10 @@ def stiffness(scene: Scene) -> float:
     return 2 * scene.sigma if scene.fit == "impulse" else 1.0
 
 
-def curvature(scene: Scene, brightness: np.ndarray) -> np.ndarray | float:
-    """The second derivative of the data term where the image has this brightness."""
+def curvature(scene: Scene, brightness: np.ndarray) -> np.ndarray | None:
+    """The second derivative of the data term at each brightness, or None if it does not vary."""
     if scene.fit != "poisson":
-        return 1.0
+        return None
     return stiffness(scene) / np.maximum(brightness, 0.05 * stiffness(scene))
 
 

@@ -1,4 +1,4 @@
-"""What a prior is, and the rules of thumb that priors share."""
+"""What a prior is."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,14 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..functions import Function
-from ..operators import Operator
+from .rules import variation_weight
 from .scene import Scene
 from .term import Term
-from .tune import T
-
-
-_DROWNING = 9.0  # detail drowns where the noise is a ninth of the contrast that the blur leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,50 +56,6 @@ class Prior(ABC):
     def footprint(self, scene: Scene) -> int:
         """Return how many arrays of the image's size a solver may hold at once."""
         return 120 if len(scene.axes) == 2 else 240
-
-
-def variation_weight(scene: Scene) -> float:
-    """The weight of TV that gives the best picture.
-
-    It is the level of that part of the noise which the blur lets through but the picture, of
-    contrast 1, does not rise above: σ · RMS(|K̂| ρ / (|K̂|² + ρ)), with ρ a multiple of σ².
-    """
-    power: np.ndarray = np.ones(1)
-    if scene.psf is not None:
-        sizes = [max(2 * k, 64 // len(scene.axes)) if k > 1 else 1 for k in scene.psf.shape[1:]]
-        power = (
-            np.abs(
-                np.fft.fftn(
-                    scene.psf, np.minimum(sizes, np.maximum(scene.psf.shape[1:], 128)), scene.axes
-                )
-            )
-            ** 2
-        )
-    rho = (_DROWNING * scene.sigma) ** 2
-    level = scene.sigma * math.sqrt(np.mean(power * (rho / (power + rho)) ** 2))
-    if scene.fit == "impulse":  # enough to flatten a lone pixel, or a pair, and no more
-        level = 1.45 * scene.sigma * math.sqrt(np.mean(power))
-    # Coupled channels share one norm, and each further axis adds differences to it.
-    return (
-        T["wc"]
-        * level
-        * len(scene.data) ** T["wch"]
-        * (2 / sum(1 / step for step in scene.spacing)) ** T["wd"]
-    )
-
-
-def norm_term(
-    scene: Scene, function: Function, operators: dict[str, Operator], weight: float
-) -> Term:
-    """A term that is a norm times `weight`, with penalties to suit.
-
-    weight / β is the prox's threshold, which is best near the size of a typical difference. A
-    denoising objective is strongly convex, and then a rising β converges faster than any fixed one.
-    """
-    ratio = max(weight / scene.roughness, 1e-5)
-    if scene.psf is None and scene.fit != "exact":
-        return Term(function, operators, T["bd"] * ratio, min(T["gd"] * ratio, 0.3))
-    return Term(function, operators, T["bb"] * ratio, T["gb2"] * ratio)
 
 
 def check_positive(**settings: object) -> None:

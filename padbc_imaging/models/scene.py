@@ -1,6 +1,5 @@
 """Everything that is known about one image before a prior is chosen."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -71,9 +70,9 @@ class Scene:
         return OPPONENT if self.rgb else None
 
     @property
-    def direct(self) -> bool:
-        """Whether every pixel is seen, unblurred, through noise with no outliers."""
-        return self.psf is None and self.known is None and self.fit in ("gaussian", "poisson")
+    def strongly_convex(self) -> bool:
+        """Whether the data term is ½‖u − f‖²: every pixel seen, unblurred, in Gaussian noise."""
+        return self.psf is None and self.known is None and self.fit == "gaussian"
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -105,7 +104,7 @@ class Scene:
             return None
         inside = np.zeros((len(self.axes), 1, *self.shape[1:]), bool)
         for k, axis in enumerate(self.axes):
-            inside[k, 0, *(slice(self._extent[a] - (a == axis)) for a in self.axes)] = True
+            inside[k, 0][tuple(slice(self._extent[a] - (a == axis)) for a in self.axes)] = True
         return inside
 
     @cached_property

@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 
 from ..functions import L21
 from ..operators import Identity, Operator, Stack
 from .masked import masked
-from .prior import Prior, Regulariser, check_positive, norm_term
+from .prior import Prior, Regulariser, check_positive
+from .rules import norm_term
 from .scene import Scene
-from .term import Term
-from .tune import T
 from .tv import COUPLED
 
 
@@ -36,10 +36,10 @@ class TGV(Prior):
         check_positive(ratio=self.ratio)
 
     def weight(self, scene: Scene) -> float:
-        return T["gw"] * super().weight(scene)
+        return 0.95 * super().weight(scene)
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
-        partials = scene.gradient.operators
+        partials: Any = scene.gradient.operators
         axes = range(len(partials))
         pairs = list(combinations_with_replacement(axes, 2))
         first: dict[str, Operator] = {"u": scene.gradient}
@@ -55,14 +55,12 @@ class TGV(Prior):
             )
         inside = scene.inside
         both = None if inside is None else np.stack([inside[a] & inside[b] for a, b in pairs])
+        edges = masked(L21(weight, COUPLED), inside)
+        bends = masked(L21(self.ratio * weight, COUPLED), both)
         return Regulariser(
             [
-                norm_term(scene, masked(L21(weight, COUPLED), inside), first, T["g1"] * weight),
-                norm_term(
-                    scene,
-                    masked(L21(self.ratio * weight, COUPLED), both),
-                    second,
-                    T["gb"] * self.ratio * weight,
-                ),
+                norm_term(scene, edges, first, weight),
+                # Slopes change far less from pixel to pixel than the data does.
+                norm_term(scene, bends, second, 8 * self.ratio * weight),
             ]
         )

@@ -7,51 +7,45 @@ from ..operators.colour import Mixed
 from ..operators.cosines import SIDE
 from .data import curvature
 from .scene import Scene
-from .tune import T
 
-_TALLEST = 4.0  # the threshold, in noise levels, where the pilot has nothing
 _FREQUENCY = np.hypot(*np.divmod(np.arange(SIDE**2), SIDE)).astype(np.float32) / SIDE
+_RINGING = 0.9  # share of a block's RMS coefficient that goes at frequency 1
 
 
 def adaptive_thresholds(
-    scene: Scene, frame: Mixed, gain: np.ndarray, pilot: np.ndarray, pull: float, knee: float
+    scene: Scene, frame: Mixed, gain: np.ndarray, pilot: np.ndarray, height: float, knee: float
 ) -> np.ndarray:
-    """t = 4 · pull · s / (1 + (c / (knee · s))²) for each coefficient c of the pilot.
+    """t = height · s / (1 + (c / (knee · s))²) for each coefficient c of the pilot.
 
     s is the coefficient's noise for σ = 1: the frame's `gain`, shaped by the scene's grain
-    where the frame is local cosines. Over a stiffer data term, t is that much larger.
+    where the frame is local cosines. Against a stiffer data term, t is that much larger.
     """
     coefficients = frame.apply(pilot)
-    band, place, stiffness = gain, np.float32(1), 1.0
-    cosines = frame.frame if isinstance(frame.frame, LocalCosines) else None
-    if cosines is not None:
-        band = gain * np.sqrt(scene.grain.spectrum, dtype=np.float32)[:, None, None]
-        means = cosines.means(coefficients)
+    noise, stiffness, ringing = gain, None, None
+    if isinstance(frame.frame, LocalCosines):
+        means = frame.frame.means(coefficients)[..., None, None]
         brightness = means[:1] / 3**0.5 if scene.rgb else means
+        noise = gain * np.sqrt(scene.grain.spectrum, dtype=np.float32)[:, None, None]
+        if scene.grain.ringing:
+            ringing = _against_ringing(coefficients, height * noise[0].mean(), scene.grain.ringing)
         if scene.grain.curves:
-            gains = [scene.grain.gain(curve, values) for curve, values in enumerate(brightness)]
-            place = np.sqrt(gains)[..., None, None]
-        stiffness = curvature(scene, brightness[..., None, None])
+            noise = noise * np.sqrt([scene.grain.gain(*pair) for pair in enumerate(brightness)])
+        stiffness = curvature(scene, brightness)
 
-    thresholds = np.square(coefficients, out=coefficients)
-    extra = None
-    if cosines is not None and scene.grain.ringing:
-        extra = _ringing(scene, thresholds, float(pull * band[0].mean()))
-    thresholds *= np.square(1 / np.maximum(np.float32(knee) * band, 1e-9))
-    if place.ndim:
-        thresholds /= place**2
+    # In place, since there are eight coefficients to a pixel.
+    thresholds = coefficients
+    thresholds /= np.maximum(np.float32(knee) * noise, 1e-9)
+    np.square(thresholds, out=thresholds)
     thresholds += 1
-    np.divide(np.float32(_TALLEST * pull) * band, thresholds, out=thresholds)
-    if place.ndim or scene.fit == "poisson":
-        thresholds *= place * stiffness
-    if extra is not None:
-        thresholds += extra
+    np.divide(np.float32(height) * noise, thresholds, out=thresholds)
+    if stiffness is not None:
+        thresholds *= stiffness
+    if ringing is not None:
+        thresholds += ringing
     return thresholds
 
 
-def _ringing(scene: Scene, energy: np.ndarray, noise: float) -> np.ndarray:
-    """A soft threshold against JPEG's ringing, which grows with frequency and with the edges."""
-    edges = np.sqrt(energy[:1, ..., 1:].mean(axis=-1, keepdims=True))
-    return np.minimum(edges, T["cap"] * noise) * (
-        np.float32(T["act"] * scene.grain.ringing) * _FREQUENCY
-    )
+def _against_ringing(coefficients: np.ndarray, most: float, sureness: float) -> np.ndarray:
+    """A soft threshold for JPEG's own error, which grows with frequency and beside edges."""
+    edges = np.sqrt(np.mean(coefficients[:1, ..., 1:] ** 2, axis=-1, keepdims=True))
+    return np.minimum(edges, most) * (np.float32(_RINGING * sureness) * _FREQUENCY)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from ..functions import L21, Function, Huber
 from .masked import masked
-from .prior import Prior, Regulariser, check_positive, norm_term
+from .prior import Prior, Regulariser, check_positive
+from .rules import norm_term
 from .scene import Scene
 from .term import Term
-from .tune import T
 
 #: In ∇u the first axis is the direction and the second the channel. A norm over both couples the
 #: channels, so that an edge moves in all of them together and leaves no colour fringe.
@@ -45,7 +45,7 @@ class TV(Prior):
         return super().weight(scene) * (1.0 if self.isotropic else 0.8)
 
     def footprint(self, scene: Scene) -> int:
-        return 16 if scene.direct else 32
+        return 16 if scene.strongly_convex else 32
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
         norm = L21(weight, COUPLED if self.isotropic else 1)
@@ -59,21 +59,19 @@ class HuberTV(Prior):
     Parameters
     ----------
     delta
-        δ, in the image's units. By default it follows the image's noise and texture.
+        δ, in the image's units. By default a tenth of the mean length of the data's gradient.
     """
 
     delta: float | None = None
 
     name = "huber-tv"
+    footprint = TV.footprint
 
     def __post_init__(self) -> None:
         if self.delta is not None:
             check_positive(delta=self.delta)
 
-    def weight(self, scene: Scene) -> float:
-        return T["hw"] * super().weight(scene)
-
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
-        delta = T["huber"] * scene.roughness if self.delta is None else self.delta / scene.scale
+        delta = scene.roughness / 10 if self.delta is None else self.delta / scene.scale
         huber = Huber(weight, delta, COUPLED)
         return Regulariser([on_gradient(scene, huber, weight)])

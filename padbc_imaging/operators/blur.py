@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels import threads
 from .base import Operator, along, chosen_axes, float_type
 from .spectrum import Spectrum
 
@@ -42,9 +43,9 @@ class _Convolution(Operator):
         from scipy import fft
 
         sizes = [self._grid[axis] for axis in self.axes]
-        modes = fft.rfftn(x, sizes, self.axes)
+        modes = fft.rfftn(x, sizes, self.axes, workers=threads.count())
         modes *= transfer
-        return fft.irfftn(modes, sizes, self.axes, overwrite_x=True)
+        return fft.irfftn(modes, sizes, self.axes, overwrite_x=True, workers=threads.count())
 
     def _kernel(self, dtype: np.dtype) -> np.ndarray:
         """Return the PSF wrapped round the grid, with its centre at index 0."""

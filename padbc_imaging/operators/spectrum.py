@@ -7,6 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from ..kernels import threads
+
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
@@ -55,13 +57,14 @@ class Spectrum:
                 return rhs * gain(rhs.dtype)
             from scipy import fft
 
-            if self.basis == "dct":
-                modes = fft.dctn(rhs, axes=axes)
+            with fft.set_workers(threads.count()):
+                if self.basis == "dct":
+                    modes = fft.dctn(rhs, axes=axes)
+                    modes *= gain(rhs.dtype)
+                    return fft.idctn(modes, axes=axes, overwrite_x=True)
+                modes = fft.rfftn(rhs, axes=axes)
                 modes *= gain(rhs.dtype)
-                return fft.idctn(modes, axes=axes, overwrite_x=True)
-            modes = fft.rfftn(rhs, axes=axes)
-            modes *= gain(rhs.dtype)
-            return fft.irfftn(modes, [rhs.shape[axis] for axis in axes], axes, overwrite_x=True)
+                return fft.irfftn(modes, [rhs.shape[k] for k in axes], axes, overwrite_x=True)
 
         return solve
 

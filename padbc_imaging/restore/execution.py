@@ -69,8 +69,8 @@ def in_memory(
     reporter = callback and _Reporter(callback, plan, len(tiles))
 
     def restore(tile: Tile) -> Restoration:
-        pixels, mask = (a if a is None else np.asarray(a) for a in source.read(tile.outer))
-        problem = plan.problem(pixels, mask)
+        pixels, mask = source.read(tile.outer)
+        problem = plan.problem(pixels, None if mask is None else np.asarray(mask))
 
         def picture(point: Any) -> np.ndarray:
             return plan.image(problem, point.step.x[0], pixels)[:, *tile.inner]

@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
 
-from ..models import TGV, TV, CartoonTexture, HuberTV, Prior, WaveletTV
+from ..models import TGV, TV, CartoonTexture, HuberTV, WaveletTV
+from ..models.prior import Prior
 from ..solvers import Solver
 from ..solvers.driver import check_run
 from ..solvers.settings import check_choice, is_finite

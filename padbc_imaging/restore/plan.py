@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..models import Scene
 from ..models.builder import ImagingProblem
 from ..models.data import stiffness
 from ..models.grain import Grain
+from ..models.scene import Scene
 from ..noise import Noise, impulses_in
 from ..solvers import Solution
 from ..solvers.driver import run

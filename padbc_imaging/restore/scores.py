@@ -34,7 +34,7 @@ def ssim(
 
 
 def peak_of(reference: np.ndarray) -> float:
-    """The peak value to assume: an unsigned type's largest, else 1 or 255 if near, else the range."""
+    """The peak to assume: an unsigned type's largest, else 1 or 255 if near, else the range."""
     if reference.dtype.kind == "u":
         return float(np.iinfo(reference.dtype).max)
     known = reference[np.isfinite(reference)].astype(np.float64)

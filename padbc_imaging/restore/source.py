@@ -50,7 +50,7 @@ class Source:
         _check_image(array, channel_axis)
         pixels = _channels_first(array, channel_axis)
         masks = [] if mask is None else [_read_mask(mask, array.shape, channel_axis)]
-        if np.ma.is_masked(image):
+        if isinstance(image, np.ma.MaskedArray) and image.mask.any():
             masks.append(_channels_first(np.ma.getmaskarray(image), channel_axis))
         if rgb and len(pixels) != 3:
             raise ValueError(f"rgb=True needs three channels; the image has {len(pixels)}.")

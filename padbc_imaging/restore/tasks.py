@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from numpy.typing import ArrayLike
 
-from ..models import Prior
+from ..models.prior import Prior
 from ..noise import Noise
 from ..solvers import Solver
 from .job import restore

@@ -13,7 +13,7 @@ import numpy as np
 from ...operators.gram import Gram
 from ...solvers import ADM, Solver, Step
 from .common import Lazy, schedule
-from .rows import Row, make_row
+from .rows import Row, row_type
 
 if TYPE_CHECKING:
     from ..builder import ImagingProblem
@@ -26,8 +26,8 @@ def exact_steps(problem: ImagingProblem, solver: Solver) -> Iterator[Step]:
     G⁻¹d1 = e, and α = γ(1 − e_zᵀe_y / ‖e‖²) in the penalties' norm. ADM is α = 1.
     """
     relaxation = solver.relaxation if isinstance(solver, ADM) else 1.0
-    image, function = problem.guess, problem.blocks[0].function
-    rows = [make_row(term, image, relaxation) for term in problem.terms]
+    image, anchor, function = problem.guess, problem.anchor, problem.blocks[0].function
+    rows = [row_type(term)(term, anchor, image.dtype, relaxation) for term in problem.terms]
     hessian, attraction = function.hessian(image.shape), -function.gradient(np.zeros_like(image))
     solved_for = None
     for penalty, next_penalty in pairwise(schedule(problem, solver, "proximal")):
@@ -35,7 +35,7 @@ def exact_steps(problem: ImagingProblem, solver: Solver) -> Iterator[Step]:
             gram = Gram([row.operator for row in rows], penalty)
             solve = gram.solver(0.0, hessian)
             if solved_for is None:
-                pull = attraction + gram.apply(image)
+                pull = attraction + (0 if anchor is None else gram.apply(anchor))
             solved_for = penalty
 
         image = solve(pull)

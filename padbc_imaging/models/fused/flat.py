@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...functions import L21, Function, Huber
+from ...kernels.lanes import aligned_zeros, whole_lanes
+from ...kernels.variation import COUNTED
 from ...operators import Gradient
 from ..masked import Masked
 from ..term import Term
 
-_LANES = 64
 _MOST_UNROLLED = 3  # channels; stacks with more share one compiled kernel
 
 
@@ -38,9 +39,6 @@ class Flat:
     def __init__(
         self, term: Term, dtype: np.dtype, first: int = 0, last: int | None = None
     ) -> None:
-        from ...kernels.lanes import aligned_zeros
-        from ...kernels.variation import COUNTED
-
         gradient: Any = term.operators["u"]
         function: Any = _unmasked(term.function)
         channels, *size = gradient.input_shape
@@ -62,18 +60,13 @@ class Flat:
                 grid |= counted * np.uint8(COUNTED << axis)
         scales = tuple(dtype.type(1 / step) for step in gradient.spacing)
         unrolled = (0,) * channels if channels <= _MOST_UNROLLED else np.empty(channels)
-        self.grid = (flags, offsets, scales, self.margin, unrolled)
+        self.grid = (flags, offsets, scales, self.margin, unrolled, (0,) * (set(scales) != {1}))
         group = (0,) * (1 if function.axis == 1 else len(size))
         self.norm = (group, function.weight, getattr(function, "delta", 0.0), (0,) * masked)
 
 
 def _unmasked(function: Function) -> Function:
     return function.function if isinstance(function, Masked) else function
-
-
-def whole_lanes(count: int) -> int:
-    """Round up to what the kernels take in one go."""
-    return -(-count // _LANES) * _LANES
 
 
 def margin_for(size: tuple[int, ...]) -> int:

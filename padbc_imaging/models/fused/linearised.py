@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...functions import SquaredError
-from ...kernels import threads
+from ...kernels import threads, variation
+from ...kernels.lanes import whole_lanes
+from ...kernels.variation import TRIAL, U, Y, sweep
 from ...solvers import PADBC, Step
 from ...solvers.subproblem import GRAM_SHARE
 from .common import Lazy, schedule
-from .flat import Flat, is_variation, margin_for, whole_lanes
+from .flat import Flat, is_variation, margin_for
 from .rows import trial_point
 
 if TYPE_CHECKING:
@@ -35,8 +37,6 @@ class _Bands:
     """The image cut into one band for each thread, each with a copy of its neighbours' edges."""
 
     def __init__(self, problem: ImagingProblem) -> None:
-        from ...kernels import variation
-
         data = problem.scene.data
         self._shape, pixels = data.shape, data[0].size
         self._ghost = _REACH * margin_for(data.shape[1:])
@@ -86,8 +86,6 @@ class _BandedStep(Step):
 
 def linearised_steps(problem: ImagingProblem, solver: PADBC) -> Iterator[Step]:
     """Yield the steps of scheme A on u, the proximal scheme on z, and back-substitution."""
-    from ...kernels.variation import TRIAL, U, Y, sweep
-
     term, bands = problem.terms[0], _Bands(problem)
     gradient: Any = term.operators["u"]
     ratio = GRAM_SHARE * sum(partial.norm**2 for partial in gradient.operators) or 1.0
@@ -101,7 +99,7 @@ def linearised_steps(problem: ImagingProblem, solver: PADBC) -> Iterator[Step]:
     multiplier = Lazy([lambda: penalty * trial()[1]])
     alpha, previous = 0.0, 1.0
     for (penalty,) in schedule(problem, solver, "A"):
-        sums = bands.run(sweep, (previous, 1.0, alpha, penalty), ratio)
+        sums = bands.run(sweep, (previous, alpha, penalty), ratio)
         squares, cross = map(sum, zip(*sums, strict=True))
         yield _BandedStep(blocks, multiplier, math.sqrt(penalty * squares), (penalty,), None, bands)
         alpha, previous = solver.gamma * (1 + cross / (squares or 1.0)), penalty
@@ -109,8 +107,6 @@ def linearised_steps(problem: ImagingProblem, solver: PADBC) -> Iterator[Step]:
 
 def duality_gap(problem: ImagingProblem, step: Step) -> float:
     """The gap between the objective at any solver's step and a value of the dual."""
-    from ...kernels import variation
-
     (penalty,) = step.penalty
     bands = step.bands if isinstance(step, _BandedStep) else None
     if bands is None:

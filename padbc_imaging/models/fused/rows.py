@@ -7,6 +7,7 @@ With y = λ/β and ρ the relaxation, the trial point is v = z + ρ(Aũ − z) �
 import numpy as np
 
 from ...functions import L1, Function
+from ...kernels import cosines, lanes, variation
 from ...operators import Gradient, LocalCosines
 from ...operators.base import along
 from ...operators.colour import Mixed, mix
@@ -26,11 +27,14 @@ def trial_point(
 class Row:
     """The general case. `measure` and `correct` alternate, starting with `measure`."""
 
-    def __init__(self, term: Term, guess: np.ndarray, relaxation: float) -> None:
+    def __init__(
+        self, term: Term, anchor: np.ndarray | None, dtype: np.dtype, relaxation: float
+    ) -> None:
         self.function, self.operator = term.function, term.operators["u"]
         self.relaxation = relaxation
-        self.z, self.y = self._allocate(term, guess.dtype)
-        self.z[...] = self.operator.apply(guess)
+        self.z, self.y = self._allocate(term, dtype)
+        if anchor is not None:
+            self.z[...] = self.operator.apply(anchor)
 
     def _allocate(self, term: Term, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
         z, y = np.zeros((2, *self.operator.output_shape), dtype)
@@ -67,25 +71,23 @@ class VariationRow(Row):
     operator: Gradient
 
     def _allocate(self, term: Term, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-        from ...kernels import variation
-
-        self._kernels, self._flat = variation, Flat(term, dtype)
+        self._flat = Flat(term, dtype)
         self._fields = self._flat.body.reshape(*self._flat.body.shape[:2], *self._flat.size)
         self._inside = tuple(slice(n) for n in self.operator.input_shape)
         z, y = (self._fields[first::2, *self._inside] for first in (variation.Z, variation.Y))
         return z, y
 
     def measure(self, image: np.ndarray, penalty: float) -> tuple[float, float]:
-        flat, trial = self._flat, self._fields[self._kernels.TRIAL]
+        flat, trial = self._flat, self._fields[variation.TRIAL]
         trial[self._inside] = image
         for first, repeat in self._repeats():
             trial[repeat] = trial[first]
-        return self._kernels.measure(flat.state, flat.grid, flat.norm, penalty, self.relaxation)
+        return variation.measure(flat.state, flat.grid, flat.norm, penalty, self.relaxation)
 
     def correct(self, alpha: float, penalty: float, next_penalty: float) -> np.ndarray:
-        flat, pull = self._flat, self._fields[self._kernels.U]
+        flat, pull = self._flat, self._fields[variation.U]
         move = (penalty, self.relaxation, alpha, next_penalty)
-        self._kernels.correct(flat.state, flat.grid, flat.norm, move)
+        variation.correct(flat.state, flat.grid, flat.norm, move)
         for first, repeat in self._repeats():
             pull[first] += pull[repeat]
         return pull[self._inside]
@@ -102,10 +104,8 @@ class CosineRow(Row):
     operator: Mixed
 
     def _allocate(self, term: Term, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-        from ...kernels import cosines, lanes
-
         assert isinstance(self.operator.frame, LocalCosines)
-        self._kernels, self._frame = cosines, self.operator.frame
+        self._frame = self.operator.frame
         shape = self.operator.output_shape
         self._weight = np.require(np.broadcast_to(self.function.weight, shape), dtype, "C")
         self._state = lanes.aligned_zeros((2, *shape), dtype)
@@ -114,24 +114,22 @@ class CosineRow(Row):
     def measure(self, image: np.ndarray, penalty: float) -> tuple[float, float]:
         packed = self._frame.pack(mix(self.operator.matrix, image))
         self._arguments = (packed, self._state, self._weight, 1 / penalty, self.relaxation)
-        squares, cross = zip(*self._frame.run(self._kernels.measure, *self._arguments), strict=True)
+        squares, cross = zip(*self._frame.run(cosines.measure, *self._arguments), strict=True)
         return sum(squares), sum(cross)
 
     def correct(self, alpha: float, penalty: float, next_penalty: float) -> np.ndarray:
         pull = self._frame.packed_zeros(self._state.dtype)
-        self._frame.run(self._kernels.correct, *self._arguments, alpha, next_penalty, pull)
+        self._frame.run(cosines.correct, *self._arguments, alpha, next_penalty, pull)
         return mix(self.operator.inverse, self._frame.unpack(pull))
 
 
-def make_row(term: Term, guess: np.ndarray, relaxation: float) -> Row:
-    """The fastest row that fits the term."""
+def row_type(term: Term) -> type[Row]:
+    """The fastest kind of row that fits the term."""
     function, operator = term.function, term.operators["u"]
     if is_variation(term):
-        return VariationRow(term, guess, relaxation)
+        return VariationRow
     cosines = isinstance(operator, Mixed) and isinstance(operator.frame, LocalCosines)
-    if cosines and type(function) is L1 and not np.any(function.target):
-        return CosineRow(term, guess, relaxation)
-    return Row(term, guess, relaxation)
+    return CosineRow if cosines and type(function) is L1 and not np.any(function.target) else Row
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> float:

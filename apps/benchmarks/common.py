@@ -1,0 +1,88 @@
+"""Timing, scoring and printing for the benchmarks."""
+
+import os
+import platform
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import fftconvolve
+from skimage import data
+
+import padbc_imaging as pi
+
+Row = tuple[str, str]
+
+
+def show(title: str, rows: Iterable[Row]) -> None:
+    """Print a table as its rows arrive."""
+    print(f"\n## {title}\n\n| measure | result |\n|---|---|", flush=True)
+    for label, figure in rows:
+        print(f"| {label} | {figure} |", flush=True)
+
+
+def machine() -> str:
+    """What the figures were measured on."""
+    return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def race(*calls: Callable[[], object], rounds: int = 7) -> list[float]:
+    """The least time that each call takes. They take turns, so a slow spell hits them alike."""
+    best = [np.inf] * len(calls)
+    for _ in range(rounds):
+        for index, call in enumerate(calls):
+            began = time.perf_counter()
+            call()
+            best[index] = min(best[index], time.perf_counter() - began)
+    return best
+
+
+def fewest(enough: Callable[[int], bool], start: int = 8) -> int:
+    """The least count that is enough, by doubling and bisection."""
+    low, high = 0, start
+    while not enough(high):
+        low, high = high, 2 * high
+    while high - low > max(1, high // 50):
+        middle = (low + high) // 2
+        low, high = (low, middle) if enough(middle) else (middle, high)
+    return high
+
+
+def rms(a: np.ndarray, b: np.ndarray) -> float:
+    """The root mean square of a difference."""
+    return float(np.sqrt(np.mean(np.square(a - b), dtype=np.float64)))
+
+
+def psnr(image: np.ndarray, truth: np.ndarray) -> float:
+    """PSNR for images in 0..1, with the result clipped."""
+    return -20 * float(np.log10(rms(np.clip(image, 0, 1), truth)))
+
+
+def load(folder: Path, pattern: str) -> list[np.ndarray]:
+    """The 8-bit images that match, in 0..1."""
+    paths = sorted(folder.glob(pattern))
+    if not paths:
+        raise SystemExit(f"no file in {folder} matches {pattern}; see docs/benchmarks.md")
+    return [pi.io.read(path).pixels / np.float32(255) for path in paths]
+
+
+def photograph(rows: int = 512, columns: int = 512, *, colour: bool = False) -> np.ndarray:
+    """scikit-image's camera or astronaut in 0..1, mirrored out to any size."""
+    image = (data.astronaut() if colour else data.camera()) / np.float32(255)
+    margins = [(0, max(rows - 512, 0)), (0, max(columns - 512, 0)), (0, 0)][: image.ndim]
+    return np.pad(image, margins, "symmetric")[:rows, :columns]
+
+
+def noisy(image: np.ndarray, sigma: float, seed: int = 0) -> np.ndarray:
+    """The image with white noise, not clipped."""
+    return image + np.float32(sigma) * np.random.default_rng(seed).standard_normal(
+        image.shape, "f4"
+    )
+
+
+def blurred(image: np.ndarray, psf: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
+    """A valid convolution with noise, and the part of the image that it shows."""
+    seen = noisy(fftconvolve(image, psf, "valid").astype(np.float32), sigma)
+    top, left = ((side - 1) // 2 for side in psf.shape)
+    return seen, image[top : top + seen.shape[0], left : left + seen.shape[1]]
