@@ -79,11 +79,10 @@ def real(folder: Path) -> Iterator[Row]:
     ):
         pairs = list(zip(load(folder / name, seen), load(folder / name, truth), strict=True))
         tv = max(_mean(partial(_chambolle, weight=w), pairs) for w in 0.01 * 1.5 ** np.arange(8))
-        yield (
-            name,
-            f"**{_mean(_ours, pairs):.2f}**; input {_mean(np.asarray, pairs):.2f}, best TV {tv:.2f}",
-        )
-    names = "astronaut brick camera chelsea coffee coins grass gravel moon rocket text".split()
+        ours, before = _mean(_ours, pairs), _mean(np.asarray, pairs)
+        yield name, f"**{ours:.2f}**; input {before:.2f}, best TV {tv:.2f}"
+    names = ["astronaut", "brick", "camera", "chelsea", "coffee", "coins"]
+    names += ["grass", "gravel", "moon", "rocket", "text"]
     clean = {name: getattr(data, name)() / np.float32(255) for name in names}
     scores = {name: psnr(_ours(image), image) for name, image in clean.items()}
     worst = min(scores, key=scores.__getitem__)
@@ -184,10 +183,13 @@ def captures(folder: Path) -> Iterator[Row]:
         pi.io.read(folder / "stack3d" / f"{name}.tif").pixels.astype(np.float32)
         for name in ("blurred", "psf", "sharp")
     )
-    lucy = restoration.richardson_lucy(seen / seen.max(), psf / psf.sum(), num_iter=50, clip=False)
-    ours, theirs = (
-        np.corrcoef(v.ravel(), truth.ravel())[0, 1] for v in (pi.deblur(seen, psf).image, lucy)
-    )
+    # Circular, since scikit-image's pads with zeros and moves an even PSF, and scores far lower.
+    blur = pi.operators.Blur(psf / psf.sum(), seen.shape, boundary="periodic")
+    lucy = np.full_like(seen, seen.mean())
+    for _ in range(50):
+        lucy *= blur.adjoint(seen / blur.apply(lucy))
+    restored = pi.deblur(seen, psf, bounds=(0, None)).image  # as the command does for a stack
+    ours, theirs = (np.corrcoef(v.ravel(), truth.ravel())[0, 1] for v in (restored, lucy))
     yield (
         "stack3d, correlation with the truth",
         f"**{ours:.3f}**; 50 Richardson–Lucy steps {theirs:.3f}",

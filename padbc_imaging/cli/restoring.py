@@ -114,6 +114,8 @@ class Restoring:
             keywords["callback"] = lambda status: progress((number + status.fraction) / count)
             if self.psf is not None:
                 keywords["psf"] = subject.psf_for(part)
+                if keywords.get("bounds") is None and _is_intensity_stack(part):
+                    keywords["bounds"] = (0.0, None)
             outcome = _CALLS[self.verb](part.image, **keywords)
             result = outcome.image
             kept = outcome.components if self.components else {}
@@ -151,6 +153,18 @@ def _solver(model: Model) -> Any:
     if model.scheme and not isinstance(solver, PADBC):
         raise ValueError("--scheme is a setting of PADBC; leave it out with --solver adm.")
     return None if first.lower() == "padbc" and solver == PADBC() else solver
+
+
+def _is_intensity_stack(part: io.Part) -> bool:
+    """Whether this is a volume with no negative value.
+
+    A microscope passes nothing of some frequencies along Z. Only the knowledge that light is not
+    negative brings them back, so such stacks are deblurred with it.
+    """
+    image = part.image
+    if image.ndim - (part.channel_axis is not None) < 3:
+        return False
+    return image.dtype.kind == "u" or not (is_lazy(image) or (image < 0).any())
 
 
 def _only_filled(part: io.Part, result: np.ndarray, mask: np.ndarray | None) -> np.ndarray:

@@ -43,11 +43,13 @@ class ImagingProblem(Problem):
         self.scene = scene
         self._last: np.ndarray | None = None
         self.guess = scene.guess if regulariser.guess is None else regulariser.guess
-        penalty = data_penalty(regulariser.terms[0].penalty)
+        prior_penalty = regulariser.terms[0].penalty
+        penalty = data_penalty(scene, prior_penalty)
         function, self.terms = data_terms(scene, penalty)
         self.terms += regulariser.terms
         if scene.bounds is not None:
-            self.terms.append(Term(Box(*scene.bounds), {"u": Identity(scene.shape)}, penalty))
+            between = math.sqrt(penalty * prior_penalty)
+            self.terms.append(Term(Box(*scene.bounds), {"u": Identity(scene.shape)}, between))
 
         # Noisy data is a poor start for its own differences.
         self.anchor = None if regulariser.guess is None and scene.strongly_convex else self.guess

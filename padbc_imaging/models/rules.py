@@ -52,6 +52,9 @@ def norm_term(
     return Term(function, operators, 2 * ratio, min(rate * ratio, _FASTEST_GROWTH))
 
 
-def data_penalty(prior_penalty: float) -> float:
-    """β for the data's rows: near the geometric mean of the prior's and the data's stiffness."""
-    return 0.7 * math.sqrt(prior_penalty)
+def data_penalty(scene: Scene, prior_penalty: float) -> float:
+    """β for the data's rows: near the geometric mean of the prior's and the data's stiffness.
+
+    It is larger where a wide PSF leaves much of the grid unseen.
+    """
+    return 0.7 * math.sqrt(prior_penalty * math.prod(scene.shape) / scene.data.size)

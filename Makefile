@@ -1,0 +1,56 @@
+# Every target sets up what it needs, in a virtual environment of its own.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# A folder of public test images (see docs/benchmarks.md). The tests pass without it.
+DATA ?=
+
+.PHONY: demo test lint gallery check-gallery check-install bench quality clean
+
+demo: $(VENV)/.base
+	$(BIN)/padbc denoise sample_images/astronaut-noisy.png -o demo/astronaut.png \
+		--reference sample_images/astronaut.png --figure demo/before-after.png --overwrite
+
+test: $(VENV)/.test $(VENV)/.large
+	$(BIN)/pytest -q -n auto $(if $(DATA),--data=$(DATA))
+
+lint: $(VENV)/.lint $(VENV)/.large
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+gallery: $(VENV)/.gallery
+	$(BIN)/python -m apps.gallery.build
+
+check-gallery: $(VENV)/.gallery
+	$(BIN)/python -m apps.gallery.build --check
+
+# Runs the command from a built wheel, away from the checkout.
+check-install: $(VENV)/.base
+	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
+	$(BIN)/pip install -q --no-deps --target "$$away/site" .; \
+	cp sample_images/camera-noisy.png "$$away"; cd "$$away"; \
+	PYTHONPATH=site $(abspath $(BIN))/python site/bin/padbc denoise camera-noisy.png --model tv; \
+	test -s camera-noisy-denoised.png
+
+bench: $(VENV)/.bench $(VENV)/.large
+	$(BIN)/python -m apps.benchmarks.speed
+	$(BIN)/python -m apps.benchmarks.solvers
+
+quality: $(VENV)/.base
+	$(if $(DATA),,$(error give the folder of test images: make quality DATA=path))
+	$(BIN)/python -m apps.benchmarks.quality $(DATA)
+
+clean:
+	rm -rf $(VENV) demo
+
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e .
+	touch $@
+
+# Any other stamp is an extra of the same name.
+$(VENV)/.%: $(VENV)/.base
+	$(BIN)/pip install -q -e ".[$*]"
+	touch $@

@@ -1,0 +1,102 @@
+"""PADBC beside ADM on the imaging models: iterations and seconds to equal accuracy.
+
+python -m apps.benchmarks.solvers
+
+Each solver gets its own best fixed penalty, found by a search over each row group's β. All use
+exact block steps, the same kernels and the same start.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+import padbc_imaging as pi
+from padbc_imaging.restore.job import make_plan
+from padbc_imaging.restore.kernel import read_kernel
+from padbc_imaging.restore.options import Options
+from padbc_imaging.restore.source import Source
+
+from .common import Row, blurred, machine, noisy, photograph, race, rms, show
+
+ACCURACY = 2e-4  # RMS distance from the minimiser, for an image in 0..1
+_STEP = 2**0.5  # between the penalties that are tried
+_MOST = 1500  # iterations
+
+
+class Case:
+    """One problem with its minimiser."""
+
+    def __init__(self, image: np.ndarray, psf: np.ndarray | None = None, **options: object) -> None:
+        source = Source.of(image)
+        kernel = None if psf is None else read_kernel(psf, source)
+        plan = make_plan(source, Options(**options), kernel, exact=False)
+        self.problem = plan.problem(*source.read(source.whole))
+        self._scale, self._window = plan.scene.scale, self.problem.scene.window
+        self._minimiser = pi.solve(self.problem, tol=0, max_iter=_MOST).x[0][self._window]
+
+    def iterations(self, solver: pi.PADBC | pi.ADM, most: int = _MOST) -> int:
+        """How many it takes to come within `ACCURACY`, or `most`."""
+
+        def arrived(progress) -> bool:
+            return rms(progress.step.x[0][self._window], self._minimiser) * self._scale < ACCURACY
+
+        return pi.solve(self.problem, solver, tol=0, max_iter=most, callback=arrived).iterations
+
+    def tuned(self, solver: pi.PADBC | pi.ADM, start: tuple[float, ...]) -> pi.PADBC | pi.ADM:
+        """The solver at the best fixed penalties near `start`, by coordinate search."""
+        best = replace(solver, penalty=start)
+        count, improved = self.iterations(best), True
+        moves = np.unique(np.vstack([np.eye(len(start)), np.ones(len(start))]), axis=0)
+        while improved:
+            improved = False
+            for move in [*moves, *-moves]:
+                other = replace(solver, penalty=np.multiply(best.penalty, _STEP**move))
+                if (fewer := self.iterations(other, count)) < count:
+                    best, count, improved = other, fewer, True
+        return best
+
+    def run(self, solver: pi.PADBC | pi.ADM, count: int) -> Callable[[], object]:
+        """A call that takes `count` steps."""
+        return lambda: pi.solve(self.problem, solver, tol=0, max_iter=count)
+
+
+def cases() -> Iterator[tuple[str, Case]]:
+    """The models, on a 192×192 crop."""
+    clean = photograph()[64:256, 160:352]
+    grainy, psf = noisy(clean, 0.1), pi.psf.motion(11, 30)
+    shaken, _ = blurred(clean, psf, 0.01)
+    yield "TV denoising", Case(grainy, model="tv", weight=0.08)
+    yield "wavelet + TV, fixed", Case(grainy, model=pi.models.WaveletTV(False), sigma=0.1)
+    yield "wavelet + TV, adaptive", Case(grainy, sigma=0.1)
+    yield (
+        "TV, Poisson noise",
+        Case(pi.degrade(clean, gain=0.02, seed=0), model="tv", noise="poisson"),
+    )
+    yield "TV deblurring", Case(shaken, psf, model="tv", sigma=0.01)
+    yield "TGV", Case(grainy, model="tgv", sigma=0.1)
+    yield "cartoon + texture", Case(grainy, model="cartoon-texture", sigma=0.1)
+
+
+def measure() -> Iterator[Row]:
+    """A row for each model."""
+    for name, case in cases():
+        exact = ["proximal"] * len(case.problem.blocks)
+        padbc = case.tuned(pi.PADBC(), tuple(case.problem.penalties(16, exact)))
+        others = [pi.ADM()] + [pi.ADM(relaxation=1.8)] * case.problem.two_block
+        solvers = [padbc] + [case.tuned(other, padbc.penalty) for other in others]
+        counts = [case.iterations(solver) for solver in solvers]
+        seconds = race(*map(case.run, solvers, counts), rounds=5)
+        cells = [f"{n} in {1e3 * s:.0f} ms" for n, s in zip(counts, seconds, strict=True)]
+        automatic = case.iterations(pi.PADBC())
+        yield (
+            name,
+            f"PADBC {cells[0]}; ADM {cells[1]} (**{counts[1] / counts[0]:.2f}×, "
+            f"{seconds[1] / seconds[0]:.2f}×**); "
+            + "".join(f"relaxed ADM {cell}; " for cell in cells[2:])
+            + f"automatic β {automatic} ({automatic / counts[0]:.2f}×)",
+        )
+
+
+if __name__ == "__main__":
+    show(f"Iterations to {ACCURACY:g} RMS ({machine()})", measure())

@@ -1,0 +1,156 @@
+"""Speed and memory, as ratios to peers in the same run. Leave the machine otherwise idle.
+
+python -m apps.benchmarks.speed [tv] [default] [deconvolution] [large] [process] [cluster]
+"""
+
+import argparse
+import importlib
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from skimage import restoration
+
+import padbc_imaging as pi
+from padbc_imaging.kernels import threads
+
+from .common import Row, blurred, fewest, machine, noisy, photograph, race, rms, show
+
+_ACCURACY = 1e-3
+_WEIGHT = 0.08
+_TRAFFIC = 13 * 4  # bytes that an iteration of TV reads and writes for each pixel
+
+
+def _steps(image: np.ndarray, model: str, count: int) -> np.ndarray:
+    return pi.denoise(image, model=model, weight=_WEIGHT, tol=0, max_iter=count).image
+
+
+def _chambolle(image: np.ndarray, count: int) -> np.ndarray:
+    return restoration.denoise_tv_chambolle(image, weight=_WEIGHT, eps=0, max_num_iter=count)
+
+
+def _bandwidth() -> float:
+    """Bytes a second that all cores move to and from main memory."""
+    pairs = [np.ones((2, 1 << 25), np.float32) for _ in range(threads.count())]
+    (seconds,) = race(lambda: threads.spread(lambda p: np.add(*p, out=p[0]), pairs))
+    return 1.5 * sum(pair.nbytes for pair in pairs) / seconds
+
+
+def tv() -> Iterator[Row]:
+    """Each method takes the fewest steps that come within 1e-3 RMS; the whole call is timed."""
+    image = noisy(photograph(), 0.1)
+    minimiser = _steps(image, "tv", 3000)
+    ours = fewest(lambda n: rms(_steps(image, "tv", n), minimiser) < _ACCURACY)
+    theirs = fewest(lambda n: rms(_chambolle(image, n), minimiser) < _ACCURACY)
+    fast, slow = partial(_steps, image, "tv", ours), partial(_chambolle, image, theirs)
+    *times, peer = race(*[fast] * 5, slow)
+    seconds = min(times)
+    yield (
+        "TV, 512×512",
+        f"**{peer / seconds:.1f}×** `denoise_tv_chambolle`: {1e3 * seconds:.1f} ms "
+        f"({ours} steps) against {1e3 * peer:.0f} ms ({theirs})",
+    )
+    (default,) = race(lambda: pi.denoise(image, model="tv", weight=_WEIGHT))
+    reached = rms(pi.denoise(image, model="tv", weight=_WEIGHT).image, minimiser)
+    yield "the same with the default stop rule", f"{1e3 * default:.1f} ms, to {reached:.1e} RMS"
+
+    large = noisy(photograph(3000, 4000), 0.1)
+    minimiser = _steps(large, "tv", 300)
+    ours = fewest(lambda n: rms(_steps(large, "tv", n), minimiser) < _ACCURACY, ours)
+    (seconds,) = race(partial(_steps, large, "tv", ours), rounds=3)
+    results = []
+    (peer,) = race(lambda: results.append(_chambolle(large, theirs)), rounds=1)
+    yield (
+        "TV, 12 megapixels",
+        f"**{peer / seconds:.1f}×**: {seconds:.2f} s ({ours} steps) against "
+        f"{peer:.1f} s ({theirs} steps, to {rms(results[0], minimiser):.2e})",
+    )
+    moved, limit = _TRAFFIC * large.size * ours / seconds, _bandwidth()
+    yield (
+        "its memory traffic",
+        f"{moved / 1e9:.0f} GB/s, {moved / limit:.0%} of main memory's {limit / 1e9:.0f} GB/s",
+    )
+    yield from _anisotropic(image)
+
+
+def _anisotropic(image: np.ndarray) -> Iterator[Row]:
+    try:
+        import prox_tv
+    except ImportError:
+        yield "anisotropic TV", "not measured: prox_tv is not installed"
+        return
+    minimiser, wide = _steps(image, "tv-aniso", 3000), image.astype(np.float64)
+    ours = fewest(lambda n: rms(_steps(image, "tv-aniso", n), minimiser) < _ACCURACY)
+    calls = []
+    for method in ("dr", "pd", "kolmogorov"):
+        peer = partial(prox_tv.tv1_2d, wide, _WEIGHT, n_threads=threads.count(), method=method)
+        count = fewest(
+            lambda n, peer=peer: n > 500 or rms(peer(max_iters=n), minimiser) < _ACCURACY, 2
+        )
+        calls.append(partial(peer, max_iters=count))
+    times = race(*[partial(_steps, image, "tv-aniso", ours)] * 3, *calls)
+    seconds, peer = min(times[:3]), min(times[3:])
+    yield (
+        "anisotropic TV, 512×512",
+        f"**{peer / seconds:.1f}×** prox_tv's fastest method: "
+        f"{1e3 * seconds:.1f} ms against {1e3 * peer:.0f} ms",
+    )
+
+
+def default() -> Iterator[Row]:
+    """The default denoiser, with its noise estimate, beside non-local means."""
+    for name, axis in (("grey", None), ("colour", -1)):
+        image = noisy(photograph(colour=bool(axis)), 0.1)
+        options = {"patch_size": 5, "patch_distance": 6, "h": 0.06, "sigma": 0.1}
+        ours, theirs = race(
+            partial(pi.denoise, image, channel_axis=axis),
+            partial(restoration.denoise_nl_means, image, channel_axis=axis, **options),
+        )
+        yield (
+            f"default, 512×512 {name}",
+            f"**{ours / theirs:.2f}×** the time of `denoise_nl_means`: "
+            f"{1e3 * ours:.0f} ms against {1e3 * theirs:.0f} ms",
+        )
+
+
+def large() -> Iterator[Row]:
+    """How the time grows with size, and what tiles change."""
+    images = [noisy(photograph(*size), 0.1) for size in ((1264, 1900), (4000, 6000))]
+    for model in ("auto", "tv"):
+        times = race(*(partial(pi.denoise, image, model=model) for image in images), rounds=2)
+        small, big = (
+            1e9 * seconds / image.size for seconds, image in zip(times, images, strict=True)
+        )
+        yield (
+            f"time a pixel, 24 against 2.4 megapixels, {model}",
+            f"**{big / small:.2f}×**: {big:.0f} ns against {small:.0f} ns",
+        )
+    clean, psf = photograph(1000, 1000), pi.psf.motion(15, 30)
+    tasks = {
+        "denoising": partial(pi.denoise, noisy(clean, 0.1)),
+        "deblurring": partial(pi.deblur, blurred(clean, psf, 0.01)[0], psf),
+    }
+    for name, task in tasks.items():
+        for model, budget in (("auto", 1 << 27), ("tv", 1 << 25)):
+            whole, tiled = task(model=model), task(model=model, max_memory=budget)
+            count = tiled.parameters["tiles"]
+            yield (
+                f"{count} tiles against one, {name}, {model}",
+                f"{rms(whole.image, tiled.image):.1e} RMS",
+            )
+
+
+def main() -> None:
+    """Print the chosen tables, or all."""
+    tables = {"tv": tv, "default": default, "deconvolution": None, "large": large}
+    tables |= {"process": None, "cluster": None}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", help=", ".join(tables))
+    print(machine())
+    for name in parser.parse_args().tables or tables:
+        measure = tables[name] or importlib.import_module(f".{name}", __package__).measure
+        show(name, measure())
+
+
+if __name__ == "__main__":
+    main()
