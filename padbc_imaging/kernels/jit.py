@@ -5,12 +5,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numba.extending
 from numba.core import event
 
 _log = logging.getLogger(__name__)
 
 # Kernels never allocate, so they go without reference counts (_nrt).
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
+
+# An intrinsic is defined with a typing context first, but called without it.
+intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -16,18 +16,16 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba import extending
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
+
+from .jit import intrinsic
 
 SIDE = 8
 LANES = SIDE * SIDE
 TAGS = 1024
 _FAST = ("fast",)
 _INT = ir.IntType(32)
-
-# An intrinsic is defined with a typing context first, but called without it.
-intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
 
 def whole_lanes(count: int) -> int:

@@ -21,7 +21,7 @@ class _Team:
     def __init__(self, forked: bool = False) -> None:
         self.forked = forked
         self.busy = threading.Lock()
-        self.jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self.jobs: SimpleQueue[Callable[[], object]] = SimpleQueue()
         self.size = 0
 
     def hire(self, size: int) -> None:
@@ -104,6 +104,16 @@ def spread(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
     if errors:
         raise errors[0]
     return results
+
+
+def volunteer(job: Callable[[], object]) -> None:
+    """Have the team do a job that nobody waits for, and that the caller can do without."""
+    if _team.busy.acquire(blocking=False):
+        try:
+            _team.hire(count() - 1)
+            _team.jobs.put(job)
+        finally:
+            _team.busy.release()
 
 
 def spread_apart(work: Callable[[T], R], stripes: Sequence[T]) -> list[R]:

@@ -155,7 +155,7 @@ def _stretch(first: int, start: int, stop: int) -> range:
     return range(max(first, start), min(first + _STRETCH, stop), LANES)
 
 
-@kernel
+@inline
 def sweep(
     state: Any, grid: Any, norm: Any, move: Any, ratio: float, start: int, stop: int
 ) -> tuple[float, float]:

@@ -81,11 +81,14 @@ class ImagingProblem(Problem):
     def penalties(self, iteration: int, schemes: Sequence[str]) -> list[float]:
         """Each term's penalty, growing for a while: a large β is slow at first and fast later.
 
-        It grows in steps that double in length, since each change costs a new linear solve.
+        For an exact step on u it grows in stages that double in length, since each change costs
+        a new linear solve. For a linearised one it grows smoothly, and slower.
         """
-        steps = 0 if iteration < 4 else 1.5 * 2 ** (min(iteration, _LAST_GROWTH).bit_length() - 1)
-        most = _LINEARISED_GROWTH if schemes[0] in ("A", "C") else math.inf
-        return [term.penalty + min(term.growth, most) * steps for term in self.terms]
+        steps = min(iteration, _LAST_GROWTH)
+        if schemes[0] in ("A", "C"):
+            return [0.6 * t.penalty + min(t.growth, _LINEARISED_GROWTH) * steps for t in self.terms]
+        stage = 0 if steps < 4 else 1.5 * 2 ** (steps.bit_length() - 1)
+        return [term.penalty + term.growth * stage for term in self.terms]
 
     def fused(self, solver: Solver, start: Start | None) -> Iterator[Step] | None:
         return fused.steps(self, solver) if start is None else None

@@ -3,28 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...functions import SquaredError
-from ...kernels import threads, variation
-from ...kernels.lanes import whole_lanes
-from ...kernels.variation import TRIAL, U, Y, sweep
+from ...kernels import bands, threads, variation
+from ...kernels.variation import DATA, TRIAL, U, Y
 from ...solvers import PADBC, Step
 from ...solvers.subproblem import GRAM_SHARE
 from .common import Lazy, schedule
-from .flat import Flat, is_variation, margin_for
+from .flat import Flat, is_variation
 from .rows import trial_point
 
 if TYPE_CHECKING:
     from ..builder import ImagingProblem
 
-_REACH = 3  # how many rows one sweep carries an error inwards from a cut
-_LEAST_BAND = 1 << 16  # values; a smaller band is done before another thread has woken
+_LEAST_BAND = 1 << 15  # values; a smaller band is not worth a thread
 
 
 def is_tv_denoising(problem: ImagingProblem) -> bool:
@@ -33,85 +31,74 @@ def is_tv_denoising(problem: ImagingProblem) -> bool:
     return type(problem.blocks[0].function) is SquaredError and not others and is_variation(first)
 
 
-class _Bands:
-    """The image cut into one band for each thread, each with a copy of its neighbours' edges."""
+class _Crew:
+    """The bands of an image, and the threads that sweep them."""
 
     def __init__(self, problem: ImagingProblem) -> None:
         data = problem.scene.data
-        self._shape, pixels = data.shape, data[0].size
-        self._ghost = _REACH * margin_for(data.shape[1:])
-        count = min(threads.count(), data.size // _LEAST_BAND, pixels // (4 * self._ghost)) or 1
-        cuts = [whole_lanes(pixels * i // count) for i in range(count + 1)]
-        self._owned = list(pairwise(cuts))
-        self._flats = [
-            Flat(
-                problem.terms[0], data.dtype, max(a - self._ghost, 0), min(b + self._ghost, pixels)
-            )
-            for a, b in self._owned
-        ]
-        self.put(variation.DATA, data)
+        most = min(threads.count(), data.size // _LEAST_BAND)
+        self.flat = flat = Flat(problem.terms[0], data.dtype, most)
+        flat.put(flat.states[:, DATA], data)
+        count = len(flat.states)
+        self._move, self._sums = np.zeros(4), np.zeros((count, 2))
+        jobs = np.zeros(count * bands.SPACING, np.int64)
+        shared = flat.states, flat.flags, flat.ghost, jobs, self._move, self._sums
+        self._attend = partial(bands.attend, shared, flat.grid, flat.norm)
+        self._unattended: set[int] | None = None
 
-    def put(self, fields: int | slice, values: np.ndarray) -> None:
-        values = values.reshape(*values.shape[: 1 - len(self._shape)], -1)
-        for flat in self._flats:
-            flat.body[fields] = values[..., flat.first : flat.last]
+    def sweep(self, *move: float) -> list[float]:
+        """Do `kernels.variation.sweep` on the whole image."""
+        if self._unattended is None:  # a helper must not be the one to compile the kernel
+            self._attend(len(self._sums))
+            self._unattended = set(range(1, len(self._sums)))
+        while self._unattended:
+            threads.volunteer(partial(self._help, self._unattended, self._unattended.pop()))
+        self._move[:] = move
+        self._attend(0)
+        return self._sums.sum(axis=0).tolist()
 
-    def get(self, fields: int | slice) -> np.ndarray:
-        parts = [
-            flat.body[fields][..., a - flat.first : b - flat.first]
-            for flat, (a, b) in zip(self._flats, self._owned, strict=True)
-        ]
-        return np.concatenate(parts, axis=-1).reshape(*parts[0].shape[:-1], *self._shape[1:])
-
-    def run(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
-        """Call a kernel on every band, and then renew the copied edges."""
-
-        def call(index: int) -> Any:
-            flat, (a, b) = self._flats[index], self._owned[index]
-            shift = flat.margin - flat.first
-            return kernel(flat.state, flat.grid, flat.norm, *arguments, a + shift, b + shift)
-
-        results = threads.spread(call, range(len(self._flats)))
-        for upper, lower in pairwise(self._flats):
-            ghost = self._ghost
-            upper.body[..., -ghost:] = lower.body[..., ghost : 2 * ghost]
-            lower.body[..., :ghost] = upper.body[..., -2 * ghost : -ghost]
-        return results
+    def _help(self, unattended: set[int], band: int) -> None:
+        self._attend(band)
+        unattended.add(band)
 
 
 @dataclass(slots=True, eq=False)
-class _BandedStep(Step):
-    bands: _Bands | None = None
+class _FlatStep(Step):
+    flat: Flat | None = None
 
 
 def linearised_steps(problem: ImagingProblem, solver: PADBC) -> Iterator[Step]:
     """Yield the steps of scheme A on u, the proximal scheme on z, and back-substitution."""
-    term, bands = problem.terms[0], _Bands(problem)
+    term, crew = problem.terms[0], _Crew(problem)
+    flat, states = crew.flat, crew.flat.states
     gradient: Any = term.operators["u"]
-    ratio = GRAM_SHARE * sum(partial.norm**2 for partial in gradient.operators) or 1.0
-    bands.put(U, problem.guess)
+    ratio = GRAM_SHARE * sum(difference.norm**2 for difference in gradient.operators) or 1.0
+    flat.put(states[:, U], problem.guess)
 
     def trial() -> tuple[np.ndarray, np.ndarray]:
-        slope = gradient.apply(bands.get(TRIAL))
-        return trial_point(term.function, slope, bands.get(slice(Y, None, 2)), penalty)
+        slope = gradient.apply(flat.get(states[:, TRIAL]))
+        return trial_point(term.function, slope, flat.get(states[:, Y::2]), penalty)
 
-    blocks = Lazy([lambda: bands.get(TRIAL), lambda: trial()[0]])
+    blocks = Lazy([lambda: flat.get(states[:, TRIAL]), lambda: trial()[0]])
     multiplier = Lazy([lambda: penalty * trial()[1]])
     alpha, previous = 0.0, 1.0
     for (penalty,) in schedule(problem, solver, "A"):
-        sums = bands.run(sweep, (previous, alpha, penalty), ratio)
-        squares, cross = map(sum, zip(*sums, strict=True))
-        yield _BandedStep(blocks, multiplier, math.sqrt(penalty * squares), (penalty,), None, bands)
+        squares, cross = crew.sweep(previous, alpha, penalty, ratio)
+        yield _FlatStep(blocks, multiplier, math.sqrt(penalty * squares), (penalty,), None, flat)
         alpha, previous = solver.gamma * (1 + cross / (squares or 1.0)), penalty
 
 
 def duality_gap(problem: ImagingProblem, step: Step) -> float:
     """The gap between the objective at any solver's step and a value of the dual."""
     (penalty,) = step.penalty
-    bands = step.bands if isinstance(step, _BandedStep) else None
-    if bands is None:
-        bands = _Bands(problem)
-        bands.put(variation.TRIAL, step.x[0])
-        bands.put(slice(variation.Y, None, 2), step.multiplier[0] / penalty)
-    slack = 4 * float(np.finfo(problem.dtype).eps)
-    return float(sum(bands.run(variation.duality_gap, penalty, slack)))
+    flat = step.flat if isinstance(step, _FlatStep) else None
+    if flat is None:
+        flat = Flat(problem.terms[0], problem.dtype)
+        flat.put(flat.states[:, DATA], problem.scene.data)
+        flat.put(flat.states[:, TRIAL], step.x[0])
+        flat.put(flat.states[:, Y::2], step.multiplier[0] / penalty)
+    slack, span = 4 * float(np.finfo(problem.dtype).eps), (flat.start, flat.start + flat.span)
+    return sum(
+        variation.duality_gap(state, (flags, *flat.grid[1:]), flat.norm, penalty, slack, *span)
+        for state, flags in zip(flat.states, flat.flags, strict=True)
+    )

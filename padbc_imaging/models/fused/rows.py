@@ -72,7 +72,7 @@ class VariationRow(Row):
 
     def _allocate(self, term: Term, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
         self._flat = Flat(term, dtype)
-        self._fields = self._flat.body.reshape(*self._flat.body.shape[:2], *self._flat.size)
+        self._fields = self._flat.get(self._flat.states)
         self._inside = tuple(slice(n) for n in self.operator.input_shape)
         z, y = (self._fields[first::2, *self._inside] for first in (variation.Z, variation.Y))
         return z, y

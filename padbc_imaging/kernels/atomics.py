@@ -1,0 +1,48 @@
+"""Atomic access to an array of int64, by which kernels in several threads keep in step."""
+
+import os
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+
+from .jit import intrinsic
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, args[0])
+    return cgutils.get_item_pointer(context, builder, kind, array, [args[1]])
+
+
+@intrinsic
+def peek(_: Any, array: Any, index: Any) -> Any:
+    """``array[index]``, with all that was written before it was."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(_address(context, builder, signature, args), "seq_cst", 8)
+
+    return types.int64(array, types.intp), build
+
+
+@intrinsic
+def swap(_: Any, array: Any, index: Any, old: Any, new: Any) -> Any:
+    """Set ``array[index]`` to `new` if it is `old`, and tell whether it was."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        outcome = builder.cmpxchg(_address(context, builder, signature, args), *args[2:], "seq_cst")
+        return builder.extract_value(outcome, 1)
+
+    return types.boolean(array, types.intp, types.int64, types.int64), build
+
+
+@intrinsic
+def give_way(_: Any) -> Any:
+    """Let another thread have this core, if one is waiting and the system has a call for it."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if hasattr(os, "sched_yield"):
+            kind = ir.FunctionType(ir.IntType(32), [])
+            builder.call(cgutils.get_or_insert_function(builder.module, kind, "sched_yield"), [])
+
+    return types.void(), build
