@@ -93,6 +93,7 @@ MODELS = {
 SOLVERS = {
     "default": None,
     "padbc": pi.PADBC(),
+    "general": pi.PADBC(metric="diagonal"),  # no fused kernels
     "adm": pi.ADM(),
     "adm:1.8": pi.ADM(relaxation=1.8),
 }
