@@ -102,7 +102,10 @@ class ImagingProblem(Problem):
         unseen margins, so the change of the picture itself is measured.
         """
         if self.scene.psf is None:
-            length = step.distance / math.sqrt(self.guess.size * sum(step.penalty))
+            # About 1.8 times what u itself moves, as the multipliers move too.
+            length = (
+                step.stride / 1.8 * step.distance / math.sqrt(self.guess.size * sum(step.penalty))
+            )
         else:
             before, now = self._last, step.x[0][self.scene.window]
             self._last = now

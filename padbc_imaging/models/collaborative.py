@@ -12,7 +12,7 @@ from ..operators.colour import OPPONENT, mix
 from ..operators.cosines import SIDE, cosine_basis
 from .grain import Grain
 
-_CUT = 2.7  # standard deviations of noise under which a coefficient goes
+_CUT = 2.95  # noise levels under which a coefficient goes; less is frail when σ is read too low
 _MEMBERS = 16
 _CELL = SIDE // 2  # a group starts every so many pixels
 _REACH = {2: 16, 3: 5}  # of the search in a plane or a volume, for 800 or 500 candidates

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from ..functions import L1
-from .frames import check_frame, make_frame
+from .frames import check_frame, frame_reach, make_frame, redundancy
 from .pilot import pilot
 from .prior import Prior, Regulariser
 from .rules import norm_term, variation_weight
@@ -46,22 +46,25 @@ class WaveletTV(Prior):
     def tolerance(self, scene: Scene, weight: float) -> float:
         if not self.adaptive:
             return super().tolerance(scene, weight)
-        # The picture has stopped improving by then; fainter noise asks for finer work.
-        return (
-            0.014 * math.sqrt(min(weight, 1.0))
-            if scene.psf is None and scene.fit != "exact"
-            else 0.01
-        )
+        if scene.psf is not None or scene.fit == "exact":
+            return 0.03 if scene.psf is None else 0.01
+        # The picture has stopped improving by then. Fainter noise asks for finer work, but not
+        # finer than float32 can do, or than a guess at missing pixels deserves.
+        return 0.014 * math.sqrt(min(max(weight, 0.01 if scene.missing else 1e-4), 1.0))
 
     def reach(self, scene: Scene, weight: float) -> float:
-        return 24 if len(scene.axes) == 2 else 16
+        search = 16 if len(scene.axes) == 2 else 8  # of the pilot, for similar patches
+        rest = search if self.adaptive else super().reach(scene, weight / 4)
+        return frame_reach(self.frame, self.levels) + rest
+
+    @property
+    def period(self) -> int:
+        return max(2**self.levels, super().period) if self.decimated else super().period
 
     def footprint(self, scene: Scene) -> int:
-        return (
-            (44 if scene.strongly_convex else 60)
-            if self.frame == "cosines"
-            else super().footprint(scene)
-        )
+        if self.frame == "cosines":
+            return 18 * (len(scene.axes) + 1)
+        return 40 + 13 * redundancy(scene, self.frame, self.levels, self.decimated)
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
         frame, gain = make_frame(scene, self.frame, self.levels, self.decimated)
@@ -71,13 +74,17 @@ class WaveletTV(Prior):
             sparse = norm_term(scene, L1(share * weight * gain), {"u": frame}, 1.5 * weight)
             return Regulariser([sparse, variation(scene, weight / 4)])
 
-        scene = replace(scene, sigma=max(weight, 1e-6))
+        # A pilot that expects too little noise keeps it in blotches. So a weight under the known
+        # level lowers the thresholds instead, which leaves an even grain.
+        gentleness = min(weight / scene.sigma, 1.0) ** 2
+        scene = replace(scene, sigma=max(weight, scene.sigma))
         guess, spread = pilot(scene)
         # `pull` is the force that it takes to hold a coefficient at zero against the data.
         if scene.psf is None:
             pull, knee, edges = scene.sigma**2 / spread, 0.15 * spread, 0.04
         else:  # TV gets a larger part, as it forgives a PSF that is not quite right
             pull, knee, edges = share * variation_weight(scene), 0.3 * spread, 0.3
+        pull *= max(gentleness, 1e-6)
         norm = L1(adaptive_thresholds(scene, frame, gain, guess, 4 * pull, knee))
         if scene.psf is None and scene.fit != "exact":
             sparse = Term(norm, {"u": frame}, 8 * pull / spread)

@@ -24,6 +24,8 @@ class Step:
         The β of each row group.
     residual : callable, optional
         Computes the solver's own relative measure of how far w̃ is from a solution.
+    stride : float
+        About how many times `distance` the solver will move: γ for PADBC.
     """
 
     x: Sequence[np.ndarray]
@@ -31,3 +33,4 @@ class Step:
     distance: float
     penalty: tuple[float, ...]
     residual: Callable[[], float] | None = None
+    stride: float = 1.0

@@ -25,7 +25,7 @@ def exact_steps(problem: ImagingProblem, solver: Solver) -> Iterator[Step]:
     The block u is dropped and the others lie on disjoint rows, so back-substitution gives
     G⁻¹d1 = e, and α = γ(1 − e_zᵀe_y / ‖e‖²) in the penalties' norm. ADM is α = 1.
     """
-    relaxation = solver.relaxation if isinstance(solver, ADM) else 1.0
+    relaxation, gamma = (solver.relaxation, 1.0) if isinstance(solver, ADM) else (1.0, solver.gamma)
     image, anchor, function = problem.guess, problem.anchor, problem.blocks[0].function
     rows = [row_type(term)(term, anchor, image.dtype, relaxation) for term in problem.terms]
     hessian, attraction = function.hessian(image.shape), -function.gradient(np.zeros_like(image))
@@ -47,9 +47,11 @@ def exact_steps(problem: ImagingProblem, solver: Solver) -> Iterator[Step]:
         forces = [
             partial(_force, row, image, beta) for row, beta in zip(rows, penalty, strict=True)
         ]
-        yield Step(Lazy([image.view, *blocks]), Lazy(forces), math.sqrt(squares), penalty)
+        yield Step(
+            Lazy([image.view, *blocks]), Lazy(forces), math.sqrt(squares), penalty, stride=gamma
+        )
 
-        alpha = 1.0 if isinstance(solver, ADM) else solver.gamma * (1 - cross / (squares or 1.0))
+        alpha = 1.0 if isinstance(solver, ADM) else gamma * (1 - cross / (squares or 1.0))
         pull[...] = attraction
         for row, beta, next_beta in zip(rows, penalty, next_penalty, strict=True):
             pull += row.correct(alpha, beta, next_beta)

@@ -84,7 +84,8 @@ def linearised_steps(problem: ImagingProblem, solver: PADBC) -> Iterator[Step]:
     alpha, previous = 0.0, 1.0
     for (penalty,) in schedule(problem, solver, "A"):
         squares, cross = crew.sweep(previous, alpha, penalty, ratio)
-        yield _FlatStep(blocks, multiplier, math.sqrt(penalty * squares), (penalty,), None, flat)
+        distance = math.sqrt(penalty * squares)
+        yield _FlatStep(blocks, multiplier, distance, (penalty,), stride=solver.gamma, flat=flat)
         alpha, previous = solver.gamma * (1 + cross / (squares or 1.0)), penalty
 
 
