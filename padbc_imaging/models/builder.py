@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .term import Term
 
 _HEAD_START = 6
 _LAST_GROWTH = 256  # the iteration from which β stays, and the proof of convergence applies
+_HEAVIEST_LINEARISED = 6.0  # weight, in units of the contrast
 _LINEARISED_GROWTH = 0.05  # r grows with β, and shortens the steps of u
 
 
@@ -66,8 +68,13 @@ class ImagingProblem(Problem):
 
     @property
     def default_solver(self) -> PADBC:
-        """For TV denoising, scheme A on u, which needs no transform; otherwise exact steps."""
-        return fused.LINEARISED if fused.is_tv_denoising(self) else PADBC()
+        """For TV denoising, scheme A on u, which needs no transform; otherwise exact steps.
+
+        Scheme A moves values by a pixel an iteration, too slowly for a weight that flattens all.
+        """
+        norm: Any = self.terms[0].function
+        local = fused.is_tv_denoising(self) and norm.weight <= _HEAVIEST_LINEARISED
+        return fused.LINEARISED if local else PADBC()
 
     def starting_point(self, start: Start | None) -> tuple[list[np.ndarray], list[np.ndarray]]:
         if start is None:

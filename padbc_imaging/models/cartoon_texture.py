@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..functions import L1, L21
-from .frames import check_frame, make_frame
+from .frames import check_frame, frame_reach, make_frame, redundancy
 from .masked import masked
 from .prior import Prior, Regulariser, check_positive
 from .rules import norm_term
@@ -44,6 +44,12 @@ class CartoonTexture(Prior):
 
     def weight(self, scene: Scene) -> float:
         return 1.25 * super().weight(scene)
+
+    def reach(self, scene: Scene, weight: float) -> float:
+        return max(super().reach(scene, weight), frame_reach(self.frame, self.levels))
+
+    def footprint(self, scene: Scene) -> int:
+        return 65 * len(scene.axes) + 18 * redundancy(scene, self.frame, self.levels, False)
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
         frame, gain = make_frame(scene, self.frame, self.levels, decimated=False)

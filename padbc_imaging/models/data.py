@@ -37,6 +37,14 @@ def curvature(scene: Scene, brightness: np.ndarray) -> np.ndarray | None:
     return stiffness(scene) / np.maximum(brightness, 0.05 * stiffness(scene))
 
 
+def data_footprint(scene: Scene) -> int:
+    """How many arrays of the image's size the data term and the bounds add to a prior's."""
+    bounds = 0 if scene.bounds is None else 12
+    if scene.psf is not None and scene.boundary == "reflect":
+        return bounds + 17 * 2 ** len(scene.axes)
+    return bounds if scene.strongly_convex and not scene.missing else bounds + 24
+
+
 def data_terms(scene: Scene, penalty: float) -> tuple[Function, list[Term]]:
     """The function on u itself, and the data term if it needs a block of its own."""
     if scene.fit == "gaussian" and scene.known is None:

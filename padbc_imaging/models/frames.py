@@ -1,16 +1,33 @@
 """The tight frames that sparsity priors choose from."""
 
+from numbers import Integral
+
 import numpy as np
 
 from ..operators import LocalCosines, StationaryWavelet, Wavelet
 from ..operators.colour import Mixed
+from ..operators.cosines import SIDE
 from .scene import Scene
 
 
 def check_frame(name: str, levels: int) -> None:
     """Raise ValueError unless `make_frame` would accept these."""
+    if not isinstance(levels, Integral):
+        raise ValueError(f"levels must be a whole number; got {levels!r}.")
     if name != "cosines":
         Wavelet((1,), name, levels=levels)
+
+
+def redundancy(scene: Scene, name: str, levels: int, decimated: bool) -> int:
+    """The most coefficients that the frame has for each pixel, away from the borders."""
+    if name == "cosines":
+        return round(LocalCosines.noise_gain**-2)
+    return 1 if decimated else 1 + levels * (2 ** len(scene.axes) - 1)
+
+
+def frame_reach(name: str, levels: int) -> int:
+    """How many pixels hold nearly all of the frame's widest atom."""
+    return SIDE if name == "cosines" else 4 * 2**levels
 
 
 def make_frame(scene: Scene, name: str, levels: int, decimated: bool) -> tuple[Mixed, np.ndarray]:

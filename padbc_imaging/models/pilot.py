@@ -38,11 +38,10 @@ def pilot(scene: Scene) -> tuple[np.ndarray, float]:
         return estimate, spread * math.sqrt(spectrum.mean())
     if scene.fit == "impulse":
         picture = np.add(*_rough_solution(scene))
-    elif scene.known is not None:
-        missing = 1 - float(scene.known.mean())
-        if scene.fit == "exact" or missing > _FEW_MISSING:
+    elif scene.fit == "exact" or scene.missing > _FEW_MISSING:
+        if scene.known is not None:
             picture = _textured_fill(scene, scene.known)
-            spread = max(spread, scene.roughness * math.sqrt(missing) / 2)
+        spread = max(spread, scene.roughness * math.sqrt(scene.missing) / 2)
     return collaborative_estimate(picture, spread, scene.grain, scene.rgb), spread
 
 

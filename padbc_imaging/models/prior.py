@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..operators.cosines import SIDE
 from .rules import variation_weight
 from .scene import Scene
 from .term import Term
@@ -51,11 +52,17 @@ class Prior(ABC):
 
     def reach(self, scene: Scene, weight: float) -> float:
         """Return how many pixels away the data still matters to the result."""
-        return min(12 + 16 * weight / scene.roughness, 96)
+        # Flat patches grow with the weight: first against the roughness, then the contrast.
+        return max(min(12 + 16 * weight / scene.roughness, 96), 60 * weight)
+
+    @property
+    def period(self) -> int:
+        """The shift, in pixels, under which the prior repeats. Tiles are cut at its multiples."""
+        return SIDE
 
     def footprint(self, scene: Scene) -> int:
-        """Return how many arrays of the image's size a solver may hold at once."""
-        return 120 if len(scene.axes) == 2 else 240
+        """Return how many arrays of the image's size a solver may hold for this prior."""
+        return 170 if len(scene.axes) == 2 else 320
 
 
 def check_positive(**settings: object) -> None:

@@ -23,6 +23,8 @@ class Scene:
         (channels, [planes,] rows, columns), with a finite guess on missing pixels.
     known
         False on missing pixels, or None if there are none. It broadcasts to `data`.
+    missing
+        The share of missing pixels.
     psf
         (1 or channels, ...) with an axis for each of the image's, or None without blur.
     boundary
@@ -47,6 +49,7 @@ class Scene:
 
     data: np.ndarray
     known: np.ndarray | None
+    missing: float
     psf: np.ndarray | None
     boundary: str
     spacing: tuple[float, ...]

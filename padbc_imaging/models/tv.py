@@ -45,7 +45,7 @@ class TV(Prior):
         return super().weight(scene) * (1.0 if self.isotropic else 0.8)
 
     def footprint(self, scene: Scene) -> int:
-        return 16 if scene.strongly_convex else 32
+        return 10 * (len(scene.axes) + 1)
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
         norm = L21(weight, COUPLED if self.isotropic else 1)

@@ -53,7 +53,7 @@ class WaveletTV(Prior):
         return 0.014 * math.sqrt(min(max(weight, 0.01 if scene.missing else 1e-4), 1.0))
 
     def reach(self, scene: Scene, weight: float) -> float:
-        search = 16 if len(scene.axes) == 2 else 8  # of the pilot, for similar patches
+        search = 24 if len(scene.axes) == 2 else 8  # of the pilot, for similar patches
         rest = search if self.adaptive else super().reach(scene, weight / 4)
         return frame_reach(self.frame, self.levels) + rest
 

@@ -36,6 +36,9 @@ def estimate(
     `kind` is "auto", or what the user says that the noise is. If the picture is to be deblurred,
     the result is the white noise that it should be restored for.
     """
+    if rgb and not known.all(axis=0).any():  # no pixel has a luma, as in a mosaic
+        apart = estimate(pixels, known, rgb=False, kind=kind, blurred=blurred)
+        return apart._replace(grain=Grain.white(len(pixels)))
     impulses, extremes = find_impulses(pixels, known) if kind in ("auto", "impulse") else (0.0, ())
     if extremes:
         known = known & ~impulses_in(pixels, extremes)
@@ -121,6 +124,8 @@ def _step(values: np.ndarray) -> float:
 def _variance_from_bends(planes: np.ndarray) -> float:
     """A rough white variance, for pictures too small or too broken up to hold whole blocks."""
     bends = np.concatenate([np.diff(planes, 2, axis=axis).ravel() for axis in (-2, -1)])
+    if not np.isfinite(bends).any():  # no three known pixels in a line, so close the gaps
+        bends = np.diff(planes[np.isfinite(planes)], 2)
     bends = np.abs(bends[np.isfinite(bends)])
     # The lower quartile of a normal variable's size is 0.3186, and a bend has variance 6.
     return float(np.quantile(bends, 0.25) / 0.3186) ** 2 / 6 if bends.size else 0.0

@@ -18,18 +18,18 @@ _DEEPEST_HOLE = 128  # pixels; beyond this a tile's halo stops growing
 
 
 def restore(
-    source: Source, options: Options, psf: np.ndarray | None = None, *, exact: bool = False
+    source: Source, options: Options, psf: np.ndarray | None = None, *, inpainting: bool = False
 ) -> Restoration:
     """Survey the image, fix the model, and solve it."""
     began = time.perf_counter()
-    result = _restore(source, options, psf, exact)
+    result = _restore(source, options, psf, inpainting)
     return replace(result, seconds=time.perf_counter() - began)
 
 
 def make_plan(source: Source, options: Options, psf: np.ndarray | None, exact: bool) -> Plan:
     """Survey the image and fix the model; raise ValueError if there is nothing to go on."""
     survey = Survey(source)
-    if survey.complete and survey.missing is not None and survey.missing.all():
+    if survey.exhaustive and survey.extremes is None:
         raise ValueError(
             "every pixel is masked, NaN or infinite, so there is nothing to restore from. "
             "The mask is True on the pixels that are missing."
@@ -37,15 +37,17 @@ def make_plan(source: Source, options: Options, psf: np.ndarray | None, exact: b
     return Plan.of(source, survey, options, psf, exact)
 
 
-def _restore(source: Source, options: Options, psf: np.ndarray | None, exact: bool) -> Restoration:
-    if psf is None and not exact and 0 in (options.strength, options.weight, options.sigma):
+def _restore(
+    source: Source, options: Options, psf: np.ndarray | None, inpainting: bool
+) -> Restoration:
+    if psf is None and not inpainting and options.unregularised:
         return _unchanged(source, options, "there is no regularisation, so nothing changes")
     lazy = is_lazy(source.pixels)
     if not lazy and source.mask is None and _is_constant(source.pixels):
         return _unchanged(source, options, "the image is constant")
-    plan = make_plan(source, options, psf, exact)
+    plan = make_plan(source, options, psf, inpainting and options.keeps_known_pixels)
     tiling = Tiling.of(plan, source.size)
-    if exact and not lazy and tiling.core != source.size:
+    if inpainting and not lazy and tiling.core != source.size:
         tiling = Tiling.of(plan, source.size, _deepest_hole(source))
     if lazy:
         return as_graph(source, plan, tiling)
@@ -60,8 +62,8 @@ def _is_constant(pixels: np.ndarray) -> bool:
 
 def _unchanged(source: Source, options: Options, reason: str) -> Restoration:
     image = source.as_given(source.pixels).astype(source.result_type)
-    if options.limits is not None:
-        image = image.clip(*options.limits)
+    if limits := options.limits_in(source.result_type):
+        image = image.clip(*limits)
     names = [name for name, _ in options.prior.parts]
     return Restoration(
         image=image,

@@ -30,6 +30,8 @@ def read_kernel(psf: ArrayLike | str, source: Source) -> np.ndarray:
 
     kernel = kernel.astype(np.float64)
     axes = tuple(range(1, kernel.ndim))
+    peaks = np.abs(kernel).max(axes, keepdims=True)
+    kernel /= np.where(peaks > 0, peaks, 1)  # keeps the sums in range
     sums = kernel.sum(axes, keepdims=True)
     if not np.all(sums > 1e-6 * np.abs(kernel).sum(axes, keepdims=True)):
         raise ValueError(

@@ -6,11 +6,13 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from ..models import TGV, TV, CartoonTexture, HuberTV, WaveletTV
 from ..models.prior import Prior
 from ..solvers import Solver
 from ..solvers.driver import check_run
-from ..solvers.settings import check_choice, is_finite
+from ..solvers.settings import check_choice, frozen, is_finite
 from .result import Status
 
 MODELS: dict[str, Prior] = {
@@ -58,6 +60,9 @@ class Options:
         if not (self.callback is None or callable(self.callback)):
             raise TypeError(f"callback must be a function of one argument; got {self.callback!r}.")
         _ = self.limits
+        # NumPy's narrow scalars would round what they touch, and JSON does not take them.
+        for name in ("sigma", "strength", "weight", "tol", "max_iter", "max_memory"):
+            object.__setattr__(self, name, frozen(getattr(self, name)))
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> "Options":
@@ -70,9 +75,14 @@ class Options:
         return self.model if isinstance(self.model, Prior) else MODELS[self.model]
 
     @property
+    def unregularised(self) -> bool:
+        """Whether the prior is asked to have no weight."""
+        return 0 in (self.strength, self.sigma if self.weight is None else self.weight)
+
+    @property
     def keeps_known_pixels(self) -> bool:
         """Whether inpainting is to trust the data: nothing says that it is noisy."""
-        return self.noise == "auto" and not self.sigma and not self.weight
+        return self.unregularised or (self.noise, self.sigma, self.weight) == ("auto", None, None)
 
     @property
     def limits(self) -> tuple[float, float] | None:
@@ -90,6 +100,15 @@ class Options:
             f"bounds must be (lower, upper) with lower < upper, and None for no limit; "
             f"got {self.bounds!r}."
         )
+
+    def limits_in(self, dtype: np.dtype) -> tuple[float, float] | None:
+        """The bounds as numbers that a result of this type can hold."""
+        if self.limits is None:
+            return None
+        (low, high), most = self.limits, float(np.finfo(dtype).max)
+        if max(low, -high) > most / 4:
+            raise ValueError(f"bounds {self.bounds!r} are too far out for a result in {dtype}.")
+        return (low if low > -most else -math.inf), (high if high < most else math.inf)
 
 
 def check_amount(name: str, value: Any) -> None:

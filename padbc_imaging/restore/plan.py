@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..models.builder import ImagingProblem
-from ..models.data import stiffness
+from ..models.data import data_footprint, stiffness
 from ..models.grain import Grain
 from ..models.scene import Scene
 from ..noise import Noise, impulses_in
-from ..solvers import Solution
+from ..solvers import ADM, PADBC, Solution
 from ..solvers.driver import run
 from .fill import fill
 from .options import Options
@@ -20,6 +20,8 @@ from .survey import Survey, Units
 _FLOAT32_TOL = 1e-4  # below this tolerance the work is done in float64
 _LEAST_SIGMA = 1e-4  # of the contrast; no real deconvolution is more exact than this
 _MAX_ITER = 2000
+# In units of the contrast. Beyond these the picture is untouched or flat, and float32 overflows.
+_FAINTEST, _HEAVIEST = 1e-18, 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,15 @@ class Plan:
     ) -> "Plan":
         """Estimate what the options leave open. `exact` holds u to the known pixels."""
         fit = "exact" if exact else "gaussian" if options.noise == "auto" else options.noise
-        units = survey.units(centred=fit != "poisson")
+        limits = options.limits_in(source.result_type)
+        units = survey.units(centred=fit != "poisson", limits=limits)
+        if fit == "poisson" and limits is not None and limits[1] <= units.offset[0]:
+            raise ValueError(
+                f"with Poisson noise the result lies above {units.offset[0]:g}, which the bounds "
+                f"{options.bounds!r} rule out; raise the upper one."
+            )
+        if exact and options.unregularised:  # no data term competes, so any weight fills alike
+            options = replace(options, strength=1.0, weight=None)
         noise, grain = None, Grain.white(len(source.pixels))
         scale = float(units.scale[0])
         sigma = (options.sigma or 0.0) / scale
@@ -69,22 +79,24 @@ class Plan:
         dtype = source.result_type if options.tol == 0 else np.dtype("f8" if tight else "f4")
         blank = np.zeros((len(source.pixels), *[1] * len(source.size)), dtype)
         bounds = None
-        if options.limits is not None:
-            low, high = (units.inward(np.full(blank.shape, b), dtype) for b in options.limits)
+        if limits is not None:
+            low, high = (units.inward(np.full(blank.shape, b), dtype) for b in limits)
             bounds = low, high
         brightness, roughness = survey.texture(units)
         if fit in ("exact", "impulse"):  # errors are then of the size of the picture's own steps
             sigma = max(sigma, roughness / 2)
+        unusable = _with_impulses(survey.missing, survey.pixels, noise)
         scene = Scene(
             data=blank,
             known=None,
+            missing=0.0 if unusable is None else float(unusable.mean()),
             psf=psf,
             boundary=options.boundary,
             spacing=source.spacing,
             rgb=source.rgb,
             fit=fit,
             bounds=bounds,
-            sigma=float(max(sigma, _LEAST_SIGMA)),
+            sigma=float(min(max(sigma, _LEAST_SIGMA), _HEAVIEST)),
             grain=grain,
             roughness=roughness,
             brightness=brightness,
@@ -94,10 +106,10 @@ class Plan:
             weight = options.prior.weight(scene)
         else:
             weight = options.weight / _weight_unit(scene)
-        options = replace(options, callback=None)
-        return cls(
-            options, units, scene, noise, float(weight * options.strength), source.result_type
-        )
+        weight = float(weight) * options.strength
+        weight = weight and min(max(weight, _FAINTEST), _HEAVIEST)
+        options = replace(options, callback=None, bounds=limits)
+        return cls(options, units, scene, noise, weight, source.result_type)
 
     @property
     def tol(self) -> float:
@@ -113,12 +125,20 @@ class Plan:
         """The limit on iterations in force."""
         return self.options.max_iter or _MAX_ITER
 
+    @property
+    def footprint(self) -> int:
+        """How many arrays of a tile's size its solution may hold at once."""
+        arrays = self.options.prior.footprint(self.scene) + data_footprint(self.scene)
+        solver = self.options.solver
+        # Other variants have no fused steps, and keep several copies of every row.
+        return arrays if isinstance(solver, ADM) or solver in (None, PADBC()) else 4 * arrays
+
     def problem(self, pixels: np.ndarray, mask: np.ndarray | None) -> ImagingProblem:
         """The model on one tile, or on the whole image."""
-        data, missing = self.units.inward(pixels, self.scene.data.dtype), missing_in(pixels, mask)
-        if self.noise is not None and self.noise.impulses:
-            hit = impulses_in(pixels, self.noise.extremes)
-            missing = hit if missing is None else missing | hit
+        data = self.units.inward(pixels, self.scene.data.dtype)
+        missing = _with_impulses(missing_in(pixels, mask), pixels, self.noise)
+        if self.scene.fit == "exact" and self.scene.bounds is not None:
+            data = data.clip(*self.scene.bounds)  # or no image would meet both
         known = None if missing is None else ~missing
         scene = replace(self.scene, data=data if known is None else fill(data, known), known=known)
         return ImagingProblem(scene, self.options.prior.regulariser(scene, self.weight))
@@ -167,6 +187,16 @@ class Plan:
         if noise is not None:
             chosen |= {"noise_found": str(noise), "gain": noise.gain}
         return chosen
+
+
+def _with_impulses(
+    missing: np.ndarray | None, pixels: np.ndarray, noise: Noise | None
+) -> np.ndarray | None:
+    """The missing pixels, and any salt and pepper with them."""
+    if noise is None or not noise.impulses:
+        return missing
+    hit = impulses_in(pixels, noise.extremes)
+    return hit if missing is None else missing | hit
 
 
 def _with_equal_noise(units: Units, grain: Grain) -> tuple[Units, Grain]:

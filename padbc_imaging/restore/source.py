@@ -12,6 +12,8 @@ from .caller import warn
 
 Region = tuple[slice, ...]
 
+_WIDEST_STEP = 1e6  # times the smallest; samples this far apart no longer affect each other
+
 
 def is_lazy(array: Any) -> bool:
     """Whether this is a Dask array."""
@@ -155,4 +157,4 @@ def _read_spacing(spacing: Any, ndim: int) -> tuple[float, ...]:
         raise ValueError(
             f"spacing must be {ndim} positive numbers, one for each spatial axis; got {spacing!r}."
         )
-    return tuple(float(step / min(steps)) for step in steps)
+    return tuple(min(float(step) / float(min(steps)), _WIDEST_STEP) for step in steps)

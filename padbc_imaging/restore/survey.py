@@ -15,6 +15,7 @@ _WHOLE = 1 << 20  # an image of up to this many pixels is its own sample
 _WINDOW = {2: (128, 128), 3: (4, 96, 96)}
 _WINDOWS_ALONG = {2: 8, 3: 3}
 _GLANCE = 1 << 13  # pixels enough for a mean, a contrast and a roughness
+_FEW_PAIRS = 16  # known neighbours that are too few for a roughness
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,20 +52,27 @@ class Survey:
     ----------
     pixels, missing
         (channels, windows, [planes,] rows, columns). `missing` is None if nothing is.
-    complete
-        Whether the sample is the whole image.
+    extremes
+        The least and the greatest known value in the sample, or None if there is none.
+    exhaustive
+        Whether a sample with no known value means an image with none.
     """
 
     def __init__(self, source: Source) -> None:
-        self.complete = math.prod(source.size) <= _WHOLE
-        windows = [source.read(region) for region in _windows(source, self.complete)]
-        if is_lazy(source.pixels) or is_lazy(source.mask):
+        complete = math.prod(source.size) <= _WHOLE
+        lazy = is_lazy(source.pixels) or is_lazy(source.mask)
+        self.exhaustive = complete or not lazy
+        windows = [source.read(region) for region in _windows(source, complete)]
+        if lazy:
             import dask
 
             (windows,) = dask.compute(windows)
+        elif not complete and all(_content(window) < 2 for window in windows):
+            windows = _fullest_windows(source, len(windows))
         pixels, masks = zip(*windows, strict=True)
-        self.pixels = pixels[0][:, None] if self.complete else np.stack(pixels, axis=1)
+        self.pixels = pixels[0][:, None] if complete else np.stack(pixels, axis=1)
         self.missing = missing_in(self.pixels, None if source.mask is None else np.stack(masks, 1))
+        self.extremes = _extremes(self.pixels, self.missing, source.result_type)
 
     @cached_property
     def _glance(self) -> np.ndarray:
@@ -85,18 +93,26 @@ class Survey:
                 break
         return pairs
 
-    def units(self, *, centred: bool) -> Units:
-        """Units in which the contrast is 1. If not `centred`, zero stays or values become ≥ 0."""
+    def units(self, *, centred: bool, limits: tuple[float, float] | None) -> Units:
+        """Units in which the contrast is 1. If not `centred`, zero stays or values become ≥ 0.
+
+        They also keep within float32's precision what a glance has missed, such as one star, and
+        `limits` that push the result far from the data.
+        """
+        low, high = self.extremes or (0.0, 0.0)
         known = [channel[~np.isnan(channel)] for channel in self._glance]
-        known = [values if values.size else np.zeros(1) for values in known]
-        peak = max(np.abs(values).max() for values in known) or 1.0  # keeps squares in range
-        scale = peak * math.sqrt(np.mean([np.var(values / peak) for values in known])) or peak
+        known = [values if values.size else np.full(1, low) for values in known]
+        least, most = min(map(np.min, known)), max(map(np.max, known))
+        peak = max(-least, most) or 1.0  # keeps squares in range
+        spread = math.sqrt(np.mean([np.var((values - values[0]) / peak) for values in known]))
+        unseen = max(least - low, high - most)
+        pushed = 0.0 if limits is None else max(limits[0] - high, low - limits[1])
+        scale = max(peak * spread, unseen / math.sqrt(_WHOLE)) or peak
         if centred:
             offset = np.array([peak * np.mean(values / peak) for values in known])
         else:
-            where = True if self.missing is None else ~self.missing
-            offset = np.full(len(known), float(self.pixels.min(initial=0, where=where)))
-        return Units(offset, np.full(len(known), scale))
+            offset = np.full(len(known), min(low, 0.0))
+        return Units(offset, np.full(len(known), max(scale, pushed / 10)))
 
     def texture(self, units: Units) -> tuple[float, float]:
         """The mean value and the mean length of the gradient, in these units."""
@@ -104,6 +120,10 @@ class Survey:
         first, last = pairs[:, :, 0], along(2, 0, max(pairs.shape[-1] - 1, 1))
         across = np.diff(first) if first.shape[-1] > 1 else 0.0
         lengths = np.sqrt(np.sum((pairs[:, :, 1] - first)[last] ** 2 + across**2, axis=0))
+        if self.missing is not None and np.count_nonzero(~np.isnan(lengths)) < _FEW_PAIRS:
+            # As with every other row missing. A gradient is π/2 times as long as one step.
+            steps = (_known_mean(np.abs(np.diff(values[~np.isnan(values)]))) for values in first)
+            lengths = np.array(math.pi / 2 * math.hypot(*steps))
         return _known_mean(first), max(_known_mean(lengths), 1e-3)
 
     def noise(self, *, rgb: bool, kind: str = "auto", blurred: bool = False) -> Estimate:
@@ -116,6 +136,39 @@ class Survey:
 def _known_mean(values: np.ndarray) -> float:
     known = values[~np.isnan(values)]
     return float(known.mean()) if known.size else 0.0
+
+
+def _extremes(
+    pixels: np.ndarray, missing: np.ndarray | None, dtype: np.dtype
+) -> tuple[float, float] | None:
+    """The range of the known values; raise ValueError if differences in it could overflow."""
+    known = pixels if missing is None else pixels[~missing]
+    if known.size == 0:
+        return None
+    low, high = float(known.min()), float(known.max())
+    if abs(wildest := max(low, high, key=abs)) > float(np.finfo(dtype).max) / 4:
+        raise ValueError(
+            f"the image holds {wildest:.3g}, too near the limit of {dtype}. If that marks missing "
+            "pixels, mask them or set them to NaN; otherwise scale the image down."
+        )
+    return low, high
+
+
+def _content(window: tuple[np.ndarray, np.ndarray | None]) -> int:
+    """0 if every pixel is missing, 1 if each channel is constant, and otherwise 2."""
+    pixels, missing = window[0], missing_in(*window)
+    known = list(pixels) if missing is None else list(map(np.extract, ~missing, pixels))
+    return max((1 + (values.min() < values.max()) for values in known if values.size), default=0)
+
+
+def _fullest_windows(source: Source, count: int) -> list[tuple[np.ndarray, np.ndarray | None]]:
+    """Search a mostly blank image for the parts that show something."""
+    cuts = [
+        [slice(max(stop - side, 0), stop) for stop in (*range(side, size, side), size)]
+        for size, side in zip(source.size, _WINDOW[len(source.size)], strict=True)
+    ]
+    windows = [source.read(region) for region in itertools.product(*cuts)]
+    return sorted(windows, key=_content)[-count:]
 
 
 def _windows(source: Source, complete: bool) -> list[Region]:

@@ -47,6 +47,7 @@ def denoise(
     noise : {"auto", "gaussian", "poisson", "impulse"}
         "auto" measures the noise at each frequency and brightness, and finds salt and pepper.
         The others choose the data term: squared error, Poisson likelihood or absolute error.
+        Salt and pepper that is found is left out of the fit, like missing pixels.
     sigma : float, optional
         The standard deviation of the noise, in the image's units. The noise is then taken to
         be white.
@@ -171,7 +172,7 @@ def inpaint(
     """Fill in missing pixels.
 
     The known pixels stay exactly as they are, unless `noise`, `sigma` or `weight` is given: then
-    they are denoised too.
+    they are denoised too, unless `strength` is 0.
 
     Parameters
     ----------
@@ -192,7 +193,7 @@ def inpaint(
     """
     options = Options.among(locals())
     source = Source.of(image, channel_axis, spacing, mask, rgb)
-    return restore(source, options, exact=options.keeps_known_pixels)
+    return restore(source, options, inpainting=True)
 
 
 def estimate_noise(

@@ -8,7 +8,6 @@ from .plan import Plan
 from .source import Region
 
 _BUDGET = 1 << 30  # bytes of working memory, if the user names none
-_GRID = 8  # cuts fall on the lattice of the cosine blocks, so a tile sees the same blocks
 _UNCUT = 1 << 20  # pixels; up to here, overlap would cost more than the cache saves
 _CACHED = 1 << 18  # pixels of a tile that mostly stays in cache
 
@@ -47,13 +46,14 @@ class Tiling:
         psf = (1,) * len(size) if scene.psf is None else scene.psf.shape[1:]
         reach = prior.reach(scene, plan.weight) + 2 * hole
         halo = tuple(
-            _round_up(reach / s + 1.5 * (k - 1)) for s, k in zip(scene.spacing, psf, strict=True)
+            _round_up(reach / s + 1.5 * (k - 1), prior.period)
+            for s, k in zip(scene.spacing, psf, strict=True)
         )
 
         def cost(core: tuple[int, ...]) -> int:
             sides = zip(size, core, halo, psf, strict=True)
             pixels = math.prod(min(n, c + 2 * h) + k - 1 for n, c, h, k in sides)
-            return pixels * scene.data.nbytes * prior.footprint(scene)
+            return pixels * scene.data.nbytes * plan.footprint
 
         budget, core = _BUDGET if wanted is None else wanted, size
         whole = math.prod(size) <= _UNCUT and cost(size) <= budget
@@ -63,7 +63,7 @@ class Tiling:
             share = 1 if cost(core) > budget else 3 if cost(core) > budget / 2 else 12
             if share == 12 and math.prod(core) <= _CACHED:
                 break
-            smaller = _shrunk(size, core, halo, share)
+            smaller = _shrunk(size, core, halo, share, prior.period)
             if smaller is None:
                 break
             core = smaller
@@ -87,15 +87,15 @@ class Tiling:
         return [Tile(*zip(*cuts, strict=True)) for cuts in itertools.product(*axes)]
 
 
-def _round_up(length: float) -> int:
-    return _GRID * math.ceil(length / _GRID)
+def _round_up(length: float, period: int) -> int:
+    return period * math.ceil(length / period)
 
 
 def _shrunk(
-    size: tuple[int, ...], core: tuple[int, ...], halo: tuple[int, ...], share: int
+    size: tuple[int, ...], core: tuple[int, ...], halo: tuple[int, ...], share: int, period: int
 ) -> tuple[int, ...] | None:
     """The core with one more cut where that wastes least; None if it would be too thin."""
     axis = max(range(len(size)), key=lambda k: core[k] / halo[k])
     pieces = math.ceil(size[axis] / core[axis]) + 1
-    side = min(_round_up(size[axis] / pieces), _round_up(core[axis]) - _GRID)
+    side = min(_round_up(size[axis] / pieces, period), _round_up(core[axis], period) - period)
     return (*core[:axis], side, *core[axis + 1 :]) if side >= share * halo[axis] else None
