@@ -13,7 +13,7 @@ from ..solvers.problem import Start
 from . import fused
 from .data import data_terms
 from .prior import Regulariser
-from .rules import data_penalty
+from .rules import bounds_penalty, data_penalty
 from .scene import Scene
 from .term import Term
 
@@ -50,8 +50,8 @@ class ImagingProblem(Problem):
         function, self.terms = data_terms(scene, penalty)
         self.terms += regulariser.terms
         if scene.bounds is not None:
-            between = math.sqrt(penalty * prior_penalty)
-            self.terms.append(Term(Box(*scene.bounds), {"u": Identity(scene.shape)}, between))
+            firm = bounds_penalty(scene, penalty, prior_penalty)
+            self.terms.append(Term(Box(*scene.bounds), {"u": Identity(scene.shape)}, firm))
 
         # Noisy data is a poor start for its own differences.
         self.anchor = None if regulariser.guess is None and scene.strongly_convex else self.guess

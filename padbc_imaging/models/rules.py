@@ -58,3 +58,9 @@ def data_penalty(scene: Scene, prior_penalty: float) -> float:
     It is larger where a wide PSF leaves much of the grid unseen.
     """
     return 0.7 * math.sqrt(prior_penalty * math.prod(scene.shape) / scene.data.size)
+
+
+def bounds_penalty(scene: Scene, data: float, prior: float) -> float:
+    """β for the bounds: between the other two, but enough to hold u against unblurred data."""
+    least = 0.1 if scene.psf is None and scene.fit != "exact" else 0.0
+    return max(math.sqrt(data * prior), least)

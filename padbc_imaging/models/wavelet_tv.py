@@ -63,7 +63,7 @@ class WaveletTV(Prior):
 
     def footprint(self, scene: Scene) -> int:
         if self.frame == "cosines":
-            return 18 * (len(scene.axes) + 1)
+            return 22 * (len(scene.axes) + 1)
         return 40 + 13 * redundancy(scene, self.frame, self.levels, self.decimated)
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:

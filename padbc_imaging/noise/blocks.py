@@ -42,6 +42,8 @@ class Blocks:
     ----------
     energy
         (channels, blocks, 64): squared coefficients.
+    finest
+        (channels, blocks, some): the coefficients of the finest ring, with their signs.
     brightness
         Each block's mean.
     activity, surroundings
@@ -49,6 +51,7 @@ class Blocks:
     """
 
     energy: np.ndarray
+    finest: np.ndarray
     brightness: np.ndarray
     activity: np.ndarray
     surroundings: np.ndarray
@@ -70,7 +73,8 @@ class Blocks:
         reach = _REGION // stride // 2
         sums, counts = (_box_sum(a.astype(np.float64), reach)[usable] for a in (activity, usable))
         brightness = coefficients[0, ..., 0][usable] / SIDE
-        return cls(energy[:, usable], brightness, activity[usable], sums / counts)
+        finest = coefficients[..., RING.max() == RING][:, usable]
+        return cls(energy[:, usable], finest, brightness, activity[usable], sums / counts)
 
     def __len__(self) -> int:
         return len(self.brightness)
@@ -78,6 +82,11 @@ class Blocks:
     def quietest(self, among: np.ndarray, share: float) -> np.ndarray:
         """The blocks in the quietest neighbourhoods."""
         return lowest(among, self.surroundings, share)
+
+    def covariance(self, chosen: np.ndarray) -> np.ndarray:
+        """How the channels of these blocks vary together at the finest scale."""
+        finest = self.finest[:, chosen]
+        return np.einsum("inf,jnf->ij", finest, finest) / finest[0].size
 
     def unevenness(self, chosen: np.ndarray) -> float:
         """How much the blocks' activity scatters about that of their neighbourhoods.

@@ -32,9 +32,12 @@ def curve(points: list[tuple[float, float]], brightness: np.ndarray) -> Curve:
 
 def slope(levels: np.ndarray, gains: np.ndarray) -> float:
     """How fast a curve grows, or 0 unless it grows throughout."""
-    if len(levels) < 5 or not _rises(gains):
+    if len(levels) < 5:
         return 0.0
     inner, span = slice(1, -1), levels[-1] - levels[0]
+    # Bins of nearly one brightness come in any order, which hides even a straight line's rise.
+    if not (_rises(gains) or np.corrcoef((levels - levels[0]) / span, gains)[0, 1] > 0.97):
+        return 0.0
     fit = np.polyfit((levels[inner] - levels[0]) / span, gains[inner], 1, w=1 / gains[inner])
     return float(max(fit[0], 0) / span)
 

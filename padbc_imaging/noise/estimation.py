@@ -9,7 +9,7 @@ import numpy as np
 from ..models.grain import Grain
 from ..operators.colour import OPPONENT, mix
 from ..operators.cosines import SIDE
-from .blocks import RING, Blocks
+from .blocks import RING, Blocks, rings
 from .brightness import slope
 from .description import Noise
 from .impulses import find_impulses, impulses_in
@@ -55,6 +55,9 @@ def estimate(
         for name in ("variance", "removed")
     )
     by_channel = variance.mean(axis=1)
+    if rgb:  # luma and chroma alone do not tell which colour is the noisy one
+        shares = np.maximum(np.diag(OPPONENT.T @ found[0].covariance @ OPPONENT), 1e-30)
+        by_channel = by_channel.sum() * shares / shares.sum()
     slopes = [
         slope(m.levels, m.gains) * s * s * m.variance.mean()
         for m, s in zip(found, scales, strict=True)
@@ -63,9 +66,7 @@ def estimate(
     noise = Noise(
         kind="impulse" if impulses else "poisson" if gain else "gaussian",
         sigma=unit * math.sqrt(variance.mean()),
-        channels=tuple(
-            (unit * np.sqrt(OPPONENT.T**2 @ by_channel if rgb else by_channel)).tolist()
-        ),
+        channels=tuple((unit * np.sqrt(by_channel)).tolist()),
         scales=tuple(unit * math.sqrt(variance[:, bands].mean()) for bands in _SCALES),
         correlated=bool(variance[:, _SCALES[2]].mean() > 1.5 * variance[:, _SCALES[0]].mean()),
         compressed=any(m.compressed for m in found),
@@ -106,12 +107,26 @@ def _measure_group(
             scale,
             clipped,
         )
+    if _is_drawn(blocks, np.count_nonzero(values == low) / values.size, clipped):
+        return Measurement.white(np.zeros(len(pixels))), scale, 0.0
     found = measure(blocks, quantised_share(planes[0]), kind, blurred)
     levels = low + scale * found.levels / math.sqrt(len(planes))
     if blurred:
         # Rounding that no noise has dithered leaves contours, which are far from white.
         found = replace(found, removed=np.maximum(found.removed, (_step(values) / scale) ** 2))
     return replace(found, levels=levels), scale, clipped
+
+
+def _is_drawn(blocks: Blocks, black: float, white: float) -> bool:
+    """Whether this is clean line art, given the shares of its least and its greatest value.
+
+    Its flat parts look clipped, which leaves only edges to measure. Noise that took just two
+    values would be white, as edges are not.
+    """
+    if min(black, white) < 0.01 or black + white < 0.8:
+        return False
+    by_ring = rings(blocks.energy[0].mean(axis=0))
+    return bool(by_ring[2] > 4 * by_ring[6])
 
 
 def _step(values: np.ndarray) -> float:

@@ -35,7 +35,14 @@ def find_impulses(planes: np.ndarray, known: np.ndarray) -> tuple[float, tuple[f
         if count > 3 * nearly and company < 1.3 * rate + 0.06 and rate < 0.5:
             share += rate
             extremes.append(extreme.item())
-    return float(share), tuple(extremes)
+    return (0.0, ()) if extremes and _are_rare_counts(values) else (float(share), tuple(extremes))
+
+
+def _are_rare_counts(values: np.ndarray) -> bool:
+    """Whether the values are a few rungs of a ladder, each rarer than the one below."""
+    rungs, counts = np.unique(values, return_counts=True)
+    steps = np.diff(rungs.astype(np.float64))
+    return bool(np.all(np.diff(counts) < 0) and steps.max() < 1.01 * steps.min())
 
 
 def impulses_in(pixels: np.ndarray, extremes: tuple[float, ...]) -> np.ndarray:

@@ -5,7 +5,7 @@ no quiet part, so what remains is believed only if it is as even as Gaussian noi
 found it too faint to code. Otherwise only the white part is kept that texture cannot explain.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,12 +30,14 @@ class Measurement:
     """Noise variances, (channels, 64), and their factor `gains` at brightness `levels`.
 
     `variance` is the best estimate of the noise itself, and `removed` what a model should assume.
+    `covariance` is that of the channels, up to a factor.
     """
 
     variance: np.ndarray
     removed: np.ndarray
     levels: np.ndarray
     gains: np.ndarray
+    covariance: np.ndarray
     compressed: bool = False
     ringing: float = 0.0
 
@@ -43,7 +45,7 @@ class Measurement:
     def white(cls, variance: np.ndarray) -> "Measurement":
         """White noise with this variance in each channel."""
         spectrum = np.repeat(variance[:, None], len(RING), axis=1)
-        return cls(spectrum, spectrum, *CONSTANT)
+        return cls(spectrum, spectrum, *CONSTANT, np.diag(variance))
 
 
 def measure(blocks: Blocks, quantised: float, kind: str, blurred: bool) -> Measurement:
@@ -52,8 +54,9 @@ def measure(blocks: Blocks, quantised: float, kind: str, blurred: bool) -> Measu
     picture = blocks.energy[0] @ np.isin(RING, (1, 2, 4)).astype(np.float32)
     flat = lowest(everywhere, picture, _FLAT)
     white = Measurement.white(_white_variance(_by_ring(blocks, flat), leak))
+    covariance = blocks.covariance(flat)
     if kind == "gaussian":
-        return white
+        return replace(white, covariance=covariance)
 
     quiet = blocks.quietest(everywhere, _QUIET)
     spectrum = _quiet_spectrum(blocks.energy[:, quiet])
@@ -78,11 +81,11 @@ def measure(blocks: Blocks, quantised: float, kind: str, blurred: bool) -> Measu
     spectrum *= np.where(level, 0, max(even, compressed))[:, None]
     if blurred:  # blurred texture is as even as noise, but does not reach ring 4
         variance = np.maximum(floor, rings(spectrum)[:, 4:5] - _LEVEL * floor)
-        return Measurement(variance, variance.copy(), levels, gains, compressed > 0.5)
+        return Measurement(variance, variance.copy(), levels, gains, covariance, compressed > 0.5)
     ringing = compressed * (1 - even)
     spectrum += ringing * _hidden_by_jpeg(spectrum)
     variance, removed = np.maximum(spectrum, floor), np.maximum(_SHARED * spectrum, floor)
-    return Measurement(variance, removed, levels, gains, compressed > 0.5, ringing)
+    return Measurement(variance, removed, levels, gains, covariance, compressed > 0.5, ringing)
 
 
 def _by_ring(blocks: Blocks, chosen: np.ndarray) -> np.ndarray:

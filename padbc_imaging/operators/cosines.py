@@ -60,6 +60,12 @@ def _blocks(size: tuple[int, ...], depth: int) -> np.ndarray:
     return blocks[np.argsort(blocks[:, 1], kind="stable")]
 
 
+def _check_shape(array: np.ndarray, shape: tuple[int, ...]) -> None:
+    """The kernels check no bounds, so they must never see an array of another shape."""
+    if array.shape != shape:
+        raise ValueError(f"the frame takes shape {shape} here, not {array.shape}")
+
+
 class LocalCosines(Operator):
     """W: the DCTs of 8×8 blocks (4×8×8 in a volume), in eight shifted tilings. WᵀW = I.
 
@@ -82,7 +88,7 @@ class LocalCosines(Operator):
     noise_gain = len(_SHIFTS) ** -0.5
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        if len(shape) not in (3, 4):
+        if len(shape) not in (3, 4) or min(shape) < 1:
             raise ValueError(f"shape {shape} must be (channels, [planes,] rows, columns)")
         self._size = (1, *shape[1:])[-3:]
         self._depth = min(DEPTH, self._size[0])
@@ -94,6 +100,7 @@ class LocalCosines(Operator):
     def apply(self, x: np.ndarray) -> np.ndarray:
         from ..kernels import cosines, lanes
 
+        _check_shape(x, self.input_shape)
         out = lanes.aligned_zeros(self.output_shape, float_type(x))
         self.run(cosines.analyse, self.pack(np.asarray(x, out.dtype)), out)
         return out
@@ -101,6 +108,7 @@ class LocalCosines(Operator):
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         from ..kernels import cosines
 
+        _check_shape(y, self.output_shape)
         out = self.packed_zeros(float_type(y))
         self.run(cosines.synthesise, np.ascontiguousarray(y, out.dtype), out)
         return self.unpack(out)

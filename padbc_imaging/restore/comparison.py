@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..models.builder import ImagingProblem
+from ..models.prior import check_positive
 from ..solvers import ADM, PADBC, ConvergenceWarning, Progress, Solver
 from ..solvers.driver import check_run, run
 from .caller import warn
@@ -147,15 +148,13 @@ def compare(
     True
     """
     settings = Options(**options)
-    source = Source.of(np.asarray(image), channel_axis, spacing, mask, rgb)
+    source = Source.of(np.asanyarray(image), channel_axis, spacing, mask, rgb)
     given = source.as_given(source.pixels)
-    truth = None if reference is None else np.asarray(reference)
-    if truth is not None and truth.shape != given.shape:
-        raise ValueError(f"reference has shape {truth.shape}; give it the image's, {given.shape}.")
-    if solvers is not None and (settings.solver is not None or not solvers):
-        raise ValueError("give at least one solver in solvers=[...], and then no solver=.")
-    for solver in solvers or ():
-        check_run(solver, None, None)
+    truth = None if reference is None else _read_reference(reference, given.shape)
+    if peak is not None:
+        check_positive(peak=peak)
+    if solvers is not None:
+        _check_solvers(solvers, settings)
 
     plan = make_plan(source, settings, None if psf is None else read_kernel(psf, source), False)
     problem = plan.problem(*source.read(source.whole))
@@ -178,6 +177,22 @@ def compare(
         parameters=plan.parameters(),
         **scores(given),
     )
+
+
+def _read_reference(reference: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    truth = np.asarray(reference)
+    if truth.shape != shape:
+        raise ValueError(f"reference has shape {truth.shape}; give it the image's, {shape}.")
+    if truth.dtype.kind not in "biuf" or not np.isfinite(truth).any():
+        raise ValueError("reference must hold real numbers, and some that are finite.")
+    return truth
+
+
+def _check_solvers(solvers: Any, settings: Options) -> None:
+    if not (isinstance(solvers, Sequence) and solvers and all(solvers)) or settings.solver:
+        raise ValueError("give at least one solver in solvers=[...], and then no solver=.")
+    for solver in solvers:
+        check_run(solver, None, None)
 
 
 def _race(

@@ -4,9 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..operators import Blur
+from ..solvers.settings import is_finite
+from .fill import fill
 from .kernel import read_kernel
 from .options import check_amount
 from .source import Source
+
+_MOST_COUNTS = 1e18  # what NumPy can draw
 
 
 def degrade(
@@ -53,17 +57,22 @@ def degrade(
         check_amount(name, value)
     if impulses > 1:
         raise ValueError(f"impulses is a share of the pixels, from 0 to 1; got {impulses}.")
+    if extremes is not None and not (np.shape(extremes) == (2,) and all(map(is_finite, extremes))):
+        raise ValueError(f"extremes must be two finite numbers; got {extremes!r}.")
     source, random = Source.of(np.asarray(image), channel_axis), np.random.default_rng(seed)
     pixels = source.pixels.astype(source.result_type)
     holes = ~np.isfinite(pixels)
-    pixels[holes] = 0
-    extremes = extremes or (pixels.min(), pixels.max())
+    if holes.any():
+        pixels = fill(pixels, ~holes)
+    if extremes is None:
+        extremes = pixels.min(), pixels.max()
     if psf is not None:
         axes = range(1, pixels.ndim)
-        pixels = Blur(read_kernel(psf, source), pixels.shape, boundary="reflect", axes=axes).apply(
-            pixels
-        )
+        blur = Blur(read_kernel(psf, source), pixels.shape, boundary="reflect", axes=axes)
+        pixels = blur.apply(pixels)
     if gain:
+        if float(pixels.max()) > _MOST_COUNTS * float(gain):
+            raise ValueError(f"gain is the value of one count, and {gain:g} is too small for that.")
         pixels[...] = gain * random.poisson(np.maximum(pixels, 0) / gain)
     if sigma:
         pixels += random.normal(0, sigma, pixels.shape)

@@ -46,9 +46,7 @@ def _restore(
     if not lazy and source.mask is None and _is_constant(source.pixels):
         return _unchanged(source, options, "the image is constant")
     plan = make_plan(source, options, psf, inpainting and options.keeps_known_pixels)
-    tiling = Tiling.of(plan, source.size)
-    if inpainting and not lazy and tiling.core != source.size:
-        tiling = Tiling.of(plan, source.size, _deepest_hole(source))
+    tiling = Tiling.of(plan, source.size, _deepest_hole(source) if inpainting and not lazy else 0)
     if lazy:
         return as_graph(source, plan, tiling)
     return in_memory(source, plan, tiling, options.callback)

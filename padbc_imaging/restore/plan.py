@@ -137,10 +137,13 @@ class Plan:
         """The model on one tile, or on the whole image."""
         data = self.units.inward(pixels, self.scene.data.dtype)
         missing = _with_impulses(missing_in(pixels, mask), pixels, self.noise)
-        if self.scene.fit == "exact" and self.scene.bounds is not None:
-            data = data.clip(*self.scene.bounds)  # or no image would meet both
         known = None if missing is None else ~missing
-        scene = replace(self.scene, data=data if known is None else fill(data, known), known=known)
+        allowed = data if self.scene.bounds is None else data.clip(*self.scene.bounds)
+        if self.scene.fit == "exact":  # or no image would meet both the data and the bounds
+            data = allowed
+        if known is not None:
+            data = np.where(known, data, fill(allowed, known))
+        scene = replace(self.scene, data=data, known=known)
         return ImagingProblem(scene, self.options.prior.regulariser(scene, self.weight))
 
     def solve(self, problem: ImagingProblem, callback: Any = None) -> Solution:
