@@ -1,0 +1,40 @@
+"""Kernels run, and are cached if at all possible, when the install folder cannot be written.
+
+Permissions do not stop root, so a plain file stands where each cache folder would have to be.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import padbc_imaging
+
+SCRIPT = """
+import numpy as np
+from padbc_imaging.kernels import cosines
+from padbc_imaging.operators import LocalCosines
+
+print(cosines.__file__)
+print(round(np.sum(LocalCosines((1, 8, 8)).apply(np.ones((1, 8, 8))) ** 2)))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the user's cache folder differs")
+@pytest.mark.parametrize("has_home", [True, False])
+def test_a_read_only_install(tmp_path, has_home):
+    package, home = tmp_path / "padbc_imaging", tmp_path / "home"
+    source = Path(padbc_imaging.__file__).parent
+    shutil.copytree(source, package, ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "kernels" / "__pycache__").touch()
+    home.mkdir() if has_home else home.touch()
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
+    environment |= {"HOME": str(home), "XDG_CACHE_HOME": str(home / ".cache")}
+    output = subprocess.check_output(
+        [sys.executable, "-c", SCRIPT], cwd=tmp_path, env=environment, text=True, timeout=100
+    )
+    assert output.splitlines() == [str(package.resolve() / "kernels" / "cosines.py"), "64"]
+    assert any(tmp_path.rglob("*.nbi")) == has_home

@@ -1,0 +1,41 @@
+"""Patch matching and the collaborative filter, against plain NumPy."""
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+
+from padbc_imaging.models import collaborative
+from padbc_imaging.models.collaborative import collaborative_estimate
+from padbc_imaging.models.grain import Grain
+from tests.pictures import noisy, rms, shapes
+
+
+@pytest.mark.parametrize("shape", [(1, 28, 44), (1, 8, 12), (7, 16, 20)])
+def test_matching_finds_the_nearest_patches(shape):
+    volume = np.random.default_rng(0).random(shape, np.float32)
+    patches = sliding_window_view(volume, (8, 8), (1, 2))
+    corners = np.indices(patches.shape[:3]).reshape(3, -1).T
+    reach = collaborative._REACH[2 if len(volume) == 1 else 3]
+    search, plane = collaborative._Search(volume), len(volume) // 2
+    groups = search.groups(plane, 0, search.rows)
+    assert len(groups) == (shape[1] // 4 - 1) * (shape[2] // 4 - 1)
+    for group in groups:
+        distances = np.sum((patches - patches[*group[0]]) ** 2, axis=(-2, -1))
+        near = corners[np.sum((corners - group[0]) ** 2, axis=1) <= reach**2]
+        nearest = np.sort(distances[*near.T])[: len(group)]
+        expected = np.pad(nearest, (0, len(group) - len(nearest)))  # the patch itself fills up
+        np.testing.assert_allclose(distances[*group.T], expected, rtol=3e-4)
+
+
+@pytest.mark.parametrize("shape", [(1, 21, 30), (3, 5, 9), (2, 3, 13, 10)])
+def test_without_noise_the_filter_changes_nothing(shape):
+    image = np.random.default_rng(0).random(shape)
+    estimate = collaborative_estimate(image, 0.0, Grain.white(len(image)), len(image) == 3)
+    np.testing.assert_allclose(estimate, image, atol=1e-5)
+
+
+def test_the_filter_removes_noise_and_keeps_the_mean():
+    clean = shapes(48, 52)[None]
+    estimate = collaborative_estimate(noisy(clean, 0.1), 0.1, Grain.white(1), False)
+    assert rms(estimate, clean) < 0.04
+    assert estimate.mean() == pytest.approx(clean.mean(), abs=5e-3)

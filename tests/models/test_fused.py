@@ -1,0 +1,87 @@
+"""The fused solvers take the general engine's steps."""
+
+import numpy as np
+import pytest
+
+from padbc_imaging import ADM, PADBC
+from padbc_imaging.kernels import threads
+from padbc_imaging.models import WaveletTV
+from padbc_imaging.models.fused import LINEARISED, linearised
+from tests.models.problems import build
+from tests.pictures import holes, noisy, shapes
+
+GREY = noisy(shapes(13, 18), 0.1)[None]
+COLOUR = noisy(shapes(3, 9, 12), 0.1)
+VOLUME = noisy(shapes(5, 9, 10), 0.1)[None]
+PSF = np.array([[1.0, 0, 2, 1], [0, 1, 7, 2]])
+SPACING = (2.5, 1.0, 1.5)
+
+DENOISING = {
+    "grey": (GREY, {"model": "tv"}),
+    "line": (GREY[:, :1], {"model": "tv"}),
+    "aniso": (GREY, {"model": "tv-aniso"}),
+    "huber": (GREY, {"model": "huber-tv"}),
+    "colour": (COLOUR, {"model": "tv"}),
+    "bands": (noisy(shapes(5, 7, 9), 0.1), {"model": "tv"}),
+    "volume": (VOLUME, {"model": "tv", "spacing": SPACING}),
+}
+OTHERS = {
+    "unknown": (GREY, {"model": "tv", "psf": PSF}),
+    "reflect": (GREY, {"model": "tv", "psf": PSF, "boundary": "reflect"}),
+    "periodic": (GREY, {"model": "tv", "psf": PSF, "boundary": "periodic"}),
+    "poisson": (GREY, {"model": "tv", "noise": "poisson", "bounds": (0.3, 0.7)}),
+    "impulse": (GREY, {"model": "tv", "noise": "impulse", "mask": holes(GREY.shape)}),
+    "cosines": (GREY, {}),
+    "small-colour-cosines": (COLOUR[:, :5], {}),
+    "volume-cosines": (VOLUME, {"spacing": SPACING}),
+    "blurred-cosines": (GREY, {"psf": PSF}),
+    "wavelets": (GREY, {"model": WaveletTV(adaptive=False, frame="db2")}),
+}
+
+
+def check(problem, solver, steps=18):
+    """Compare the two over enough steps for the penalties to grow three times."""
+    fused = problem.fused(solver, None)
+    assert fused is not None
+    for _, fast, plain in zip(range(steps), fused, solver.steps(problem), strict=False):
+        assert fast.penalty == pytest.approx(plain.penalty)
+        assert fast.distance == pytest.approx(plain.distance, rel=1e-7)
+        pairs = zip([*fast.x, *fast.multiplier], [*plain.x, *plain.multiplier], strict=True)
+        for ours, theirs in pairs:
+            np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("case", DENOISING)
+@pytest.mark.parametrize("solver", [LINEARISED, PADBC(("A", "proximal"), gamma=1.2, penalty=3.0)])
+def test_linearised_steps(case, solver):
+    image, options = DENOISING[case]
+    check(build(image, sigma=0.1, **options), solver)
+
+
+@pytest.mark.parametrize("case", DENOISING | OTHERS)
+@pytest.mark.parametrize("solver", [PADBC(), ADM(), ADM(relaxation=1.8)], ids=lambda s: s.label)
+def test_exact_steps(case, solver):
+    image, options = (DENOISING | OTHERS)[case]
+    check(build(image, sigma=0.1, **options), solver)
+
+
+@pytest.mark.parametrize(
+    ("shape", "spacing"), [((1, 90, 37), None), ((3, 50, 70), None), ((1, 40, 7, 9), SPACING)]
+)
+def test_bands_on_several_threads(monkeypatch, shape, spacing):
+    monkeypatch.setattr(linearised, "_LEAST_BAND", 1)
+    problem = build(noisy(shapes(*shape), 0.1), model="tv", sigma=0.1, spacing=spacing)
+    bounds = []
+    for count in 1, 3:
+        with threads.limit(count):
+            check(problem, LINEARISED)
+            bounds.append(problem.error_bound(next(problem.fused(LINEARISED, None))))
+    assert bounds[1] == pytest.approx(bounds[0])
+
+
+@pytest.mark.parametrize(
+    ("model", "solver"),
+    [("tgv", PADBC()), ("tv", PADBC(metric="diagonal")), ("tv", PADBC(r=(1.0, None)))],
+)
+def test_other_variants_go_to_the_general_engine(model, solver):
+    assert build(GREY, model=model, sigma=0.1).fused(solver, None) is None

@@ -1,0 +1,82 @@
+"""Solvers side by side."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+
+import padbc_imaging as pi
+from tests.models import reference
+from tests.pictures import holes, noisy, rms, shapes
+
+CLEAN = shapes(20, 24)
+IMAGE = noisy(CLEAN, 0.05)
+
+
+@pytest.mark.parametrize("psf", [None, "box:2"])
+def test_each_run_is_what_its_solver_gives_alone(psf):
+    solvers = [pi.PADBC(), pi.ADM(), pi.PADBC(metric="diagonal")]
+    runs = pi.compare(IMAGE, psf=psf, model="tv", solvers=solvers).runs
+    for solver, run in zip(solvers, runs, strict=True):
+        options = {"model": "tv", "solver": solver}
+        alone = pi.deblur(IMAGE, psf, **options) if psf else pi.denoise(IMAGE, **options)
+        assert (run.label, run.iterations) == (solver.label, alone.iterations)
+        assert len(run.errors) == len(run.times) == run.iterations
+        np.testing.assert_array_equal(run.image, alone.image)
+
+
+def test_errors_are_distances_from_the_minimiser():
+    minimiser = reference.denoised(IMAGE[None], 0.05)[0]
+    for run in pi.compare(IMAGE, model="tv", weight=0.05).runs:
+        assert run.errors[-1] == pytest.approx(rms(run.image, minimiser), abs=2e-5)
+
+
+def test_scores_are_those_of_scikit_image():
+    comparison = pi.compare(IMAGE, reference=CLEAN, model="tv")
+    for scored in comparison, *comparison.runs:
+        pair = CLEAN, scored.image
+        assert scored.psnr == pytest.approx(peak_signal_noise_ratio(*pair, data_range=1))
+        assert scored.ssim == pytest.approx(structural_similarity(*pair, data_range=1), abs=1e-4)
+
+
+def test_the_table_the_json_and_a_pickle():
+    comparison = pickle.loads(pickle.dumps(pi.compare(IMAGE, reference=CLEAN, model="tv")))
+    labels = ["PADBC", "ADM", "ADM, relaxed 1.8"]
+    assert [line.split("  ")[0] for line in str(comparison).splitlines()] == ["solver", *labels]
+    assert [run["label"] for run in json.loads(json.dumps(comparison.to_dict()))["runs"]] == labels
+
+
+def test_a_masked_array_keeps_its_mask():
+    mask = holes(IMAGE.shape)
+    masked = pi.compare(np.ma.array(np.where(mask, 9, IMAGE), mask=mask), model="tv")
+    expected = pi.compare(IMAGE, mask=mask, model="tv")
+    np.testing.assert_array_equal(masked.runs[0].image, expected.runs[0].image)
+
+
+def test_progress_runs_once_from_nothing_to_all():
+    fractions = []
+    pi.compare(IMAGE, model="tv", callback=lambda status: fractions.append(status.fraction))
+    assert fractions == sorted(fractions)
+    assert fractions[-1] == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"reference": CLEAN.T}, "reference has shape"),
+        ({"reference": CLEAN * np.nan}, "reference must"),
+        ({"reference": CLEAN + 0j}, "reference must"),
+        ({"reference": CLEAN, "peak": -1}, "peak must"),
+        ({"solvers": []}, "at least one solver"),
+        ({"solvers": pi.ADM()}, "at least one solver"),
+        ({"solvers": ["adm"]}, "solver must be"),
+        ({"solvers": [None]}, "at least one solver"),
+        ({"solvers": [pi.ADM()], "solver": pi.ADM()}, "no solver="),
+        ({"wieght": 1}, "wieght"),
+    ],
+)
+def test_a_bad_option_is_named(options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        pi.compare(IMAGE, model="tv", **options)
