@@ -22,6 +22,7 @@ _LEAST_SIGMA = 1e-4  # of the contrast; no real deconvolution is more exact than
 _MAX_ITER = 2000
 # In units of the contrast. Beyond these the picture is untouched or flat, and float32 overflows.
 _FAINTEST, _HEAVIEST = 1e-18, 1e6
+_WILDEST = 1e9  # contrasts; a pixel that the survey has missed may lie anywhere
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +144,11 @@ class Plan:
             data = allowed
         if known is not None:
             data = np.where(known, data, fill(allowed, known))
+        if not max(-data.min(), data.max()) < _WILDEST:
+            raise ValueError(
+                f"some pixels lie over {_WILDEST:.0e} times the image's contrast from the rest. "
+                "If they mark missing data, mask them or set them to NaN."
+            )
         scene = replace(self.scene, data=data, known=known)
         return ImagingProblem(scene, self.options.prior.regulariser(scene, self.weight))
 

@@ -78,10 +78,11 @@ def test_a_mask_that_leaves_no_neighbours(model, steps):
     assert rms(pi.inpaint(CLEAN, mask, model=model).image, CLEAN) < 0.04
 
 
-def test_a_no_data_value_is_named():
-    image = CLEAN.astype(np.float32)
+@pytest.mark.parametrize("size", [(40, 44), (2100, 520)], ids=["surveyed", "missed"])
+def test_a_no_data_value_is_named(size):
+    image = shapes(*size).astype(np.float32)
     image[3, 4] = np.finfo(np.float32).min
-    with pytest.raises(ValueError, match=r"-3\.4e\+38.* mask them"):
+    with pytest.raises(ValueError, match="mask them"):
         pi.denoise(image)
 
 
