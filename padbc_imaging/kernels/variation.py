@@ -134,13 +134,32 @@ def correct(state: Any, grid: Any, norm: Any, move: Any) -> None:
 
 
 @inline
+def _laplacian(state: Any, grid: Any, field: int, c: int, n: int) -> Any:
+    """∇ᵀ∇ of a field."""
+    result = zeros(state)
+    for k in range(len(grid[1])):
+        behind = _difference(state, grid, field, k, c, n - grid[1][k])
+        result += _per_length(grid, k, behind - _difference(state, grid, field, k, c, n))
+    return result
+
+
+@kernel
+def solve(state: Any, grid: Any, shift: float, penalty: float, step: float, pairs: int) -> None:
+    """Solve (shift + β ∇ᵀ∇) u = data by pairs of Richardson steps, from the u that is there."""
+    for turn in range(2 * pairs):
+        old, new = (TRIAL, U) if turn % 2 else (U, TRIAL)
+        for c in range(len(grid[4])):
+            for n in range(grid[3], state.shape[2] - grid[3], LANES):
+                u = load(state, (old, c, n))
+                left = shift * u + penalty * _laplacian(state, grid, old, c, n)
+                store(state, (new, c, n), u + step * (load(state, (DATA, c, n)) - left))
+
+
+@inline
 def _trial_image(state: Any, grid: Any, penalty: float, r: float, c: int, n: int) -> Any:
     """Scheme A's step for ½‖u − f‖²: (f + r u + β ∇ᵀ(z + y − ∇u)) / (1 + r)."""
-    offsets = grid[1]
     pull = _adjoint(state, grid, Z, c, n) + _adjoint(state, grid, Y, c, n)
-    for k in range(len(offsets)):
-        behind = _difference(state, grid, U, k, c, n - offsets[k])
-        pull -= _per_length(grid, k, behind - _difference(state, grid, U, k, c, n))
+    pull -= _laplacian(state, grid, U, c, n)
     data, u = load(state, (DATA, c, n)), load(state, (U, c, n))
     return (data + r * u + penalty * pull) * (1 / (1 + r))
 

@@ -6,14 +6,14 @@ import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...operators.gram import Gram
+from ...operators.gram import Gram, Solve
 from ...solvers import ADM, Solver, Step
-from .common import Lazy, schedule
-from .rows import Row, row_type
+from .common import Lazy, Penalty, schedule
+from .rows import Row, VariationRow, row_type
 
 if TYPE_CHECKING:
     from ..builder import ImagingProblem
@@ -29,14 +29,13 @@ def exact_steps(problem: ImagingProblem, solver: Solver) -> Iterator[Step]:
     image, anchor, function = problem.guess, problem.anchor, problem.blocks[0].function
     rows = [row_type(term)(term, anchor, image.dtype, relaxation) for term in problem.terms]
     hessian, attraction = function.hessian(image.shape), -function.gradient(np.zeros_like(image))
-    solved_for = None
+    pull, solved_for = attraction.copy(), None
     for penalty, next_penalty in pairwise(schedule(problem, solver, "proximal")):
+        if solved_for is None and anchor is not None:
+            for row, beta in zip(rows, penalty, strict=True):
+                pull += beta * (anchor if _is_tight(row) else row.operator.adjoint(row.z))
         if penalty != solved_for:
-            gram = Gram([row.operator for row in rows], penalty)
-            solve = gram.solver(0.0, hessian)
-            if solved_for is None:
-                pull = attraction + (0 if anchor is None else gram.apply(anchor))
-            solved_for = penalty
+            solve, solved_for = _image_solver(rows, penalty, hessian), penalty
 
         image = solve(pull)
         sums = [row.measure(image, beta) for row, beta in zip(rows, penalty, strict=True)]
@@ -55,6 +54,26 @@ def exact_steps(problem: ImagingProblem, solver: Solver) -> Iterator[Step]:
         pull[...] = attraction
         for row, beta, next_beta in zip(rows, penalty, next_penalty, strict=True):
             pull += row.correct(alpha, beta, next_beta)
+
+
+def _is_tight(row: Row) -> bool:
+    """Whether AᵀA = I."""
+    spectrum = None if isinstance(row, VariationRow) else row.operator.spectrum
+    return spectrum is not None and spectrum.basis is None and spectrum.values == 1
+
+
+def _image_solver(rows: list[Row], penalty: Penalty, hessian: Any) -> Solve:
+    """The inverse of u's own Hessian plus Σ β AᵀA."""
+    (row, beta), *others = sorted(zip(rows, penalty, strict=True), key=lambda p: _is_tight(p[0]))
+    if (
+        isinstance(row, VariationRow)
+        and isinstance(hessian, float)
+        and all(_is_tight(r) for r, _ in others)
+    ):
+        shift = sum((beta for _, beta in others), hessian)
+        if quick := row.quick_solver(shift, beta):
+            return quick
+    return Gram([row.operator for row in rows], penalty).solver(0.0, hessian)
 
 
 def _block(row: Row, image: np.ndarray, penalty: float) -> np.ndarray:

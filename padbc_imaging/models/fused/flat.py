@@ -30,6 +30,11 @@ def is_variation(term: Term) -> bool:
     )
 
 
+def gradient_norm(gradient: Any) -> float:
+    """‖∇ᵀ∇‖, without making the whole spectrum."""
+    return sum(difference.norm**2 for difference in gradient.operators)
+
+
 class Flat:
     """The arguments of `kernels.variation` for a term, with the pixels cut into equal bands.
 

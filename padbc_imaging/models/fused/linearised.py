@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ...kernels.variation import DATA, TRIAL, U, Y
 from ...solvers import PADBC, Step
 from ...solvers.subproblem import GRAM_SHARE
 from .common import Lazy, schedule
-from .flat import Flat, is_variation
+from .flat import Flat, gradient_norm, is_variation
 from .rows import trial_point
 
 if TYPE_CHECKING:
@@ -71,8 +71,8 @@ def linearised_steps(problem: ImagingProblem, solver: PADBC) -> Iterator[Step]:
     """Yield the steps of scheme A on u, the proximal scheme on z, and back-substitution."""
     term, crew = problem.terms[0], _Crew(problem)
     flat, states = crew.flat, crew.flat.states
-    gradient: Any = term.operators["u"]
-    ratio = GRAM_SHARE * sum(difference.norm**2 for difference in gradient.operators) or 1.0
+    gradient = term.operators["u"]
+    ratio = GRAM_SHARE * gradient_norm(gradient) or 1.0
     flat.put(states[:, U], problem.guess)
 
     def trial() -> tuple[np.ndarray, np.ndarray]:

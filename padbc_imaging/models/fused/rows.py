@@ -4,6 +4,8 @@ With y = λ/β and ρ the relaxation, the trial point is v = z + ρ(Aũ − z) �
 ỹ = z̃ − v. `Row` says so in NumPy for any term; its subclasses say it in kernels.
 """
 
+import math
+
 import numpy as np
 
 from ...functions import L1, Function
@@ -11,8 +13,11 @@ from ...kernels import cosines, lanes, variation
 from ...operators import Gradient, LocalCosines
 from ...operators.base import along
 from ...operators.colour import Mixed, mix
+from ...operators.gram import Solve
 from ..term import Term
-from .flat import Flat, is_variation
+from .flat import Flat, gradient_norm, is_variation
+
+_MOST_PASSES = 16
 
 
 def trial_point(
@@ -91,6 +96,28 @@ class VariationRow(Row):
         for first, repeat in self._repeats():
             pull[first] += pull[repeat]
         return pull[self._inside]
+
+    def quick_solver(self, shift: float, penalty: float) -> Solve | None:
+        """The inverse of shift + β ∇ᵀ∇, to rounding, if a few stencil passes beat a transform.
+
+        They do where TV is a small part of the model, as in wavelet + TV.
+        """
+        half = penalty * gradient_norm(self.operator) / 2
+        contraction = max(half / (shift + half), 1e-3)
+        passes = math.log(np.finfo(self.z.dtype).eps) / math.log(min(contraction, 0.5))
+        if self.operator.periodic or passes > _MOST_PASSES:
+            return None
+        flat, step = self._flat, 1 / (shift + half)
+
+        def solve(rhs: np.ndarray) -> np.ndarray:
+            self._fields[variation.DATA] = rhs
+            np.multiply(rhs, step, out=self._fields[variation.U])
+            variation.solve(
+                flat.state, flat.grid, shift, penalty, step, math.ceil((passes - 1) / 2)
+            )
+            return self._fields[variation.U].copy()
+
+        return solve
 
     def _repeats(self) -> list[tuple[tuple[slice, ...], tuple[slice, ...]]]:
         axes = self.operator.axes if self.operator.periodic else ()
