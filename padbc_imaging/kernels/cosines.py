@@ -9,7 +9,9 @@ along each of the three. ``bases[i]`` is an 8×8 matrix followed by its transpos
 from typing import Any
 
 from .jit import inline, kernel
-from .lanes import add_patch, load, load_patch, store, total, zeros
+from .lanes import add_patch, load, load_patch, prefetch, store, total, zeros
+
+_AHEAD = 8  # blocks
 
 
 @inline
@@ -55,6 +57,15 @@ def synthesise(
 
 
 @inline
+def _fetch(state: Any, weight: Any, c: int, n: int, d: int) -> tuple[Any, Any, Any]:
+    """z, y and the weight. Those of a later block are asked for, to arrive during the transforms."""
+    prefetch(state, (0, c, n + _AHEAD, d))
+    prefetch(state, (1, c, n + _AHEAD, d))
+    prefetch(weight, (c, n + _AHEAD, d))
+    return load(state, (0, c, n, d)), load(state, (1, c, n, d)), load(weight, (c, n, d))
+
+
+@inline
 def _errors(a: Any, z: Any, y: Any, threshold: Any, relaxation: float) -> tuple[Any, Any]:
     """z − z̃ and y − ỹ for the row a − z = 0, with an ℓ1 norm on z and y = λ/β."""
     v = z + relaxation * (a - z) - y
@@ -81,8 +92,8 @@ def measure(
         for n in range(start, stop):
             for d in range(depth_bases.shape[1]):
                 a = _forward(image, c, blocks, n, d, bases, depth_bases)
-                z, y = load(state, (0, c, n, d)), load(state, (1, c, n, d))
-                ez, ey = _errors(a, z, y, step * load(weight, (c, n, d)), relaxation)
+                z, y, threshold = _fetch(state, weight, c, n, d)
+                ez, ey = _errors(a, z, y, step * threshold, relaxation)
                 squares += ez * ez + ey * ey
                 cross += ez * ey
     return total(squares), total(cross)
@@ -110,8 +121,8 @@ def correct(
         for n in range(start, stop):
             for d in range(depth_bases.shape[1]):
                 a = _forward(image, c, blocks, n, d, bases, depth_bases)
-                z, y = load(state, (0, c, n, d)), load(state, (1, c, n, d))
-                ez, ey = _errors(a, z, y, step * load(weight, (c, n, d)), relaxation)
+                z, y, threshold = _fetch(state, weight, c, n, d)
+                ez, ey = _errors(a, z, y, step * threshold, relaxation)
                 z, y = z - alpha * ez, (y - alpha * ey) * rescale
                 store(state, (0, c, n, d), z)
                 store(state, (1, c, n, d), y)

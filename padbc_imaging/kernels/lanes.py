@@ -110,6 +110,22 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start fetching the 64 values from ``array[index]`` on. Any index is safe."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        first = builder.bitcast(
+            _pointer(context, builder, signature, args, 1, 0), cgutils.voidptr_t
+        )
+        kind = ir.FunctionType(ir.VoidType(), [first.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for byte in range(0, LANES * array.dtype.bitwidth // 8, 64):
+            builder.call(function, [builder.gep(first, [_INT(byte)]), _INT(0), _INT(3), _INT(1)])
+
+    return types.void(array, index), build
+
+
+@intrinsic
 def load_patch(_: Any, array: Any, index: Any) -> Any:
     """The 8×8 patch whose top left corner is ``array[index]``."""
 
