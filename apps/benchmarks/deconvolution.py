@@ -1,6 +1,6 @@
 """TV deblurring beside SPORCO and PyProximal: the same periodic problem to the same objective."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -38,8 +38,10 @@ def _sporco(rho: float | None, count: int) -> np.ndarray:
     settings = {"MaxMainIter": count, "RelStopTol": 0.0, "gEvalY": False, "FastSolve": True}
     if rho is not None:
         settings |= {"rho": rho, "AutoRho": {"Enabled": False}}
-    u = TVL2Deconv(_PSF, _SEEN, _WEIGHT, TVL2Deconv.Options(settings)).solve()
-    return np.roll(u, [side // 2 for side in _PSF.shape], (0, 1))  # its kernels start at 0
+    # It takes backward differences, which are forward ones on the picture turned upside down.
+    psf, seen = (np.ascontiguousarray(a[::-1, ::-1]) for a in (_PSF, _SEEN))
+    u = TVL2Deconv(psf, seen, _WEIGHT, TVL2Deconv.Options(settings)).solve()
+    return np.roll(u, [side // 2 for side in _PSF.shape], (0, 1))[::-1, ::-1]  # its PSFs start at 0
 
 
 def _linear(operator: pi.operators.Operator) -> pylops.LinearOperator:
@@ -76,16 +78,17 @@ def measure() -> Iterator[Row]:
     """Each peer runs at the best of several step sizes; ours chooses its own."""
     goal = (1 + _EXCESS) * _objective(_ours(1000))
 
-    def timed(method) -> tuple[float, int]:
-        count = fewest(lambda n: n > 250 or _objective(method(n)) < goal, 16)
-        return race(partial(method, count), rounds=3)[0] if count <= 250 else np.inf, count
+    def shortest(method: Callable[[int], np.ndarray]) -> partial:
+        return partial(method, fewest(lambda n: _objective(method(n)) < goal, 16))
 
-    seconds, count = timed(_ours)
-    yield "TV deblurring, 512×512", f"{1e3 * seconds:.0f} ms ({count} steps)"
-    for name, methods in {
+    peers = {
         "SPORCO's `TVL2Deconv`, its own penalty": [partial(_sporco, None)],
         "SPORCO's `TVL2Deconv`, best penalty": [partial(_sporco, r) for r in (0.01, 0.02, 0.04)],
         "PyProximal's `PrimalDual`, best step": [partial(_pyproximal, t) for t in (4, 8, 16)],
-    }.items():
-        peer, count = min(map(timed, methods))
-        yield name, f"**{peer / seconds:.1f}×** our time: {1e3 * peer:.0f} ms ({count} steps)"
+    }
+    calls = [min(map(shortest, methods), key=lambda c: c.args[-1]) for methods in peers.values()]
+    ours = shortest(_ours)
+    seconds, *others = race(ours, *calls)
+    yield "TV deblurring, 512×512", f"{1e3 * seconds:.0f} ms ({ours.args[-1]} steps)"
+    for name, call, peer in zip(peers, calls, others, strict=True):
+        yield name, f"**{peer / seconds:.1f}×** that: {1e3 * peer:.0f} ms ({call.args[-1]} steps)"

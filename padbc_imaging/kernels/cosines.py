@@ -58,7 +58,7 @@ def synthesise(
 
 @inline
 def _fetch(state: Any, weight: Any, c: int, n: int, d: int) -> tuple[Any, Any, Any]:
-    """z, y and the weight. Those of a later block are asked for, to arrive during the transforms."""
+    """z, y and the weight. Those of a later block are fetched during the transforms."""
     prefetch(state, (0, c, n + _AHEAD, d))
     prefetch(state, (1, c, n + _AHEAD, d))
     prefetch(weight, (c, n + _AHEAD, d))

@@ -58,6 +58,11 @@ def count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def for_transform(size: int) -> int:
+    """How many threads an FFT of this many values should use. A small one is done sooner alone."""
+    return count() if size > 1 << 19 else 1
+
+
 @contextmanager
 def limit(threads: int) -> Iterator[None]:
     """Let the calling thread use this many threads inside the block."""

@@ -95,7 +95,9 @@ class ImagingProblem(Problem):
         if schemes[0] in ("A", "C"):
             return [0.6 * t.penalty + min(t.growth, _LINEARISED_GROWTH) * steps for t in self.terms]
         stage = 0 if steps < 4 else 1.5 * 2 ** (steps.bit_length() - 1)
-        return [term.penalty + term.growth * stage for term in self.terms]
+        gains = [term.growth * stage for term in self.terms]
+        worthwhile = any(gain > t.penalty / 3 for gain, t in zip(gains, self.terms, strict=True))
+        return [t.penalty + worthwhile * gain for gain, t in zip(gains, self.terms, strict=True)]
 
     def fused(self, solver: Solver, start: Start | None) -> Iterator[Step] | None:
         return fused.steps(self, solver) if start is None else None
@@ -106,7 +108,7 @@ class ImagingProblem(Problem):
         Steps shrink about as a power of their count, so the way still to go is a share of the
         count times the last step; a warm start counts as some steps already taken. The step's
         own length serves, but not under a blur: it then says little about u, and much about the
-        unseen margins, so the change of the picture itself is measured.
+        unseen margins, so the change of the picture itself is measured, on every third row.
         """
         if self.scene.psf is None:
             # About 1.8 times what u itself moves, as the multipliers move too.
@@ -114,7 +116,7 @@ class ImagingProblem(Problem):
                 step.stride / 1.8 * step.distance / math.sqrt(self.guess.size * sum(step.penalty))
             )
         else:
-            before, now = self._last, step.x[0][self.scene.window]
+            before, now = self._last, step.x[0][self.scene.window][..., ::3, :].copy()
             self._last = now
             if iteration == 1 or before is None:
                 return 1.0

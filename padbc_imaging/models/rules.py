@@ -47,7 +47,7 @@ def norm_term(
     """
     ratio = max(weight / scene.roughness, 1e-5)
     if scene.psf is not None or scene.fit == "exact":
-        return Term(function, operators, 0.3 * ratio, 0.003 * ratio)
+        return Term(function, operators, 0.45 * ratio, 0.006 * ratio)
     rate = 0.2 if scene.strongly_convex else 0.0 if scene.fit == "impulse" else 0.03
     return Term(function, operators, 2 * ratio, min(rate * ratio, _FASTEST_GROWTH))
 
@@ -55,9 +55,11 @@ def norm_term(
 def data_penalty(scene: Scene, prior_penalty: float) -> float:
     """β for the data's rows: near the geometric mean of the prior's and the data's stiffness.
 
-    It is larger where a wide PSF leaves much of the grid unseen.
+    It is larger where a wide PSF leaves most of the grid unseen, but otherwise the same for tiles
+    of any size, so that they take the same steps.
     """
-    return 0.7 * math.sqrt(prior_penalty * math.prod(scene.shape) / scene.data.size)
+    unseen = math.prod(scene.shape) / scene.data.size - 1
+    return 0.7 * math.sqrt(prior_penalty * max(unseen, 1.0))
 
 
 def bounds_penalty(scene: Scene, data: float, prior: float) -> float:

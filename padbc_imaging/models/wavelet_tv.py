@@ -87,7 +87,7 @@ class WaveletTV(Prior):
         pull *= max(gentleness, 1e-6)
         norm = L1(adaptive_thresholds(scene, frame, gain, guess, 4 * pull, knee))
         if scene.psf is None and scene.fit != "exact":
-            sparse = Term(norm, {"u": frame}, 8 * pull / spread)
+            sparse = Term(norm, {"u": frame}, 8 * pull / spread, 0.2 * pull / spread)
         else:
             sparse = norm_term(scene, norm, {"u": frame}, 3.5 * pull)
         return Regulariser([sparse, variation(scene, edges * pull)], guess)

@@ -1,5 +1,6 @@
 """Convolution with a point-spread function."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -39,13 +40,17 @@ class _Convolution(Operator):
             x = _fold(x, axis, self.input_shape[axis], *self._margins[axis])
         return x
 
+    @property
+    def _workers(self) -> int:
+        return threads.for_transform(math.prod(self._grid))
+
     def _filter(self, x: np.ndarray, transfer: np.ndarray) -> np.ndarray:
         from scipy import fft
 
         sizes = [self._grid[axis] for axis in self.axes]
-        modes = fft.rfftn(x, sizes, self.axes, workers=threads.count())
+        modes = fft.rfftn(x, sizes, self.axes, workers=self._workers)
         modes *= transfer
-        return fft.irfftn(modes, sizes, self.axes, overwrite_x=True, workers=threads.count())
+        return fft.irfftn(modes, sizes, self.axes, overwrite_x=True, workers=self._workers)
 
     def _kernel(self, dtype: np.dtype) -> np.ndarray:
         """Return the PSF wrapped round the grid, with its centre at index 0."""
@@ -62,14 +67,17 @@ class _Convolution(Operator):
         from scipy import fft
 
         if dtype not in self._transfers:
-            self._transfers[dtype] = fft.rfftn(self._kernel(dtype), axes=self.axes)
+            self._transfers[dtype] = fft.rfftn(
+                self._kernel(dtype), axes=self.axes, workers=self._workers
+            )
         return self._transfers[dtype]
 
     def _power(self) -> np.ndarray:
         """Return |K̂|² at every frequency of the grid."""
         from scipy import fft
 
-        return np.abs(fft.fftn(self._kernel(np.dtype(np.float64)), axes=self.axes)) ** 2
+        modes = fft.fftn(self._kernel(np.dtype(np.float64)), axes=self.axes, workers=self._workers)
+        return modes.real**2 + modes.imag**2
 
 
 class Blur(_Convolution):

@@ -57,7 +57,7 @@ class Spectrum:
                 return rhs * gain(rhs.dtype)
             from scipy import fft
 
-            with fft.set_workers(threads.count()):
+            with fft.set_workers(threads.for_transform(rhs.size)):
                 if self.basis == "dct":
                     modes = fft.dctn(rhs, axes=axes)
                     modes *= gain(rhs.dtype)

@@ -4,6 +4,8 @@ import itertools
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from .plan import Plan
 from .source import Region
 
@@ -45,10 +47,8 @@ class Tiling:
         scene, prior, wanted = plan.scene, plan.options.prior, plan.options.max_memory
         psf = (1,) * len(size) if scene.psf is None else scene.psf.shape[1:]
         reach = prior.reach(scene, plan.weight) + 2 * hole
-        halo = tuple(
-            _round_up(reach / s + 1.5 * (k - 1), prior.period)
-            for s, k in zip(scene.spacing, psf, strict=True)
-        )
+        blur = np.zeros(len(size)) if scene.psf is None else _blur_reach(scene.psf)
+        halo = tuple(_round_up(n, prior.period) for n in reach / np.array(scene.spacing) + blur)
 
         def cost(core: tuple[int, ...]) -> int:
             sides = zip(size, core, halo, psf, strict=True)
@@ -85,6 +85,16 @@ class Tiling:
             for n, core, halo in zip(self.size, self.core, self.halo, strict=True)
         ]
         return [Tile(*zip(*cuts, strict=True)) for cuts in itertools.product(*axes)]
+
+
+def _blur_reach(psf: np.ndarray) -> np.ndarray:
+    """How far a cut disturbs deblurring on each axis: a shake echoes for several of its lengths."""
+    weights, reach = np.abs(psf).sum(axis=0), []
+    for places in np.indices(weights.shape, sparse=True):
+        along = np.broadcast_to(places, weights.shape)
+        variance = np.average((along - np.average(along, weights=weights)) ** 2, weights=weights)
+        reach.append(max(1.5 * (places.size - 1), 20 * math.sqrt(variance)))
+    return np.array(reach)
 
 
 def _round_up(length: float, period: int) -> int:

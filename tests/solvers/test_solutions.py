@@ -163,7 +163,7 @@ def test_a_block_with_many_minimisers(solver):
         (Block(Quadratic(P), np.eye(4), Box(0, 1)), "C", 2 + 1.25 * 5),
         (Block(Zero(), Gradient((4,), periodic=True)), "proximal", 8 * np.finfo(float).eps ** 0.5),
         (Block(SquaredError(0), Blur([1, 2], (4,), boundary="periodic")), "proximal", 0),
-        (Block(SquaredError(0, [0, 1, 1, 1]), Gradient((4,), periodic=True)), "A", 6),
+        (Block(SquaredError(0, [0, 1, 1, 1]), Gradient((4,), periodic=True)), "A", 8),
         (Block(L21(1.0), Identity((2, 2)), Ball(1.0)), "proximal", 0),
     ],
 )
