@@ -41,7 +41,10 @@ class WaveletTV(Prior):
         check_frame(self.frame, self.levels)
 
     def weight(self, scene: Scene) -> float:
-        return scene.sigma if self.adaptive else variation_weight(scene)
+        if not self.adaptive:
+            return variation_weight(scene)
+        # Under a blur, strong noise leaves the pilot less sure than its level says.
+        return scene.sigma * (1.0 if scene.psf is None else 1 + min(scene.sigma, 0.5) / 2)
 
     def tolerance(self, scene: Scene, weight: float) -> float:
         if not self.adaptive:
