@@ -22,7 +22,7 @@ _one_file = threading.Lock()
 def connected(address: str) -> Iterator[Any]:
     """Make the cluster at `address` the place where Dask computes."""
     if not has_extra("distributed"):
-        raise OSError(f"--scheduler needs Dask; {LARGE}")
+        raise OSError(f"--scheduler needs {LARGE}")
     from distributed import Client
 
     try:

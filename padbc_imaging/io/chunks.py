@@ -9,7 +9,7 @@ import numpy as np
 
 from .series import Metadata, Series
 
-LARGE = "install it with: pip install 'padbc-imaging[large]'"
+LARGE = "padbc-imaging[large]; in a clone, run: pip install '.[large]'"
 _CHUNK = 2**20  # pixels; fewer in a chunk, and Dask's own work for it begins to count
 
 

@@ -32,6 +32,13 @@ def test_the_message_names_file_cause_and_cure(content, cause, tmp_path: Path) -
         io.read(tmp_path / "a.png")
 
 
+def test_a_stack_that_has_lost_its_description(tmp_path: Path) -> None:
+    path = make("stack.ome.tif", tmp_path)
+    path.write_bytes(path.read_bytes()[:-100])
+    with pytest.raises(io.FileError, match="cut off"):
+        io.read(path)
+
+
 @pytest.mark.parametrize("axes", ["YX", "ZZX", "AYX", ""])
 def test_axes_that_do_not_fit(axes: str, tmp_path: Path) -> None:
     with pytest.raises(io.FileError, match="axes"):

@@ -18,7 +18,7 @@ from ..storing import store, usual_chunks
 from . import Options, ome_zarr
 
 if not has_extra():
-    raise Refusal(f"Zarr needs the extra 'large'; {LARGE}")
+    raise Refusal(f"Zarr needs {LARGE}")
 
 import zarr
 

@@ -63,7 +63,9 @@ def _raise_logged(log: list[logging.LogRecord]) -> None:
     """tifffile logs damage and carries on with fewer pages, or with zeros."""
     for record in log:
         message = record.getMessage()
-        if record.levelno >= logging.ERROR and "invalid data type" not in message:
+        # A tag whose value lies beyond the end is an error in some releases, a warning in others.
+        cut_off = "TiffTag" in message and "invalid value offset" in message
+        if cut_off or (record.levelno >= logging.ERROR and "invalid data type" not in message):
             raise ValueError(message.rpartition("> ")[2].rstrip("')"))
 
 
@@ -148,7 +150,7 @@ def _stays_on_disk(group: _Group, limit: Limit, notices: list[str]) -> bool:
         notices.append("this kind of TIFF cannot be read by chunks, so it was read whole")
         return False
     if not has_extra():
-        notices.append(f"it was read whole, as chunks need the extra 'large'; {LARGE}")
+        notices.append(f"it was read whole, as chunks need {LARGE}")
     return has_extra()
 
 
