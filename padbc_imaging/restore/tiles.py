@@ -90,10 +90,11 @@ class Tiling:
 def _blur_reach(psf: np.ndarray) -> np.ndarray:
     """How far a cut disturbs deblurring on each axis: a shake echoes for several of its lengths."""
     weights, reach = np.abs(psf).sum(axis=0), []
-    for places in np.indices(weights.shape, sparse=True):
-        along = np.broadcast_to(places, weights.shape)
-        variance = np.average((along - np.average(along, weights=weights)) ** 2, weights=weights)
-        reach.append(max(1.5 * (places.size - 1), 20 * math.sqrt(variance)))
+    for axis, length in enumerate(weights.shape):
+        profile = weights.sum(tuple(other for other in range(weights.ndim) if other != axis))
+        offsets = np.arange(length) - np.average(np.arange(length), weights=profile)
+        variance = np.average(offsets**2, weights=profile)
+        reach.append(max(1.5 * (length - 1), 20 * math.sqrt(variance)))
     return np.array(reach)
 
 

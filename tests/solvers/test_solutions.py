@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.sparse.linalg import aslinearoperator
 
 from padbc_imaging.functions import (
@@ -107,7 +108,7 @@ def test_sparse_matrices_and_linear_operators(wrap, scheme):
         blocks = [Block(SquaredError(1.0), wrap(WIDE)), Block(Quadratic(P, 1.0), wrap(TALL))]
         return Problem(blocks, np.ones(6))
 
-    a, hessian = np.hstack([WIDE, TALL]), sparse.block_diag([np.eye(9), P]).toarray()
+    a, hessian = np.hstack([WIDE, TALL]), block_diag(np.eye(9), P)
     system = np.block([[hessian, -a.T], [a, np.zeros((6, 6))]])
     w = np.linalg.solve(system, np.repeat([1, -1, 1], [9, 4, 6]))
     solution = assert_finds(problem(wrap), [w[:9], w[9:13]], PADBC(scheme))

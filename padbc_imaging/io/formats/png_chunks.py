@@ -40,7 +40,7 @@ _NAMES = {
 }
 
 
-def split(data: bytes | bytearray) -> Iterator[Chunk]:
+def split(data: bytes | bytearray | memoryview) -> Iterator[Chunk]:
     """Yield the name and body of each chunk before IEND, having checked its CRC."""
     view, start = memoryview(data), len(SIGNATURE)
     while True:
