@@ -59,6 +59,8 @@ def degrade(
         raise ValueError(f"impulses is a share of the pixels, from 0 to 1; got {impulses}.")
     if extremes is not None and not (np.shape(extremes) == (2,) and all(map(is_finite, extremes))):
         raise ValueError(f"extremes must be two finite numbers; got {extremes!r}.")
+    if psf is None and channel_axis is None and np.ndim(image) == 3:
+        channel_axis = 0  # noise is the same on planes and on colours, so there is nothing to ask
     source, random = Source.of(np.asarray(image), channel_axis), np.random.default_rng(seed)
     pixels = source.pixels.astype(source.result_type)
     holes = ~np.isfinite(pixels)

@@ -16,6 +16,14 @@ def test_blur_is_a_mirrored_convolution_of_each_channel():
     np.testing.assert_allclose(degrade(image, psf=psf, channel_axis=-1), expected, atol=1e-12)
 
 
+@pytest.mark.filterwarnings("error")
+def test_only_a_blur_asks_which_axis_is_colour():
+    image = astronaut(20)
+    assert degrade(image, sigma=1).shape == image.shape
+    with pytest.warns(UserWarning, match="channel_axis"):
+        degrade(image, psf="box:3")
+
+
 def test_variances_add():
     result = degrade(FLAT, sigma=5, gain=2, seed=0)
     assert result.dtype == np.float32
