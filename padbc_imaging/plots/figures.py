@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 from ..restore import Comparison, Run
@@ -86,9 +86,18 @@ def comparison(result: Comparison, *, title: str | None = None, crop: Crop | Non
     _dress(by_time, "seconds")
     if any((run.errors > 0).any() for run in result.runs):
         by_count.set_yscale("log")
+        by_count.yaxis.set_major_formatter(_Decimals())
+        by_count.yaxis.set_minor_formatter(_Decimals())
     by_count.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     by_count.legend(frameon=False, labelcolor=INK, fontsize=10, loc="upper right")
     return sheet
+
+
+class _Decimals(LogFormatter):
+    """Labels the usual ticks of a logarithmic axis, as 0.3 in the place of 3×10⁻¹."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:g}" if super().__call__(x, pos) else ""
 
 
 def _scores(scored: Comparison | Run) -> str:

@@ -90,23 +90,30 @@ class Comparison:
         return {"parameters": self.parameters, "psnr": self.psnr, "ssim": self.ssim, "runs": runs}
 
     def __str__(self) -> str:
-        rows = [("solver", "iterations", "seconds", "error", "PSNR", "SSIM")]
-        rows += [
-            (
-                run.label,
-                f"{run.iterations}" if run.converged else f"{run.iterations} (not converged)",
-                f"{run.seconds:.3f}",
-                f"{run.errors[-1]:.2e}",
-                "-" if run.psnr is None else f"{run.psnr:.2f}",
-                "-" if run.ssim is None else f"{run.ssim:.4f}",
-            )
-            for run in self.runs
-        ]
+        # One stop rule ends the runs at different errors, so they are also counted to the same.
+        finished = [run for run in self.runs if run.converged] or self.runs
+        goal = max(np.fmin.reduce(run.errors) for run in finished)
+        cells = [_cells(run, goal) for run in self.runs]
+        rows = [list(cells[0]), *(list(row.values()) for row in cells)]
         first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
         return "\n".join(
-            "  ".join([label.ljust(first), *map(str.rjust, cells, widths)])
-            for label, *cells in rows
+            "  ".join([label.ljust(first), *map(str.rjust, rest, widths)]) for label, *rest in rows
         )
+
+
+def _cells(run: Run, goal: float) -> dict[str, str]:
+    """A run's row of the table, by heading."""
+    reached = np.flatnonzero(run.errors <= goal)
+    cells = {
+        "solver": run.label,
+        "iterations": f"{run.iterations}" + ("" if run.converged else " (not converged)"),
+        "seconds": f"{run.seconds:.3f}",
+        "error": f"{run.errors[-1]:.3g}",
+        f"iterations to {goal:.3g}": f"{reached[0] + 1}" if reached.size else "-",
+    }
+    if run.psnr is not None:
+        cells |= {"PSNR": f"{run.psnr:.2f}", "SSIM": "-" if run.ssim is None else f"{run.ssim:.4f}"}
+    return cells
 
 
 def compare(

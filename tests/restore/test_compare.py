@@ -48,6 +48,16 @@ def test_the_table_the_json_and_a_pickle():
     assert [run["label"] for run in json.loads(json.dumps(comparison.to_dict()))["runs"]] == labels
 
 
+def test_the_table_counts_iterations_to_the_same_error():
+    comparison = pi.compare(IMAGE, model="tv")
+    goal = max(run.errors.min() for run in comparison.runs)
+    head, *rows = str(comparison).splitlines()
+    assert head.endswith(f"iterations to {goal:.3g}")
+    for run, row in zip(comparison.runs, rows, strict=True):
+        count = int(row.split()[-1])
+        assert run.errors[count - 1] <= goal < run.errors[: count - 1].min()
+
+
 def test_a_masked_array_keeps_its_mask():
     mask = holes(IMAGE.shape)
     masked = pi.compare(np.ma.array(np.where(mask, 9, IMAGE), mask=mask), model="tv")
