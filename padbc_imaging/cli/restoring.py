@@ -1,6 +1,7 @@
 """``padbc denoise``, ``deblur`` and ``inpaint``: one file from reading to writing."""
 
 import time
+import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -118,6 +119,12 @@ class Restoring:
                     keywords["bounds"] = (0.0, None)
             outcome = _CALLS[self.verb](part.image, **keywords)
             result = outcome.image
+            if self.psf is not None and self.files.dtype is None and _overflows(part, result):
+                warnings.warn(
+                    f"the result passes {part.full_scale:.0f} and was clipped; to keep it all, "
+                    "write a TIFF with --dtype float32",
+                    stacklevel=1,
+                )
             kept = outcome.components if self.components else {}
             found.outcomes.append(replace(outcome, image=None, components=kept))
             if subject.references:
@@ -165,6 +172,14 @@ def _is_intensity_stack(part: io.Part) -> bool:
     if image.ndim - (part.channel_axis is not None) < 3:
         return False
     return image.dtype.kind == "u" or not (is_lazy(image) or (image < 0).any())
+
+
+def _overflows(part: io.Part, result: np.ndarray) -> bool:
+    """Whether deblurring has gathered over 1% of the light above what the file's depth holds."""
+    if part.image.dtype.kind != "u" or is_lazy(result):
+        return False
+    top = part.full_scale
+    return bool(np.sum(result[result > top] - top) > 0.01 * result.sum())
 
 
 def _only_filled(part: io.Part, result: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
