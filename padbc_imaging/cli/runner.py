@@ -55,6 +55,7 @@ def run(task: Task, batch: Batch, console: Console, scheduler: str | None = None
 
 
 def _tally(counts: Counter[str], seconds: float) -> str:
-    words = {"done": "done", "skipped": "skipped (already there)", "failed": "failed"}
+    skipped = "skipped (already there; --overwrite replaces)"
+    words = {"done": "done", "skipped": skipped, "failed": "failed"}
     shown = [f"{counts[key]} {word}" for key, word in words.items() if counts[key] or key == "done"]
     return f"{', '.join(shown)}, in {seconds:.1f} s"

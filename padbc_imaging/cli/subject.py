@@ -20,7 +20,7 @@ Psf = str | np.ndarray
 
 def load_psf(text: str) -> Psf:
     """Read a PSF's file, or check its description, which is made anew for planes and volumes."""
-    described = re.match(r"\w{2,}:|(gaussian|disk|box|motion)$", text)
+    described = re.match(r"\w{2,}:|(gaussian|disk|box|motion|[\d.,]+)$", text)
     if not described or Path(text).is_file():
         return io.read_psf(text)
     makers.parse(text)

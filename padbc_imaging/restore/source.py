@@ -111,7 +111,7 @@ def _check_image(array: Any, channel_axis: Any) -> None:
     if array.dtype.kind not in "biuf":
         raise TypeError(
             f"image must be an array of real numbers; got dtype {array.dtype}. "
-            "To restore a file, read it first with io.read."
+            "To restore a file, pass io.read(path).pixels."
         )
     if channel_axis is not None and not (
         isinstance(channel_axis, Integral) and -array.ndim <= int(channel_axis) < array.ndim

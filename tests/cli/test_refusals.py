@@ -38,6 +38,7 @@ def _no_work(monkeypatch: pytest.MonkeyPatch) -> None:
         ("denoise noisy.png clean.png -o both.png", 2, "folder"),
         ("deblur noisy.png --psf gaussian:-1", 2, "positive"),
         ("deblur noisy.png --psf gaussian", 2, "gaussian:S"),
+        ("deblur noisy.png --psf 1.5", 2, "gaussian:S"),
         ("deblur noisy.png --psf disk:1e9", 2, "limit"),
         ("deblur noisy.png --psf disk:2 --boundary wrap", 2, "periodic"),
         ("degrade clean.png", 2, "--sigma"),
