@@ -141,7 +141,9 @@ def weights(folder: Path) -> Iterator[Row]:
                 k: np.mean(
                     [psnr(pi.deblur(f, psf, model=model, strength=k).image, x) for f, x in pairs]
                 )
-                for k in ((0.7, 0.85, 1, 1.2, 1.5) if model == "auto" else (0.35, 0.5, 0.7, 1, 1.4, 2))
+                for k in (
+                    (0.7, 0.85, 1, 1.2, 1.5) if model == "auto" else (0.35, 0.5, 0.7, 1, 1.4, 2)
+                )
             }
             losses.append(f"{max(scores.values()) - scores[1]:.2f}")
         yield f"{name}, {model}: loss at noise 0.002, 0.01, 0.05", ", ".join(losses)

@@ -17,7 +17,7 @@ from .rules import bounds_penalty, data_penalty
 from .scene import Scene
 from .term import Term
 
-_HEAD_START = 6
+_HEAD_START = 6  # iterations that a warm start counts as
 _LAST_GROWTH = 256  # the iteration from which β stays, and the proof of convergence applies
 _HEAVIEST_LINEARISED = 6.0  # weight, in units of the contrast
 _LINEARISED_GROWTH = 0.05  # r grows with β, and shortens the steps of u
@@ -111,10 +111,8 @@ class ImagingProblem(Problem):
         unseen margins, so the change of the picture itself is measured, on every third row.
         """
         if self.scene.psf is None:
-            # About 1.8 times what u itself moves, as the multipliers move too.
-            length = (
-                step.stride / 1.8 * step.distance / math.sqrt(self.guess.size * sum(step.penalty))
-            )
+            length = step.distance / step.relaxation
+            length /= math.sqrt(self.guess.size * sum(step.penalty))
         else:
             before, now = self._last, step.x[0][self.scene.window][..., ::3, :].copy()
             self._last = now

@@ -188,6 +188,7 @@ class Plan:
         chosen = {
             "model": options.prior.name,
             "noise": self.scene.fit if noise is None else noise.kind,
+            "data_term": self.scene.fit,
             "sigma": options.sigma if noise is None else noise.sigma,
             "weight": self.weight * _weight_unit(self.scene),
             "tol": self.tol,

@@ -15,7 +15,8 @@ class ADM:
     """Plain ADM (1.3): the exact sweep with r = 0, and w ← w̃.
 
     It is proved to converge on two blocks (see `Problem.two_block`), and can diverge on more.
-    A block whose step has many solutions gets a tiny r, which picks one near its old value.
+    A block whose step has many solutions gets a tiny r, which picks one near its old value. A
+    step with no closed form is found by an inner iteration, which is slow.
 
     Parameters
     ----------

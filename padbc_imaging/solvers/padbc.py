@@ -85,7 +85,6 @@ class PADBC:
         projected = self._projected(blocks)
         sweep = Sweep(problem, blocks, self.penalty, start)
         for trial in sweep:
-            trial.step.stride = self.gamma
             yield trial.step
             self._correct(sweep, trial, projected)
 

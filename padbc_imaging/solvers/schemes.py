@@ -52,16 +52,16 @@ def constrained_prox(block: Block, shape: tuple[int, ...]) -> Prox | None:
 
 def choose(wanted: str, block: Block, shape: tuple[int, ...], gram: Gram, name: str) -> str:
     """Return the wanted scheme, or the best for "auto"; raise ValueError if it cannot be used."""
-    obstacles = _obstacles(block, shape, gram)
-    valid = [scheme for scheme in SCHEMES if scheme not in obstacles]
+    reasons = obstacles(block, shape, gram)
+    valid = [scheme for scheme in SCHEMES if scheme not in reasons]
     if not valid:
         raise ValueError(
-            f"{name}: no scheme fits, since {obstacles['A']} and {obstacles['C']}. Define prox "
+            f"{name}: no scheme fits, since {reasons['A']} and {reasons['C']}. Define prox "
             "or gradient, and move a constraint to a block of its own, tied to this one by a row."
         )
-    if wanted in obstacles:
+    if wanted in reasons:
         raise ValueError(
-            f"{name}: scheme {wanted!r} cannot be used, since {obstacles[wanted]}. "
+            f"{name}: scheme {wanted!r} cannot be used, since {reasons[wanted]}. "
             f"Use PADBC with scheme {' or '.join(map(repr, valid))} on this block, or 'auto'."
         )
     if wanted != "auto":
@@ -73,21 +73,21 @@ def choose(wanted: str, block: Block, shape: tuple[int, ...], gram: Gram, name: 
     return "B" if block.constraint is None and gram.is_direct(0.0) else "C"
 
 
-def _obstacles(block: Block, shape: tuple[int, ...], gram: Gram) -> dict[str, str]:
+def obstacles(block: Block, shape: tuple[int, ...], gram: Gram) -> dict[str, str]:
     """Return the schemes that the block cannot use, each with the reason."""
     function, free = block.function, block.constraint is None
-    obstacles = {}
+    reasons = {}
     if constrained_prox(block, shape) is None:
-        obstacles["A"] = "its function has no prox" + ("" if free else " within its constraint")
+        reasons["A"] = "its function has no prox" + ("" if free else " within its constraint")
     if not function.smooth:
-        obstacles["B"] = obstacles["C"] = "its function is not smooth (it has no gradient)"
+        reasons["B"] = reasons["C"] = "its function is not smooth (it has no gradient)"
     elif not (free or gram.scalar):
-        obstacles["B"] = "a constraint needs AᵀHA to be a multiple of I"
+        reasons["B"] = "a constraint needs AᵀHA to be a multiple of I"
 
-    by_prox = gram.scalar and "A" not in obstacles
+    by_prox = gram.scalar and "A" not in reasons
     if not (by_prox or (free and function.smooth and function.hessian(shape) is not None)):
-        obstacles["proximal"] = (
+        reasons["proximal"] = (
             "its exact step has no closed form (that needs a prox and an AᵀHA that is a "
             "multiple of I, or a quadratic function without a constraint)"
         )
-    return obstacles
+    return reasons

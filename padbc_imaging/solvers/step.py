@@ -24,8 +24,8 @@ class Step:
         The β of each row group.
     residual : callable, optional
         Computes the solver's own relative measure of how far w̃ is from a solution.
-    stride : float
-        About how many times `distance` the solver will move: γ for PADBC.
+    relaxation : float
+        The factor by which over-relaxation has lengthened `distance`.
     """
 
     x: Sequence[np.ndarray]
@@ -33,4 +33,4 @@ class Step:
     distance: float
     penalty: tuple[float, ...]
     residual: Callable[[], float] | None = None
-    stride: float = 1.0
+    relaxation: float = 1.0

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from ..operators.gram import Gram, Solve
+from .inner import iterated_step
 from .problem import Problem
 from .rows import Rows, dot, inner
-from .schemes import SCHEMES, choose, constrained_prox
+from .schemes import SCHEMES, choose, constrained_prox, obstacles
 
 # An automatic r is these multiples of ‖AᵀHA‖ and of L. The proofs need more than ½ and 1, and
 # the method slows down near those limits: on TV, ¾ takes 30% more iterations than 1.
@@ -44,7 +45,12 @@ class Subproblem:
         self.operators = problem.operators[index]
         #: AᵀA, without the penalties.
         self.plain_gram = Gram(list(self.operators.values()), [1.0] * len(self.operators))
-        self.scheme = choose(scheme, block, self._shape, self.plain_gram, self.name)
+        # PADBC linearises a step that has no closed form. ADM has to iterate on it.
+        hard = not corrected and "proximal" in obstacles(block, self._shape, self.plain_gram)
+        self._iterate = iterated_step(block, self._shape) if hard else None
+        if self._iterate is None:
+            scheme = choose(scheme, block, self._shape, self.plain_gram, self.name)
+        self.scheme = scheme
         self.keeps_function, self.keeps_gram = SCHEMES[self.scheme]
         #: Whether Q is a multiple of I.
         self.scalar = self.plain_gram.scalar or not self.keeps_gram
@@ -65,7 +71,9 @@ class Subproblem:
         """Take a new H, and set r and the linear solves to match."""
         self.penalty = penalty
         self._gram = Gram(list(self.operators.values()), [penalty[g] for g in self.operators])
-        if self.given_r is not None:
+        if self._iterate is not None:
+            self.r = 0.0
+        elif self.given_r is not None:
             self._set_given_r(self.given_r)
         elif self.scheme != "proximal" or not self._try_without_r():
             self._set_r(self._automatic_r())
@@ -105,6 +113,8 @@ class Subproblem:
         return v / self._q if self.scalar else self._solve_q(v)
 
     def _minimise(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        if self._iterate is not None:
+            return self._iterate(self._gram, x, p)
         if self._prox is not None:
             return self._prox(x + p / self._q, 1 / self._q)
         return x + self._solve_newton(p - self.function.gradient(x))

@@ -97,4 +97,6 @@ class Sweep:
         if self._relaxation != 1:
             gap = {g: part - excess[g] for g, part in gap.items()}
         residual = partial(self._residual, x, multiplier, beta, moves, gap)
-        return Trial(Step(x, multiplier, distance, beta, residual), moves, gaps, gap)
+        return Trial(
+            Step(x, multiplier, distance, beta, residual, self._relaxation), moves, gaps, gap
+        )

@@ -16,7 +16,6 @@ SPARSE, SMOOTH = Block(L1(1.0), MIXING), Block(Quadratic(MIXING), MIXING, Box(0,
     [
         (SPARSE, PADBC("B"), "not smooth.*scheme 'A'"),
         (SPARSE, PADBC("proximal"), "no closed form.*scheme 'A'"),
-        (SPARSE, ADM(), "no closed form.*Use PADBC"),
         (SMOOTH, PADBC("A"), "no prox within its constraint.*scheme 'C'"),
         (SMOOTH, PADBC("B"), "multiple of I.*scheme 'C'"),
         (Block(L21(1.0), EYE, Box(0, 1)), PADBC(), "no scheme fits.*block of its own"),

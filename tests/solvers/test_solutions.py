@@ -58,6 +58,11 @@ def test_other_solvers_on_row_groups(solver):
     assert_finds(*second_order_tv(), solver)
 
 
+@pytest.mark.parametrize("example", [basis_pursuit, box_qp])
+def test_adm_iterates_on_steps_with_no_closed_form(example):
+    assert_finds(*example(), ADM())
+
+
 def test_float32_stays_float32():
     problem, (answer,) = second_order_tv(dtype=np.float32)
     solution = solve(problem)

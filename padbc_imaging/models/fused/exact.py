@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,8 @@ from .rows import Row, VariationRow, row_type
 if TYPE_CHECKING:
     from ..builder import ImagingProblem
 
+Trial = Callable[[], tuple[np.ndarray, np.ndarray]]
+
 
 def exact_steps(problem: ImagingProblem, solver: Solver) -> Iterator[Step]:
     """Yield the steps of the proximal scheme with r = 0.
@@ -25,7 +27,7 @@ def exact_steps(problem: ImagingProblem, solver: Solver) -> Iterator[Step]:
     The block u is dropped and the others lie on disjoint rows, so back-substitution gives
     G⁻¹d1 = e, and α = γ(1 − e_zᵀe_y / ‖e‖²) in the penalties' norm. ADM is α = 1.
     """
-    relaxation, gamma = (solver.relaxation, 1.0) if isinstance(solver, ADM) else (1.0, solver.gamma)
+    relaxation = solver.relaxation if isinstance(solver, ADM) else 1.0
     image, anchor, function = problem.guess, problem.anchor, problem.blocks[0].function
     rows = [row_type(term)(term, anchor, image.dtype, relaxation) for term in problem.terms]
     hessian, attraction = function.hessian(image.shape), -function.gradient(np.zeros_like(image))
@@ -40,17 +42,12 @@ def exact_steps(problem: ImagingProblem, solver: Solver) -> Iterator[Step]:
         image = solve(pull)
         sums = [row.measure(image, beta) for row, beta in zip(rows, penalty, strict=True)]
         squares, cross = np.dot(penalty, sums).tolist()
-        blocks = [
-            partial(_block, row, image, beta) for row, beta in zip(rows, penalty, strict=True)
-        ]
-        forces = [
-            partial(_force, row, image, beta) for row, beta in zip(rows, penalty, strict=True)
-        ]
-        yield Step(
-            Lazy([image.view, *blocks]), Lazy(forces), math.sqrt(squares), penalty, stride=gamma
-        )
+        trials = [partial(row.trial, image, beta) for row, beta in zip(rows, penalty, strict=True)]
+        blocks = Lazy([image.view, *(partial(_block, trial) for trial in trials)])
+        forces = Lazy([partial(_force, *pair) for pair in zip(trials, penalty, strict=True)])
+        yield Step(blocks, forces, math.sqrt(squares), penalty, relaxation=relaxation)
 
-        alpha = 1.0 if isinstance(solver, ADM) else gamma * (1 - cross / (squares or 1.0))
+        alpha = 1.0 if isinstance(solver, ADM) else solver.gamma * (1 - cross / (squares or 1.0))
         pull[...] = attraction
         for row, beta, next_beta in zip(rows, penalty, next_penalty, strict=True):
             pull += row.correct(alpha, beta, next_beta)
@@ -76,9 +73,9 @@ def _image_solver(rows: list[Row], penalty: Penalty, hessian: Any) -> Solve:
     return Gram([row.operator for row in rows], penalty).solver(0.0, hessian)
 
 
-def _block(row: Row, image: np.ndarray, penalty: float) -> np.ndarray:
-    return row.trial(image, penalty)[0]
+def _block(trial: Trial) -> np.ndarray:
+    return trial()[0]
 
 
-def _force(row: Row, image: np.ndarray, penalty: float) -> np.ndarray:
-    return penalty * row.trial(image, penalty)[1]
+def _force(trial: Trial, penalty: float) -> np.ndarray:
+    return penalty * trial()[1]

@@ -85,7 +85,7 @@ def linearised_steps(problem: ImagingProblem, solver: PADBC) -> Iterator[Step]:
     for (penalty,) in schedule(problem, solver, "A"):
         squares, cross = crew.sweep(previous, alpha, penalty, ratio)
         distance = math.sqrt(penalty * squares)
-        yield _FlatStep(blocks, multiplier, distance, (penalty,), stride=solver.gamma, flat=flat)
+        yield _FlatStep(blocks, multiplier, distance, (penalty,), flat=flat)
         alpha, previous = solver.gamma * (1 + cross / (squares or 1.0)), penalty
 
 
