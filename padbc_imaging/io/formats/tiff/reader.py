@@ -224,7 +224,6 @@ def _read(file: BinaryIO, tiff: TiffFile, group: _Group, number: int, notices: l
         byte_order=tiff.byteorder,
         big=tiff.is_bigtiff,
         photometric=photometric,
-        extra_samples=tuple(first.extrasamples),
         compression=first.compression,
         predictor=first.predictor != 1,
         tile=(first.tilelength, first.tilewidth) if first.is_tiled else None,

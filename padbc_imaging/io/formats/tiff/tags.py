@@ -63,7 +63,6 @@ class Layout:
     byte_order: str
     big: bool
     photometric: int
-    extra_samples: tuple[int, ...]
     compression: int
     predictor: bool
     tile: tuple[int, int] | None
