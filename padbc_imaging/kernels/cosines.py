@@ -57,20 +57,21 @@ def synthesise(
 
 
 @inline
-def _fetch(state: Any, weight: Any, c: int, n: int, d: int) -> tuple[Any, Any, Any]:
-    """z, y and the weight. Those of a later block are fetched during the transforms."""
+def _trial(
+    a: Any, state: Any, weight: Any, step: float, relaxation: float, c: int, n: int, d: int
+) -> tuple[Any, Any, Any, Any]:
+    """z, y, z − z̃ and y − ỹ for the row a − z = 0, with an ℓ1 norm on z and y = λ/β.
+
+    A later block's values are asked for too, so that they arrive during the transforms.
+    """
     prefetch(state, (0, c, n + _AHEAD, d))
     prefetch(state, (1, c, n + _AHEAD, d))
     prefetch(weight, (c, n + _AHEAD, d))
-    return load(state, (0, c, n, d)), load(state, (1, c, n, d)), load(weight, (c, n, d))
-
-
-@inline
-def _errors(a: Any, z: Any, y: Any, threshold: Any, relaxation: float) -> tuple[Any, Any]:
-    """z − z̃ and y − ỹ for the row a − z = 0, with an ℓ1 norm on z and y = λ/β."""
+    z, y = load(state, (0, c, n, d)), load(state, (1, c, n, d))
+    threshold = step * load(weight, (c, n, d))
     v = z + relaxation * (a - z) - y
     clipped = min(max(v, -threshold), threshold)
-    return z - v + clipped, y + clipped
+    return z, y, z - v + clipped, y + clipped
 
 
 @kernel
@@ -92,8 +93,7 @@ def measure(
         for n in range(start, stop):
             for d in range(depth_bases.shape[1]):
                 a = _forward(image, c, blocks, n, d, bases, depth_bases)
-                z, y, threshold = _fetch(state, weight, c, n, d)
-                ez, ey = _errors(a, z, y, step * threshold, relaxation)
+                _, _, ez, ey = _trial(a, state, weight, step, relaxation, c, n, d)
                 squares += ez * ez + ey * ey
                 cross += ez * ey
     return total(squares), total(cross)
@@ -121,8 +121,7 @@ def correct(
         for n in range(start, stop):
             for d in range(depth_bases.shape[1]):
                 a = _forward(image, c, blocks, n, d, bases, depth_bases)
-                z, y, threshold = _fetch(state, weight, c, n, d)
-                ez, ey = _errors(a, z, y, step * threshold, relaxation)
+                z, y, ez, ey = _trial(a, state, weight, step, relaxation, c, n, d)
                 z, y = z - alpha * ez, (y - alpha * ey) * rescale
                 store(state, (0, c, n, d), z)
                 store(state, (1, c, n, d), y)
