@@ -20,6 +20,7 @@ from .scene import Scene
 from .tv import TV
 
 _ROUGH_STEPS = 20
+_GAP = 32  # pixels that keep a border from seeing the opposite one, which differs in a tile
 _DAMPING = 2.5  # of the inverse filter, in units of TV's weight
 _CAUTION = 1.3  # on the noise after that filter, which similar patches share
 _FEW_MISSING = 0.02  # share of pixels whose first guess is good enough for denoising
@@ -31,11 +32,12 @@ def pilot(scene: Scene) -> tuple[np.ndarray, float]:
     """The estimate on the grid of u, and the level of the errors that it was made from."""
     picture, spread = scene.data, scene.sigma
     if scene.psf is not None:
-        rough, misfit = _rough_solution(scene)
-        detail, spectrum = _deconvolved(scene, scene.psf, misfit)
+        roomy = replace(scene, gap=_GAP)
+        rough, misfit = _rough_solution(roomy)
+        detail, spectrum = _deconvolved(roomy, scene.psf, misfit)
         grain = replace(scene.grain, spectrum=spectrum)
         estimate = collaborative_estimate(rough + detail, _CAUTION * spread, grain, scene.rgb)
-        return estimate, spread * math.sqrt(spectrum.mean())
+        return estimate[tuple(map(slice, scene.shape))].copy(), spread * math.sqrt(spectrum.mean())
     if scene.fit == "impulse":
         picture = np.add(*_rough_solution(scene))
     elif scene.fit == "exact" or scene.missing > _FEW_MISSING:

@@ -45,6 +45,8 @@ class Scene:
         The data's mean.
     scale
         What 1 is in the user's units.
+    gap
+        With an unknown boundary, the least number of pixels between opposite borders of u's grid.
     """
 
     data: np.ndarray
@@ -61,6 +63,7 @@ class Scene:
     roughness: float
     brightness: float
     scale: float
+    gap: int = 0
 
     @property
     def axes(self) -> tuple[int, ...]:
@@ -84,7 +87,9 @@ class Scene:
             return self.data.shape
         from scipy.fft import next_fast_len
 
-        return (len(self.data), *(next_fast_len(n, real=True) for n in self._extent[1:]))
+        channels, *planes, rows, columns = self._extent
+        sides = (*planes, rows + self.gap, columns + self.gap)
+        return (channels, *(next_fast_len(n, real=True) for n in sides))
 
     @cached_property
     def window(self) -> tuple[slice, ...]:

@@ -13,6 +13,7 @@ from padbc_imaging.kernels import threads
 from tests.pictures import holes, noisy, rms, shapes
 
 GREY = (data.camera()[100:260] / 255).astype(np.float32)
+GRASS = (data.camera()[380:500, :508] / 255).astype(np.float32)  # texture on every border
 COLOUR = (data.astronaut()[60:140, :400] / 255).astype(np.float32)
 VOLUME = shapes(10, 24, 200).astype(np.float32)
 HOLES = holes(GREY.shape, 0.05) & (np.arange(512) < 250)
@@ -45,6 +46,8 @@ CASES = {
     "auto-colour": lambda: degraded(COLOUR, channel_axis=-1),
     "auto-volume": lambda: degraded(VOLUME),
     "auto-blur": lambda: degraded(GREY, psf="gaussian:1", sigma=0.01),
+    "auto-box": lambda: degraded(GRASS, psf="box:5", sigma=0.01),
+    "auto-shake": lambda: degraded(GRASS, psf="motion:7,30", sigma=0.01),
     "auto-impulses": lambda: degraded(GREY, sigma=0.03, impulses=0.02),
     "tgv": lambda: degraded(GREY[:48], model="tgv"),
     "wavelets": lambda: degraded(GREY[:48], model=pi.models.WaveletTV(frame="db4")),
