@@ -4,8 +4,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import functions, io, models, operators, plots
+    from . import functions, io, models, operators, plots, psf
     from .noise import Noise
+    from .pictures import RestoredPicture, restore_picture
     from .restore import (
         Comparison,
         Restoration,
@@ -15,9 +16,8 @@ if TYPE_CHECKING:
         denoise,
         estimate_noise,
         inpaint,
-        psf,
     )
-    from .solvers import ADM, PADBC, Block, ConvergenceWarning, Problem, Solution, solve
+    from .solvers import ADM, PADBC, Block, ConvergenceWarning, Problem, Solution, StopReason, solve
 
 __version__ = "0.1.0"
 
@@ -30,7 +30,9 @@ __all__ = [
     "Noise",
     "Problem",
     "Restoration",
+    "RestoredPicture",
     "Solution",
+    "StopReason",
     "compare",
     "deblur",
     "degrade",
@@ -43,21 +45,23 @@ __all__ = [
     "operators",
     "plots",
     "psf",
+    "restore_picture",
     "solve",
 ]
 
-_SUBPACKAGES = {"functions", "io", "models", "operators", "plots"}
-_SOLVER_NAMES = {"ADM", "PADBC", "Block", "ConvergenceWarning", "Problem", "Solution", "solve"}
+_SUBPACKAGES = {"functions", "io", "models", "operators", "plots", "psf"}
+_HOMES = ("solvers", "noise", "restore", "pictures")  # of the other names, the lightest first
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that ``padbc --help`` does not wait for NumPy and Numba."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name in _SUBPACKAGES:
         return importlib.import_module(f".{name}", __name__)
-    home = ".solvers" if name in _SOLVER_NAMES else ".restore"
-    return getattr(importlib.import_module(home, __name__), name)
+    for home in _HOMES if name in __all__ else ():
+        package = importlib.import_module(f".{home}", __name__)
+        if name in package.__all__:
+            return getattr(package, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -13,7 +13,6 @@ import numpy as np
 
 import padbc_imaging as pi
 from padbc_imaging.restore.job import make_plan
-from padbc_imaging.restore.kernel import read_kernel
 from padbc_imaging.restore.options import Options
 from padbc_imaging.restore.source import Source
 
@@ -29,10 +28,10 @@ class Case:
 
     def __init__(self, image: np.ndarray, psf: np.ndarray | None = None, **options: object) -> None:
         source = Source.of(image)
-        kernel = None if psf is None else read_kernel(psf, source)
+        kernel = None if psf is None else source.fit_psf(psf)
         plan = make_plan(source, Options(**options), kernel, exact=False)
         self.problem = plan.problem(*source.read(source.whole))
-        self._scale, self._window = plan.scene.scale, self.problem.scene.window
+        self._scale, self._window = plan.scene.scale, self.problem.scene.forward.grid.window
         self._minimiser = pi.solve(self.problem, tol=0, max_iter=_MOST).x[0][self._window]
 
     def iterations(self, solver: pi.PADBC | pi.ADM, most: int = _MOST) -> int:

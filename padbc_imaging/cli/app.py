@@ -11,6 +11,8 @@ from .console import Console, opened
 from .groups import grouped
 from .options import PSF, Axes, Boundary, Conduct, Extras, Files, Model, Overwrite, Reference, Scale
 
+_PARTICIPLES = {"denoise": "denoised", "deblur": "deblurred", "inpaint": "inpainted"}
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -49,7 +51,7 @@ def denoise(files: Files, model: Model, extras: Extras, scale: Scale, conduct: C
     The noise is measured, so no option is needed. photo.jpg gives photo-denoised.jpg.
     """
     with opened(conduct) as console:
-        _restore(console, "denoised", files, model, extras, scale)
+        _restore(console, "denoise", files, model, extras, scale)
 
 
 @app.command()
@@ -69,7 +71,7 @@ def deblur(
     Angles run anticlockwise from the horizontal, in the picture as it is displayed.
     """
     with opened(conduct) as console:
-        _restore(console, "deblurred", files, model, extras, scale, psf, boundary)
+        _restore(console, "deblur", files, model, extras, scale, psf, boundary)
 
 
 @app.command()
@@ -81,7 +83,7 @@ def inpaint(files: Files, model: Model, extras: Extras, scale: Scale, conduct: C
     are, unless --noise, --sigma or --weight is given.
     """
     with opened(conduct) as console:
-        _restore(console, "inpainted", files, model, extras, scale)
+        _restore(console, "inpaint", files, model, extras, scale)
 
 
 @app.command()
@@ -154,7 +156,7 @@ def degrade(
 
 def _restore(
     console: Console,
-    verb: str,
+    name: str,
     files: Files,
     model: Model,
     extras: Extras,
@@ -166,6 +168,6 @@ def _restore(
     from .restoring import Restoring
     from .runner import run
 
-    task = Restoring.of(verb, files, model, extras, scale, psf, boundary)
-    batch = Batch.of(files, verb, model.mask, extras.reference, extras.figure)
+    task = Restoring.of(name, files, model, extras, scale, psf, boundary)
+    batch = Batch.of(files, _PARTICIPLES[name], model.mask, extras.reference, extras.figure)
     run(task, batch, console, scale.scheduler)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .. import io, plots
+from ..pictures.subject import Psf, Subject, load_psf, peak_for
 from ..restore import Comparison, compare
 from ..restore.options import Options
 from ..solvers import Solver
@@ -11,7 +12,6 @@ from . import saving, values
 from .batch import Batch, Job, identity, tagged
 from .options import Model
 from .report import Report, printable
-from .subject import Psf, Subject, load_psf, peak_for
 from .task import Progress
 
 
@@ -53,7 +53,8 @@ class Comparing:
 
     def __call__(self, job: Job, progress: Progress) -> Report:
         """Compare the solvers on the file's first part."""
-        subject = Subject.read(job, self.axes, self.psf, self.model.spacing)
+        picture = io.read(job.source, axes=self.axes)
+        subject = Subject.of(picture, self.psf, self.model.spacing, job.mask, job.reference)
         part = next(subject.picture.parts())
         reference = subject.references.get(part.label)
         result = compare(

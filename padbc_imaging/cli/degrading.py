@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import io
+from ..pictures.subject import Psf, Subject, load_psf
 from ..restore import degrade
 from ..restore.options import check_amount
 from ..solvers.settings import check_choice
@@ -13,7 +14,6 @@ from . import saving
 from .batch import Job
 from .options import Files
 from .report import Report
-from .subject import Psf, Subject, load_psf
 from .task import Progress
 
 
@@ -59,7 +59,7 @@ class Degrading:
 
     def __call__(self, job: Job, progress: Progress) -> Report:
         """Degrade one file."""
-        subject = Subject.read(job, self.files.axes, self.psf)
+        subject = Subject.of(io.read(job.source, axes=self.files.axes), self.psf)
         stream: Any = np.random.default_rng(self.seed)  # one for all parts, so that they differ
 
         def spoil(part: io.Part) -> np.ndarray:

@@ -66,7 +66,9 @@ class Model:
     model: Annotated[
         str,
         Option(
-            metavar="NAME", help="auto, tv, tv-aniso, huber-tv, tgv, wavelet-tv or cartoon-texture."
+            metavar="NAME",
+            help="auto, tv, tv-aniso, huber-tv, tgv, wavelet-tv or cartoon-texture, perhaps with "
+            "settings: wavelet-tv:frame=db4,adaptive=false.",
         ),
     ] = "auto"
     strength: Annotated[

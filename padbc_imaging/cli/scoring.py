@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import io
+from ..pictures.subject import peak_for
 from ..restore.scores import psnr, ssim
-from .subject import peak_for
 
 
 @dataclass

@@ -2,8 +2,8 @@
 
 import math
 import re
-from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from typer import BadParameter
 
@@ -41,9 +41,10 @@ def bounds(text: str) -> tuple[float | None, float | None]:
 
 def spacing(text: str) -> tuple[float, ...]:
     """Read the sides of a pixel or a voxel."""
-    sides = [_scalar(side) for side in text.split(",")]
-    if len(sides) in (2, 3) and all(isinstance(s, float) and 0 < s < math.inf for s in sides):
-        return tuple(sides)
+    with suppress(ValueError):
+        sides = tuple(map(float, text.split(",")))
+        if len(sides) in (2, 3) and all(0 < side < math.inf for side in sides):
+            return sides
     raise BadParameter(f"{text!r} is not two or three positive numbers; write it like 2.5,1,1.")
 
 
@@ -53,32 +54,12 @@ def solver(text: str, scheme: str | None = None) -> "Solver":
     >>> solver("padbc:metric=diagonal,scheme=proximal,A").label
     'PADBC, scheme proximal/A, metric diagonal'
     """
+    from ..restore.settings import configured, value_of
     from ..solvers import ADM, PADBC
 
     name, _, written = text.partition(":")
-    kind = {"padbc": PADBC, "adm": ADM}.get(name.lower())
-    if kind is None:
+    if name.lower() == "adm":
+        return configured(ADM(), name, written)
+    if name.lower() != "padbc":
         raise ValueError(f"solver must be padbc or adm; got {name!r}.")
-    known = [field.name for field in fields(kind)]
-    settings = {"scheme": _setting(scheme)} if scheme and kind is PADBC else {}
-    for pair in re.split(r",(?=[^,=]*=)", written) if written else ():
-        key, _, value = (word.strip() for word in pair.partition("="))
-        if key not in known or not value:
-            raise ValueError(
-                f"{pair!r} is not a setting of {name}; write NAME=VALUE, where NAME is one of "
-                f"{', '.join(known)}."
-            )
-        settings[key] = _setting(value)
-    return kind(**settings)
-
-
-def _setting(text: str) -> Any:
-    items = [_scalar(item) for item in text.split(",")]
-    return items if len(items) > 1 else items[0]
-
-
-def _scalar(text: str) -> Any:
-    try:
-        return float(text)
-    except ValueError:
-        return text.strip().upper() if len(text.strip()) == 1 else text.strip()
+    return configured(PADBC(value_of(scheme or "auto")), name, written)

@@ -32,7 +32,7 @@ class L1(Function):
         return float(np.sum(self.weight * np.abs(x - self.target), dtype=np.float64))
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
-        reach = like(step * self.weight, v)
+        reach = float(step) * like(self.weight, v)
         return np.minimum(np.maximum(like(self.target, v), v - reach), v + reach)
 
     def check_shape(self, shape: tuple[int, ...]) -> None:

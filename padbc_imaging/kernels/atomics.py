@@ -16,7 +16,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 @intrinsic
-def peek(_: Any, array: Any, index: Any) -> Any:
+def atomic_load(_: Any, array: Any, index: Any) -> Any:
     """``array[index]``, with all that was written before it was."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -26,7 +26,7 @@ def peek(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def swap(_: Any, array: Any, index: Any, old: Any, new: Any) -> Any:
+def compare_and_swap(_: Any, array: Any, index: Any, old: Any, new: Any) -> Any:
     """Set ``array[index]`` to `new` if it is `old`, and tell whether it was."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -37,7 +37,7 @@ def swap(_: Any, array: Any, index: Any, old: Any, new: Any) -> Any:
 
 
 @intrinsic
-def give_way(_: Any) -> Any:
+def yield_core(_: Any) -> Any:
     """Let another thread have this core, if one is waiting and the system has a call for it."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:

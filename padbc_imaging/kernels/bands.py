@@ -1,45 +1,55 @@
 """One TV sweep, shared among threads that each keep a band of the image in their own cache.
 
-A sweep of a small image takes less time than it does to wake a thread. So helpers wait for the
-next one inside `attend`, for about a millisecond, and the leader sweeps any band that no helper
-has taken. `bands` is ``(states, flags, ghost, jobs, move, sums)``: the first two hold the arrays
-of `variation` for each band, with `ghost` pixels of its neighbours at each end.
+A sweep of a small image takes less time than it does to wake a thread. So workers spin inside
+`sweep_bands` for about a millisecond, waiting for the next sweep, and the calling thread sweeps any
+band that no worker has taken.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from .atomics import give_way, peek, swap
+from .atomics import atomic_load, compare_and_swap, yield_core
 from .jit import inline, kernel
 from .lanes import LANES, load, store
-from .variation import sweep
+from .variation import Correction, Layout, Norm, sweep
 
-#: What ``jobs[band * SPACING]`` says of a band. The entries lie a cache line apart.
+#: What ``status[band * STRIDE]`` says of a band. The entries lie a cache line apart.
 DONE, POSTED, TAKEN = range(3)
-SPACING = 8
-_PATIENCE = 3000  # looks at the job before a helper leaves
+STRIDE = 8
+_MAX_SPINS = 3000  # before an idle worker leaves
+
+
+class Bands(NamedTuple):
+    """What the threads share."""
+
+    #: The state and the flags of each band, with `ghost` pixels of its neighbours at each end.
+    states: Any
+    flags: Any
+    ghost: int
+    status: Any
+    #: The last sweep's β, α, this sweep's β, and r / β.
+    request: Any
+    #: What `variation.sweep` returned for each band.
+    sums: Any
 
 
 @inline
-def _take(bands: Any, grid: Any, norm: Any, band: int) -> bool:
-    states, flags, ghost, jobs, move, sums = bands
-    if peek(jobs, band * SPACING) != POSTED or not swap(jobs, band * SPACING, POSTED, TAKEN):
+def _try_sweep(bands: Bands, layout: Layout, norm: Norm, band: int) -> bool:
+    at, request = band * STRIDE, bands.request
+    if atomic_load(bands.status, at) != POSTED:
         return False
-    start = grid[3] + ghost
-    own = (flags[band], grid[1], grid[2], grid[3], grid[4], grid[5])
-    sums[band, 0], sums[band, 1] = sweep(
-        states[band],
-        own,
-        norm,
-        (move[0], move[1], move[2]),
-        move[3],
-        start,
-        states.shape[3] - start,
-    )
-    return swap(jobs, band * SPACING, TAKEN, DONE)
+    if not compare_and_swap(bands.status, at, POSTED, TAKEN):
+        return False
+    _, offsets, inverse_spacing, margin, channels, spaced = layout
+    own = Layout(bands.flags[band], offsets, inverse_spacing, margin, channels, spaced)
+    correction = Correction(request[0], 1.0, request[1], request[2])
+    span = margin + bands.ghost, bands.states.shape[3] - margin - bands.ghost
+    sums = sweep(bands.states[band], own, norm, correction, request[3], span)
+    bands.sums[band, 0], bands.sums[band, 1] = sums
+    return compare_and_swap(bands.status, at, TAKEN, DONE)
 
 
 @inline
-def _renew_ghosts(states: Any, margin: int, ghost: int) -> None:
+def _exchange_ghosts(states: Any, margin: int, ghost: int) -> None:
     bottom = states.shape[3] - margin - 2 * ghost
     for band in range(1, len(states)):
         for field in range(states.shape[1]):
@@ -52,25 +62,24 @@ def _renew_ghosts(states: Any, margin: int, ghost: int) -> None:
 
 
 @kernel
-def attend(bands: Any, grid: Any, norm: Any, band: int) -> None:
-    """For band 0, lead: have every band swept once with `move`, leaving the results in `sums`.
+def sweep_bands(bands: Bands, layout: Layout, norm: Norm, band: int) -> None:
+    """For band 0, lead: have every band swept once, leaving the results in `sums`.
 
-    For any other, help: sweep it whenever that is asked for, until it has not been for a while.
+    For any other, sweep it whenever that is asked for, until it has not been for a while.
     """
-    states, _, ghost, jobs, _, _ = bands
-    leading = band == 0
+    count, leading = len(bands.states), band == 0
     if leading:
-        for other in range(len(states)):
-            swap(jobs, other * SPACING, DONE, POSTED)
-    idle = 0
-    while band < len(states) and idle < _PATIENCE:
-        idle = 0 if _take(bands, grid, norm, band) else idle + 1
+        for other in range(count):
+            compare_and_swap(bands.status, other * STRIDE, DONE, POSTED)
+    spins = 0
+    while band < count and spins < _MAX_SPINS:
+        spins = 0 if _try_sweep(bands, layout, norm, band) else spins + 1
         if leading:
             band += 1
         else:
-            give_way()
+            yield_core()
     if leading:
-        for other in range(len(states)):
-            while peek(jobs, other * SPACING) != DONE:
-                give_way()
-        _renew_ghosts(states, grid[3], ghost)
+        for other in range(count):
+            while atomic_load(bands.status, other * STRIDE) != DONE:
+                yield_core()
+        _exchange_ghosts(bands.states, layout.margin, bands.ghost)

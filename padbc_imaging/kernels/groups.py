@@ -56,7 +56,7 @@ def _corner(groups: Any, c: int, n: int, m: int) -> tuple[int, int, int, int]:
 def threshold(
     image: Any,
     groups: Any,
-    cuts: Any,
+    limits: Any,
     gain: Any,
     basis: Any,
     window: Any,
@@ -67,7 +67,7 @@ def threshold(
     """Drop each group's small coefficients; add its patches to `sums`, and weights to `weights`.
 
     Images are (channels, planes, rows, columns), and ``groups[n, m]`` is the corner of member m
-    of group n. A coefficient is small if its square is under ``cuts[channel] * gain[n]``; a
+    of group n. A coefficient is small if its square is under ``limits[channel] * gain[n]``; a
     group's mean always stays. The less noise a group keeps, the more it weighs. `basis` is the
     DCT and its transpose, and `stack` scratch space for one group.
     """
@@ -82,18 +82,18 @@ def threshold(
                 _haar_level(stack, reach)
                 reach *= 2
 
-            mean, cut, noise = stack[0, 0], load(cuts, (c,)) * gain[n], zeros(image)
+            mean, limit, noise = stack[0, 0], load(limits, (c,)) * gain[n], zeros(image)
             for m in range(size):
                 value = load(stack, (m,))
-                kept = value * value > cut
+                kept = value * value > limit
                 store(stack, (m,), kept * value)
-                noise += kept * cut
+                noise += kept * limit
             stack[0, 0] = mean
 
             while reach > 1:
                 reach //= 2
                 _haar_level(stack, reach)
-            weight = load(window, (0,)) / (total(noise) + cuts[c, 0] * gain[n])
+            weight = load(window, (0,)) / (total(noise) + limits[c, 0] * gain[n])
             for m in range(size):
                 patch = load(basis, (1,)) @ load(stack, (m,)) @ load(basis, (0,))
                 add_patch(sums, _corner(groups, c, n, m), weight * patch)

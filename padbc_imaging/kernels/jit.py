@@ -17,6 +17,16 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "num
 intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
 
 
+#: A setting that is known when a kernel is compiled, so that what it turns off costs nothing. It
+#: is a tuple, since Numba counts a tuple's length as part of its type; kernels test ``len()``.
+Switch = tuple[int, ...]
+
+
+def switch(on: object) -> Switch:
+    """Make a `Switch` from a truth value."""
+    return (0,) if on else ()
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call, and keep the machine code on disk.
 
@@ -35,7 +45,7 @@ def inline(function: Callable[..., Any]) -> Any:
     return numba.njit(**options)(function)
 
 
-class _Announcer(event.Listener):
+class _CompilationNotice(event.Listener):
     """Logs once that kernels are being compiled, since the wait would look like a hang."""
 
     said = False
@@ -49,4 +59,4 @@ class _Announcer(event.Listener):
         """Nothing to add: the listener interface asks for this method."""
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _CompilationNotice())

@@ -1,7 +1,7 @@
-"""One shared team of threads for the GIL-free kernels.
+"""One shared pool of threads for the GIL-free kernels.
 
 Numba's own threading layers are not used: workqueue aborts when two threads call it and GNU
-OpenMP when a process forks. Here one caller at a time has the team; any other caller, a nested
+OpenMP when a process forks. Here one caller at a time has the pool; any other caller, a nested
 one included, does its work alone, so the cores are not oversubscribed.
 """
 
@@ -16,15 +16,17 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 
+_PIECE = 1 << 17  # values; less work than this is not worth waking a thread for
 
-class _Team:
+
+class _Pool:
     def __init__(self, forked: bool = False) -> None:
         self.forked = forked
         self.busy = threading.Lock()
         self.jobs: SimpleQueue[Callable[[], object]] = SimpleQueue()
         self.size = 0
 
-    def hire(self, size: int) -> None:
+    def grow(self, size: int) -> None:
         while self.size < size:
             threading.Thread(target=self._serve, name="padbc", daemon=True).start()
             self.size += 1
@@ -34,11 +36,11 @@ class _Team:
             self.jobs.get()()
 
 
-_team = _Team()
+_pool = _Pool()
 _local = threading.local()
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _team.__init__(forked=True))  # type: ignore[misc]
+    os.register_at_fork(after_in_child=lambda: _pool.__init__(forked=True))  # type: ignore[misc]
 
 
 def count() -> int:
@@ -53,7 +55,7 @@ def count() -> int:
         if not setting.isdecimal() or int(setting) < 1:
             raise ValueError(f"PADBC_THREADS is {setting!r}; set it to 1 or more, or unset it")
         return int(setting)
-    if _team.forked or multiprocessing.parent_process() is not None:
+    if _pool.forked or multiprocessing.parent_process() is not None:
         return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -75,9 +77,9 @@ def limit(threads: int) -> Iterator[None]:
 
 
 def spread(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """``[work(item) for item in items]``, with the team's help if it is free."""
+    """``[work(item) for item in items]``, with the pool's help if it is free."""
     helpers = min(count(), len(items)) - 1
-    if helpers < 1 or not _team.busy.acquire(blocking=False):
+    if helpers < 1 or not _pool.busy.acquire(blocking=False):
         return [work(item) for item in items]
 
     results: list[Any] = [None] * len(items)
@@ -97,30 +99,40 @@ def spread(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
         finished.put(None)
 
     try:
-        _team.hire(helpers)
+        _pool.grow(helpers)
         for _ in range(helpers):
-            _team.jobs.put(drain)
+            _pool.jobs.put(drain)
         with limit(1):
             drain()
         for _ in range(helpers + 1):
             finished.get()
     finally:
-        _team.busy.release()
+        _pool.busy.release()
     if errors:
         raise errors[0]
     return results
 
 
-def volunteer(job: Callable[[], object]) -> None:
-    """Have the team do a job that nobody waits for, and that the caller can do without."""
-    if _team.busy.acquire(blocking=False):
+def submit(job: Callable[[], object]) -> None:
+    """Have the pool do a job that nobody waits for, and that the caller can do without."""
+    if _pool.busy.acquire(blocking=False):
         try:
-            _team.hire(count() - 1)
-            _team.jobs.put(job)
+            _pool.grow(count() - 1)
+            _pool.jobs.put(job)
         finally:
-            _team.busy.release()
+            _pool.busy.release()
 
 
 def spread_apart(work: Callable[[T], R], stripes: Sequence[T]) -> list[R]:
     """Like `spread`, for stripes that write into their neighbours: even ones, then odd ones."""
     return spread(work, stripes[0::2]) + spread(work, stripes[1::2])
+
+
+def spread_range(work: Callable[[int, int], R], length: int, cost: int = 1) -> list[R]:
+    """``work(start, stop)`` on pieces of ``range(length)``, whose items each touch `cost` values.
+
+    The cuts do not depend on the number of threads, so neither do sums over the pieces.
+    """
+    pieces = min(max(length * cost // _PIECE, 1), length)
+    cuts = [length * k // pieces for k in range(pieces + 1)]
+    return spread(lambda k: work(cuts[k], cuts[k + 1]), range(pieces))

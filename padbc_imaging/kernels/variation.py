@@ -1,167 +1,233 @@
-"""The row ∇u − z = 0 of total variation, fused into single passes over memory.
+"""The rows ∇x − z = 0 of total variation and its relatives, in single passes over memory.
 
-The image is flattened, so the neighbour along axis k lies ``offsets[k]`` further on, and bit k of
-``flags`` says whether there is one. All arrays share one `state` of shape (fields, channels,
-length), with `margin` zeros at both ends. The fields are the iterate u, the trial image, the
-data, and then z and y = λ/β in turn for each axis.
-
-`grid` is ``(flags, offsets, 1 / spacing, margin, channels, spaced)`` and `norm` is ``(group,
-weight, knee, masked)``. The function on z is `weight` times a sum of Euclidean norms, each over
-all channels and `group` axes, and rounded as by Huber below `knee`. If `masked`, it counts only
-the differences whose flags also have the bit ``COUNTED << k``. Unless `spaced`, the spacing is 1.
-
-`channels`, `spaced`, `group` and `masked` are given as the lengths of tuples. Those are known when
-a kernel is compiled, so loops unroll and what is not needed costs nothing.
+The image is flattened, and all arrays share one `state` of shape (fields, channels, length). The
+fields are the iterate, the trial image, the data, then z and y = λ/β in turn for each axis, and
+last any vector field that is subtracted from the gradient.
 """
 
 from math import sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
-from .jit import inline, kernel
+from .jit import Switch, inline, kernel
 from .lanes import LANES, flagged, load, store, total, zeros
 
 U, TRIAL, DATA, Z, Y = range(5)
 COUNTED = 1 << 4
 _TINY = 1e-30
-_STRETCH = 16 * LANES  # pixels that one stage of a sweep does before the next takes over
+_CHUNK = 16 * LANES  # pixels that one stage of a sweep does before the next takes over
+
+
+class Layout(NamedTuple):
+    """Where a pixel's neighbours are. Loops over the tuples unroll when a kernel is compiled."""
+
+    #: Bit k tells whether a pixel has a neighbour along axis k; `COUNTED` << k, whether the norm
+    #: counts that difference.
+    flags: Any
+    #: How much further on that neighbour lies.
+    offsets: tuple[int, ...]
+    inverse_spacing: tuple[Any, ...]
+    #: The number of zeros at both ends of the state.
+    margin: int
+    #: Anything with an item for each channel.
+    channels: Any
+    #: Whether any spacing differs from 1.
+    spaced: Switch
+
+
+class Norm(NamedTuple):
+    """The function on z: `weight` times a sum of Euclidean norms, each over all channels."""
+
+    #: An item for each axis that one norm also runs over.
+    axes: tuple[int, ...]
+    weight: float
+    #: Below this length the norm is rounded to a parabola, as by Huber.
+    delta: float
+    #: Whether only the differences that are flagged `COUNTED` count.
+    masked: Switch
+    #: Whether the rows are ∇x − p − z, as in TGV's first term.
+    shifted: Switch
+    #: Whether x is a vector field, its components one after another in the channels, and only the
+    #: symmetric part of its gradient counts, as in TGV's second term.
+    symmetric: Switch
+
+
+class Correction(NamedTuple):
+    """(z, y) ← (z, y) − α e, with e found at `penalty`; then y is rescaled to `next_penalty`."""
+
+    penalty: float
+    relaxation: float
+    alpha: float
+    next_penalty: float
 
 
 @inline
-def _per_length(grid: Any, k: int, change: Any) -> Any:
-    return grid[2][k] * change if len(grid[5]) else change
+def _per_length(layout: Layout, k: int, change: Any) -> Any:
+    return layout.inverse_spacing[k] * change if len(layout.spaced) else change
 
 
 @inline
-def _difference(state: Any, grid: Any, field: int, k: int, c: int, n: int) -> Any:
-    flags, offsets = grid[0], grid[1]
-    change = load(state, (field, c, n + offsets[k])) - load(state, (field, c, n))
-    return flagged(flags, (n,), 1 << k, _per_length(grid, k, change))
+def _difference(state: Any, layout: Layout, field: int, k: int, c: int, n: int) -> Any:
+    change = load(state, (field, c, n + layout.offsets[k])) - load(state, (field, c, n))
+    return flagged(layout.flags, (n,), 1 << k, _per_length(layout, k, change))
 
 
 @inline
-def _adjoint(state: Any, grid: Any, field: int, c: int, n: int) -> Any:
-    """∇ᵀz or ∇ᵀy. Both are zero where there is no neighbour, so no flags are needed."""
-    offsets = grid[1]
+def _adjoint(state: Any, layout: Layout, norm: Norm, field: int, c: int, n: int) -> Any:
+    """∇ᵀz or ∇ᵀy. Except in TGV both are zero where there is no neighbour, and need no flags."""
     result = zeros(state)
-    for k in range(len(offsets)):
-        at = field + 2 * k
-        result += _per_length(
-            grid, k, load(state, (at, c, n - offsets[k])) - load(state, (at, c, n))
-        )
+    for k in range(len(layout.offsets)):
+        at, back = field + 2 * k, n - layout.offsets[k]
+        behind, here = load(state, (at, c, back)), load(state, (at, c, n))
+        if len(norm.shifted) or len(norm.symmetric):
+            behind = flagged(layout.flags, (back,), 1 << k, behind)
+            here = flagged(layout.flags, (n,), 1 << k, here)
+        result += _per_length(layout, k, behind - here)
     return result
 
 
 @inline
-def _argument(state: Any, grid: Any, relaxation: float, k: int, c: int, n: int) -> Any:
+def _prox_argument(
+    state: Any, layout: Layout, norm: Norm, relaxation: float, k: int, c: int, n: int
+) -> Any:
     """The v with z̃ = prox(v) and ỹ = z̃ − v."""
     z, y = load(state, (Z + 2 * k, c, n)), load(state, (Y + 2 * k, c, n))
-    return z + relaxation * (_difference(state, grid, TRIAL, k, c, n) - z) - y
+    a = _difference(state, layout, TRIAL, k, c, n)
+    if len(norm.shifted):
+        a -= load(state, (Z + 2 * len(layout.offsets) + k, c, n))
+    return z + relaxation * (a - z) - y
 
 
 @inline
-def _counted(grid: Any, norm: Any, k: int, n: int, value: Any) -> Any:
-    """`value` where the norm counts the difference along axis k, and zero where it is free."""
-    return flagged(grid[0], (n,), COUNTED << k, value) if len(norm[3]) else value
+def _transposed(layout: Layout, k: int, c: int) -> tuple[int, int]:
+    """The axis and the channel of ∂_j p_k, given those of ∂_k p_j."""
+    colours = len(layout.channels) // len(layout.offsets)
+    return c // colours, k * colours + c % colours
 
 
 @inline
-def _removed(
-    state: Any, grid: Any, norm: Any, penalty: float, relaxation: float, first: int, n: int
+def _penalised(
+    state: Any, layout: Layout, norm: Norm, relaxation: float, k: int, c: int, n: int
+) -> Any:
+    """The part of v that the norm counts."""
+    v = _prox_argument(state, layout, norm, relaxation, k, c, n)
+    if len(norm.symmetric):
+        j, other = _transposed(layout, k, c)
+        v = 0.5 * (v + _prox_argument(state, layout, norm, relaxation, j, other, n))
+        v = flagged(layout.flags, (n,), COUNTED << j, v) if len(norm.masked) else v
+    return flagged(layout.flags, (n,), COUNTED << k, v) if len(norm.masked) else v
+
+
+@inline
+def _shrinkage(
+    state: Any, layout: Layout, norm: Norm, penalty: float, relaxation: float, first: int, n: int
 ) -> Any:
     """The share of v that the prox removes, in the group of axes that starts at `first`."""
-    group, weight, knee, _ = norm
     squares = zeros(state) + _TINY
-    for k in range(first, first + len(group)):
-        for c in range(len(grid[4])):
-            v = _counted(grid, norm, k, n, _argument(state, grid, relaxation, k, c, n))
+    for k in range(first, first + len(norm.axes)):
+        for c in range(len(layout.channels)):
+            v = _penalised(state, layout, norm, relaxation, k, c, n)
             squares += v * v
-    return min((weight / penalty) / sqrt(squares), weight / (weight + knee * penalty + _TINY))
+    most = norm.weight / (norm.weight + norm.delta * penalty + _TINY)
+    return min((norm.weight / penalty) / sqrt(squares), most)
 
 
 @inline
 def _errors(
-    state: Any, grid: Any, norm: Any, relaxation: float, removed: Any, k: int, c: int, n: int
+    state: Any, layout: Layout, norm: Norm, relaxation: float, shrinkage: Any, at: Any
 ) -> Any:
-    """z − z̃ and y − ỹ."""
-    v = _argument(state, grid, relaxation, k, c, n)
+    """z − z̃ and y − ỹ, `at` an axis, a channel and a pixel."""
+    k, c, n = at
+    v = _prox_argument(state, layout, norm, relaxation, k, c, n)
     z, y = load(state, (Z + 2 * k, c, n)), load(state, (Y + 2 * k, c, n))
-    cut = _counted(grid, norm, k, n, removed * v)
-    return z - v + cut, y + cut
+    removed = shrinkage * _penalised(state, layout, norm, relaxation, k, c, n)
+    return z - v + removed, y + removed
 
 
 @inline
-def _correct(state: Any, grid: Any, norm: Any, move: Any, n: int) -> None:
-    penalty, relaxation, alpha, next_penalty = move
-    for first in range(0, len(grid[1]), len(norm[0])):
-        removed = _removed(state, grid, norm, penalty, relaxation, first, n)
-        for k in range(first, first + len(norm[0])):
-            for c in range(len(grid[4])):
-                ez, ey = _errors(state, grid, norm, relaxation, removed, k, c, n)
-                z, y = load(state, (Z + 2 * k, c, n)), load(state, (Y + 2 * k, c, n))
-                store(state, (Z + 2 * k, c, n), z - alpha * ez)
-                store(state, (Y + 2 * k, c, n), (y - alpha * ey) * (penalty / next_penalty))
+def _update(state: Any, correction: Correction, errors: Any, k: int, c: int, n: int) -> None:
+    z, y = load(state, (Z + 2 * k, c, n)), load(state, (Y + 2 * k, c, n))
+    rescale = correction.penalty / correction.next_penalty
+    store(state, (Z + 2 * k, c, n), z - correction.alpha * errors[0])
+    store(state, (Y + 2 * k, c, n), (y - correction.alpha * errors[1]) * rescale)
+
+
+@inline
+def _correct(state: Any, layout: Layout, norm: Norm, correction: Correction, n: int) -> None:
+    relaxation = correction.relaxation
+    for first in range(0, len(layout.offsets), len(norm.axes)):
+        shrinkage = _shrinkage(state, layout, norm, correction.penalty, relaxation, first, n)
+        for k in range(first, first + len(norm.axes)):
+            for c in range(len(layout.channels)):
+                j, other = _transposed(layout, k, c) if len(norm.symmetric) else (k, c)
+                if j < k:  # done with its transpose, since each needs the other's old value
+                    continue
+                errors = _errors(state, layout, norm, relaxation, shrinkage, (k, c, n))
+                if j > k:
+                    mirrored = _errors(state, layout, norm, relaxation, shrinkage, (j, other, n))
+                    _update(state, correction, mirrored, j, other, n)
+                _update(state, correction, errors, k, c, n)
 
 
 @kernel
 def measure(
-    state: Any, grid: Any, norm: Any, penalty: float, relaxation: float
+    state: Any, layout: Layout, norm: Norm, penalty: float, relaxation: float
 ) -> tuple[float, float]:
     """‖e_z‖² + ‖e_y‖² and e_zᵀe_y at the trial image."""
     squares, cross = zeros(state), zeros(state)
-    for n in range(grid[3], state.shape[2] - grid[3], LANES):
-        for first in range(0, len(grid[1]), len(norm[0])):
-            removed = _removed(state, grid, norm, penalty, relaxation, first, n)
-            for k in range(first, first + len(norm[0])):
-                for c in range(len(grid[4])):
-                    ez, ey = _errors(state, grid, norm, relaxation, removed, k, c, n)
+    for n in range(layout.margin, state.shape[2] - layout.margin, LANES):
+        for first in range(0, len(layout.offsets), len(norm.axes)):
+            shrinkage = _shrinkage(state, layout, norm, penalty, relaxation, first, n)
+            for k in range(first, first + len(norm.axes)):
+                for c in range(len(layout.channels)):
+                    ez, ey = _errors(state, layout, norm, relaxation, shrinkage, (k, c, n))
                     squares += ez * ez + ey * ey
                     cross += ez * ey
     return total(squares), total(cross)
 
 
 @kernel
-def correct(state: Any, grid: Any, norm: Any, move: Any) -> None:
-    """Move (z, y) by −α e, and leave β ∇ᵀ(z + y) in the field U.
-
-    `move` is (β, relaxation, α, the next β).
-    """
-    for n in range(grid[3], state.shape[2] - grid[3], LANES):
-        _correct(state, grid, norm, move, n)
-    for n in range(grid[3], state.shape[2] - grid[3], LANES):
-        for c in range(len(grid[4])):
-            pull = _adjoint(state, grid, Z, c, n) + _adjoint(state, grid, Y, c, n)
-            store(state, (U, c, n), move[3] * pull)
+def correct(state: Any, layout: Layout, norm: Norm, correction: Correction) -> None:
+    """Apply a correction, and leave the next β times ∇ᵀ(z + y) in the field U."""
+    for n in range(layout.margin, state.shape[2] - layout.margin, LANES):
+        _correct(state, layout, norm, correction, n)
+        for c in range(len(layout.channels)):  # ∇ᵀ looks only backwards
+            both = _adjoint(state, layout, norm, Z, c, n) + _adjoint(state, layout, norm, Y, c, n)
+            store(state, (U, c, n), correction.next_penalty * both)
 
 
 @inline
-def _laplacian(state: Any, grid: Any, field: int, c: int, n: int) -> Any:
+def _laplacian(state: Any, layout: Layout, field: int, c: int, n: int) -> Any:
     """∇ᵀ∇ of a field."""
     result = zeros(state)
-    for k in range(len(grid[1])):
-        behind = _difference(state, grid, field, k, c, n - grid[1][k])
-        result += _per_length(grid, k, behind - _difference(state, grid, field, k, c, n))
+    for k in range(len(layout.offsets)):
+        behind = _difference(state, layout, field, k, c, n - layout.offsets[k])
+        result += _per_length(layout, k, behind - _difference(state, layout, field, k, c, n))
     return result
 
 
 @kernel
-def solve(state: Any, grid: Any, shift: float, penalty: float, step: float, pairs: int) -> None:
+def richardson(
+    state: Any, layout: Layout, shift: float, penalty: float, step: float, pairs: int
+) -> None:
     """Solve (shift + β ∇ᵀ∇) u = data by pairs of Richardson steps, from the u that is there."""
     for turn in range(2 * pairs):
         old, new = (TRIAL, U) if turn % 2 else (U, TRIAL)
-        for c in range(len(grid[4])):
-            for n in range(grid[3], state.shape[2] - grid[3], LANES):
+        for c in range(len(layout.channels)):
+            for n in range(layout.margin, state.shape[2] - layout.margin, LANES):
                 u = load(state, (old, c, n))
-                left = shift * u + penalty * _laplacian(state, grid, old, c, n)
+                left = shift * u + penalty * _laplacian(state, layout, old, c, n)
                 store(state, (new, c, n), u + step * (load(state, (DATA, c, n)) - left))
 
 
 @inline
-def _trial_image(state: Any, grid: Any, penalty: float, r: float, c: int, n: int) -> Any:
+def _trial_image(
+    state: Any, layout: Layout, norm: Norm, penalty: float, r: float, c: int, n: int
+) -> Any:
     """Scheme A's step for ½‖u − f‖²: (f + r u + β ∇ᵀ(z + y − ∇u)) / (1 + r)."""
-    pull = _adjoint(state, grid, Z, c, n) + _adjoint(state, grid, Y, c, n)
-    pull -= _laplacian(state, grid, U, c, n)
+    descent = _adjoint(state, layout, norm, Z, c, n) + _adjoint(state, layout, norm, Y, c, n)
+    descent -= _laplacian(state, layout, U, c, n)
     data, u = load(state, (DATA, c, n)), load(state, (U, c, n))
-    return (data + r * u + penalty * pull) * (1 / (1 + r))
+    return (data + r * u + penalty * descent) * (1 / (1 + r))
 
 
 @inline
@@ -170,87 +236,86 @@ def _image_error(state: Any, c: int, n: int) -> Any:
 
 
 @inline
-def _stretch(first: int, start: int, stop: int) -> range:
-    return range(max(first, start), min(first + _STRETCH, stop), LANES)
+def _chunk(first: int, start: int, stop: int) -> range:
+    return range(max(first, start), min(first + _CHUNK, stop), LANES)
 
 
 @inline
 def sweep(
-    state: Any, grid: Any, norm: Any, move: Any, ratio: float, start: int, stop: int
+    state: Any, layout: Layout, norm: Norm, correction: Correction, ratio: float, span: Any
 ) -> tuple[float, float]:
     """One whole iteration of denoising with scheme A on u, where r = ratio · β.
 
-    It applies the back-substitution correction that the last call made possible, with `move` as
-    (that call's β, α, this call's β), and then finds the next trial image. The five stages follow
-    each other down the image, each as far behind as its neighbours reach, so memory is read once.
-    Returns eᵀDe / β and (φ − eᵀDe) / β, summed from `start` to `stop`.
+    It applies the back-substitution correction that the last call made possible, and then finds
+    the next trial image. The five stages follow each other down the image, each as far behind as
+    its neighbours reach, so memory is read once. Returns eᵀDe / β and (φ − eᵀDe) / β, summed over
+    the pixels from ``span[0]`` to ``span[1]``.
     """
-    previous, alpha, penalty = move
-    margin, channels = grid[3], len(grid[4])
+    penalty, margin, channels = correction.next_penalty, layout.margin, len(layout.channels)
     end = state.shape[2] - margin
     squares, cross = zeros(state), zeros(state)
-    for lead in range(margin, end + 3 * margin, _STRETCH):
+    for lead in range(margin, end + 3 * margin, _CHUNK):
         # u moves by α(ũ − u) + ∇ᵀ(new z − old z) / ratio: the old z first, the new z below.
-        for n in _stretch(lead, margin, end):
+        for n in _chunk(lead, margin, end):
             for c in range(channels):
                 u = load(state, (U, c, n))
-                u += alpha * (load(state, (TRIAL, c, n)) - u)
-                store(state, (U, c, n), u - (1 / ratio) * _adjoint(state, grid, Z, c, n))
-        for n in _stretch(lead - margin, margin, end):
-            _correct(state, grid, norm, (previous, 1.0, alpha, penalty), n)
-        for n in _stretch(lead - margin, margin, end):
+                u += correction.alpha * (load(state, (TRIAL, c, n)) - u)
+                store(state, (U, c, n), u - (1 / ratio) * _adjoint(state, layout, norm, Z, c, n))
+        for n in _chunk(lead - margin, margin, end):
+            _correct(state, layout, norm, correction, n)
+        for n in _chunk(lead - margin, margin, end):
             for c in range(channels):
                 u = load(state, (U, c, n))
-                store(state, (U, c, n), u + (1 / ratio) * _adjoint(state, grid, Z, c, n))
-        for n in _stretch(lead - 2 * margin, margin, end):
+                store(state, (U, c, n), u + (1 / ratio) * _adjoint(state, layout, norm, Z, c, n))
+        for n in _chunk(lead - 2 * margin, margin, end):
             for c in range(channels):
-                trial = _trial_image(state, grid, penalty, ratio * penalty, c, n)
+                trial = _trial_image(state, layout, norm, penalty, ratio * penalty, c, n)
                 store(state, (TRIAL, c, n), trial)
-        for n in _stretch(lead - 3 * margin, start, stop):
-            for first in range(0, len(grid[1]), len(norm[0])):
-                removed = _removed(state, grid, norm, penalty, 1.0, first, n)
+        for n in _chunk(lead - 3 * margin, span[0], span[1]):
+            for first in range(0, len(layout.offsets), len(norm.axes)):
+                shrinkage = _shrinkage(state, layout, norm, penalty, 1.0, first, n)
                 for c in range(channels):
                     eu = _image_error(state, c, n)
                     if first == 0:
                         squares += ratio * eu * eu
-                    for k in range(first, first + len(norm[0])):
-                        ez, ey = _errors(state, grid, norm, 1.0, removed, k, c, n)
-                        slope = _per_length(grid, k, _image_error(state, c, n + grid[1][k]) - eu)
+                    for k in range(first, first + len(norm.axes)):
+                        ez, ey = _errors(state, layout, norm, 1.0, shrinkage, (k, c, n))
+                        ahead = _image_error(state, c, n + layout.offsets[k])
                         squares += ez * ez + ey * ey
-                        cross += (ey - ez) * slope - ez * ey
+                        cross += (ey - ez) * _per_length(layout, k, ahead - eu) - ez * ey
     return total(squares), total(cross)
 
 
 @kernel
 def duality_gap(
-    state: Any, grid: Any, norm: Any, penalty: float, slack: float, start: int, stop: int
+    state: Any, layout: Layout, norm: Norm, penalty: float, slack: float, start: int, stop: int
 ) -> float:
-    """The gap of ½‖u − f‖² + θ(∇u) at the trial image, summed from `start` to `stop`.
+    """The duality gap of ½‖u − f‖² + θ(∇u) at the trial image, summed from `start` to `stop`.
 
     y is first replaced by ỹ, which makes λ feasible. Every term of the sum is then 0 or more;
     a share `slack` of θ is added to cover rounding.
     """
-    group, weight, knee, _ = norm
-    for n in range(grid[3], state.shape[2] - grid[3], LANES):
-        _correct(state, grid, norm, (penalty, 1.0, 1.0, penalty), n)
+    weight, delta = norm.weight, norm.delta
+    for n in range(layout.margin, state.shape[2] - layout.margin, LANES):
+        _correct(state, layout, norm, Correction(penalty, 1.0, 1.0, penalty), n)
     gap = 0.0
     for n in range(start, stop, LANES):
         terms = zeros(state)
-        for c in range(len(grid[4])):
+        for c in range(len(layout.channels)):
             misfit = load(state, (TRIAL, c, n)) - load(state, (DATA, c, n))
-            misfit -= penalty * _adjoint(state, grid, Y, c, n)
+            misfit -= penalty * _adjoint(state, layout, norm, Y, c, n)
             terms += 0.5 * misfit * misfit
-        for first in range(0, len(grid[1]), len(group)):
+        for first in range(0, len(layout.offsets), len(norm.axes)):
             squares = zeros(state)
-            for k in range(first, first + len(group)):
-                for c in range(len(grid[4])):
-                    slope = _difference(state, grid, TRIAL, k, c, n)
+            for k in range(first, first + len(norm.axes)):
+                for c in range(len(layout.channels)):
+                    slope = _difference(state, layout, TRIAL, k, c, n)
                     multiplier = penalty * load(state, (Y + 2 * k, c, n))
                     squares += slope * slope
-                    terms += multiplier * (slope + (0.5 * knee / weight) * multiplier)
+                    terms += multiplier * (slope + (0.5 * delta / weight) * multiplier)
             length = sqrt(squares + _TINY)
-            rounded = min(length, knee)
-            value = length - rounded + rounded * rounded * (0.5 / (knee + _TINY))
+            rounded = min(length, delta)
+            value = length - rounded + rounded * rounded * (0.5 / (delta + _TINY))
             terms += weight * (1 + slack) * value
         gap += total(terms)
     return gap

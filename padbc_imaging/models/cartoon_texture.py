@@ -1,12 +1,12 @@
-"""An image as a cartoon plus a texture."""
+"""Cartoon + texture: morphological component analysis (Starck, Elad and Donoho, 2005)."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..functions import L1, L21
+from ..functions.masked import masked
 from .frames import check_frame, frame_reach, make_frame, redundancy
-from .masked import masked
 from .prior import Prior, Regulariser, check_positive
 from .rules import norm_term
 from .scene import Scene
@@ -55,7 +55,7 @@ class CartoonTexture(Prior):
         frame, gain = make_frame(scene, self.frame, self.levels, decimated=False)
         sparsity = self.texture * weight / len(scene.data) ** 0.5
         sparse = L1(sparsity * np.where(gain > 0, gain, gain.max() or 1.0))
-        edges = masked(L21(weight, COUPLED), scene.inside)
+        edges = masked(L21(weight, COUPLED), scene.forward.grid.interior_differences)
         return Regulariser(
             [
                 norm_term(scene, edges, {"u": scene.gradient, "t": -scene.gradient}, weight / 2),

@@ -4,8 +4,8 @@ from numbers import Integral
 
 import numpy as np
 
-from ..operators import LocalCosines, StationaryWavelet, Wavelet
-from ..operators.colour import Mixed
+from ..operators import LocalCosines, Operator, StationaryWavelet, Wavelet
+from ..operators.colour import OPPONENT, ChannelRotation
 from ..operators.cosines import SIDE
 from .scene import Scene
 
@@ -14,6 +14,10 @@ def check_frame(name: str, levels: int) -> None:
     """Raise ValueError unless `make_frame` would accept these."""
     if not isinstance(levels, Integral):
         raise ValueError(f"levels must be a whole number; got {levels!r}.")
+    if not isinstance(name, str):
+        raise ValueError(
+            f"frame must be 'cosines' or a wavelet's name, such as 'db4'; got {name!r}."
+        )
     if name != "cosines":
         Wavelet((1,), name, levels=levels)
 
@@ -30,13 +34,20 @@ def frame_reach(name: str, levels: int) -> int:
     return SIDE if name == "cosines" else 4 * 2**levels
 
 
-def make_frame(scene: Scene, name: str, levels: int, decimated: bool) -> tuple[Mixed, np.ndarray]:
-    """W, and the standard deviation of each detail under unit white noise; 0 on the means."""
+def make_frame(
+    scene: Scene, name: str, levels: int, decimated: bool
+) -> tuple[Operator, np.ndarray]:
+    """W, and the standard deviation of each detail under unit white noise; 0 on the means.
+
+    For RGB it acts on luma and chroma, in which a picture is sparser.
+    """
+    frame: Operator
     if name == "cosines":
-        cosines = LocalCosines(scene.shape)
-        gain = np.full(cosines.output_shape[2:], cosines.noise_gain, np.float32)
+        frame = LocalCosines(scene.shape)
+        gain = np.full(frame.output_shape[2:], LocalCosines.noise_gain, np.float32)
         gain[0, 0] = 0
-        return Mixed(cosines, scene.mixing), gain
-    kind = Wavelet if decimated else StationaryWavelet
-    wavelet = kind(scene.shape, name, levels=levels, axes=scene.axes)
-    return Mixed(wavelet, scene.mixing), wavelet.noise_gain
+    else:
+        kind = Wavelet if decimated else StationaryWavelet
+        frame = wavelet = kind(scene.shape, name, levels=levels, axes=scene.axes)
+        gain = wavelet.noise_gain
+    return frame @ ChannelRotation(OPPONENT, scene.shape) if scene.rgb else frame, gain

@@ -9,9 +9,9 @@ from typing import ClassVar
 import numpy as np
 
 from ..operators.cosines import SIDE
-from .rules import variation_weight
+from ..solvers.splitting import Term
+from .rules import tv_weight
 from .scene import Scene
-from .term import Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +44,16 @@ class Prior(ABC):
 
     def weight(self, scene: Scene) -> float:
         """Return the weight to use if the user gives none; by default the best one for TV."""
-        return variation_weight(scene)
+        return tv_weight(scene.forward)
 
     def tolerance(self, scene: Scene, weight: float) -> float:
         """Return the `tol` to use if the user gives none."""
-        return 2e-3 if scene.psf is None and scene.fit == "gaussian" else 5e-3
+        return 2e-3 if scene.forward.likelihood.quadratic and not scene.forward.blurs else 5e-3
 
     def reach(self, scene: Scene, weight: float) -> float:
         """Return how many pixels away the data still matters to the result."""
-        # Flat patches grow with the weight: first against the roughness, then the contrast.
-        return max(min(12 + 16 * weight / scene.roughness, 96), 60 * weight)
+        # Flat patches grow with the weight: first against the mean gradient, then the contrast.
+        return max(min(12 + 16 * weight / scene.mean_gradient, 96), 60 * weight)
 
     @property
     def period(self) -> int:

@@ -1,14 +1,12 @@
 """Total generalised variation of second order (Bredies, Kunisch and Pock, 2010)."""
 
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
-from typing import Any
-
-import numpy as np
 
 from ..functions import L21
-from ..operators import Identity, Operator, Stack
-from .masked import masked
+from ..functions.masked import masked
+from ..functions.symmetric import SymmetricL21
+from ..operators import Identity
+from ..operators.base import Componentwise
 from .prior import Prior, Regulariser, check_positive
 from .rules import norm_term
 from .scene import Scene
@@ -38,29 +36,22 @@ class TGV(Prior):
     def weight(self, scene: Scene) -> float:
         return 0.95 * super().weight(scene)
 
+    def footprint(self, scene: Scene) -> int:
+        return 24 * len(scene.axes) ** 2
+
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
-        partials: Any = scene.gradient.operators
-        axes = range(len(partials))
-        pairs = list(combinations_with_replacement(axes, 2))
-        first: dict[str, Operator] = {"u": scene.gradient}
-        second: dict[str, Operator] = {}
-        for i in axes:
-            first[f"p{i}"] = Stack([-Identity(scene.shape) if k == i else None for k in axes])
-            # Ep lists ∂_a p_a, and (∂_b p_a + ∂_a p_b) / √2 for the two entries off the diagonal.
-            second[f"p{i}"] = Stack(
-                [
-                    (1.0 if a == b else 0.5**0.5) * partials[a + b - i] if i in (a, b) else None
-                    for a, b in pairs
-                ]
-            )
-        inside = scene.inside
-        both = None if inside is None else np.stack([inside[a] & inside[b] for a, b in pairs])
-        edges = masked(L21(weight, COUPLED), inside)
-        bends = masked(L21(self.ratio * weight, COUPLED), both)
+        ndim, interior = len(scene.axes), scene.forward.grid.interior_differences
+        first = masked(L21(weight, COUPLED), interior)
+        minus_p = Componentwise(-Identity(scene.shape), ndim)
+        # The rows hold all of ∇p, and the function takes its symmetric part. The components of p
+        # then do not meet in any row, and all have the same linear system.
+        both = None if interior is None else interior[:, None] & interior
+        second = masked(SymmetricL21(self.ratio * weight), both)
+        jacobian = Componentwise(scene.gradient, ndim)
         return Regulariser(
             [
-                norm_term(scene, edges, first, weight),
+                norm_term(scene, first, {"u": scene.gradient, "p": minus_p}, weight),
                 # Slopes change far less from pixel to pixel than the data does.
-                norm_term(scene, bends, second, 8 * self.ratio * weight),
+                norm_term(scene, second, {"p": jacobian}, 8 * self.ratio * weight),
             ]
         )

@@ -1,11 +1,12 @@
-"""The weights of the adaptive ℓ1 norm, from a pilot estimate."""
+"""The weights of the adaptive ℓ1 norm, from a pilot estimate.
+
+This is one round of reweighted ℓ1 minimisation (Candès, Wakin and Boyd, 2008).
+"""
 
 import numpy as np
 
 from ..operators import LocalCosines
-from ..operators.colour import Mixed
 from ..operators.cosines import SIDE
-from .data import curvature
 from .scene import Scene
 
 _FREQUENCY = np.hypot(*np.divmod(np.arange(SIDE**2), SIDE)).astype(np.float32) / SIDE
@@ -13,39 +14,44 @@ _RINGING = 0.9  # share of a block's RMS coefficient that goes at frequency 1
 
 
 def adaptive_thresholds(
-    scene: Scene, frame: Mixed, gain: np.ndarray, pilot: np.ndarray, height: float, knee: float
+    coefficients: np.ndarray, noise: np.ndarray, peak: float, half_width: float
 ) -> np.ndarray:
-    """t = height · s / (1 + (c / (knee · s))²) for each coefficient c of the pilot.
+    """t = peak · s / (1 + (c / (half_width · s))²), in the place of the pilot's coefficients c.
 
-    s is the coefficient's noise for σ = 1: the frame's `gain`, shaped by the scene's grain
-    where the frame is local cosines. Against a stiffer data term, t is that much larger.
+    s is the `noise` of each coefficient for σ = 1.
     """
-    coefficients = frame.apply(pilot)
-    noise, stiffness, ringing = gain, None, None
-    if isinstance(frame.frame, LocalCosines):
-        means = frame.frame.means(coefficients)[..., None, None]
-        brightness = means[:1] / 3**0.5 if scene.rgb else means
-        noise = gain * np.sqrt(scene.grain.spectrum, dtype=np.float32)[:, None, None]
-        if scene.grain.ringing:
-            ringing = _against_ringing(coefficients, height * noise[0].mean(), scene.grain.ringing)
-        if scene.grain.curves:
-            noise = noise * np.sqrt([scene.grain.gain(*pair) for pair in enumerate(brightness)])
-        stiffness = curvature(scene, brightness)
-
-    # In place, since there are eight coefficients to a pixel.
-    thresholds = coefficients
-    thresholds /= np.maximum(np.float32(knee) * noise, 1e-9)
+    thresholds = coefficients  # in place, since there are eight coefficients to a pixel
+    thresholds /= np.maximum(np.float32(half_width) * noise, 1e-9)
     np.square(thresholds, out=thresholds)
     thresholds += 1
-    np.divide(np.float32(height) * noise, thresholds, out=thresholds)
-    if stiffness is not None:
-        thresholds *= stiffness
+    return np.divide(np.float32(peak) * noise, thresholds, out=thresholds)
+
+
+def cosine_thresholds(
+    scene: Scene, coefficients: np.ndarray, gain: np.ndarray, peak: float, half_width: float
+) -> np.ndarray:
+    """The same for local cosines, whose s follows the noise by frequency and brightness.
+
+    Where the data term curves more, t is that much larger.
+    """
+    profile = scene.forward.profile
+    means = LocalCosines(scene.shape).means(coefficients)[..., None, None]
+    brightness = means[:1] / 3**0.5 if scene.rgb else means
+    noise = gain * np.sqrt(profile.spectrum, dtype=np.float32)[:, None, None]
+    ringing = None
+    if profile.ringing:
+        ringing = _jpeg_thresholds(coefficients, peak * noise[0].mean(), profile.ringing)
+    if profile.curves:
+        noise = noise * np.sqrt([profile.variance_factor(*pair) for pair in enumerate(brightness)])
+    thresholds = adaptive_thresholds(coefficients, noise, peak, half_width)
+    if (curvature := scene.forward.likelihood.curvature(brightness)) is not None:
+        thresholds *= curvature
     if ringing is not None:
         thresholds += ringing
     return thresholds
 
 
-def _against_ringing(coefficients: np.ndarray, most: float, sureness: float) -> np.ndarray:
+def _jpeg_thresholds(coefficients: np.ndarray, cap: float, confidence: float) -> np.ndarray:
     """A soft threshold for JPEG's own error, which grows with frequency and beside edges."""
     edges = np.sqrt(np.mean(coefficients[:1, ..., 1:] ** 2, axis=-1, keepdims=True))
-    return np.minimum(edges, most) * (np.float32(_RINGING * sureness) * _FREQUENCY)
+    return np.minimum(edges, cap) * (np.float32(_RINGING * confidence) * _FREQUENCY)

@@ -1,13 +1,13 @@
-"""Total variation."""
+"""Total variation (Rudin, Osher and Fatemi, 1992), coupled over the channels."""
 
 from dataclasses import dataclass
 
 from ..functions import L21, Function, Huber
-from .masked import masked
+from ..functions.masked import masked
+from ..solvers.splitting import Term
 from .prior import Prior, Regulariser, check_positive
 from .rules import norm_term
 from .scene import Scene
-from .term import Term
 
 #: In ∇u the first axis is the direction and the second the channel. A norm over both couples the
 #: channels, so that an edge moves in all of them together and leaves no colour fringe.
@@ -16,10 +16,11 @@ COUPLED = (0, 1)
 
 def on_gradient(scene: Scene, norm: Function, weight: float) -> Term:
     """A norm, with this weight in it, of the differences within the scene."""
-    return norm_term(scene, masked(norm, scene.inside), {"u": scene.gradient}, weight)
+    interior = masked(norm, scene.forward.grid.interior_differences)
+    return norm_term(scene, interior, {"u": scene.gradient}, weight)
 
 
-def variation(scene: Scene, weight: float) -> Term:
+def tv_term(scene: Scene, weight: float) -> Term:
     """weight · Σ|∇u|."""
     return on_gradient(scene, L21(weight, COUPLED), weight)
 
@@ -54,7 +55,9 @@ class TV(Prior):
 
 @dataclass(frozen=True)
 class HuberTV(Prior):
-    """w Σ h(|∇u|), with h a parabola up to δ and a line beyond: TV that keeps gentle slopes.
+    """w Σ h(|∇u|), with h Huber's function: TV that keeps gentle slopes.
+
+    h is a parabola up to δ and a line beyond.
 
     Parameters
     ----------
@@ -72,6 +75,6 @@ class HuberTV(Prior):
             check_positive(delta=self.delta)
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
-        delta = scene.roughness / 10 if self.delta is None else self.delta / scene.scale
+        delta = scene.mean_gradient / 10 if self.delta is None else self.delta / scene.scale
         huber = Huber(weight, delta, COUPLED)
         return Regulariser([on_gradient(scene, huber, weight)])

@@ -1,17 +1,17 @@
 """Sparsity in a wavelet or cosine frame, together with total variation."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..functions import L1
+from ..solvers.splitting import Term
 from .frames import check_frame, frame_reach, make_frame, redundancy
-from .pilot import pilot
+from .pilot import pilot_estimate
 from .prior import Prior, Regulariser
-from .rules import norm_term, variation_weight
+from .rules import norm_term, tv_weight
 from .scene import Scene
-from .term import Term
-from .thresholds import adaptive_thresholds
-from .tv import variation
+from .thresholds import adaptive_thresholds, cosine_thresholds
+from .tv import tv_term
 
 
 @dataclass(frozen=True)
@@ -21,9 +21,10 @@ class WaveletTV(Prior):
     Parameters
     ----------
     adaptive
-        If True, each threshold t is large where a pilot estimate finds no signal and near zero
-        where it does, and the weight is the level of noise to remove. If False, t is the weight
-        times the noise of its band, and μ a quarter of the weight: the textbook model.
+        If True, each threshold t is large where a pilot estimate (BM3D's first stage) finds no
+        signal and near zero where it does, and the weight is the level of noise to remove. If
+        False, t is the weight times the noise of its band, and μ a quarter of the weight: the
+        textbook model.
     frame
         ``"cosines"`` for 8×8 local cosines, or an orthogonal wavelet of PyWavelets.
     levels, decimated
@@ -42,18 +43,19 @@ class WaveletTV(Prior):
 
     def weight(self, scene: Scene) -> float:
         if not self.adaptive:
-            return variation_weight(scene)
+            return tv_weight(scene.forward)
         # Under a blur, strong noise leaves the pilot less sure than its level says.
-        return scene.sigma * (1.0 if scene.psf is None else 1 + min(scene.sigma, 0.5) / 2)
+        return scene.sigma * (1 + min(scene.sigma, 0.5) / 2 if scene.forward.blurs else 1.0)
 
     def tolerance(self, scene: Scene, weight: float) -> float:
         if not self.adaptive:
             return super().tolerance(scene, weight)
-        if scene.psf is not None or scene.fit == "exact":
-            return 0.03 if scene.psf is None else 0.01
+        if scene.forward.ill_posed:
+            return 0.01 if scene.forward.blurs else 0.03
         # The picture has stopped improving by then. Fainter noise asks for finer work, but not
         # finer than float32 can do, or than a guess at missing pixels deserves.
-        return 0.014 * math.sqrt(min(max(weight, 0.01 if scene.missing else 1e-4), 1.0))
+        least = 0.01 if scene.forward.missing_share else 1e-4
+        return 0.014 * math.sqrt(min(max(weight, least), 1.0))
 
     def reach(self, scene: Scene, weight: float) -> float:
         search = 24 if len(scene.axes) == 2 else 8  # of the pilot, for similar patches
@@ -75,22 +77,26 @@ class WaveletTV(Prior):
         share = 1 / math.sqrt(len(scene.data))
         if not self.adaptive:
             sparse = norm_term(scene, L1(share * weight * gain), {"u": frame}, 1.5 * weight)
-            return Regulariser([sparse, variation(scene, weight / 4)])
+            return Regulariser([sparse, tv_term(scene, weight / 4)])
 
         # A pilot that expects too little noise keeps it in blotches. So a weight under the known
         # level lowers the thresholds instead, which leaves an even grain.
-        gentleness = min(weight / scene.sigma, 1.0) ** 2
-        scene = replace(scene, sigma=max(weight, scene.sigma))
-        guess, spread = pilot(scene)
-        # `pull` is the force that it takes to hold a coefficient at zero against the data.
-        if scene.psf is None:
-            pull, knee, edges = scene.sigma**2 / spread, 0.15 * spread, 0.04
-        else:  # TV gets a larger part, as it forgives a PSF that is not quite right
-            pull, knee, edges = share * variation_weight(scene), 0.3 * spread, 0.3
-        pull *= max(gentleness, 1e-6)
-        norm = L1(adaptive_thresholds(scene, frame, gain, guess, 4 * pull, knee))
-        if scene.psf is None and scene.fit != "exact":
-            sparse = Term(norm, {"u": frame}, 8 * pull / spread, 0.2 * pull / spread)
+        reduction = max(min(weight / scene.sigma, 1.0) ** 2, 1e-6)
+        scene = scene.with_forward(sigma=max(weight, scene.sigma))
+        pilot, error = pilot_estimate(scene)
+        # `threshold` is the least that holds a coefficient of pure noise at zero against the data.
+        if scene.forward.blurs:  # TV gets a larger part, as it forgives a PSF that is a little off
+            threshold, half_width, tv_share = share * tv_weight(scene.forward), 0.3 * error, 0.3
         else:
-            sparse = norm_term(scene, norm, {"u": frame}, 3.5 * pull)
-        return Regulariser([sparse, variation(scene, edges * pull)], guess)
+            threshold, half_width, tv_share = scene.sigma**2 / error, 0.15 * error, 0.04
+        threshold *= reduction
+        arguments = frame.apply(pilot), gain, 4 * threshold, half_width
+        if self.frame == "cosines":
+            norm = L1(cosine_thresholds(scene, *arguments))
+        else:
+            norm = L1(adaptive_thresholds(*arguments))
+        if scene.forward.ill_posed:
+            sparse = norm_term(scene, norm, {"u": frame}, 3.5 * threshold)
+        else:
+            sparse = Term(norm, {"u": frame}, 8 * threshold / error, 0.2 * threshold / error)
+        return Regulariser([sparse, tv_term(scene, tv_share * threshold)], pilot)

@@ -3,5 +3,6 @@
 from .description import Noise
 from .estimation import Estimate, estimate
 from .impulses import impulses_in
+from .profile import NoiseProfile
 
-__all__ = ["Estimate", "Noise", "estimate", "impulses_in"]
+__all__ = ["Estimate", "Noise", "NoiseProfile", "estimate", "impulses_in"]

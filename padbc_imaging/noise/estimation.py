@@ -6,26 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models.grain import Grain
 from ..operators.colour import OPPONENT, mix
 from ..operators.cosines import SIDE
-from .blocks import RING, Blocks, rings
+from .blocks import BAND, BlockSpectra, band_means
 from .brightness import slope
 from .description import Noise
 from .impulses import find_impulses, impulses_in
 from .jpeg import quantised_share
-from .spectrum import Measurement, measure
+from .profile import NoiseProfile
+from .spectrum import NoiseSpectrum, measure_spectrum
 
-_LEAST_BLOCKS = 30
-_SCALES = (RING >= 5, (RING >= 3) & (RING <= 4), (RING >= 1) & (RING <= 2))
+_MIN_BLOCKS = 30
+_SCALES = (BAND >= 5, (BAND >= 3) & (BAND <= 4), (BAND >= 1) & (BAND <= 2))
 
 
 class Estimate(NamedTuple):
-    """The noise for people, and for models: the white `level` that matters as much, and `grain`."""
+    """`noise` is for people. A model takes `level`, the equivalent white σ, and its `profile`."""
 
     noise: Noise
     level: float
-    grain: Grain
+    profile: NoiseProfile
 
 
 def estimate(
@@ -38,7 +38,7 @@ def estimate(
     """
     if rgb and not known.all(axis=0).any():  # no pixel has a luma, as in a mosaic
         apart = estimate(pixels, known, rgb=False, kind=kind, blurred=blurred)
-        return apart._replace(grain=Grain.white(len(pixels)))
+        return apart._replace(profile=NoiseProfile.white(len(pixels)))
     impulses, extremes = find_impulses(pixels, known) if kind in ("auto", "impulse") else (0.0, ())
     if extremes:
         known = known & ~impulses_in(pixels, extremes)
@@ -48,18 +48,18 @@ def estimate(
     )
     # Squares are taken relative to the largest scale, to stay within range.
     unit = max(scales)
-    variance, removed = (
+    variance, effective = (
         np.concatenate(
             [getattr(m, name) * (s / unit) ** 2 for m, s in zip(found, scales, strict=True)]
         )
-        for name in ("variance", "removed")
+        for name in ("variance", "effective")
     )
     by_channel = variance.mean(axis=1)
     if rgb:  # luma and chroma alone do not tell which colour is the noisy one
         shares = np.maximum(np.diag(OPPONENT.T @ found[0].covariance @ OPPONENT), 1e-30)
         by_channel = by_channel.sum() * shares / shares.sum()
     slopes = [
-        slope(m.levels, m.gains) * s * s * m.variance.mean()
+        slope(m.levels, m.factors) * s * s * m.variance.mean()
         for m, s in zip(found, scales, strict=True)
     ]
     gain = float(np.mean(slopes))
@@ -75,20 +75,20 @@ def estimate(
         extremes=extremes,
         clipped=float(np.mean(clipped)),
     )
-    level = removed[:, (RING >= 1) & (RING <= 4)].mean()
+    level = effective[:, (BAND >= 1) & (BAND <= 4)].mean()
     if level == 0:
-        return Estimate(noise, 0.0, Grain.white(len(pixels)))
-    return Estimate(noise, unit * math.sqrt(level), _grain(removed / level, found))
+        return Estimate(noise, 0.0, NoiseProfile.white(len(pixels)))
+    return Estimate(noise, unit * math.sqrt(level), _profile(effective / level, found))
 
 
 def _measure_group(
     pixels: np.ndarray, known: np.ndarray, rgb: bool, kind: str, blurred: bool
-) -> tuple[Measurement, float, float]:
+) -> tuple[NoiseSpectrum, float, float]:
     """Measure channels that share their edges. Also gives the variances' unit, and the clipping."""
     values = pixels[known]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     if low == high:
-        return Measurement.white(np.zeros(len(pixels))), 1e-300, 0.0
+        return NoiseSpectrum.white(np.zeros(len(pixels))), 1e-300, 0.0
     scale = high - low
     with np.errstate(all="ignore"):  # masked pixels may hold anything
         planes = np.subtract(pixels, low, dtype=np.result_type(pixels, np.float32)) / scale
@@ -100,24 +100,26 @@ def _measure_group(
         order = np.argsort(planes.shape[1:], kind="stable")
         planes, saturated = planes.transpose(0, *(order + 1)), saturated.transpose(order)
 
-    blocks = Blocks.of(planes, saturated) if min(planes.shape[2:]) >= SIDE else None
-    if blocks is None or len(blocks) < _LEAST_BLOCKS:
+    blocks = BlockSpectra.of(planes, saturated) if min(planes.shape[2:]) >= SIDE else None
+    if blocks is None or len(blocks) < _MIN_BLOCKS:
         return (
-            Measurement.white(np.array([_variance_from_bends(c) for c in planes])),
+            NoiseSpectrum.white(np.array([_variance_from_second_differences(c) for c in planes])),
             scale,
             clipped,
         )
-    if _is_drawn(blocks, np.count_nonzero(values == low) / values.size, clipped):
-        return Measurement.white(np.zeros(len(pixels))), scale, 0.0
-    found = measure(blocks, quantised_share(planes[0]), kind, blurred)
+    if _is_line_art(blocks, np.count_nonzero(values == low) / values.size, clipped):
+        return NoiseSpectrum.white(np.zeros(len(pixels))), scale, 0.0
+    found = measure_spectrum(blocks, quantised_share(planes[0]), kind, blurred)
     levels = low + scale * found.levels / math.sqrt(len(planes))
     if blurred:
         # Rounding that no noise has dithered leaves contours, which are far from white.
-        found = replace(found, removed=np.maximum(found.removed, (_step(values) / scale) ** 2))
+        found = replace(
+            found, effective=np.maximum(found.effective, (_quantisation_step(values) / scale) ** 2)
+        )
     return replace(found, levels=levels), scale, clipped
 
 
-def _is_drawn(blocks: Blocks, black: float, white: float) -> bool:
+def _is_line_art(blocks: BlockSpectra, black: float, white: float) -> bool:
     """Whether this is clean line art, given the shares of its least and its greatest value.
 
     Its flat parts look clipped, which leaves only edges to measure. Noise that took just two
@@ -125,28 +127,28 @@ def _is_drawn(blocks: Blocks, black: float, white: float) -> bool:
     """
     if min(black, white) < 0.01 or black + white < 0.8:
         return False
-    by_ring = rings(blocks.energy[0].mean(axis=0))
-    return bool(by_ring[2] > 4 * by_ring[6])
+    by_band = band_means(blocks.energy[0].mean(axis=0))
+    return bool(by_band[2] > 4 * by_band[6])
 
 
-def _step(values: np.ndarray) -> float:
-    """The spacing of the values if they lie on a ladder of 8 bits or finer, and otherwise 0."""
-    ladder = np.unique(values[:: max(values.size // 50_000, 1)]).astype(np.float64)
-    gaps = np.diff(ladder)
-    return float(np.median(gaps)) if 32 <= len(ladder) <= values.size // 20 else 0.0
+def _quantisation_step(values: np.ndarray) -> float:
+    """The spacing of the values if they are quantised to 8 bits or finer, and otherwise 0."""
+    levels = np.unique(values[:: max(values.size // 50_000, 1)]).astype(np.float64)
+    steps = np.diff(levels)
+    return float(np.median(steps)) if 32 <= len(levels) <= values.size // 20 else 0.0
 
 
-def _variance_from_bends(planes: np.ndarray) -> float:
+def _variance_from_second_differences(planes: np.ndarray) -> float:
     """A rough white variance, for pictures too small or too broken up to hold whole blocks."""
-    bends = np.concatenate([np.diff(planes, 2, axis=axis).ravel() for axis in (-2, -1)])
-    if not np.isfinite(bends).any():  # no three known pixels in a line, so close the gaps
-        bends = np.diff(planes[np.isfinite(planes)], 2)
-    bends = np.abs(bends[np.isfinite(bends)])
-    # The lower quartile of a normal variable's size is 0.3186, and a bend has variance 6.
-    return float(np.quantile(bends, 0.25) / 0.3186) ** 2 / 6 if bends.size else 0.0
+    differences = np.concatenate([np.diff(planes, 2, axis=axis).ravel() for axis in (-2, -1)])
+    if not np.isfinite(differences).any():  # no three known pixels in a line, so close the gaps
+        differences = np.diff(planes[np.isfinite(planes)], 2)
+    differences = np.abs(differences[np.isfinite(differences)])
+    # The lower quartile of a normal variable's size is 0.3186, and the taps give variance 6.
+    return float(np.quantile(differences, 0.25) / 0.3186) ** 2 / 6 if differences.size else 0.0
 
 
-def _grain(spectrum: np.ndarray, found: tuple[Measurement, ...]) -> Grain:
+def _profile(spectrum: np.ndarray, found: tuple[NoiseSpectrum, ...]) -> NoiseProfile:
     varying = any(len(m.levels) > 1 for m in found)
-    curves = tuple((m.levels, m.gains) for m in found if varying)
-    return Grain(spectrum, curves, min(m.ringing for m in found))
+    curves = tuple((m.levels, m.factors) for m in found if varying)
+    return NoiseProfile(spectrum, curves, min(m.ringing for m in found))

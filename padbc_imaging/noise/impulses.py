@@ -2,8 +2,8 @@
 
 import numpy as np
 
-_LEAST_SHARE = 5e-4
-_LEAST_COUNT = 8
+_MIN_SHARE = 5e-4
+_MIN_COUNT = 8
 
 
 def find_impulses(planes: np.ndarray, known: np.ndarray) -> tuple[float, tuple[float, ...]]:
@@ -15,33 +15,37 @@ def find_impulses(planes: np.ndarray, known: np.ndarray) -> tuple[float, tuple[f
     values = planes[known]
     if values.size < 100 or (low := values.min()) == (high := values.max()):
         return 0.0, ()
-    if np.count_nonzero((values == low) | (values == high)) < _LEAST_COUNT:
+    if np.count_nonzero((values == low) | (values == high)) < _MIN_COUNT:
         return 0.0, ()
-    height = (planes.astype(np.float64) - float(low)) / (float(high) - float(low))
-    height = height.astype(np.float32)
-    plain = known & (planes != low) & (planes != high)
-    neighbours = _around(plain.astype(np.float32))
-    surroundings = _around(np.where(plain, height, 0)) / np.maximum(neighbours, 1)
+    scaled = (planes.astype(np.float64) - float(low)) / (float(high) - float(low))
+    scaled = scaled.astype(np.float32)
+    ordinary = known & (planes != low) & (planes != high)
+    neighbours = _neighbour_sum(ordinary.astype(np.float32))
+    local_mean = _neighbour_sum(np.where(ordinary, scaled, 0)) / np.maximum(neighbours, 1)
     share, extremes = 0.0, []
     for extreme, end in ((low, 0), (high, 1)):
-        far = known & (neighbours > 0) & (np.abs(surroundings - end) > 0.4)
+        far = known & (neighbours > 0) & (np.abs(local_mean - end) > 0.4)
         at = planes == extreme
         count = np.count_nonzero(hit := far & at)
-        if count < max(_LEAST_COUNT, _LEAST_SHARE * np.count_nonzero(far)):
+        if count < max(_MIN_COUNT, _MIN_SHARE * np.count_nonzero(far)):
             continue
         rate = count / np.count_nonzero(far)
-        nearly = np.count_nonzero(far & plain & (np.abs(height - end) < 0.15))
-        company = _around(at.astype(np.float32))[hit].mean() / 8
-        if count > 3 * nearly and company < 1.3 * rate + 0.06 and rate < 0.5:
+        near_extreme = np.count_nonzero(far & ordinary & (np.abs(scaled - end) < 0.15))
+        clustering = _neighbour_sum(at.astype(np.float32))[hit].mean() / 8
+        if count > 3 * near_extreme and clustering < 1.3 * rate + 0.06 and rate < 0.5:
             share += rate
             extremes.append(extreme.item())
-    return (0.0, ()) if extremes and _are_rare_counts(values) else (float(share), tuple(extremes))
+    return (
+        (0.0, ())
+        if extremes and _are_low_photon_counts(values)
+        else (float(share), tuple(extremes))
+    )
 
 
-def _are_rare_counts(values: np.ndarray) -> bool:
-    """Whether the values are a few rungs of a ladder, each rarer than the one below."""
-    rungs, counts = np.unique(values, return_counts=True)
-    steps = np.diff(rungs.astype(np.float64))
+def _are_low_photon_counts(values: np.ndarray) -> bool:
+    """Whether the values are a few evenly spaced levels, each rarer than the one below."""
+    levels, counts = np.unique(values, return_counts=True)
+    steps = np.diff(levels.astype(np.float64))
     return bool(np.all(np.diff(counts) < 0) and steps.max() < 1.01 * steps.min())
 
 
@@ -56,7 +60,7 @@ def impulses_in(pixels: np.ndarray, extremes: tuple[float, ...]) -> np.ndarray:
     return hit
 
 
-def _around(planes: np.ndarray) -> np.ndarray:
+def _neighbour_sum(planes: np.ndarray) -> np.ndarray:
     """The sum of each sample's eight neighbours."""
     padded = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + [(1, 1)] * 2)
     rows = padded[..., :-2, :] + padded[..., 1:-1, :] + padded[..., 2:, :]

@@ -3,34 +3,43 @@
 import numpy as np
 
 from ..operators.cosines import SIDE
-from .blocks import MIDDLE, lowest, transform, windows
+from .blocks import MID_BANDS, block_dct, block_view, lowest_scoring
 
 
 def quantised_share(luma: np.ndarray) -> float:
-    """How much of the quiet regions' grain JPEG has rounded to zero, from 0 to 1.
+    """How much of the smooth regions' noise JPEG has rounded to zero, from 0 to 1.
 
     On the file's own grid of blocks most coefficients are then zero, and off it they are not.
     The grid is searched for, so cropped pictures and those saved again as PNG are recognised.
     """
     if min(luma.shape[-2:]) < 4 * SIDE:
         return 0.0
-    top, left = _seam(luma), _seam(luma.swapaxes(-2, -1))
+    top, left = _grid_offset(luma), _grid_offset(luma.swapaxes(-2, -1))
     half = SIDE // 2
-    on = np.abs(transform(windows(luma[..., top:-half, left:-half], SIDE)))[..., MIDDLE]
-    off = np.abs(transform(windows(luma[..., top + half :, left + half :], SIDE)))[..., MIDDLE]
+    on = np.abs(block_dct(block_view(luma[..., top:-half, left:-half], SIDE)))[..., MID_BANDS]
+    off = np.abs(block_dct(block_view(luma[..., top + half :, left + half :], SIDE)))[
+        ..., MID_BANDS
+    ]
     on, off = on.reshape(-1, on.shape[-1]), off.reshape(-1, on.shape[-1])
-    # Each grid chooses the quiet places for the other, which keeps the choice from biasing it.
+    # Each grid chooses the smooth places for the other, which keeps the choice from biasing it.
     energies = [np.sum(side**2, axis=1) for side in (on, off)]
     usable = np.flatnonzero(np.minimum(*energies) > 1e-6 * np.nan_to_num(energies[1]).mean())
     if len(usable) < 10:
         return 0.0
-    on, off = on[lowest(usable, energies[1], 0.3)], off[lowest(usable, energies[0], 0.3)]
-    small = np.quantile(off, 0.35)
-    return max(float(np.mean(on <= small) - 0.35) / 0.65, 0.0)
+    on, off = (
+        on[lowest_scoring(usable, energies[1], 0.3)],
+        off[lowest_scoring(usable, energies[0], 0.3)],
+    )
+    # In a drawn picture many coefficients are zero on both grids, but for float32's rounding.
+    small = max(np.quantile(off, 0.35), 1e-5)
+    chance = float(np.mean(off <= small))
+    return max(float(np.mean(on <= small)) - chance, 0.0) / max(1 - chance, 0.65)
 
 
-def _seam(planes: np.ndarray) -> int:
+def _grid_offset(planes: np.ndarray) -> int:
     """The row, modulo 8, on which blocks begin: where the slope changes most."""
-    bends = np.sqrt(np.abs(np.nan_to_num(np.diff(planes[..., ::3], 2, axis=-2)))).mean(axis=(0, 2))
-    profile = bends[: len(bends) // SIDE * SIDE].reshape(-1, SIDE).mean(axis=0)
+    curvature = np.sqrt(np.abs(np.nan_to_num(np.diff(planes[..., ::3], 2, axis=-2)))).mean(
+        axis=(0, 2)
+    )
+    profile = curvature[: len(curvature) // SIDE * SIDE].reshape(-1, SIDE).mean(axis=0)
     return int(np.argmax(profile + np.roll(profile, -1)) + 2) % SIDE

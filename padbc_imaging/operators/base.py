@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from typing import overload
 
 import numpy as np
 
@@ -16,6 +17,8 @@ class Operator(ABC):
     A subclass defines `apply` and `adjoint`. Both keep float32 as float32, leave their argument
     unchanged, and may return it. Overriding `gram`, or setting `norm`, is optional and lets the
     solvers take cheaper or longer steps.
+
+    ``c * A``, ``-A`` and ``A @ B`` are operators too, and ``A @ x`` is ``A.apply(x)``.
 
     Parameters
     ----------
@@ -54,13 +57,48 @@ class Operator(ABC):
 
     @cached_property
     def spectrum(self) -> Spectrum | None:
-        """The result of `gram`, computed once."""
-        return self.gram()
+        """The result of `gram`, computed once.
+
+        A subclass that redefines `apply` may inherit a `gram` that describes only its parent, so
+        that one is first tried on a random array.
+        """
+        spectrum = self.gram()
+        if spectrum is None or not self._redefined_since("gram"):
+            return spectrum
+        return spectrum if self._has_spectrum(spectrum) else None
 
     @cached_property
     def norm(self) -> float | None:
         """The largest singular value, or None if it is unknown."""
         return None if self.spectrum is None else math.sqrt(self.spectrum.largest)
+
+    def _has_spectrum(self, spectrum: Spectrum) -> bool:
+        """Whether AᵀA and this spectrum do the same to a random array."""
+        x = np.random.default_rng(0).standard_normal(self.input_shape)
+        error = self.adjoint(self.apply(x)) - spectrum.apply(x)
+        return bool(np.abs(error).max() <= 1e-6 * spectrum.largest)
+
+    def _redefined_since(self, member: str) -> bool:
+        """Whether `apply` or `adjoint` has been replaced since the class that defines `member`."""
+        kind = type(self)
+        owner = next(parent for parent in kind.__mro__ if member in vars(parent))
+        return any(
+            getattr(owner, name, None) not in (getattr(kind, name), getattr(Operator, name))
+            for name in ("apply", "adjoint")
+        )
+
+    @overload
+    def __matmul__(self, other: "Operator") -> "Operator": ...
+
+    @overload
+    def __matmul__(self, other: np.ndarray) -> np.ndarray: ...
+
+    def __matmul__(self, other: "Operator | np.ndarray") -> "Operator | np.ndarray":
+        if isinstance(other, Operator):
+            return Product(self, other)
+        if np.shape(other) != self.input_shape:
+            raise ValueError(f"{self!r} cannot be applied to shape {np.shape(other)}.")
+        return self.apply(np.asarray(other))
 
     def __rmul__(self, factor: float) -> "Operator":
         return Scaled(self, float(factor))
@@ -111,6 +149,57 @@ class Scaled(Operator):
 
     def __rmul__(self, factor: float) -> Operator:
         return (factor * self.factor) * self.operator
+
+
+class Product(Operator):
+    """One operator after another: what ``outer @ inner`` returns."""
+
+    def __init__(self, outer: Operator, inner: Operator) -> None:
+        if inner.output_shape != outer.input_shape:
+            raise ValueError(
+                f"in A @ B, B gives shape {inner.output_shape} but A takes {outer.input_shape}. "
+                "Make the two equal."
+            )
+        super().__init__(inner.input_shape, outer.output_shape)
+        self.outer, self.inner = outer, inner
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self.outer.apply(self.inner.apply(x))
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self.inner.adjoint(self.outer.adjoint(y))
+
+    def gram(self) -> Spectrum | None:
+        outer, inner = self.outer.spectrum, self.inner.spectrum
+        if outer is None or inner is None:
+            return None
+        if outer.basis is None:
+            return weighted_sum([inner], [outer.largest])
+        # Where the inner operator commutes with the outer Gram matrix, as one periodic
+        # convolution does with another, the two spectra multiply.
+        joint = weighted_sum([outer, inner], [1.0, 1.0])
+        if joint is None or self.inner.input_shape != self.inner.output_shape:
+            return None
+        product = Spectrum(outer.values * inner.values, joint.basis, joint.axes)
+        return product if self._has_spectrum(product) else None
+
+
+class Componentwise(Operator):
+    """The same operator on each component of a vector field, whose first axis counts them."""
+
+    def __init__(self, operator: Operator, count: int) -> None:
+        super().__init__((count, *operator.input_shape), (count, *operator.output_shape))
+        self.operator = operator
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return np.stack([self.operator.apply(component) for component in x])
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return np.stack([self.operator.adjoint(component) for component in y])
+
+    def on_component(self, index: int) -> Operator:
+        """The columns that act on one component."""
+        return Stack([self.operator if k == index else None for k in range(self.input_shape[0])])
 
 
 class Stack(Operator):

@@ -17,20 +17,18 @@ def mix(matrix: np.ndarray | None, channels: np.ndarray) -> np.ndarray:
     return np.einsum("ij,j...->i...", matrix.astype(float_type(channels)), channels)
 
 
-class Mixed(Operator):
-    """A tight frame applied after an orthonormal change of channels, or after none."""
+class ChannelRotation(Operator):
+    """An orthonormal matrix, applied along the first axis."""
 
-    def __init__(self, frame: Operator, matrix: np.ndarray | None) -> None:
-        super().__init__(frame.input_shape, frame.output_shape)
-        self.frame = frame
+    def __init__(self, matrix: np.ndarray, shape: tuple[int, ...]) -> None:
+        super().__init__(shape, shape)
         self.matrix = matrix
-        self.inverse = None if matrix is None else matrix.T
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        return self.frame.apply(mix(self.matrix, x))
+        return mix(self.matrix, x)
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        return mix(self.inverse, self.frame.adjoint(y))
+        return mix(self.matrix.T, y)
 
     def gram(self) -> Spectrum:
         return Spectrum(1.0)

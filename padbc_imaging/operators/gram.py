@@ -47,21 +47,21 @@ class Gram:
         self._shape = operators[0].input_shape
         self.spectrum = weighted_sum([operator.spectrum for operator in operators], weights)
         #: The sum of the terms that are multiples of I, and so a bound on every eigenvalue.
-        self.floor = 0.0
+        self.identity_part = 0.0
         self._others: list[tuple[Operator, float]] = []
         for operator, weight in zip(operators, map(float, weights), strict=True):
             if operator.spectrum is not None and operator.spectrum.basis is None:
-                self.floor += weight * operator.spectrum.largest
+                self.identity_part += weight * operator.spectrum.largest
             else:
                 self._others.append((operator, weight))
-        #: Whether the matrix is `floor` times I.
+        #: Whether the matrix is `identity_part` times I.
         self.scalar = not self._others
         #: Whether its entries are at hand.
         self.explicit = all(isinstance(a, Matrix) and a.explicit for a, _ in self._others)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         """Return the matrix times x."""
-        return sum((w * a.adjoint(a.apply(x)) for a, w in self._others), self.floor * x)
+        return sum((w * a.adjoint(a.apply(x)) for a, w in self._others), self.identity_part * x)
 
     @cached_property
     def norm(self) -> float | None:
@@ -69,7 +69,11 @@ class Gram:
         if self.spectrum is not None:
             return self.spectrum.largest
         (operator, weight), *rest = self._others
-        return None if rest or operator.norm is None else self.floor + weight * operator.norm**2
+        return (
+            None
+            if rest or operator.norm is None
+            else self.identity_part + weight * operator.norm**2
+        )
 
     @cached_property
     def estimated_norm(self) -> float:
@@ -102,7 +106,7 @@ class Gram:
             return Spectrum(spectrum.values + shift, spectrum.basis, spectrum.axes).inverse()
         if self.explicit:
             matrices += [w * a.normal for a, w in self._others if isinstance(a, Matrix)]
-            solve = _factorise(matrices, shift + self.floor)
+            solve = _factorise(matrices, shift + self.identity_part)
         else:
             solve = _conjugate_gradients(
                 lambda x: sum(

@@ -24,16 +24,17 @@ class Matrix(Operator):
     """
 
     def __init__(self, matrix: Any) -> None:
-        #: Whether the entries are at hand, as they are for all but a LinearOperator.
-        self.explicit = not hasattr(matrix, "matvec")
-        if self.explicit and not hasattr(matrix, "tocsr"):
+        #: Whether `matrix` holds the entries: not for a LinearOperator, or if `apply` is redefined.
+        self.explicit = not (hasattr(matrix, "matvec") or self._redefined_since("normal"))
+        has_entries = not hasattr(matrix, "matvec")
+        if has_entries and not hasattr(matrix, "tocsr"):
             matrix = np.asarray(matrix)
         if len(matrix.shape) != 2 or np.dtype(matrix.dtype).kind not in "biuf":
             raise ValueError(
                 "an operator must be an Operator, a LinearOperator or a real 2-D matrix; got "
                 f"shape {matrix.shape} and type {matrix.dtype}. Write one column as a[:, None]."
             )
-        if self.explicit:
+        if has_entries:
             matrix = matrix.tocsr() if hasattr(matrix, "tocsr") else matrix
             matrix = matrix.astype(float_type(matrix), copy=False)
         super().__init__(matrix.shape[1:], matrix.shape[:1])
@@ -62,10 +63,10 @@ class Matrix(Operator):
 
     @cached_property
     def norm(self) -> float | None:
-        if self.spectrum is None and isinstance(self.matrix, np.ndarray):
+        if self.spectrum is None and self.explicit and isinstance(self.matrix, np.ndarray):
             wide = self.matrix if self.input_shape > self.output_shape else self._transpose
             return float(np.sqrt(np.linalg.eigvalsh(wide @ wide.T)[-1]))
         return super().norm
 
     def __rmul__(self, factor: float) -> Operator:
-        return Matrix(float(factor) * self.matrix)
+        return Matrix(float(factor) * self.matrix) if self.explicit else super().__rmul__(factor)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -39,10 +39,18 @@ class Spectrum:
         """The largest eigenvalue."""
         return float(np.max(self.values))
 
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        """Return the matrix times x."""
+        return self._filter(np.asarray)(x)
+
     def inverse(self) -> Callable[[np.ndarray], np.ndarray]:
         """Return the map that applies the inverse matrix; raise LinAlgError if there is none."""
         if np.min(self.values) <= 1e-15 * self.largest:
             raise np.linalg.LinAlgError("the Gram matrix is singular")
+        return self._filter(lambda values: 1 / values)
+
+    def _filter(self, function: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], np.ndarray]:
+        """Return the map Tᵀ diag(function(values)) T."""
         values = np.asarray(self.values)
         axes = [axis for axis in self.axes if values.shape[axis] > 1]
         if self.basis == "fft" and axes:  # real input needs only half of the last axis
@@ -50,23 +58,23 @@ class Spectrum:
 
         @cache
         def gain(dtype: np.dtype) -> np.ndarray:
-            return np.asarray(1 / values, dtype)
+            return np.asarray(function(values), dtype)
 
-        def solve(rhs: np.ndarray) -> np.ndarray:
+        def apply(x: np.ndarray) -> np.ndarray:
             if not axes:
-                return rhs * gain(rhs.dtype)
+                return x * gain(x.dtype)
             from scipy import fft
 
-            with fft.set_workers(threads.for_transform(rhs.size)):
+            with fft.set_workers(threads.for_transform(x.size)):
                 if self.basis == "dct":
-                    modes = fft.dctn(rhs, axes=axes)
-                    modes *= gain(rhs.dtype)
+                    modes = fft.dctn(x, axes=axes)
+                    modes *= gain(x.dtype)
                     return fft.idctn(modes, axes=axes, overwrite_x=True)
-                modes = fft.rfftn(rhs, axes=axes)
-                modes *= gain(rhs.dtype)
-                return fft.irfftn(modes, [rhs.shape[k] for k in axes], axes, overwrite_x=True)
+                modes = fft.rfftn(x, axes=axes)
+                modes *= gain(x.dtype)
+                return fft.irfftn(modes, [x.shape[k] for k in axes], axes, overwrite_x=True)
 
-        return solve
+        return apply
 
 
 def weighted_sum(spectra: Sequence[Spectrum | None], weights: Sequence[float]) -> Spectrum | None:

@@ -1,5 +1,6 @@
 """Wavelet transforms with WᵀW = I on arrays of any size."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -127,16 +128,15 @@ class StationaryWavelet(_Transform):
     def apply(self, x: np.ndarray) -> np.ndarray:
         approximation = np.asarray(x, float_type(x))
         y = np.empty(self.output_shape, approximation.dtype)
-        filled = 0
+        details = iter(y)
         for stage in self._stages:
             bands = [approximation]
-            for axis, level in reversed(stage.items()):
-                halves = [np.split(level.analyse(band, axis), 2, axis) for band in bands]
-                bands = [low for low, _ in halves] + [high for _, high in halves]
-            approximation, *details = bands
-            for detail in details:
-                y[filled] = detail
-                filled += 1
+            *first_axes, (last_axis, last_level) = reversed(stage.items())
+            for axis, level in first_axes:
+                bands = [level.band(band, axis, high) for high in (False, True) for band in bands]
+            for high, band in list(itertools.product((False, True), bands))[1:]:
+                last_level.band(band, last_axis, high, next(details))
+            approximation = last_level.band(bands[0], last_axis, False)
         y[-1] = approximation
         return y
 
@@ -147,7 +147,7 @@ class StationaryWavelet(_Transform):
             bands, details = [approximation, *details[-count:]], details[:-count]
             for axis, level in stage.items():
                 pairs = zip(bands[: len(bands) // 2], bands[len(bands) // 2 :], strict=True)
-                bands = [level.synthesise(np.concatenate(pair, axis), axis) for pair in pairs]
+                bands = [level.merge(low, high, axis) for low, high in pairs]
             (approximation,) = bands
         return approximation
 

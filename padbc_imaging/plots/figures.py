@@ -55,6 +55,9 @@ def before_after(
 def comparison(result: Comparison, *, title: str | None = None, crop: Crop | None = None) -> Figure:
     """Draw the input and each solver's result, and their errors against iterations and seconds.
 
+    The captions count the effort to the same error, `Comparison.common_error`, which the charts
+    mark with a dashed line.
+
     Parameters
     ----------
     result : Comparison
@@ -62,8 +65,9 @@ def comparison(result: Comparison, *, title: str | None = None, crop: Crop | Non
     title, crop
         As for `before_after`.
     """
+    goal = result.common_error
     panels = [(result.image, f"input\n{_scores(result)}")]
-    panels += [(run.image, _label(run)) for run in result.runs]
+    panels += [(run.image, _label(run, goal)) for run in result.runs]
     if result.reference is not None:
         panels.append((result.reference, "reference"))
     planes = [plane_of(image, result.channel_axis) for image, _ in panels]
@@ -80,8 +84,19 @@ def comparison(result: Comparison, *, title: str | None = None, crop: Crop | Non
     for number, run in enumerate(result.runs):
         errors = np.where(run.errors > 0, run.errors, np.nan)
         colour = _COLOURS[number % len(_COLOURS)]
+        effort = run.effort_to(goal)
+        style = {
+            "color": colour,
+            "lw": 1.8,
+            "ms": 6,
+            "markevery": [effort[0] - 1] if effort else [],
+        }
         for axes, x in ((by_count, np.arange(1, len(errors) + 1)), (by_time, run.times)):
-            axes.plot(x, errors, "-o", color=colour, lw=1.8, ms=5, markevery=[-1], label=run.label)
+            axes.plot(x, errors, "-o", label=run.label, **style)  # type: ignore[arg-type]
+    for axes in (by_count, by_time) if goal > 0 else ():
+        axes.axhline(goal, color=FAINT, lw=1, ls="--", zorder=1)
+        place = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points"}
+        axes.annotate(f"error {goal:.2g}", (0, goal), (4, 4), color=FAINT, size=9, **place)  # type: ignore[arg-type]
     _dress(by_count, "iterations")
     _dress(by_time, "seconds")
     if any((run.errors > 0).any() for run in result.runs):
@@ -106,10 +121,11 @@ def _scores(scored: Comparison | Run) -> str:
     return f"{scored.psnr:.2f} dB" + ("" if scored.ssim is None else f", SSIM {scored.ssim:.3f}")
 
 
-def _label(run: Run) -> str:
+def _label(run: Run, goal: float) -> str:
     name = run.label if len(run.label) <= 30 else run.label.replace(", ", "\n", 1)
-    effort = f"{run.iterations} iterations, {run.seconds:.3g} s"
-    lines = name, _scores(run), effort, "" if run.converged else "not converged"
+    effort = run.effort_to(goal)
+    cost = f"to error {goal:.2g}:\n{effort[0]} iterations, {effort[1]:.3g} s" if effort else ""
+    lines = name, _scores(run), cost, "" if run.converged else "not converged"
     return "\n".join(filter(None, lines))
 
 

@@ -1,6 +1,5 @@
 """Restoring arrays: units, colour, noise, tiles, and the calls that users make."""
 
-from . import psf
 from .comparison import Comparison, Run, compare
 from .degradation import degrade
 from .result import Restoration, Status
@@ -17,5 +16,4 @@ __all__ = [
     "denoise",
     "estimate_noise",
     "inpaint",
-    "psf",
 ]

@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 
 from ..models.builder import ImagingProblem
 from ..models.prior import check_positive
-from ..solvers import ADM, PADBC, ConvergenceWarning, Progress, Solver
+from ..notices import warn
+from ..solvers import ADM, PADBC, ConvergenceWarning, Progress, Solver, StopReason
 from ..solvers.driver import check_run, run
-from .caller import warn
 from .job import make_plan
-from .kernel import read_kernel
 from .options import Options
 from .plan import Plan
 from .result import Status
@@ -30,7 +29,7 @@ class Run:
 
     Attributes
     ----------
-    label, image, converged, reason, iterations
+    label, image, converged, reason, stop, iterations
         The solver's name and its outcome.
     seconds : float
         The solver's own time: no compilation, no pilot and no measuring.
@@ -44,12 +43,18 @@ class Run:
     image: np.ndarray = field(repr=False)
     converged: bool
     reason: str
+    stop: StopReason | None = None
     iterations: int
     seconds: float
     errors: np.ndarray = field(repr=False)
     times: np.ndarray = field(repr=False)
     psnr: float | None
     ssim: float | None
+
+    def effort_to(self, error: float) -> tuple[int, float] | None:
+        """The iterations and seconds that it took to come within this error, if it did."""
+        reached = np.flatnonzero(self.errors <= error)
+        return (int(reached[0]) + 1, float(self.times[reached[0]])) if reached.size else None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,6 +82,15 @@ class Comparison:
     ssim: float | None
     parameters: dict[str, Any]
 
+    @property
+    def common_error(self) -> float:
+        """The least error that every converged run reached.
+
+        One stop rule ends the runs at different errors, so they are compared at this one.
+        """
+        finished = [run for run in self.runs if run.converged] or self.runs
+        return float(max(np.fmin.reduce(run.errors) for run in finished))
+
     def to_dict(self) -> dict[str, Any]:
         """Everything but the pictures, as plain numbers, strings and lists."""
         runs = [
@@ -87,13 +101,11 @@ class Comparison:
             }
             for run in self.runs
         ]
-        return {"parameters": self.parameters, "psnr": self.psnr, "ssim": self.ssim, "runs": runs}
+        scores = {"psnr": self.psnr, "ssim": self.ssim, "common_error": self.common_error}
+        return {"parameters": self.parameters, **scores, "runs": runs}
 
     def __str__(self) -> str:
-        # One stop rule ends the runs at different errors, so they are also counted to the same.
-        finished = [run for run in self.runs if run.converged] or self.runs
-        goal = max(np.fmin.reduce(run.errors) for run in finished)
-        cells = [_cells(run, goal) for run in self.runs]
+        cells = [_cells(run, self.common_error) for run in self.runs]
         rows = [list(cells[0]), *(list(row.values()) for row in cells)]
         first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
         return "\n".join(
@@ -103,13 +115,14 @@ class Comparison:
 
 def _cells(run: Run, goal: float) -> dict[str, str]:
     """A run's row of the table, by heading."""
-    reached = np.flatnonzero(run.errors <= goal)
+    effort = run.effort_to(goal)
     cells = {
         "solver": run.label,
         "iterations": f"{run.iterations}" + ("" if run.converged else " (not converged)"),
         "seconds": f"{run.seconds:.3f}",
         "error": f"{run.errors[-1]:.3g}",
-        f"iterations to {goal:.3g}": f"{reached[0] + 1}" if reached.size else "-",
+        f"seconds to {goal:.3g}": f"{effort[1]:.3f}" if effort else "-",
+        f"iterations to {goal:.3g}": f"{effort[0]}" if effort else "-",
     }
     if run.psnr is not None:
         cells |= {"PSNR": f"{run.psnr:.2f}", "SSIM": "-" if run.ssim is None else f"{run.ssim:.4f}"}
@@ -163,7 +176,7 @@ def compare(
     if solvers is not None:
         _check_solvers(solvers, settings)
 
-    plan = make_plan(source, settings, None if psf is None else read_kernel(psf, source), False)
+    plan = make_plan(source, settings, None if psf is None else source.fit_psf(psf), False)
     problem = plan.problem(*source.read(source.whole))
     if solvers is None:
         relaxed = [ADM(relaxation=1.8)] if problem.two_block else []
@@ -175,7 +188,7 @@ def compare(
         top = peak or peak_of(truth)
         return {"psnr": psnr(picture, truth, top), "ssim": ssim(picture, truth, top, channel_axis)}
 
-    runs = _race(source, plan, problem, solvers, settings.callback)
+    runs = _timed_runs(source, plan, problem, solvers, settings.callback)
     return Comparison(
         runs=tuple(replace(run, **scores(run.image)) for run in runs),
         image=given,
@@ -202,7 +215,7 @@ def _check_solvers(solvers: Any, settings: Options) -> None:
         check_run(solver, None, None)
 
 
-def _race(
+def _timed_runs(
     source: Source,
     plan: Plan,
     problem: ImagingProblem,
@@ -227,6 +240,7 @@ def _race(
                 image=picture(solution),
                 converged=solution.converged,
                 reason=solution.reason,
+                stop=solution.stop,
                 iterations=solution.iterations,
                 seconds=float(solution.history["seconds"][-1]),
                 errors=np.empty(solution.iterations),

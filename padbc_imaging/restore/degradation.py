@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from ..operators import Blur
 from ..solvers.settings import is_finite
 from .fill import fill
-from .kernel import read_kernel
 from .options import check_amount
 from .source import Source
 
@@ -70,7 +69,7 @@ def degrade(
         extremes = pixels.min(), pixels.max()
     if psf is not None:
         axes = range(1, pixels.ndim)
-        blur = Blur(read_kernel(psf, source), pixels.shape, boundary="reflect", axes=axes)
+        blur = Blur(source.fit_psf(psf), pixels.shape, boundary="reflect", axes=axes)
         pixels = blur.apply(pixels)
     if gain:
         if float(pixels.max()) > _MOST_COUNTS * float(gain):

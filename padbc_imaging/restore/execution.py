@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..kernels import threads
-from ..solvers import ConvergenceWarning, Progress
-from .caller import warn
+from ..notices import warn
+from ..solvers import ConvergenceWarning, Progress, StopReason
 from .plan import Plan
 from .result import Restoration, Status
 from .source import Region, Source
@@ -85,6 +85,7 @@ def in_memory(
             image=None,
             converged=solution.converged,
             reason=solution.reason,
+            stop=solution.stop,
             iterations=solution.iterations,
             history=solution.history,
             error_bound=bound and _in_users_units(bound, plan),
@@ -99,7 +100,7 @@ def in_memory(
     ):
         outcomes = threads.spread(restore, tiles)
     worst = max(outcomes, key=lambda outcome: (not outcome.converged, outcome.iterations))
-    if plan.tol and not worst.converged and "callback" not in worst.reason:
+    if plan.tol and worst.stop in (StopReason.MAX_ITER, StopReason.DIVERGED):
         warn(worst.reason, ConvergenceWarning)
     if names:
         components = {names[0]: image - sum(components.values())} | components

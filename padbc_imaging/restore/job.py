@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..solvers import StopReason
 from .execution import as_graph, in_memory
 from .options import Options
 from .plan import Plan
@@ -67,6 +68,7 @@ def _unchanged(source: Source, options: Options, reason: str) -> Restoration:
         image=image,
         converged=True,
         reason=reason,
+        stop=StopReason.CONVERGED,
         error_bound=0.0,
         parameters={"model": options.prior.name, "sigma": options.sigma, "weight": 0.0},
         components={name: image.copy() if name == names[0] else 0 * image for name in names},

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ..forward import BOUNDARIES
 from ..models import TGV, TV, CartoonTexture, HuberTV, WaveletTV
 from ..models.prior import Prior
 from ..solvers import Solver
 from ..solvers.driver import check_run
 from ..solvers.settings import check_choice, frozen, is_finite
 from .result import Status
+from .settings import configured
 
 MODELS: dict[str, Prior] = {
     "auto": WaveletTV(),
@@ -25,7 +27,6 @@ MODELS: dict[str, Prior] = {
     "cartoon-texture": CartoonTexture(),
 }
 NOISES = ("auto", "gaussian", "poisson", "impulse")
-BOUNDARIES = ("unknown", "reflect", "periodic")
 
 Bounds = tuple[float | None, float | None]
 
@@ -49,9 +50,9 @@ class Options:
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Prior):
-            check_choice("model", self.model, tuple(MODELS))
+            object.__setattr__(self, "model", _read_model(self.model))
         check_choice("noise", self.noise, NOISES)
-        check_choice("boundary", self.boundary, BOUNDARIES)
+        check_choice("boundary", self.boundary, tuple(BOUNDARIES))
         check_amount("strength", self.strength)
         for name in ("sigma", "weight", "max_memory"):
             if getattr(self, name) is not None:
@@ -72,7 +73,7 @@ class Options:
     @property
     def prior(self) -> Prior:
         """The model as an object."""
-        return self.model if isinstance(self.model, Prior) else MODELS[self.model]
+        return self.model if isinstance(self.model, Prior) else _read_model(self.model)
 
     @property
     def unregularised(self) -> bool:
@@ -109,6 +110,15 @@ class Options:
         if max(low, -high) > most / 4:
             raise ValueError(f"bounds {self.bounds!r} are too far out for a result in {dtype}.")
         return (low if low > -most else -math.inf), (high if high < most else math.inf)
+
+
+def _read_model(description: Any) -> Prior:
+    """The prior that ``NAME`` or ``NAME:SETTING=VALUE,...`` stands for."""
+    name, _, written = (
+        description.partition(":") if isinstance(description, str) else [description, "", ""]
+    )
+    check_choice("model", name, tuple(MODELS))
+    return configured(MODELS[name], name, written) if written else MODELS[name]
 
 
 def check_amount(name: str, value: Any) -> None:

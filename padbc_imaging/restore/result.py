@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..solvers import StopReason
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Restoration:
@@ -19,7 +21,9 @@ class Restoration:
     converged : bool
         Whether the solver reached `tol`, on every tile.
     reason : str
-        Why it stopped.
+        Why it stopped, as a sentence.
+    stop : StopReason or None
+        The same, for a program; None while a Dask array has not been computed.
     iterations : int
         Those of the final problem; with tiles, of the tile that took most.
     seconds : float
@@ -38,6 +42,7 @@ class Restoration:
     image: Any = field(repr=False)
     converged: bool
     reason: str
+    stop: StopReason | None = None
     iterations: int = 0
     seconds: float = 0.0
     history: dict[str, np.ndarray] = field(

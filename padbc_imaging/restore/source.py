@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..notices import warn
+from ..psf.checks import fitted_psf
 from ..solvers.settings import is_finite
-from .caller import warn
 
 Region = tuple[slice, ...]
 
@@ -83,6 +84,10 @@ class Source:
     def read(self, region: Region) -> tuple[Any, Any]:
         """The pixels of a region, and its mask or None."""
         return self.pixels[:, *region], None if self.mask is None else self.mask[:, *region]
+
+    def fit_psf(self, psf: ArrayLike | str) -> np.ndarray:
+        """A user's PSF, checked, and with the channels first as here."""
+        return fitted_psf(psf, self.pixels.shape, self.channel_axis)
 
     def as_given(self, channels: Any) -> Any:
         """An array with the channels first, seen with the input's axes."""

@@ -14,8 +14,8 @@ from .source import Region, Source, is_lazy, missing_in
 _WHOLE = 1 << 20  # an image of up to this many pixels is its own sample
 _WINDOW = {2: (128, 128), 3: (4, 96, 96)}
 _WINDOWS_ALONG = {2: 8, 3: 3}
-_GLANCE = 1 << 13  # pixels enough for a mean, a contrast and a roughness
-_FEW_PAIRS = 16  # known neighbours that are too few for a roughness
+_ROW_PAIR_PIXELS = 1 << 13  # pixels enough for a mean, a contrast and a mean gradient
+_FEW_PAIRS = 16  # known neighbours that are too few for a mean gradient
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ class Survey:
         self.extremes = _extremes(self.pixels, self.missing, source.result_type)
 
     @cached_property
-    def _glance(self) -> np.ndarray:
+    def _row_pairs(self) -> np.ndarray:
         """Pairs of neighbouring rows, in float64 with NaN where missing: (channels, n, 2, columns).
 
         An image that is mostly blank or missing is looked at in full.
@@ -83,24 +83,24 @@ class Survey:
         channels, *_, rows, columns = self.pixels.shape
         planes = self.pixels.reshape(channels, -1, rows, columns)
         count = planes.shape[1] * rows
-        for step in (max(count * columns // _GLANCE, 1), 1):
+        for step in (max(count * columns // _ROW_PAIR_PIXELS, 1), 1):
             plane, row = np.divmod(np.arange(step // 2, count, step)[:, None], rows)
             index = slice(None), plane, np.minimum(row + np.arange(2), rows - 1)
             pairs = planes[index].astype(np.float64)
             if self.missing is not None:
                 pairs[self.missing.reshape(planes.shape)[index]] = np.nan
-            if np.count_nonzero(np.diff(pairs[:, :, 0]) > 0) > _GLANCE // 100:
+            if np.count_nonzero(np.diff(pairs[:, :, 0]) > 0) > _ROW_PAIR_PIXELS // 100:
                 break
         return pairs
 
     def units(self, *, centred: bool, limits: tuple[float, float] | None) -> Units:
         """Units in which the contrast is 1. If not `centred`, zero stays or values become ≥ 0.
 
-        They also keep within float32's precision what a glance has missed, such as one star, and
+        They also keep within float32's precision what those rows have missed, such as one star, and
         `limits` that push the result far from the data.
         """
         low, high = self.extremes or (0.0, 0.0)
-        known = [channel[~np.isnan(channel)] for channel in self._glance]
+        known = [channel[~np.isnan(channel)] for channel in self._row_pairs]
         known = [values if values.size else np.full(1, low) for values in known]
         least, most = min(map(np.min, known)), max(map(np.max, known))
         peak = max(-least, most) or 1.0  # keeps squares in range
@@ -114,9 +114,9 @@ class Survey:
             offset = np.full(len(known), min(low, 0.0))
         return Units(offset, np.full(len(known), max(scale, pushed / 10)))
 
-    def texture(self, units: Units) -> tuple[float, float]:
+    def mean_and_gradient(self, units: Units) -> tuple[float, float]:
         """The mean value and the mean length of the gradient, in these units."""
-        pairs = units.inward(self._glance, np.float64)
+        pairs = units.inward(self._row_pairs, np.float64)
         first, last = pairs[:, :, 0], along(2, 0, max(pairs.shape[-1] - 1, 1))
         across = np.diff(first) if first.shape[-1] > 1 else 0.0
         lengths = np.sqrt(np.sum((pairs[:, :, 1] - first)[last] ** 2 + across**2, axis=0))
@@ -146,9 +146,9 @@ def _extremes(
     if known.size == 0:
         return None
     low, high = float(known.min()), float(known.max())
-    if abs(wildest := max(low, high, key=abs)) > float(np.finfo(dtype).max) / 4:
+    if abs(extreme := max(low, high, key=abs)) > float(np.finfo(dtype).max) / 4:
         raise ValueError(
-            f"the image holds {wildest:.3g}, too near the limit of {dtype}. If that marks missing "
+            f"the image holds {extreme:.3g}, too near the limit of {dtype}. If that marks missing "
             "pixels, mask them or set them to NaN; otherwise scale the image down."
         )
     return low, high

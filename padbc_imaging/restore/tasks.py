@@ -8,7 +8,6 @@ from ..models.prior import Prior
 from ..noise import Noise
 from ..solvers import Solver
 from .job import restore
-from .kernel import read_kernel
 from .options import Bounds, Options
 from .result import Restoration, Status
 from .source import Source
@@ -42,8 +41,8 @@ def denoise(
         2-D or 3-D, plus an optional channel axis, of any real type. It is not modified.
     model : str or Prior
         "auto", "tv", "tv-aniso", "huber-tv", "tgv", "wavelet-tv", "cartoon-texture", or an object
-        from `models`. "auto" is whichever gives the best picture, and may improve between
-        releases.
+        from `models`. A name may be followed by settings, as in "wavelet-tv:frame=db4". "auto" is
+        whichever gives the best picture, and may improve between releases.
     noise : {"auto", "gaussian", "poisson", "impulse"}
         "auto" measures the noise at each frequency and brightness, and finds salt and pepper.
         The others choose the data term: squared error, Poisson likelihood or absolute error.
@@ -147,7 +146,7 @@ def deblur(
     """
     options = Options.among(locals())
     source = Source.of(image, channel_axis, spacing, mask, rgb)
-    return restore(source, options, read_kernel(psf, source))
+    return restore(source, options, source.fit_psf(psf))
 
 
 def inpaint(

@@ -45,20 +45,18 @@ class Tiling:
     def of(cls, plan: Plan, size: tuple[int, ...], hole: int = 0) -> "Tiling":
         """Choose tiles for an image. `hole` is the depth of the largest gap to be filled."""
         scene, prior, wanted = plan.scene, plan.options.prior, plan.options.max_memory
-        psf = (1,) * len(size) if scene.psf is None else scene.psf.shape[1:]
-        reach = prior.reach(scene, plan.weight) + 2 * hole
-        blur = np.zeros(len(size)) if scene.psf is None else _blur_reach(scene.psf)
-        halo = tuple(_round_up(n, prior.period) for n in reach / np.array(scene.spacing) + blur)
+        blurring, spacing = scene.forward.blurring, np.array(scene.forward.spacing)
+        reach = (prior.reach(scene, plan.weight) + 2 * hole) / spacing + blurring.reach(len(size))
+        halo = tuple(_round_up(n, prior.period) for n in reach)
 
         def cost(core: tuple[int, ...]) -> int:
-            sides = zip(size, core, halo, psf, strict=True)
-            pixels = math.prod(min(n, c + 2 * h) + k - 1 for n, c, h, k in sides)
+            sides = zip(size, core, halo, blurring.margins(len(size)), strict=True)
+            pixels = math.prod(min(n, c + 2 * h) + margin for n, c, h, margin in sides)
             return pixels * scene.data.nbytes * plan.footprint
 
         budget, core = _BUDGET if wanted is None else wanted, size
         whole = math.prod(size) <= _UNCUT and cost(size) <= budget
-        cuttable = scene.psf is None or scene.boundary == "unknown"
-        while cuttable and not whole:
+        while blurring.tileable and not whole:
             # For the cache's sake a core stays well above its halo; for memory's, it may not.
             share = 1 if cost(core) > budget else 3 if cost(core) > budget / 2 else 12
             if share == 12 and math.prod(core) <= _CACHED:
@@ -68,7 +66,7 @@ class Tiling:
                 break
             core = smaller
         if wanted is not None and cost(core) > wanted:
-            cure = "" if cuttable else ", or use boundary='unknown', which can be tiled"
+            cure = "" if blurring.tileable else ", or use boundary='unknown', which can be tiled"
             raise ValueError(
                 f"max_memory is {wanted / 2**20:.3g} MiB, but this image needs at least "
                 f"{math.ceil(cost(core) / 2**20)} MiB; raise it{cure}."
@@ -85,17 +83,6 @@ class Tiling:
             for n, core, halo in zip(self.size, self.core, self.halo, strict=True)
         ]
         return [Tile(*zip(*cuts, strict=True)) for cuts in itertools.product(*axes)]
-
-
-def _blur_reach(psf: np.ndarray) -> np.ndarray:
-    """How far a cut disturbs deblurring on each axis: a shake echoes for several of its lengths."""
-    weights, reach = np.abs(psf).sum(axis=0), []
-    for axis, length in enumerate(weights.shape):
-        profile = weights.sum(tuple(other for other in range(weights.ndim) if other != axis))
-        offsets = np.arange(length) - np.average(np.arange(length), weights=profile)
-        variance = np.average(offsets**2, weights=profile)
-        reach.append(max(1.5 * (length - 1), 20 * math.sqrt(variance)))
-    return np.array(reach)
 
 
 def _round_up(length: float, period: int) -> int:

@@ -1,7 +1,7 @@
 """Solvers for min Σ θ_i(x_i) subject to Σ A_i x_i = b and x_i ∈ X_i."""
 
 from .adm import ADM
-from .driver import ConvergenceWarning, Progress, Solution, Solver, solve
+from .driver import ConvergenceWarning, Progress, Solution, Solver, StopReason, solve
 from .padbc import PADBC
 from .problem import Block, Problem
 from .step import Step
@@ -16,5 +16,6 @@ __all__ = [
     "Solution",
     "Solver",
     "Step",
+    "StopReason",
     "solve",
 ]

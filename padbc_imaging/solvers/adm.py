@@ -1,4 +1,10 @@
-"""The alternating direction method of multipliers."""
+"""The alternating direction method of multipliers, ADM or ADMM.
+
+References
+----------
+Gabay and Mercier, 1976. Over-relaxation: Eckstein and Bertsekas, 1992. Divergence on three blocks:
+Chen, He, Ye and Yuan, 2016.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,7 +22,7 @@ class ADM:
 
     It is proved to converge on two blocks (see `Problem.two_block`), and can diverge on more.
     A block whose step has many solutions gets a tiny r, which picks one near its old value. A
-    step with no closed form is found by an inner iteration, which is slow.
+    step with no closed form is found by FISTA, which is slow.
 
     Parameters
     ----------
@@ -48,6 +54,10 @@ class ADM:
         penalty = "" if self.penalty is None else f", penalty {settings.shown(self.penalty)}"
         return f"ADM{relaxed}{penalty}"
 
+    def step_length(self, squared_distance: float, cross: float, squared_direction: float) -> float:
+        """Return α = 1: ADM goes to the trial point. The arguments are those of PADBC's method."""
+        return 1.0
+
     def steps(self, problem: Problem, start: Start | None = None) -> Iterator[Step]:
         """Yield a step for each iteration, without end."""
         if self.relaxation != 1 and not problem.two_block:
@@ -63,4 +73,4 @@ class ADM:
         for trial in sweep:
             yield trial.step
             sweep.x, sweep.multiplier = list(trial.step.x), list(trial.step.multiplier)
-            sweep.gap = trial.gap
+            sweep.primal_residual = trial.primal_residual

@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import StrEnum
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -20,15 +21,24 @@ from .step import Step
 Solver = PADBC | ADM
 
 _MAX_ITER = 10_000
-_BLOW_UP = 1e6  # times the first step's length
+_DIVERGENCE_FACTOR = 1e6  # times the first step's length
 
 
 class ConvergenceWarning(UserWarning):
     """A solver stopped before it reached the tolerance."""
 
 
+class StopReason(StrEnum):
+    """Why a solver stopped."""
+
+    CONVERGED = "converged"
+    MAX_ITER = "max_iter"
+    CALLBACK = "callback"
+    DIVERGED = "diverged"
+
+
 @dataclass(eq=False)
-class _Point:
+class _TrialPoint:
     """A step's trial point, in the problem's own form and computed only if it is asked for."""
 
     problem: Problem = field(repr=False)
@@ -44,9 +54,14 @@ class _Point:
         """The trial multiplier: an array like `b`, or a list with one for each row group."""
         return self.problem.as_given(self.step.multiplier)
 
+    @cached_property
+    def objective(self) -> float:
+        """Σ θ_i(x_i) at the trial blocks."""
+        return self.problem.objective(self.x)
+
 
 @dataclass(eq=False)
-class Progress(_Point):
+class Progress(_TrialPoint):
     """What a callback receives. Read `x` and `multiplier` during the call; copy them to keep them.
 
     Attributes
@@ -65,7 +80,7 @@ class Progress(_Point):
 
 
 @dataclass(eq=False)
-class Solution(_Point):
+class Solution(_TrialPoint):
     """The last trial point, as `x` and `multiplier`, and how the solver got there.
 
     Attributes
@@ -73,7 +88,9 @@ class Solution(_Point):
     converged : bool
         Whether the residual reached `tol`.
     reason : str
-        Why the solver stopped.
+        Why the solver stopped, as a sentence.
+    stop : StopReason
+        The same, for a program.
     iterations : int
     history : dict of ndarray
         "residual", "distance" and the cumulative "seconds" of each iteration.
@@ -85,6 +102,7 @@ class Solution(_Point):
     reason: str
     iterations: int
     history: dict[str, np.ndarray] = field(repr=False)
+    stop: StopReason | None = None
 
 
 def solve(
@@ -133,7 +151,7 @@ def solve(
     (True, array([0., 2.]))
     """
     solution = run(problem, solver, start=start, tol=tol, max_iter=max_iter, callback=callback)
-    if tol != 0 and solution.reason.startswith("reached max_iter"):
+    if tol != 0 and solution.stop is StopReason.MAX_ITER:
         warnings.warn(solution.reason, ConvergenceWarning, stacklevel=2)
     return solution
 
@@ -157,7 +175,7 @@ def run(
     steps = problem.fused(solver, start) or solver.steps(problem, start)
     records = []
     first = None
-    converged, reason = False, ""
+    stop, reason = None, ""
     for iteration, step in enumerate(steps, 1):
         residual = problem.residual(step, iteration)
         now = time.perf_counter()
@@ -171,19 +189,21 @@ def run(
             began += time.perf_counter() - now
 
         if _diverged(first, step):
-            reason = _divergence(solver, step, iteration)
+            stop, reason = StopReason.DIVERGED, _divergence_message(solver, step, iteration)
         elif tol > 0 and residual <= tol:
-            converged, reason = True, f"converged: the residual {residual:.2g} is within {tol:g}"
+            stop = StopReason.CONVERGED
+            reason = f"converged: the residual {residual:.2g} is within {tol:g}"
         elif answer is True or answer is np.True_:
-            reason = "stopped by the callback"
+            stop, reason = StopReason.CALLBACK, "stopped by the callback"
         elif iteration == max_iter:
+            stop = StopReason.MAX_ITER
             advice = f", above tol={tol:g}; raise max_iter or tol" if tol else ""
             reason = f"reached max_iter={max_iter} with a residual of {residual:.2g}{advice}"
-        if reason:
+        if stop is not None:
             break
 
     history = dict(zip(("residual", "distance", "seconds"), np.array(records).T, strict=True))
-    return Solution(problem, step, converged, reason, iteration, history)
+    return Solution(problem, step, stop is StopReason.CONVERGED, reason, iteration, history, stop)
 
 
 def check_run(solver: Any, tol: Any, max_iter: Any) -> None:
@@ -198,14 +218,14 @@ def check_run(solver: Any, tol: Any, max_iter: Any) -> None:
 
 def _diverged(first: Step, step: Step) -> bool:
     """Tell whether the steps have grown by far more than a change of the penalties explains."""
-    if step.distance <= _BLOW_UP * first.distance < math.inf:
+    if step.distance <= _DIVERGENCE_FACTOR * first.distance < math.inf:
         return False
     pairs = zip(first.penalty, step.penalty, strict=True)
     change = max(max(old / new, new / old) for old, new in pairs)
-    return not step.distance <= _BLOW_UP * math.sqrt(change) * first.distance < math.inf
+    return not step.distance <= _DIVERGENCE_FACTOR * math.sqrt(change) * first.distance < math.inf
 
 
-def _divergence(solver: Solver, step: Step, iteration: int) -> str:
+def _divergence_message(solver: Solver, step: Step, iteration: int) -> str:
     if not math.isfinite(step.distance):
         cause = "the iterates are not finite; look for NaN or infinity in the data"
     elif isinstance(solver, ADM):

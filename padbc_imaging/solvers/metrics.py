@@ -16,59 +16,67 @@ from .sweep import Trial
 
 
 class Direction(NamedTuple):
-    """z = G⁻¹d1: its blocks, Σ A_i z_i, its part for λ as factors on the gap, and d1ᵀz."""
+    """z = G⁻¹d1: its blocks, Σ A_i z_i, and d1ᵀz.
+
+    Its part for λ is the primal residual, times one of `multiplier_factors` on each row group.
+    """
 
     x: dict[int, np.ndarray]
-    image: Rows
-    gap_factors: Sequence[float]
+    Az: Rows
+    multiplier_factors: Sequence[float]
     squared_length: float
 
 
 def identity(blocks: Sequence[Subproblem], trial: Trial) -> Direction:
     """G = I."""
-    ones = [1.0] * len(trial.gap)
+    ones = [1.0] * len(trial.primal_residual)
     z = dict(_d1(blocks, trial))
-    length = sum(dot(part, part) for part in z.values()) + inner(trial.gap, trial.gap, ones)
-    return Direction(z, _total_image(blocks, z), ones, length)
+    length = sum(dot(part, part) for part in z.values()) + inner(
+        trial.primal_residual, trial.primal_residual, ones
+    )
+    return Direction(z, _apply_all(blocks, z), ones, length)
 
 
 def diagonal(blocks: Sequence[Subproblem], trial: Trial) -> Direction:
     """G = D."""
     beta = trial.step.penalty
-    z, length = {}, inner(trial.gap, trial.gap, beta)
+    z, length = {}, inner(trial.primal_residual, trial.primal_residual, beta)
     for i, d1 in _d1(blocks, trial):
         z[i] = blocks[i].inverse(d1)
         length += dot(d1, z[i])
-    return Direction(z, _total_image(blocks, z), beta, length)
+    return Direction(z, _apply_all(blocks, z), beta, length)
 
 
 def back_substitution(blocks: Sequence[Subproblem], trial: Trial) -> Direction:
-    """G = M D⁻¹ Mᵀ, so that z = M⁻ᵀDy and d1ᵀz = yᵀDy, with y = M⁻¹d1 = e − M⁻¹g."""
-    z = {i: move.e for i, move in trial.moves.items()}
-    images = {i: move.image for i, move in trial.moves.items()}
+    """G = M D⁻¹ Mᵀ, so that z = M⁻ᵀDy and d1ᵀz = yᵀDy, with y = M⁻¹d1 = e − M⁻¹g.
+
+    This is the Gaussian back substitution of He, Tao and Yuan (2012).
+    """
+    z = {i: step.e for i, step in trial.block_steps.items()}
+    Az = {i: step.Ae for i, step in trial.block_steps.items()}
     length = trial.step.distance**2
 
     earlier: Rows = {}
-    for i, move in trial.moves.items():  # from e to y; nothing to do without scheme B or C
+    for i, step in trial.block_steps.items():  # from e to y; nothing to do without scheme B or C
         block = blocks[i]
-        coupling = _less(block.pull(earlier), move.g)
+        coupling = _subtract(block.weighted_adjoint(earlier), step.g)
         if coupling is not None:
             change = -block.inverse(coupling)
-            image = block.apply(change)
-            z[i], images[i] = move.e - change, {g: move.image[g] - image[g] for g in image}
-            earlier = add(earlier, image)
+            product = block.apply(change)
+            z[i], Az[i] = step.e - change, {g: step.Ae[g] - product[g] for g in product}
+            earlier = add(earlier, product)
     if earlier:
-        length = sum(blocks[i].energy(z[i], images[i]) for i in z)
-        length += inner(trial.gap, trial.gap, trial.step.penalty)
+        length = sum(blocks[i].squared_norm(z[i], Az[i]) for i in z)
+        length += inner(trial.primal_residual, trial.primal_residual, trial.step.penalty)
 
     later: Rows = {}
-    for i in reversed(trial.moves):  # from y to z
+    for i in reversed(trial.block_steps):  # from y to z
         block = blocks[i]
-        coupling = block.pull(later)
+        coupling = block.weighted_adjoint(later)
         if coupling is not None:
             z[i] = z[i] - block.inverse(coupling)
-            images[i] = block.apply(z[i])
-        later = add(later, images[i])
+            Az[i] = block.apply(z[i])
+        later = add(later, Az[i])
     return Direction(z, later, trial.step.penalty, length)
 
 
@@ -79,7 +87,7 @@ METRICS: dict[str, Callable[[Sequence[Subproblem], Trial], Direction]] = {
 }
 
 
-def _total_image(blocks: Sequence[Subproblem], z: dict[int, np.ndarray]) -> Rows:
+def _apply_all(blocks: Sequence[Subproblem], z: dict[int, np.ndarray]) -> Rows:
     """Return Σ A_i z_i."""
     return reduce(add, (blocks[i].apply(part) for i, part in z.items()), {})
 
@@ -87,15 +95,17 @@ def _total_image(blocks: Sequence[Subproblem], z: dict[int, np.ndarray]) -> Rows
 def _d1(blocks: Sequence[Subproblem], trial: Trial) -> Iterator[tuple[int, np.ndarray]]:
     """Yield the blocks of d1: (3.5), (5.5), (6.5) or (7.5), as each one's scheme has it."""
     earlier: Rows = {}
-    for i, move in trial.moves.items():
+    for i, step in trial.block_steps.items():
         block = blocks[i]
-        through = add(earlier, move.image)
-        coupling = _less(block.pull(through if block.keeps_gram else earlier), move.g)
-        yield i, block.r * move.e + (0.0 if coupling is None else coupling)
+        through = add(earlier, step.Ae)
+        coupling = _subtract(
+            block.weighted_adjoint(through if block.keeps_gram else earlier), step.g
+        )
+        yield i, block.r * step.e + (0.0 if coupling is None else coupling)
         earlier = through
 
 
-def _less(u: np.ndarray | None, v: np.ndarray | None) -> np.ndarray | None:
+def _subtract(u: np.ndarray | None, v: np.ndarray | None) -> np.ndarray | None:
     """Return u − v, where None stands for zero."""
     if v is None:
         return u

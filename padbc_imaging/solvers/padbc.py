@@ -21,7 +21,9 @@ class PADBC:
     """The contraction method of He, Peng and Wang, which converges for any number of blocks.
 
     A sweep over the blocks gives a trial point w̃. Then w ← w − α G⁻¹d1, with the step
-    α = γ φ / (d1ᵀG⁻¹d1), brings w closer to every solution in the norm of G.
+    α = γ φ / (d1ᵀG⁻¹d1), brings w closer to every solution in the norm of G. Numbers in brackets
+    are the equations of their paper, "Proximal alternating direction-based contraction methods
+    for separable linearly constrained convex optimization".
 
     Parameters
     ----------
@@ -76,6 +78,16 @@ class PADBC:
         changed = (f.name for f in fields(self) if getattr(self, f.name) != f.default)
         return ", ".join(["PADBC", *(f"{n} {settings.shown(getattr(self, n))}" for n in changed)])
 
+    def step_length(self, squared_distance: float, cross: float, squared_direction: float) -> float:
+        """Return α = γ φ / (d1ᵀG⁻¹d1), (4.4), with φ = eᵀDe + `cross`, (3.12).
+
+        `squared_distance` is eᵀDe and `squared_direction` is d1ᵀG⁻¹d1. In the back-substitution
+        metric the two are equal, unless a block uses scheme B or C.
+        """
+        if squared_direction == 0:  # w is a solution
+            return self.gamma
+        return self.gamma * (squared_distance + cross) / squared_direction
+
     def steps(self, problem: Problem, start: Start | None = None) -> Iterator[Step]:
         """Yield a step for each iteration, without end."""
         count = len(problem.blocks)
@@ -92,12 +104,12 @@ class PADBC:
         z = METRICS[self.metric](sweep.blocks, trial)
         if z.squared_length == 0:
             return
-        alpha = self.gamma * _phi(trial) / z.squared_length  # (4.4)
+        alpha = self.step_length(trial.step.distance**2, _cross_terms(trial), z.squared_length)
 
         x = {i: sweep.x[i] - alpha * part for i, part in z.x.items()}  # (4.3a)
-        sweep.gap = add(sweep.gap, {g: -alpha * part for g, part in z.image.items()})
-        for g, factor in enumerate(z.gap_factors):
-            sweep.multiplier[g] = sweep.multiplier[g] - alpha * factor * trial.gap[g]
+        residual = add(sweep.primal_residual, {g: -alpha * part for g, part in z.Az.items()})
+        for g, factor in enumerate(z.multiplier_factors):
+            sweep.multiplier[g] = sweep.multiplier[g] - alpha * factor * trial.primal_residual[g]
 
         for i in x.keys() & projected:  # (4.3b); on all other blocks d2 equals d1
             block = sweep.blocks[i]
@@ -105,8 +117,8 @@ class PADBC:
             d2 = _d2(block, trial, i)
             direction = block.inverse(d2) if self.metric == "diagonal" else d2
             descended, x[i] = x[i], block.constraint.project(sweep.x[i] - alpha * direction)
-            sweep.gap = add(sweep.gap, block.apply(x[i] - descended))
-        sweep.x = [x.get(i, old) for i, old in enumerate(sweep.x)]
+            residual = add(residual, block.apply(x[i] - descended))
+        sweep.x, sweep.primal_residual = [x.get(i, old) for i, old in enumerate(sweep.x)], residual
 
     def _projected(self, blocks: list[Subproblem]) -> list[int]:
         """Return the blocks that (4.3b) projects; raise ValueError if the metric forbids one."""
@@ -115,8 +127,8 @@ class PADBC:
         chosen = [i for i, b in enumerate(blocks) if b.constraint is not None and b.function.smooth]
         for i in chosen:
             # A constrained block always has a Q that is a multiple of I, so D is no obstacle.
-            dropped = i == 0 and blocks[i].scheme == "proximal" and not blocks[i].given_r
-            if self.metric == "back-substitution" and not dropped:
+            eliminated = i == 0 and blocks[i].scheme == "proximal" and not blocks[i].given_r
+            if self.metric == "back-substitution" and not eliminated:
                 raise ValueError(
                     f"{blocks[i].name}: update='projection' cannot project onto its constraint in "
                     "the back-substitution metric, which couples the blocks. Use "
@@ -125,22 +137,22 @@ class PADBC:
         return chosen
 
 
-def _phi(trial: Trial) -> float:
-    """Return φ = eᵀd1 + e_λᵀ Σ A_j e_j, (3.12).
+def _cross_terms(trial: Trial) -> float:
+    """Return φ − eᵀDe, where φ = eᵀd1 + e_λᵀ Σ A_j e_j.
 
-    Beyond eᵀDe − eᵀg, each A_i e_i meets H times the final gap plus every later A_j e_j. That
-    sum is the gap just after block i moved.
+    Each A_i e_i meets H times the final primal residual plus every later A_j e_j. That sum is the
+    primal residual just after the step of block i.
     """
-    phi = trial.step.distance**2
-    for i, move in trial.moves.items():
-        phi += inner(move.image, trial.gaps[i], trial.step.penalty)
-        phi -= 0.0 if move.g is None else dot(move.e, move.g)
-    return phi
+    cross = 0.0
+    for i, step in trial.block_steps.items():
+        cross += inner(step.Ae, trial.partial_residuals[i], trial.step.penalty)
+        cross -= 0.0 if step.g is None else dot(step.e, step.g)
+    return cross
 
 
 def _d2(block: Subproblem, trial: Trial, index: int) -> np.ndarray:
     """Return one block of d2 = F(w̃) + AᵀH Σ A_j e_j, (3.6)."""
     step = trial.step
-    moved: Rows = reduce(add, (move.image for move in trial.moves.values()))
-    force = {g: step.penalty[g] * moved[g] - step.multiplier[g] for g in block.operators}
-    return block.function.gradient(step.x[index]) + block.adjoint(force)
+    total: Rows = reduce(add, (block_step.Ae for block_step in trial.block_steps.values()))
+    dual = {g: step.penalty[g] * total[g] - step.multiplier[g] for g in block.operators}
+    return block.function.gradient(step.x[index]) + block.adjoint(dual)

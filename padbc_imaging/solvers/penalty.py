@@ -12,10 +12,12 @@ from .settings import frozen, one_each
 from .step import Step
 from .subproblem import Subproblem
 
-_SPACING = 1.3  # each update comes this many times later than the one before
+_UPDATE_SPACING = 1.3  # each update comes this many times later than the one before
 _LAST_UPDATE = 5000  # after this iteration β stays, and the proofs of convergence apply
-_MOST_CHANGE = 10.0
-_MOST_DRIFT = 1e10  # from the first guess; it keeps an infeasible problem from overflowing
+_MAX_FACTOR = 10.0
+_MAX_TOTAL_FACTOR = (
+    1e10  # from the initial penalty; it keeps an infeasible problem from overflowing
+)
 
 
 def scheduled(
@@ -33,7 +35,8 @@ class Penalties:
 
     The method contracts in a norm that weighs the distance of Ax by β and that of λ by 1/β, which
     is least at β = ‖λ − λ*‖ / ‖Ax − Ax*‖. The adaptive rule lets recent movement stand in for
-    those distances, and takes β halfway there on a logarithmic scale.
+    those distances, and takes β halfway there on a logarithmic scale. It is a relative of residual
+    balancing (He, Yang and Wang, 2000).
     """
 
     def __init__(
@@ -47,10 +50,10 @@ class Penalties:
         self._adaptive = all(
             block.given_r is None or block.scheme == "proximal" for block in blocks
         )
-        self._noise = (100 * float(np.finfo(problem.dtype).eps)) ** 2
-        self._guess = 1.0
-        self._due = 1
-        self._anchor: Step | None = None
+        self._rounding = (100 * float(np.finfo(problem.dtype).eps)) ** 2
+        self._initial = 1.0
+        self._next_update = 1
+        self._last_update: Step | None = None
 
     def at(self, iteration: int, latest: Step | None) -> tuple[float, ...]:
         """Return the penalties for an iteration, given the step before it."""
@@ -59,15 +62,18 @@ class Penalties:
         if fixed := scheduled(self._problem, self._given, iteration, schemes):
             return fixed
         if latest is None:
-            self._guess = self._first_guess() if self._adaptive else 1.0
-            return (self._guess,) * count
-        if not (self._adaptive and self._due == iteration <= _LAST_UPDATE):
+            self._initial = self._initial_penalty() if self._adaptive else 1.0
+            return (self._initial,) * count
+        if not (self._adaptive and self._next_update == iteration <= _LAST_UPDATE):
             return latest.penalty
-        self._due = max(iteration + 2, math.ceil(_SPACING * iteration))
-        anchor, self._anchor = self._anchor, Step(latest.x, latest.multiplier, 0.0, latest.penalty)
-        return latest.penalty if anchor is None else self._balanced(anchor, latest)
+        self._next_update = max(iteration + 2, math.ceil(_UPDATE_SPACING * iteration))
+        previous, self._last_update = (
+            self._last_update,
+            Step(latest.x, latest.multiplier, 0.0, latest.penalty),
+        )
+        return latest.penalty if previous is None else self._balanced(previous, latest)
 
-    def _first_guess(self) -> float:
+    def _initial_penalty(self) -> float:
         """Return the functions' typical curvature in the units of b, or 1 if they show none."""
         b = {g: part.astype(self._problem.dtype) for g, part in enumerate(self._problem.rows)}
         logarithms = [
@@ -76,28 +82,28 @@ class Penalties:
         return math.exp(statistics.fmean(logarithms)) if logarithms else 1.0
 
     def _balanced(self, old: Step, new: Step) -> tuple[float, ...]:
-        moved, size = np.zeros((2, len(new.penalty)))
+        movement, size = np.zeros((2, len(new.penalty)))
         for block, before, after in zip(self._blocks, old.x, new.x, strict=True):
             for g, operator in block.operators.items():
-                change, image = operator.apply(after - before), operator.apply(after)
-                moved[g] += dot(change, change)
-                size[g] += dot(image, image)
+                change, product = operator.apply(after - before), operator.apply(after)
+                movement[g] += dot(change, change)
+                size[g] += dot(product, product)
 
         penalties = []
         for g, beta in enumerate(new.penalty):
-            force, change = new.multiplier[g], new.multiplier[g] - old.multiplier[g]
-            noise = self._noise * (beta**2 * size[g] + dot(force, force))
-            dual, primal = dot(change, change) + noise, beta**2 * moved[g] + noise
+            multiplier, change = new.multiplier[g], new.multiplier[g] - old.multiplier[g]
+            rounding = self._rounding * (beta**2 * size[g] + dot(multiplier, multiplier))
+            dual, primal = dot(change, change) + rounding, beta**2 * movement[g] + rounding
             factor = (dual / primal) ** 0.25 if primal else 1.0
-            factor = np.clip(factor, 1 / _MOST_CHANGE, _MOST_CHANGE)
-            drift = np.clip(beta * factor / self._guess, 1 / _MOST_DRIFT, _MOST_DRIFT)
-            penalties.append(float(self._guess * drift))
+            factor = np.clip(factor, 1 / _MAX_FACTOR, _MAX_FACTOR)
+            total = np.clip(beta * factor / self._initial, 1 / _MAX_TOTAL_FACTOR, _MAX_TOTAL_FACTOR)
+            penalties.append(float(self._initial * total))
         return tuple(penalties)
 
 
 def _curvature(block: Subproblem, b: Rows) -> float:
     """Return a second difference of θ over a step as long as b asks for, per unit of ‖Ax‖²."""
-    norm = block.plain_gram.estimated_norm
+    norm = block.unweighted_gram.estimated_norm
     direction = block.adjoint({g: b[g] for g in block.operators})
     if norm == 0 or not direction.any():
         return (block.function.lipschitz or 0.0) / (norm or 1.0)

@@ -94,6 +94,13 @@ class Problem:
         groups = [group for operators in self.operators[1:] for group in operators]
         return len(groups) == len(set(groups))
 
+    def objective(self, x: Sequence[np.ndarray]) -> float:
+        """Return Σ θ_i(x_i), given an array for each block. The constraints are not looked at."""
+        if len(x) != len(self.blocks):
+            raise ValueError(f"x needs {len(self.blocks)} blocks; got {len(x)}.")
+        pairs = zip(self.blocks, x, strict=True)
+        return float(sum(block.function(np.asarray(value)) for block, value in pairs))
+
     def penalties(self, iteration: int, schemes: Sequence[str]) -> Sequence[float] | None:
         """Return the β of each row group at an iteration from 0, or None to have them adapted.
 

@@ -7,19 +7,21 @@ import numpy as np
 
 from .problem import Problem
 from .rows import Rows, dot
-from .subproblem import Move, Subproblem
+from .subproblem import BlockStep, Subproblem
 
 _ROUNDING = 8  # times the machine's epsilon: the relative error that the sweep itself makes
-_VANISHED = 0.01  # times tol: how far below its peak an iterate must be to count as 0
+_ZERO_LEVEL = 0.01  # times tol: how far below its peak an iterate must be to count as 0
 
 
-class Residual:
+class RelativeResidual:
     """The larger of two relative residuals, neither of which a badly scaled β can hide.
 
-    The primal one is ‖Σ A x̃ − b‖ over the size of its terms. The dual one is what the moves
+    The primal one is ‖Σ A x̃ − b‖ over the size of its terms. The dual one is what the blocks' steps
     leave of the optimality condition, in the units of λ, over ‖λ̃‖. If one of those two scales
     tends to 0, a small share of the other stands in for it. If both do, the measure is how far
-    the iterates have shrunk.
+    the iterates have decayed.
+
+    Compare Boyd, Parikh, Chu, Peleato and Eckstein (2011), section 3.3.
     """
 
     def __init__(self, problem: Problem, blocks: Sequence[Subproblem]) -> None:
@@ -32,31 +34,33 @@ class Residual:
         x: Sequence[np.ndarray],
         multiplier: Sequence[np.ndarray],
         penalty: Sequence[float],
-        moves: dict[int, Move],
-        gap: Rows,
+        block_steps: dict[int, BlockStep],
+        primal_residual: Rows,
     ) -> float:
         beta = np.array(penalty)
-        terms = np.array([np.linalg.norm(b) for b in self._problem.rows], float)
+        term_norms = np.array([np.linalg.norm(b) for b in self._problem.rows], float)
         for block, value in zip(self._blocks, x, strict=True):
             for g, part in block.apply(value).items():
-                terms[g] = max(terms[g], _norm([part]))
-        forces = np.array([_norm([part]) for part in multiplier])
-        steps = {i: _norm([move.e]) for i, move in moves.items()}
+                term_norms[g] = max(term_norms[g], _norm([part]))
+        multiplier_norms = np.array([_norm([part]) for part in multiplier])
+        step_norms = {i: _norm([step.e]) for i, step in block_steps.items()}
 
-        violations = []
-        for i, move in moves.items():
+        dual_parts = []
+        for i, step in block_steps.items():
             block = self._blocks[i]
-            violations += [penalty[g] * _norm([part]) for g, part in move.image.items()]
+            dual_parts += [penalty[g] * _norm([part]) for g, part in step.Ae.items()]
             if block.r:
-                norm = math.sqrt(block.plain_gram.estimated_norm) or 1.0
-                violations.append(block.r * steps[i] / norm)
-        primal = self._relative(_norm(gap.values()), terms, forces / beta)
-        dual = self._relative(math.hypot(*violations), forces, terms * beta)
+                norm = math.sqrt(block.unweighted_gram.estimated_norm) or 1.0
+                dual_parts.append(block.r * step_norms[i] / norm)
+        primal = self._relative(
+            _norm(primal_residual.values()), term_norms, multiplier_norms / beta
+        )
+        dual = self._relative(math.hypot(*dual_parts), multiplier_norms, term_norms * beta)
 
-        sizes = [math.hypot(_norm(x), *steps.values()), math.hypot(*forces)]
+        sizes = [math.hypot(_norm(x), *step_norms.values()), math.hypot(*multiplier_norms)]
         self._peaks = list(map(max, sizes, self._peaks))  # in this order a NaN is kept
-        shrunk = max(size and size / peak for size, peak in zip(sizes, self._peaks, strict=True))
-        return min(max(primal, dual), shrunk / _VANISHED)
+        decay = max(size and size / peak for size, peak in zip(sizes, self._peaks, strict=True))
+        return min(max(primal, dual), decay / _ZERO_LEVEL)
 
     def _relative(self, error: float, own: np.ndarray, converted: np.ndarray) -> float:
         size, other = math.hypot(*own), math.hypot(*converted)

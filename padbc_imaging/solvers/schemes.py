@@ -1,11 +1,12 @@
 """Which of the paper's four schemes a block can use, and which is the cheapest."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..functions import L1, L21, Ball, Box, NuclearNorm
+from ..functions.subclasses import acts_as
 from ..operators.gram import Gram
 from .problem import Block
 
@@ -33,17 +34,18 @@ def constrained_prox(block: Block, shape: tuple[int, ...]) -> Prox | None:
     Projecting the free prox is exact for a separable function in a box, an isotropic quadratic
     in any set, and a norm in a ball about the origin.
     """
-    function, constraint = block.function, block.constraint
+    function: Any = block.function
+    constraint: Any = block.constraint
     if not function.has_prox:
         return None
     if constraint is None:
         return function.prox
-    is_norm = isinstance(function, L21 | NuclearNorm) or (
-        isinstance(function, L1) and not np.any(function.target)
+    is_norm = acts_as(function, (L21, NuclearNorm), shape) or (
+        acts_as(function, (L1,), shape) and not np.any(function.target)
     )
     if (
-        (function.separable and isinstance(constraint, Box))
-        or (is_norm and isinstance(constraint, Ball) and not np.any(constraint.center))
+        (function.separable and acts_as(constraint, (Box,), shape))
+        or (is_norm and acts_as(constraint, (Ball,), shape) and not np.any(constraint.center))
         or np.isscalar(function.hessian(shape))
     ):
         return lambda v, step: constraint.project(function.prox(v, step))

@@ -19,7 +19,7 @@ class Step:
     multiplier : sequence of ndarray
         The trial multiplier of each row group.
     distance : float
-        sqrt(eᵀDe) for e = w − w̃, without a dropped first block. It is 0 only at a solution.
+        sqrt(eᵀDe) for e = w − w̃, without an eliminated first block. It is 0 only at a solution.
     penalty : tuple of float
         The β of each row group.
     residual : callable, optional

@@ -1,4 +1,4 @@
-"""The alternating direction sweep that PADBC and ADM share."""
+"""The Gauss–Seidel sweep over the blocks that PADBC and ADM share."""
 
 import itertools
 import math
@@ -8,10 +8,10 @@ from functools import partial
 
 from .penalty import Penalties
 from .problem import Problem, Start
-from .residual import Residual
+from .residual import RelativeResidual
 from .rows import Rows, add, inner
 from .step import Step
-from .subproblem import Move, Subproblem
+from .subproblem import BlockStep, Subproblem
 
 _REFRESH = 32  # iterations between recomputations of Σ A x − b, whose updates gather rounding
 
@@ -20,21 +20,21 @@ _REFRESH = 32  # iterations between recomputations of Σ A x − b, whose update
 class Trial:
     """The outcome of one sweep.
 
-    `moves` leaves out a dropped first block. `gaps` holds Σ A x − b on the rows of each moved
-    block just after its move, and `gap` holds it on all rows at the end.
+    `block_steps` leaves out an eliminated first block. `partial_residuals` holds Σ A x − b on the
+    rows of each block just after its step, and `primal_residual` holds it on all rows at the end.
     """
 
     step: Step
-    moves: dict[int, Move]
-    gaps: dict[int, Rows]
-    gap: Rows
+    block_steps: dict[int, BlockStep]
+    partial_residuals: dict[int, Rows]
+    primal_residual: Rows
 
 
 class Sweep:
     """The point w = (x, λ), and the trial points that follow from it.
 
-    Iterating yields a `Trial` for the current w. In between, the solver moves w by assigning
-    to `x`, `multiplier` and `gap`, which is Σ A x − b. No array is ever changed in place.
+    Iterating yields a `Trial` for the current w. In between, the solver moves w by assigning to
+    `x`, `multiplier` and `primal_residual`, which is Σ A x − b. No array is changed in place.
     """
 
     def __init__(
@@ -47,12 +47,12 @@ class Sweep:
     ) -> None:
         self.blocks = blocks
         self.x, self.multiplier = problem.starting_point(start)
-        self.gap: Rows = {}
+        self.primal_residual: Rows = {}
         self.penalty: tuple[float, ...] = ()
         self._problem = problem
         self._relaxation = relaxation
         self._penalties = Penalties(problem, blocks, penalty)
-        self._residual = Residual(problem, blocks)
+        self._relative_residual = RelativeResidual(problem, blocks)
 
     def __iter__(self) -> Iterator[Trial]:
         step = None
@@ -63,40 +63,42 @@ class Sweep:
                 for block in self.blocks:
                     block.set_penalty(penalty)
             if iteration % _REFRESH == 0:
-                self._recompute_gap()
+                self._recompute_residual()
             trial = self._trial()
             step = trial.step
             yield trial
 
-    def _recompute_gap(self) -> None:
+    def _recompute_residual(self) -> None:
         dtype = self._problem.dtype
-        self.gap = {g: -b.astype(dtype, copy=False) for g, b in enumerate(self._problem.rows)}
+        self.primal_residual = {
+            g: -b.astype(dtype, copy=False) for g, b in enumerate(self._problem.rows)
+        }
         for block, x in zip(self.blocks, self.x, strict=True):
-            self.gap = add(self.gap, block.apply(x))
+            self.primal_residual = add(self.primal_residual, block.apply(x))
 
     def _trial(self) -> Trial:
-        beta, gap = self.penalty, self.gap
-        x, moves, gaps = [], {}, {}
+        beta, residual = self.penalty, self.primal_residual
+        x, block_steps, partial_residuals = [], {}, {}
         for i, block in enumerate(self.blocks):
-            p = block.adjoint({g: self.multiplier[g] - beta[g] * gap[g] for g in block.operators})
-            move = block.move(self.x[i], p)
-            x.append(move.trial)
-            moved = {g: gap[g] - part for g, part in move.image.items()}
-            gap = gap | moved
-            if block.dropped:
-                self.x[i], self.gap = move.trial, gap
+            rows = block.operators
+            p = block.adjoint({g: self.multiplier[g] - beta[g] * residual[g] for g in rows})
+            step = block.step(self.x[i], p)
+            x.append(step.trial)
+            updated = {g: residual[g] - part for g, part in step.Ae.items()}
+            residual = residual | updated
+            if block.eliminated:
+                self.x[i], self.primal_residual = step.trial, residual
             else:
-                moves[i], gaps[i] = move, moved
+                block_steps[i], partial_residuals[i] = step, updated
             if i == 0 and self._relaxation != 1:
-                excess = {g: (self._relaxation - 1) * part for g, part in gap.items()}
-                gap = add(gap, excess)
+                excess = {g: (self._relaxation - 1) * part for g, part in residual.items()}
+                residual = add(residual, excess)
 
-        multiplier = [part - beta[g] * gap[g] for g, part in enumerate(self.multiplier)]
-        energies = (self.blocks[i].energy(move.e, move.image) for i, move in moves.items())
-        distance = math.sqrt(sum(energies) + inner(gap, gap, beta))
+        multiplier = [part - beta[g] * residual[g] for g, part in enumerate(self.multiplier)]
+        squares = (self.blocks[i].squared_norm(step.e, step.Ae) for i, step in block_steps.items())
+        distance = math.sqrt(sum(squares) + inner(residual, residual, beta))
         if self._relaxation != 1:
-            gap = {g: part - excess[g] for g, part in gap.items()}
-        residual = partial(self._residual, x, multiplier, beta, moves, gap)
-        return Trial(
-            Step(x, multiplier, distance, beta, residual, self._relaxation), moves, gaps, gap
-        )
+            residual = {g: part - excess[g] for g, part in residual.items()}
+        relative = partial(self._relative_residual, x, multiplier, beta, block_steps, residual)
+        outcome = Step(x, multiplier, distance, beta, relative, self._relaxation)
+        return Trial(outcome, block_steps, partial_residuals, residual)

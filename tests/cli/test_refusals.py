@@ -4,13 +4,17 @@ from pathlib import Path
 
 import pytest
 
-from padbc_imaging.cli import restoring
+from padbc_imaging.pictures import restoring
 from tests.cli.command import load, names, padbc, save, scene
+
+
+def _refuse_work(*arguments: object, **options: object) -> None:
+    raise AssertionError("the refusal should come before any work")
 
 
 @pytest.fixture
 def _no_work(monkeypatch: pytest.MonkeyPatch) -> None:
-    monkeypatch.setattr(restoring, "_CALLS", {})
+    monkeypatch.setattr(restoring, "_TASKS", dict.fromkeys(restoring._TASKS, _refuse_work))
 
 
 @pytest.mark.usefixtures("_no_work")

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
-from padbc_imaging.models import collaborative
-from padbc_imaging.models.collaborative import collaborative_estimate
-from padbc_imaging.models.grain import Grain
+from padbc_imaging.noise import NoiseProfile
+from padbc_imaging.patches import collaborative_filter, matching
 from tests.pictures import noisy, rms, shapes
 
 
@@ -15,8 +14,8 @@ def test_matching_finds_the_nearest_patches(shape):
     volume = np.random.default_rng(0).random(shape, np.float32)
     patches = sliding_window_view(volume, (8, 8), (1, 2))
     corners = np.indices(patches.shape[:3]).reshape(3, -1).T
-    reach = collaborative._REACH[2 if len(volume) == 1 else 3]
-    search, plane = collaborative._Search(volume), len(volume) // 2
+    reach = matching._SEARCH_RADIUS[2 if len(volume) == 1 else 3]
+    search, plane = matching.BlockMatching(volume), len(volume) // 2
     groups = search.groups(plane, 0, search.rows)
     assert len(groups) == (shape[1] // 4 - 1) * (shape[2] // 4 - 1)
     for group in groups:
@@ -30,12 +29,12 @@ def test_matching_finds_the_nearest_patches(shape):
 @pytest.mark.parametrize("shape", [(1, 21, 30), (3, 5, 9), (2, 3, 13, 10)])
 def test_without_noise_the_filter_changes_nothing(shape):
     image = np.random.default_rng(0).random(shape)
-    estimate = collaborative_estimate(image, 0.0, Grain.white(len(image)), len(image) == 3)
+    estimate = collaborative_filter(image, 0.0, NoiseProfile.white(len(image)), len(image) == 3)
     np.testing.assert_allclose(estimate, image, atol=1e-5)
 
 
 def test_the_filter_removes_noise_and_keeps_the_mean():
     clean = shapes(48, 52)[None]
-    estimate = collaborative_estimate(noisy(clean, 0.1), 0.1, Grain.white(1), False)
+    estimate = collaborative_filter(noisy(clean, 0.1), 0.1, NoiseProfile.white(1), False)
     assert rms(estimate, clean) < 0.04
     assert estimate.mean() == pytest.approx(clean.mean(), abs=5e-3)

@@ -1,4 +1,4 @@
-"""The shared team of threads."""
+"""The shared pool of threads."""
 
 import threading
 

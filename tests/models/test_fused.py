@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from padbc_imaging import ADM, PADBC
+from padbc_imaging import ADM, PADBC, solve
+from padbc_imaging.fused import LINEARISED, linearised
 from padbc_imaging.kernels import threads
-from padbc_imaging.models import WaveletTV
-from padbc_imaging.models.fused import LINEARISED, linearised
+from padbc_imaging.models import CartoonTexture, WaveletTV
 from tests.models.problems import build
 from tests.pictures import holes, noisy, shapes
 
@@ -37,13 +37,25 @@ OTHERS = {
     "blurred-cosines": (GREY, {"psf": PSF}),
     "wavelets": (GREY, {"model": WaveletTV(adaptive=False, frame="db2")}),
 }
+TEXTURE = CartoonTexture(frame="db2", levels=1)
+COUPLED = {
+    "tgv": (GREY, {"model": "tgv"}),
+    "tgv-colour": (COLOUR, {"model": "tgv"}),
+    "tgv-volume": (VOLUME, {"model": "tgv", "spacing": SPACING}),
+    "tgv-unknown": (GREY, {"model": "tgv", "psf": PSF}),
+    "tgv-reflect": (GREY, {"model": "tgv", "psf": PSF, "boundary": "reflect", "bounds": (0.3, 1)}),
+    "texture": (GREY, {"model": TEXTURE}),
+    "texture-colour": (COLOUR, {"model": TEXTURE}),
+    "texture-cosines": (GREY, {"model": CartoonTexture(frame="cosines")}),
+    "texture-unknown": (GREY, {"model": TEXTURE, "psf": PSF, "noise": "poisson"}),
+}
 
 
-def check(problem, solver, steps=18):
+def check(problem, solver, steps=18, start=None):
     """Compare the two over enough steps for the penalties to grow three times."""
-    fused = problem.fused(solver, None)
+    fused = problem.fused(solver, start)
     assert fused is not None
-    for _, fast, plain in zip(range(steps), fused, solver.steps(problem), strict=False):
+    for _, fast, plain in zip(range(steps), fused, solver.steps(problem, start), strict=False):
         assert fast.penalty == pytest.approx(plain.penalty)
         assert fast.distance == pytest.approx(plain.distance, rel=1e-7)
         pairs = zip([*fast.x, *fast.multiplier], [*plain.x, *plain.multiplier], strict=True)
@@ -65,11 +77,38 @@ def test_exact_steps(case, solver):
     check(build(image, sigma=0.1, **options), solver)
 
 
+@pytest.mark.parametrize("case", COUPLED)
+@pytest.mark.parametrize("solver", [PADBC(), PADBC(gamma=1.2), ADM()], ids=lambda s: s.label)
+def test_exact_steps_on_coupled_blocks(case, solver):
+    image, options = COUPLED[case]
+    check(build(image, sigma=0.1, **options), solver)
+
+
+@pytest.mark.parametrize(
+    ("case", "solver"),
+    [("grey", LINEARISED), ("volume", LINEARISED), ("colour", ADM(relaxation=1.8))]
+    + [(case, PADBC()) for case in ("grey", "poisson", "blurred-cosines", "wavelets", *COUPLED)],
+)
+def test_a_warm_start_keeps_the_fused_steps(case, solver):
+    image, options = (DENOISING | OTHERS | COUPLED)[case]
+    earlier = solve(build(image, sigma=0.05, **options), solver, tol=0, max_iter=7)
+    check(build(image, sigma=0.1, **options), solver, start=(earlier.x, earlier.multiplier))
+
+
+@pytest.mark.parametrize("model", ["tv", "tgv", "wavelet-tv"])
+def test_a_start_at_the_solution_stays_there(model):
+    problem = build(GREY, model=model, sigma=0.1)
+    done = solve(problem, tol=0, max_iter=2000)
+    again = solve(problem, problem.default_solver, start=(done.x, done.multiplier), tol=1e-4)
+    assert again.iterations == 1
+    np.testing.assert_allclose(again.x[0], done.x[0], atol=1e-4)
+
+
 @pytest.mark.parametrize(
     ("shape", "spacing"), [((1, 90, 37), None), ((3, 50, 70), None), ((1, 40, 7, 9), SPACING)]
 )
 def test_bands_on_several_threads(monkeypatch, shape, spacing):
-    monkeypatch.setattr(linearised, "_LEAST_BAND", 1)
+    monkeypatch.setattr(linearised, "_MIN_BAND", 1)
     problem = build(noisy(shapes(*shape), 0.1), model="tv", sigma=0.1, spacing=spacing)
     bounds = []
     for count in 1, 3:
@@ -81,7 +120,7 @@ def test_bands_on_several_threads(monkeypatch, shape, spacing):
 
 @pytest.mark.parametrize(
     ("model", "solver"),
-    [("tgv", PADBC()), ("tv", PADBC(metric="diagonal")), ("tv", PADBC(r=(1.0, None)))],
+    [("tgv", PADBC(scheme="A")), ("tv", PADBC(metric="diagonal")), ("tv", PADBC(r=(1.0, None)))],
 )
 def test_other_variants_go_to_the_general_engine(model, solver):
     assert build(GREY, model=model, sigma=0.1).fused(solver, None) is None

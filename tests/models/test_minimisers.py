@@ -9,7 +9,7 @@ import pytest
 import padbc_imaging as pi
 from padbc_imaging.models import TGV, CartoonTexture, HuberTV, WaveletTV
 from padbc_imaging.operators import LocalCosines, StationaryWavelet, Wavelet
-from padbc_imaging.operators.colour import OPPONENT, Mixed
+from padbc_imaging.operators.colour import OPPONENT, ChannelRotation
 from tests.models import reference
 from tests.models.problems import build
 from tests.models.reference import Grid, columns, minimise
@@ -135,7 +135,8 @@ def test_fixed_wavelet_tv(image, model, kind):
     else:
         frame = kind(image.shape, model.frame, levels=model.levels, axes=(1, 2))
         gain = frame.noise_gain
-    frame = Mixed(frame, OPPONENT if len(image) == 3 else None)
+    if len(image) == 3:
+        frame = frame @ ChannelRotation(OPPONENT, image.shape)
 
     def prior(grid):
         sparsity = reference.sparsity(frame, gain / np.sqrt(len(image)), grid.u)

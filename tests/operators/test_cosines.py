@@ -6,7 +6,7 @@ from scipy.fft import dctn
 
 from padbc_imaging.kernels import threads
 from padbc_imaging.operators import LocalCosines
-from padbc_imaging.operators.colour import OPPONENT, Mixed
+from padbc_imaging.operators.colour import OPPONENT, ChannelRotation
 
 SHAPES = [(1, 1, 1), (1, 1, 20), (2, 7, 3), (1, 8, 8), (3, 9, 17), (1, 2, 5, 9), (2, 7, 11, 10)]
 
@@ -69,7 +69,7 @@ def test_an_array_of_another_shape_never_reaches_the_kernels():
 
 
 def test_grey_has_no_chroma_in_the_opponent_basis():
-    frame = Mixed(LocalCosines((3, 9, 10)), OPPONENT)
+    frame = LocalCosines((3, 9, 10)) @ ChannelRotation(OPPONENT, (3, 9, 10))
     check_tight_frame(frame)
     grey = np.tile(np.random.default_rng(0).random((9, 10)), (3, 1, 1))
     np.testing.assert_allclose(frame.apply(grey)[1:], 0, atol=1e-12)

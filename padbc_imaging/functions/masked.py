@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..functions import Function
+from .base import Function
 
 
 class Masked(Function):

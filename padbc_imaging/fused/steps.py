@@ -1,4 +1,4 @@
-"""What the fused solvers share."""
+"""What the back ends share: the penalties of their steps, and arrays made on demand."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import count
@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...solvers import Problem, Solver
-from ...solvers.penalty import scheduled
+from ..solvers import Problem, Solver
+from ..solvers.penalty import scheduled
 
 Penalty = tuple[float, ...]
 

@@ -3,27 +3,31 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .caller import warn
-from .psf import parse
-from .source import Source
+from ..notices import warn
+from .shapes import parse
 
 
-def read_kernel(psf: ArrayLike | str, source: Source) -> np.ndarray:
-    """The PSF as (1 or channels, an axis for each of the image's), each summing to 1."""
-    ndim = len(source.size)
+def fitted_psf(
+    psf: ArrayLike | str, shape: tuple[int, ...], channel_axis: int | None
+) -> np.ndarray:
+    """The PSF as (1 or channels, an axis for each of the image's), each summing to 1.
+
+    `shape` is the image's with its channels first, and `channel_axis` where the user had them.
+    """
+    channels, size, ndim = shape[0], shape[1:], len(shape) - 1
     kernel = parse(psf, ndim=ndim) if isinstance(psf, str) else np.asarray(psf)
     if kernel.dtype.kind not in "biuf":
         raise TypeError(f"psf must be an array of real numbers; got dtype {kernel.dtype}.")
     if not np.isfinite(kernel).all():
         raise ValueError("the PSF holds NaN or infinite values; replace them with 0.")
     given = kernel.shape
-    if source.channel_axis is not None and kernel.ndim == ndim + 1:
-        kernel = np.moveaxis(kernel, source.channel_axis, 0)
+    if channel_axis is not None and kernel.ndim == ndim + 1:
+        kernel = np.moveaxis(kernel, channel_axis, 0)
     elif 2 <= kernel.ndim <= ndim:
         kernel = kernel.reshape((1,) * (ndim + 1 - kernel.ndim) + given)
-    if kernel.ndim != ndim + 1 or kernel.size == 0 or len(kernel) not in (1, len(source.pixels)):
+    if kernel.ndim != ndim + 1 or kernel.size == 0 or len(kernel) not in (1, channels):
         raise ValueError(
-            f"a PSF of shape {given} does not fit a {ndim}-D image of {len(source.pixels)} "
+            f"a PSF of shape {given} does not fit a {ndim}-D image of {channels} "
             "channel(s). Give a 2-D PSF, one with the image's spatial axes, or one for each "
             "channel, stacked along channel_axis."
         )
@@ -39,10 +43,10 @@ def read_kernel(psf: ArrayLike | str, source: Source) -> np.ndarray:
         )
     _check_centre(kernel.sum(axis=0))
     kernel = _trimmed(kernel / sums)
-    if any(k > 2 * n + 1 for k, n in zip(kernel.shape[1:], source.size, strict=True)):
+    if any(k > 2 * n + 1 for k, n in zip(kernel.shape[1:], size, strict=True)):
         raise ValueError(
             f"the PSF, of size {kernel.shape[1:]}, is far larger than the image, of size "
-            f"{source.size}; crop it, or check that the two are not swapped."
+            f"{size}; crop it, or check that the two are not swapped."
         )
     return kernel
 

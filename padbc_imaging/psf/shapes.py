@@ -1,4 +1,4 @@
-"""Common point-spread functions. Each sums to 1 and has its centre at index ``size // 2``."""
+"""PSFs of simple shapes, and the descriptions that name them."""
 
 import math
 from collections.abc import Sequence
@@ -6,8 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..solvers.settings import is_finite
-
-__all__ = ["box", "disk", "gaussian", "motion", "parse"]
 
 _LONGEST = 2049  # samples along one axis
 _LARGEST = 1 << 27  # samples in all

@@ -1,4 +1,4 @@
-"""What a model needs to know of the noise."""
+"""How noise varies with frequency and brightness: what a model needs to know beyond σ."""
 
 from dataclasses import dataclass, replace
 
@@ -8,7 +8,7 @@ from ..operators.cosines import SIDE
 
 
 @dataclass(frozen=True, eq=False)
-class Grain:
+class NoiseProfile:
     """How the noise's variance departs from that of white noise of one level.
 
     Attributes
@@ -27,17 +27,17 @@ class Grain:
     ringing: float = 0.0
 
     @classmethod
-    def white(cls, channels: int) -> "Grain":
+    def white(cls, channels: int) -> "NoiseProfile":
         """The same variance at every frequency and brightness."""
         return cls(np.ones((channels, SIDE * SIDE)))
 
-    def gain(self, curve: int, brightness: np.ndarray) -> np.ndarray:
-        """The factor at each of these brightnesses."""
+    def variance_factor(self, curve: int, brightness: np.ndarray) -> np.ndarray:
+        """The factor of one of the `curves` at each of these brightnesses."""
         if not self.curves:
             return np.ones(brightness.shape, np.float32)
         return np.interp(brightness, *self.curves[curve]).astype(np.float32)
 
-    def in_units(self, offset: np.ndarray, scale: np.ndarray) -> "Grain":
+    def in_units(self, offset: np.ndarray, scale: np.ndarray) -> "NoiseProfile":
         """The same for brightness measured as (x − offset) / scale, with one of each a channel."""
         if len(self.curves) == 1:
             offset = offset.mean(keepdims=True)

@@ -1,30 +1,36 @@
 """An input picture, with the PSF, mask and reference made to fit each of its parts."""
 
 import itertools
+import os
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import io
+from .. import psf as makers
 from ..io.series import colour_samples, samples_last
-from ..restore import psf as makers
 from ..restore.scores import peak_of
-from .batch import Job
 
 Psf = str | np.ndarray
+#: A file, or a picture that has been read.
+PictureLike = io.Picture | str | os.PathLike[str]
 
 
-def load_psf(text: str) -> Psf:
+def load_psf(given: Any) -> Psf:
     """Read a PSF's file, or check its description, which is made anew for planes and volumes."""
-    described = re.match(r"\w{2,}:|(gaussian|disk|box|motion|[\d.,]+)$", text)
-    if not described or Path(text).is_file():
-        return io.read_psf(text)
-    makers.parse(text)
-    return text
+    if isinstance(given, os.PathLike):
+        return io.read_psf(given)
+    if not isinstance(given, str):
+        return np.asarray(given)
+    described = re.match(r"\w{2,}:|(gaussian|disk|box|motion|[\d.,]+)$", given)
+    if not described or Path(given).is_file():
+        return io.read_psf(given)
+    makers.parse(given)
+    return given
 
 
 @dataclass(frozen=True)
@@ -38,21 +44,22 @@ class Subject:
     references: dict[str, np.ndarray]
 
     @classmethod
-    def read(
+    def of(
         cls,
-        job: Job,
-        axes: str | None,
-        psf: Psf | None,
-        spacing: tuple[float, ...] | None = None,
-        max_memory: float | None = None,
+        picture: io.Picture,
+        psf: Any = None,
+        spacing: Sequence[float] | None = None,
+        mask: PictureLike | np.ndarray | None = None,
+        reference: PictureLike | np.ndarray | None = None,
     ) -> "Subject":
-        """Read a job's files; raise ValueError if they do not fit one another."""
-        picture = io.read(job.source, axes=axes, max_memory=max_memory)
-        if (psf is not None and _is_deep(psf, picture)) or len(spacing or ()) == 3:
+        """Bring the arguments together; raise ValueError if they do not fit one another."""
+        psf = None if psf is None else load_psf(psf)
+        sides = None if spacing is None else tuple(spacing)
+        if (psf is not None and _is_3d(psf, picture)) or len(sides or ()) == 3:
             picture = picture.as_volume()
-        masks = _fitted(picture, job.mask, "mask", io.Part.as_mask)
-        references = _fitted(picture, job.reference, "reference", io.Part.as_reference)
-        return cls(picture, psf, spacing, masks, references)
+        masks = _fitted(picture, mask, "mask", io.Part.as_mask)
+        references = _fitted(picture, reference, "reference", io.Part.as_reference)
+        return cls(picture, psf, sides, masks, references)
 
     def psf_for(self, part: io.Part) -> np.ndarray | None:
         """The PSF, lying as the part does."""
@@ -85,7 +92,7 @@ def peak_for(part: io.Part, reference: np.ndarray) -> float:
     return part.full_scale if part.image.dtype.kind == "u" else peak_of(reference)
 
 
-def _is_deep(psf: Psf, picture: io.Picture) -> bool:
+def _is_3d(psf: Psf, picture: io.Picture) -> bool:
     kernel = makers.parse(psf) if isinstance(psf, str) else psf
     return kernel.ndim - _has_channels(psf, picture) == 3
 
@@ -103,14 +110,22 @@ def _has_channels(psf: Psf, picture: io.Picture) -> bool:
 
 
 def _fitted(
-    picture: io.Picture, path: Path | None, role: str, fit: Callable[[io.Part, io.Part], np.ndarray]
+    picture: io.Picture,
+    given: PictureLike | np.ndarray | None,
+    role: str,
+    fit: Callable[[io.Part, io.Part], np.ndarray],
 ) -> dict[str, np.ndarray]:
-    """Match each part with one of another file, whose only part may serve for all."""
-    if path is None:
+    """Match each part with one of another picture, whose only part may serve for all."""
+    if given is None:
         return {}
-    other = io.read(path)
-    if other.pixels.shape == picture.pixels.shape and other.axes != picture.axes:
-        other = io.read(path, axes=picture.axes)
+    if isinstance(given, np.ndarray):
+        other = _as_picture(given, picture, role)
+    elif isinstance(given, io.Picture):
+        other = given
+    else:
+        other = io.read(given)
+        if other.pixels.shape == picture.pixels.shape and other.axes != picture.axes:
+            other = io.read(given, axes=picture.axes)
     own = list(picture.parts())
     theirs = list((other.as_volume() if "Z" in picture.axes else other).parts())
     if len(theirs) not in (1, len(own)):
@@ -119,3 +134,18 @@ def _fitted(
             "give one, or as many"
         )
     return {part.label: fit(part, match) for part, match in zip(own, itertools.cycle(theirs))}
+
+
+def _as_picture(array: np.ndarray, like: io.Picture, role: str) -> io.Picture:
+    """An array that lies as the picture's pixels do: with all their axes, or as one plane."""
+    array, series = array.astype(np.uint8) if array.dtype == bool else array, like.series[0]
+    if array.shape == series.pixels.shape:
+        same = replace(series, pixels=array, alpha=None, nodata=None, key=None, valid=None)
+        return io.Picture((same,))
+    axes = {2: "YX", len(like.axes.replace("S", "")): like.axes.replace("S", "")}.get(array.ndim)
+    if axes is None:
+        raise ValueError(
+            f"the {role} has shape {array.shape} and the picture {series.pixels.shape}; "
+            "give the same shape, or one plane"
+        )
+    return io.Picture((io.Series(array, axes, metadata=series.metadata),))

@@ -1,0 +1,18 @@
+"""The forward model: how the data came from the image u."""
+
+from .blurs import BOUNDARIES, Blurring
+from .grid import Grid
+from .likelihoods import Exact, Gaussian, Laplace, Likelihood, Poisson
+from .model import ForwardModel
+
+__all__ = [
+    "BOUNDARIES",
+    "Blurring",
+    "Exact",
+    "ForwardModel",
+    "Gaussian",
+    "Grid",
+    "Laplace",
+    "Likelihood",
+    "Poisson",
+]

@@ -1,0 +1,137 @@
+"""The blur K, with what it assumes about the scene beyond the picture's borders."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..operators import Blur, Identity, MirroredBlur, Operator
+from .grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Blurring:
+    """K = I, for a sharp picture. The subclasses convolve."""
+
+    #: Whether K differs from I.
+    blurs = False
+    #: Whether the data covers all of Ku, so that least squares needs no mask.
+    fully_observed = True
+    #: Whether a tile may be restored as a picture of its own.
+    tileable = True
+
+    def grid(self, data_shape: tuple[int, ...], spacing: tuple[float, ...]) -> Grid:
+        """The grid of u, on which one transform makes both KᵀK and ∇ᵀ∇ diagonal."""
+        return Grid(data_shape=data_shape, spacing=spacing, shape=data_shape)
+
+    def operator(self, grid: Grid) -> Operator:
+        """K on that grid. The data shows only ``grid.window`` of its output."""
+        return Identity(grid.shape)
+
+    def periodic_operator(self, grid: Grid) -> Operator:
+        """K as if the grid wrapped around, whatever the boundary is."""
+        return Identity(grid.shape)
+
+    def power_spectrum(self) -> np.ndarray:
+        """|K̂|² at a fair sample of frequencies."""
+        return np.ones(1)
+
+    def margins(self, ndim: int) -> tuple[int, ...]:
+        """How much longer than the data u is on each spatial axis, at most."""
+        return (0,) * ndim
+
+    def reach(self, ndim: int) -> np.ndarray:
+        """How many pixels from a cut, on each spatial axis, the inverse of K still feels it."""
+        return np.zeros(ndim)
+
+    def output_ratio(self, ndim: int) -> int:
+        """The size of Ku, in units of that of u."""
+        return 1
+
+    def with_guard(self, pixels: int) -> "Blurring":
+        """The same blur, with at least this many free pixels between opposite borders of u."""
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class _Convolution(Blurring):
+    """`psf` has the shape (1 or channels, an axis for each of the image's)."""
+
+    psf: np.ndarray
+
+    blurs = True
+    tileable = False
+
+    def operator(self, grid: Grid) -> Operator:
+        return self.periodic_operator(grid)
+
+    def periodic_operator(self, grid: Grid) -> Operator:
+        return Blur(self.psf, grid.shape, boundary="periodic", axes=grid.axes)
+
+    def power_spectrum(self) -> np.ndarray:
+        least = 64 if self.psf.ndim == 3 else 32
+        sizes = [max(side, least) if side > 1 else 1 for side in self.psf.shape[1:]]
+        return np.abs(np.fft.fftn(self.psf, sizes, range(1, self.psf.ndim))) ** 2
+
+    def margins(self, ndim: int) -> tuple[int, ...]:
+        return tuple(side - 1 for side in self.psf.shape[1:])
+
+    def reach(self, ndim: int) -> np.ndarray:
+        """A shake echoes for several of its lengths."""
+        weights, reach = np.abs(self.psf).sum(axis=0), []
+        for axis, length in enumerate(weights.shape):
+            profile = weights.sum(tuple(other for other in range(ndim) if other != axis))
+            offsets = np.arange(length) - np.average(np.arange(length), weights=profile)
+            variance = np.average(offsets**2, weights=profile)
+            reach.append(max(1.5 * (length - 1), 20 * math.sqrt(variance)))
+        return np.array(reach)
+
+
+@dataclass(frozen=True, eq=False)
+class UnknownBoundary(_Convolution):
+    """u also holds the margin that was blurred into view (Almeida and Figueiredo, 2013)."""
+
+    guard: int = 0
+
+    fully_observed = False
+    tileable = True
+
+    def grid(self, data_shape: tuple[int, ...], spacing: tuple[float, ...]) -> Grid:
+        from scipy.fft import next_fast_len
+
+        channels, *size = data_shape
+        extent = [n + m for n, m in zip(size, self.margins(len(size)), strict=True)]
+        sides = [*extent[:-2], *(n + self.guard for n in extent[-2:])]
+        return Grid(
+            data_shape=data_shape,
+            spacing=spacing,
+            shape=(channels, *(next_fast_len(n, real=True) for n in sides)),
+            periodic=True,
+            extent=(channels, *extent),
+        )
+
+    def with_guard(self, pixels: int) -> Blurring:
+        return UnknownBoundary(self.psf, pixels)
+
+
+class MirroredBoundary(_Convolution):
+    """Beyond each border lies the picture's mirror image."""
+
+    fully_observed = False
+
+    def operator(self, grid: Grid) -> Operator:
+        return MirroredBlur(self.psf, grid.shape, axes=grid.axes)
+
+    def output_ratio(self, ndim: int) -> int:
+        return 2**ndim
+
+
+class PeriodicBoundary(_Convolution):
+    """Beyond each border the picture repeats."""
+
+    def grid(self, data_shape: tuple[int, ...], spacing: tuple[float, ...]) -> Grid:
+        return Grid(data_shape=data_shape, spacing=spacing, shape=data_shape, periodic=True)
+
+
+#: Each makes a `Blurring` from a PSF.
+BOUNDARIES = {"unknown": UnknownBoundary, "reflect": MirroredBoundary, "periodic": PeriodicBoundary}

@@ -1,0 +1,94 @@
+"""The kinds of noise, each with its negative log-likelihood: the data term."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .. import functions
+
+
+class Likelihood(ABC):
+    """How the data f scatters about its noise-free value Ku."""
+
+    #: What summaries call the data term.
+    name: ClassVar[str]
+    #: Whether the data term is a squared error.
+    quadratic = False
+    #: Whether it is meant for outliers.
+    robust = False
+    #: Whether it is a constraint.
+    exact = False
+    #: Whether it grows in proportion to the picture, as the priors do. Their weight is then a
+    #: pure number, and otherwise has the picture's units.
+    scales_linearly = False
+
+    @abstractmethod
+    def function(self, data: np.ndarray, weight: np.ndarray) -> functions.Function:
+        """The data term as a function of Ku. `weight` is 0 where nothing was seen."""
+
+    def normalisation(self, sigma: float) -> float:
+        """The factor that gives it about the curvature of ½‖Ku − f‖², in noise of this level.
+
+        With it, priors choose their weights and penalties the same way for every data term.
+        """
+        return 1.0
+
+    def curvature(self, brightness: np.ndarray) -> np.ndarray | None:
+        """Its second derivative at each brightness, once normalised; None if that is constant."""
+        return None
+
+
+class Gaussian(Likelihood):
+    """½ Σ (Ku − f)²."""
+
+    name = "gaussian"
+    quadratic = True
+
+    def function(self, data: np.ndarray, weight: np.ndarray) -> functions.Function:
+        return functions.SquaredError(data, weight)
+
+
+@dataclass(frozen=True)
+class Poisson(Likelihood):
+    """Σ (Ku − f log Ku), for photon counts or any multiple of them. `mean` is that of the data."""
+
+    mean: float
+
+    name = "poisson"
+    scales_linearly = True
+
+    def function(self, data: np.ndarray, weight: np.ndarray) -> functions.Function:
+        return functions.Poisson(np.maximum(data, 0), weight)
+
+    def normalisation(self, sigma: float) -> float:
+        return max(self.mean, 1e-3)
+
+    def curvature(self, brightness: np.ndarray) -> np.ndarray:
+        mean = self.normalisation(0.0)
+        return mean / np.maximum(brightness, 0.05 * mean)
+
+
+class Laplace(Likelihood):
+    """Σ |Ku − f|, for impulse noise (Nikolova, 2004)."""
+
+    name = "impulse"
+    robust = True
+    scales_linearly = True
+
+    def function(self, data: np.ndarray, weight: np.ndarray) -> functions.Function:
+        return functions.L1(weight, data)
+
+    def normalisation(self, sigma: float) -> float:
+        return 2 * sigma
+
+
+class Exact(Likelihood):
+    """The constraint Ku = f, for data without noise."""
+
+    name = "exact"
+    exact = True
+
+    def function(self, data: np.ndarray, weight: np.ndarray) -> functions.Function:
+        return functions.Box(np.where(weight, data, -np.inf), np.where(weight, data, np.inf))

@@ -1,0 +1,113 @@
+"""PADBC and ADM with exact steps, on u, at most one more variable, and the terms' blocks."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from ..functions.subclasses import verified
+from ..solvers import ADM, Solver, Step
+from ..solvers.problem import Start
+from ..solvers.splitting import SplitProblem
+from .linear import is_tight, linear_solver
+from .middle import MiddleBlock, has_exact_step
+from .rows import Row, make_row
+from .steps import Lazy, Penalty, schedule
+
+
+def can_take_exact_steps(problem: SplitProblem, solver: Solver) -> bool:
+    """Whether `exact_steps` applies."""
+    if not all(verified(term.function, term.shape).has_prox for term in problem.terms):
+        return False
+    _, *others = problem.variables
+    relaxed = isinstance(solver, ADM) and solver.relaxation != 1
+    return not others or (len(others) == 1 and not relaxed and has_exact_step(problem, *others))
+
+
+def exact_steps(problem: SplitProblem, solver: Solver, start: Start | None) -> Iterator[Step]:
+    """Yield the steps of the proximal scheme with r = 0, in the back-substitution metric.
+
+    The block u is eliminated. The terms' blocks lie on disjoint rows, so on them G⁻¹d1 = e, and
+    their part of φ − eᵀDe is −e_zᵀH e_y, with y = λ/β. `MiddleBlock` adds that of a variable
+    in between.
+    """
+    relaxation = solver.relaxation if isinstance(solver, ADM) else 1.0
+    rows = [make_row(term, problem.dtype, relaxation) for term in problem.terms]
+    function, shape = problem.blocks[0].function, problem.guess.shape
+    hessian, linear_part = function.hessian(shape), -function.gradient(np.zeros_like(problem.guess))
+    rhs, solved_for = linear_part.copy(), None
+
+    middle = None
+    for penalty, next_penalty in pairwise(schedule(problem, solver, "proximal")):
+        if solved_for is None:
+            middle = _start(problem, rows, penalty, start, rhs)
+        if penalty != solved_for:
+            solve, solved_for = linear_solver(rows, "u", penalty, hessian), penalty
+            if middle:
+                middle.set_penalty(penalty)
+
+        if middle:
+            middle.subtract_from_image_rhs(rhs)
+        x = {"u": solve(rhs)}
+        squares, cross = middle.step(x) if middle else (0.0, 0.0)
+        for row, beta in zip(rows, penalty, strict=True):
+            row_squares, row_cross = row.measure(x, beta)
+            squares, cross = squares + beta * row_squares, cross - beta * row_cross
+        yield _step(problem, rows, x, penalty, math.sqrt(squares), relaxation)
+
+        alpha = solver.step_length(squares, cross, squares)
+        if middle:
+            adjoints = middle.correct(alpha, next_penalty, substitute=not isinstance(solver, ADM))
+        else:
+            betas = zip(rows, penalty, next_penalty, strict=True)
+            adjoints = [row.correct(alpha, beta, next_beta) for row, beta, next_beta in betas]
+        first, *others = (adjoint["u"] for adjoint in adjoints if "u" in adjoint)
+        rhs = np.add(linear_part, first, out=rhs)
+        for other in others:
+            rhs += other
+
+
+def _start(
+    problem: SplitProblem, rows: list[Row], penalty: Penalty, start: Start | None, rhs: np.ndarray
+) -> MiddleBlock | None:
+    """Put the starting point into the rows, and add Σ β Aᵀ(z + y) to the right-hand side for u."""
+    name = list(problem.variables)[-1]
+    if start is None and name == "u":  # with y = 0, and without making every block first
+        for row, beta in zip(rows, penalty, strict=True) if problem.split_guess else ():
+            operator = row.operators["u"]
+            row.z[...] = operator.apply(problem.guess)
+            rhs += beta * (problem.guess if is_tight(operator) else operator.adjoint(row.z))
+        return None
+    x, multiplier = problem.starting_point(start)
+    for row, z, part, beta in zip(rows, x[-len(rows) :], multiplier, penalty, strict=True):
+        row.load(z, part / beta)
+        if "u" in row.operators:
+            rhs += beta * row.operators["u"].adjoint(row.z + row.y)
+    return None if name == "u" else MiddleBlock(name, rows, problem.variable(name, x), penalty)
+
+
+def _step(
+    problem: SplitProblem,
+    rows: list[Row],
+    x: dict[str, np.ndarray],
+    penalty: Penalty,
+    distance: float,
+    relaxation: float,
+) -> Step:
+    def block(row: Row, beta: float) -> np.ndarray:
+        return row.trial(x, beta)[0]
+
+    def multiplier(row: Row, beta: float) -> np.ndarray:
+        return beta * row.trial(x, beta)[1]
+
+    variables = [
+        part.reshape(problem.shapes[index]).view
+        for name, blocks in problem.variables.items()
+        for index, part in zip(blocks, x[name].reshape(len(blocks), -1), strict=True)
+    ]
+    pairs = list(zip(rows, penalty, strict=True))
+    blocks = Lazy(variables + [partial(block, *pair) for pair in pairs])
+    multipliers = Lazy([partial(multiplier, *pair) for pair in pairs])
+    return Step(blocks, multipliers, distance, penalty, relaxation=relaxation)

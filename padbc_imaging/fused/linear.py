@@ -1,0 +1,96 @@
+"""The linear systems of the exact steps: (hessian + Σ β AᵀA) x = rhs."""
+
+import math
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ..kernels import lines, threads
+from ..operators import Gradient, Operator
+from ..operators.base import Componentwise, Scaled
+from ..operators.gram import Gram, Solve
+from .rows import Row, VariationRow
+from .steps import Penalty
+
+
+def is_tight(operator: Operator) -> bool:
+    """Whether AᵀA = I."""
+    spectrum = None if type(operator) is Gradient else operator.spectrum
+    return spectrum is not None and spectrum.basis is None and spectrum.values == 1
+
+
+def linear_solver(rows: list[Row], name: str, penalty: Penalty, hessian: Any) -> Solve:
+    """The inverse for one variable. It leaves its argument alone, and returns a new array."""
+    operators, weights = _gram_terms(rows, name, penalty)
+    loose = [(a, beta) for a, beta in zip(operators, weights, strict=True) if not is_tight(a)]
+    if isinstance(hessian, float) and len(loose) == 1:
+        ((gradient, beta),) = loose
+        shift = hessian + sum(w for a, w in zip(operators, weights, strict=True) if is_tight(a))
+        if type(gradient) is Gradient and not gradient.periodic and shift > 0:
+            row = next(row for row in rows if _bare(row.operators.get(name)) is gradient)
+            by_stencil = name == "u" and isinstance(row, VariationRow)
+            stencil = row.stencil_solver(shift, beta) if by_stencil else None  # type: ignore[attr-defined]
+            if stencil or gradient.axes == tuple(range(1, len(gradient.input_shape))):
+                return stencil or _screened_poisson(gradient, shift, beta, row.z.dtype)
+    solve = Gram(operators, weights).solver(0.0, hessian)
+    return lambda rhs: _on_components(solve, rhs, operators[0].input_shape)
+
+
+def normal_product(rows: list[Row], name: str, penalty: Penalty, x: np.ndarray) -> np.ndarray:
+    """Σ β AᵀA x."""
+    operators, weights = _gram_terms(rows, name, penalty)
+    return _on_components(Gram(operators, weights).apply, x, operators[0].input_shape)
+
+
+def _gram_terms(rows: list[Row], name: str, penalty: Penalty) -> tuple[list[Operator], list[float]]:
+    pairs = zip(rows, penalty, strict=True)
+    terms = [(row.operators[name], beta) for row, beta in pairs if name in row.operators]
+    field = all(type(operator) is Componentwise for operator, _ in terms)
+    return [_bare(a) if field or type(a) is Scaled else a for a, _ in terms], [b for _, b in terms]
+
+
+def _bare(operator: Any) -> Any:
+    """An operator with the same Gram matrix on each component: without its sign."""
+    operator = operator.operator if type(operator) is Componentwise else operator
+    return operator.operator if type(operator) is Scaled and operator.factor == -1 else operator
+
+
+def _on_components(function: Solve, x: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return np.ascontiguousarray(function(x) if x.shape == shape else [*map(function, x)])
+
+
+def _screened_poisson(gradient: Any, shift: float, penalty: float, dtype: np.dtype) -> Solve:
+    """The inverse of shift + β ∇ᵀ∇, by Hockney's method (1965).
+
+    A DCT along all axes but the first leaves tridiagonal systems along that one, which cost far
+    less than one more transform and its inverse.
+    """
+    from scipy import fft
+
+    first, *others = gradient.operators
+    length, *rest = gradient.input_shape[1:]
+    eigenvalues = reduce(np.add, (other.spectrum.values for other in others), np.zeros(1))
+    diagonal = np.broadcast_to(shift + penalty * eigenvalues, (1, 1, *rest)).flatten()
+    coupling, pivots = penalty / first.spacing**2, np.empty((length, diagonal.size), dtype)
+    lines.factorise(diagonal, coupling, pivots, np.empty_like(diagonal))
+    axes = range(1, 1 + len(rest))
+
+    def solve(rhs: np.ndarray) -> np.ndarray:
+        result = np.empty(rhs.shape, dtype)
+        sources, targets = (array.reshape(-1, length, *rest) for array in (rhs, result))
+
+        def solve_channels(start: int, stop: int) -> None:
+            workers = threads.for_transform(pivots.size)
+            for source, target in zip(sources[start:stop], targets[start:stop], strict=True):
+                target[...] = source
+                modes = fft.dctn(target, axes=axes, overwrite_x=True, workers=workers)
+                lines.solve_tridiagonal(pivots, dtype.type(coupling), modes.reshape(length, -1))
+                solution = fft.idctn(modes, axes=axes, overwrite_x=True, workers=workers)
+                if not np.may_share_memory(solution, target):
+                    target[...] = solution
+
+        threads.spread_range(solve_channels, len(sources), length * math.prod(rest))
+        return result
+
+    return solve

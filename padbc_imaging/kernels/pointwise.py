@@ -1,0 +1,97 @@
+"""The rows a − z = 0 for a function that acts on each entry alone, given a = Σ A x̃.
+
+All arrays are flat and of one precision, and so are the numbers. y is λ/β.
+"""
+
+from typing import Any, NamedTuple
+
+from numba import uint64  # an unsigned index needs no check for negative values
+
+from .jit import Switch, inline, kernel
+
+_RUN = 4096  # entries that are summed in the arrays' own precision
+
+
+class Separable(NamedTuple):
+    """θ(z) = Σ weight·|z|, or ½ Σ weight·(z − target)² if it is `squared`."""
+
+    weight: Any
+    target: Any
+    squared: Switch
+
+
+@inline
+def _errors(a: Any, z: Any, y: Any, theta: Separable, penalty: Any, rho: Any, n: int) -> Any:
+    """z − z̃ and y − ỹ, with the relaxation ρ."""
+    v, weight = z[n] + rho * (a[n] - z[n]) - y[n], theta.weight[n]
+    if len(theta.squared):
+        removed = weight / (weight + penalty) * (v - theta.target[n])
+    else:
+        removed = min(max(v, -weight / penalty), weight / penalty)
+    return z[n] - v + removed, y[n] + removed
+
+
+@kernel
+def measure(
+    start: int, stop: int, a: Any, z: Any, y: Any, theta: Separable, penalty: Any, rho: Any
+) -> tuple[float, float]:
+    """‖e_z‖² + ‖e_y‖² and e_zᵀe_y."""
+    squares, cross = 0.0, 0.0
+    for first in range(start, stop, _RUN):
+        run_squares = run_cross = penalty - penalty
+        for n in range(uint64(first), uint64(min(first + _RUN, stop))):
+            ez, ey = _errors(a, z, y, theta, penalty, rho, n)
+            run_squares += ez * ez + ey * ey
+            run_cross += ez * ey
+        squares, cross = squares + run_squares, cross + run_cross
+    return squares, cross
+
+
+@kernel
+def correct(
+    start: int,
+    stop: int,
+    a: Any,
+    z: Any,
+    y: Any,
+    theta: Separable,
+    penalty: Any,
+    rho: Any,
+    alpha: Any,
+    next_penalty: Any,
+    out: Any,
+) -> None:
+    """Move (z, y) by −α e, rescale y to the next β, and write that β times z + y to `out`."""
+    rescale = penalty / next_penalty
+    for n in range(uint64(start), uint64(stop)):
+        ez, ey = _errors(a, z, y, theta, penalty, rho, n)
+        new_z, new_y = z[n] - alpha * ez, (y[n] - alpha * ey) * rescale
+        z[n], y[n], out[n] = new_z, new_y, next_penalty * (new_z + new_y)
+
+
+@kernel
+def middle_step_products(
+    start: int, stop: int, v: Any, trial: Any, qv: Any, q_trial: Any, dual: Any
+) -> tuple[float, float]:
+    """eᵀQe and eᵀ`dual` for e = v − trial, given Q times each of the two."""
+    square, cross = 0.0, 0.0
+    for first in range(start, stop, _RUN):
+        run_square = run_cross = v[0] - v[0]
+        for n in range(uint64(first), uint64(min(first + _RUN, stop))):
+            e = v[n] - trial[n]
+            run_square += e * (qv[n] - q_trial[n])
+            run_cross += e * dual[n]
+        square, cross = square + run_square, cross + run_cross
+    return square, cross
+
+
+@kernel
+def back_substitute(
+    start: int, stop: int, qv: Any, q_trial: Any, dual: Any, old: Any, new: Any, alpha: Any
+) -> None:
+    """Correct Qv and Bᵀλ, given BᵀH(z + y) before and after. `fused.middle` derives this."""
+    half = alpha / (alpha + alpha)
+    for n in range(uint64(start), uint64(stop)):
+        coupling = half * (old[n] - new[n] - alpha * dual[n])
+        qv[n] += alpha * (q_trial[n] - qv[n]) - coupling
+        dual[n] -= alpha * dual[n] + coupling

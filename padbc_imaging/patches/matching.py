@@ -1,0 +1,73 @@
+"""Block matching: for each reference patch, the most similar ones nearby."""
+
+from functools import cache
+
+import numpy as np
+
+from ..kernels.groups import match
+from ..kernels.lanes import TAGS, aligned_zeros, whole_lanes
+from ..operators.cosines import SIDE
+
+GROUP_SIZE = 16
+#: Pixels from one reference patch to the next. A cell is a square of this side.
+STRIDE = SIDE // 2
+_SEARCH_RADIUS = {2: 16, 3: 5}  # in a plane or a volume, for 800 or 500 candidates
+_BATCH = 1024  # patches matched together, so that their rankings stay in cache
+_OUTSIDE = np.float32(1e15)  # the value outside the image, which matches nothing
+
+
+class BlockMatching:
+    """A volume laid out for `kernels.groups.match`: each pixel of a cell in an array of its own."""
+
+    def __init__(self, volume: np.ndarray) -> None:
+        self._offsets = _offsets(3 if len(volume) > 1 else 2)
+        #: How many patches start down a plane, and along a row.
+        self.rows, self.columns = (n // STRIDE - 1 for n in volume.shape[1:])
+        planes, reach, _ = self._offsets.max(axis=0)
+        self._margin = int(planes), -(-int(reach) // STRIDE)
+        sides = [(self._margin[0],) * 2, *[(self._margin[1] * STRIDE,) * 2] * 2]
+        padded = np.pad(volume, sides, constant_values=_OUTSIDE)
+        depth, self._height, self._width = np.floor_divide(
+            padded.shape, (1, STRIDE, STRIDE)
+        ).tolist()
+        cells = padded.reshape(depth, self._height, STRIDE, self._width, STRIDE)
+        spare = np.full(2 * self._width + 4 * SIDE**2, _OUTSIDE)  # the kernel reads whole lanes
+        self._pixels = np.concatenate([cells.transpose(2, 4, 0, 1, 3).ravel(), spare])
+
+        k, i, j = self._offsets.T[:, :, None]
+        within = np.divmod(np.arange(STRIDE**2), STRIDE)
+        (row, a), (column, b) = np.divmod(i + within[0], STRIDE), np.divmod(j + within[1], STRIDE)
+        self._places = (((a * STRIDE + b) * depth + k) * self._height + row) * self._width + column
+
+    def groups(self, plane: int, top: int, bottom: int) -> np.ndarray:
+        """(groups, members, 3): the corners of each patch in these rows, and of its matches."""
+        width, (planes, margin) = self._width, self._margin
+        first = ((plane + planes) * self._height + top + margin) * width + margin
+        count = (bottom - top) * width
+        rankings = []
+        for start in range(0, count, _BATCH):
+            size = whole_lanes(min(_BATCH, count - start))
+            best = aligned_zeros((GROUP_SIZE - 1, size), np.float32)
+            best += np.float32(1e38)
+            cells = aligned_zeros((whole_lanes(size + width + 1),), np.float32)
+            match(self._pixels, self._places, width, first + start, cells, best)
+            rankings.append(best.T)
+        best = np.concatenate(rankings)[:count].reshape(bottom - top, width, -1)[:, : self.columns]
+        # With too few candidates inside the image, the patch itself is repeated.
+        chosen = np.where(best < _OUTSIDE**2 / 2, best.view(np.int32) & (TAGS - 1), 0)
+        groups = self._offsets[np.pad(chosen, [(0, 0), (0, 0), (1, 0)])]
+        groups[..., 0] += plane
+        groups[..., 1] += STRIDE * np.arange(top, bottom)[:, None, None]
+        groups[..., 2] += STRIDE * np.arange(self.columns)[:, None]
+        return groups.reshape(-1, GROUP_SIZE, 3)
+
+
+@cache
+def _offsets(ndim: int) -> np.ndarray:
+    """Where to look for similar patches, the nearest first, starting with the patch itself."""
+    reach = _SEARCH_RADIUS[ndim]
+    box = np.indices((2 * reach + 1,) * 3).reshape(3, -1).T - reach
+    box = box if ndim == 3 else box[box[:, 0] == 0]
+    distance = np.sum(box**2, axis=1)
+    order = np.argsort(distance, kind="stable")
+    return box[order[distance[order] <= reach**2]].astype(np.int32)

@@ -1,0 +1,184 @@
+"""One call from a picture to a restored picture, with the choices that need the file's context."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .. import io
+from ..notices import collected, warn
+from ..restore import Restoration, Status, deblur, denoise, inpaint
+from ..restore.source import is_lazy
+from ..solvers import StopReason
+from ..solvers.settings import check_choice
+from .subject import PictureLike, Subject
+
+_TASKS: dict[str, Any] = {"denoise": denoise, "deblur": deblur, "inpaint": inpaint}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RestoredPicture:
+    """A restored picture, and how it was made.
+
+    Attributes
+    ----------
+    picture : io.Picture
+        With the input's depth, alpha and metadata, ready for `io.write`.
+    parts : tuple of Restoration
+        The outcome for each plane or volume, without its image.
+    notices : tuple of str
+        What the user should be told.
+    components : dict of io.Picture
+        If they were asked for, the parts that a model such as cartoon + texture adds up.
+    """
+
+    picture: io.Picture = field(repr=False)
+    parts: tuple[Restoration, ...] = field(repr=False)
+    notices: tuple[str, ...]
+    components: dict[str, io.Picture] = field(repr=False)
+
+    @property
+    def hardest(self) -> Restoration:
+        """The outcome that sums the picture up: the first not to converge, or else the slowest."""
+        nothing = Restoration(
+            image=None, converged=True, reason="all is missing", stop=StopReason.CONVERGED
+        )
+        return max(self.parts or [nothing], key=lambda part: (not part.converged, part.iterations))
+
+
+def restore_picture(
+    picture: PictureLike,
+    task: str = "denoise",
+    *,
+    psf: ArrayLike | PictureLike | None = None,
+    mask: PictureLike | np.ndarray | None = None,
+    spacing: Sequence[float] | None = None,
+    dtype: DTypeLike | None = None,
+    components: bool = False,
+    callback: Callable[[Status], object] | None = None,
+    on_part: Callable[[io.Part, Restoration], object] | None = None,
+    **options: Any,
+) -> RestoredPicture:
+    """Restore every plane or volume of a picture, as the ``padbc`` command does.
+
+    Channels, voxel size, orientation and missing pixels are taken from the picture. A volume with
+    no negative value is deblurred to be non-negative, unless `bounds` is given.
+
+    Parameters
+    ----------
+    picture : io.Picture or path
+    task : {"denoise", "deblur", "inpaint"}
+    psf : array_like, str or path, optional
+        For "deblur": an array, a description such as ``"motion:15,30"``, or a file. It lies as
+        the picture is displayed, with any channels last.
+    mask : io.Picture, path or ndarray, optional
+        Bright or True on the pixels to fill. An array lies as ``picture.pixels`` does.
+    spacing : sequence of float, optional
+        The size of a voxel as displayed, in the place of the file's.
+    dtype : dtype, optional
+        The result's depth; by default the picture's own.
+    components : bool
+        Whether to keep the parts of a model that has some.
+    callback : callable, optional
+        As for `denoise`. Its ``fraction`` counts over the whole picture.
+    on_part : callable, optional
+        Called with each `io.Part` and its `Restoration`, before that is rounded to `dtype`.
+    **options
+        The other keywords of `denoise`, `deblur` or `inpaint`.
+
+    Returns
+    -------
+    RestoredPicture
+        Its `notices` hold what the calls on arrays would have warned of.
+
+    Examples
+    --------
+    >>> noisy = np.random.default_rng(0).normal(100, 10, (32, 32)).astype(np.uint8)
+    >>> result = restore_picture(io.Picture((io.Series(noisy, "YX"),)), model="tv", weight=30)
+    >>> result.picture.pixels.dtype.name, bool(result.picture.pixels.std() < 1)
+    ('uint8', True)
+    """
+    check_choice("task", task, tuple(_TASKS))
+    if (psf is None) == (task == "deblur"):
+        raise ValueError("a psf goes with the task 'deblur', and with no other.")
+    read = picture if isinstance(picture, io.Picture) else io.read(picture)
+    subject = Subject.of(read, psf, spacing, mask)
+    outcomes: list[Restoration] = []
+    count, fills = subject.picture.part_count, task == "inpaint" or mask is not None
+    if fills and mask is None and all(part.missing is None for part in subject.picture.parts()):
+        raise ValueError("it has no NaN pixels to fill; mark the pixels with --mask")
+    stopped = False
+
+    def report(status: Status) -> bool:
+        nonlocal stopped
+        if callback is not None and not stopped:
+            answer = callback(replace(status, fraction=(len(outcomes) + status.fraction) / count))
+            stopped = answer is True or answer is np.True_
+        return stopped
+
+    def restore(part: io.Part) -> np.ndarray:
+        keywords = subject.geometry(part) | options
+        if task == "deblur":
+            keywords["psf"] = subject.psf_for(part)
+            if keywords.get("bounds") is None and _is_intensity_stack(part):
+                keywords["bounds"] = (0.0, None)
+        outcome = _TASKS[task](part.image, callback=callback and report, **keywords)
+        if task == "deblur" and dtype is None and _overflows(part, outcome.image):
+            warn(
+                f"the result passes {part.full_scale:.0f} and was clipped; to keep it all, "
+                "write a TIFF with --dtype float32"
+            )
+        if on_part is not None:
+            on_part(part, outcome)
+        kept = outcome.components if components else {}
+        outcomes.append(replace(outcome, image=None, components=kept))
+        if fills:
+            return _only_filled(part, outcome.image, subject.masks.get(part.label))
+        return outcome.image
+
+    with collected() as notices:
+        restored = subject.picture.map(restore, dtype=dtype, fill=fills)
+    names = outcomes[0].components if outcomes else ()
+    return RestoredPicture(
+        picture=restored,
+        parts=tuple(replace(outcome, components={}) for outcome in outcomes),
+        notices=tuple(dict.fromkeys(notices)),
+        components={name: _component(subject.picture, outcomes, name) for name in names},
+    )
+
+
+def _component(picture: io.Picture, outcomes: list[Restoration], name: str) -> io.Picture:
+    """One of the model's parts in the picture's place; as floats, since a texture has signs."""
+    remaining = iter(outcomes)
+    return picture.map(lambda _: next(remaining).components[name], dtype="float32")
+
+
+def _is_intensity_stack(part: io.Part) -> bool:
+    """Whether this is a volume with no negative value.
+
+    A microscope passes nothing of some frequencies along Z. Only the knowledge that light is not
+    negative brings them back, so such stacks are deblurred with it.
+    """
+    image = part.image
+    if image.ndim - (part.channel_axis is not None) < 3:
+        return False
+    return image.dtype.kind == "u" or not (is_lazy(image) or (image < 0).any())
+
+
+def _overflows(part: io.Part, result: np.ndarray) -> bool:
+    """Whether deblurring has gathered over 1% of the light above what the file's depth holds."""
+    if part.image.dtype.kind != "u" or is_lazy(result):
+        return False
+    top = part.full_scale
+    return bool(np.sum(result[result > top] - top) > 0.01 * result.sum())
+
+
+def _only_filled(part: io.Part, result: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
+    """Make NaN, so that they stay as they were, the missing pixels that are not to be filled."""
+    if part.missing is None:
+        return result
+    channels = (..., None) if part.channel_axis else ...
+    wanted = ~np.isfinite(part.image) if mask is None else mask[channels]
+    return np.where(part.missing[channels] & ~wanted, np.nan, result)
