@@ -39,10 +39,10 @@ def exact_steps(problem: SplitProblem, solver: Solver, start: Start | None) -> I
     hessian, linear_part = function.hessian(shape), -function.gradient(np.zeros_like(problem.guess))
     rhs, solved_for = linear_part.copy(), None
 
-    middle = None
+    middle = next((MiddleBlock(name, rows) for name in problem.variables if name != "u"), None)
     for penalty, next_penalty in pairwise(schedule(problem, solver, "proximal")):
         if solved_for is None:
-            middle = _start(problem, rows, penalty, start, rhs)
+            _load_start(problem, start, penalty, rows, middle, rhs)
         if penalty != solved_for:
             solve, solved_for = linear_solver(rows, "u", penalty, hessian), penalty
             if middle:
@@ -69,23 +69,30 @@ def exact_steps(problem: SplitProblem, solver: Solver, start: Start | None) -> I
             rhs += other
 
 
-def _start(
-    problem: SplitProblem, rows: list[Row], penalty: Penalty, start: Start | None, rhs: np.ndarray
-) -> MiddleBlock | None:
+def _load_start(
+    problem: SplitProblem,
+    start: Start | None,
+    penalty: Penalty,
+    rows: list[Row],
+    middle: MiddleBlock | None,
+    rhs: np.ndarray,
+) -> None:
     """Put the starting point into the rows, and add Σ β Aᵀ(z + y) to the right-hand side for u."""
-    name = list(problem.variables)[-1]
-    if start is None and name == "u":  # with y = 0, and without making every block first
-        for row, beta in zip(rows, penalty, strict=True) if problem.split_guess else ():
+    if start is None and not problem.split_guess:
+        return
+    if start is None and middle is None:  # with y = 0, and without making every block first
+        for row, beta in zip(rows, penalty, strict=True):
             operator = row.operators["u"]
             row.z[...] = operator.apply(problem.guess)
             rhs += beta * (problem.guess if is_tight(operator) else operator.adjoint(row.z))
-        return None
+        return
     x, multiplier = problem.starting_point(start)
     for row, z, part, beta in zip(rows, x[-len(rows) :], multiplier, penalty, strict=True):
         row.load(z, part / beta)
         if "u" in row.operators:
             rhs += beta * row.operators["u"].adjoint(row.z + row.y)
-    return None if name == "u" else MiddleBlock(name, rows, problem.variable(name, x), penalty)
+    if middle:
+        middle.load(problem.variable(list(problem.variables)[1], x), penalty)
 
 
 def _step(

@@ -73,7 +73,7 @@ def _screened_poisson(gradient: Any, shift: float, penalty: float, dtype: np.dty
     eigenvalues = reduce(np.add, (other.spectrum.values for other in others), np.zeros(1))
     diagonal = np.broadcast_to(shift + penalty * eigenvalues, (1, 1, *rest)).flatten()
     coupling, pivots = penalty / first.spacing**2, np.empty((length, diagonal.size), dtype)
-    lines.factorise(diagonal, coupling, pivots, np.empty_like(diagonal))
+    settled = lines.factorise(diagonal, coupling, pivots, np.empty_like(diagonal))
     axes = range(1, 1 + len(rest))
 
     def solve(rhs: np.ndarray) -> np.ndarray:
@@ -85,7 +85,9 @@ def _screened_poisson(gradient: Any, shift: float, penalty: float, dtype: np.dty
             for source, target in zip(sources[start:stop], targets[start:stop], strict=True):
                 target[...] = source
                 modes = fft.dctn(target, axes=axes, overwrite_x=True, workers=workers)
-                lines.solve_tridiagonal(pivots, dtype.type(coupling), modes.reshape(length, -1))
+                lines.solve_tridiagonal(
+                    pivots, settled, dtype.type(coupling), modes.reshape(length, -1)
+                )
                 solution = fft.idctn(modes, axes=axes, overwrite_x=True, workers=workers)
                 if not np.may_share_memory(solution, target):
                     target[...] = solution

@@ -34,21 +34,28 @@ def has_exact_step(problem: SplitProblem, name: str) -> bool:
 class MiddleBlock:
     """v, and the products that are kept with it. `step` and `correct` alternate."""
 
-    def __init__(self, name: str, rows: list[Row], start: np.ndarray, penalty: Penalty) -> None:
-        self._name, self._rows, self._v = name, rows, np.array(start)
-        self._dual, self._rhs = np.zeros((2, *start.shape), start.dtype)  # Bᵀλ and BᵀH(z + y)
-        for row, beta in zip(rows, penalty, strict=True):
-            if name in row.operators:
-                self._dual += beta * row.operators[name].adjoint(row.y)
-                self._rhs += beta * row.operators[name].adjoint(row.z)
+    def __init__(self, name: str, rows: list[Row]) -> None:
+        self._name, self._rows = name, rows
+        shape = next(row.operators[name].input_shape for row in rows if name in row.operators)
+        # After v come Qv, Bᵀλ, and BᵀH(z + y) with room for its next value.
+        zeros = np.zeros((5, *shape), rows[0].z.dtype)
+        self._v, self._qv, self._dual, self._rhs, self._next_rhs = zeros
+
+    def load(self, v: np.ndarray, penalty: Penalty) -> None:
+        """Start from this v and the rows' present values, in the place of zeros."""
+        self._v[...] = v
+        for row, beta in zip(self._rows, penalty, strict=True):
+            if self._name in row.operators:
+                self._dual += beta * row.operators[self._name].adjoint(row.y)
+                self._rhs += beta * row.operators[self._name].adjoint(row.z)
         self._rhs += self._dual
-        self._next_rhs = np.empty_like(self._rhs)
 
     def set_penalty(self, penalty: Penalty) -> None:
         """Take a new H."""
         self._penalty = penalty
         self._solve = linear_solver(self._rows, self._name, penalty, 0.0)
-        self._qv = normal_product(self._rows, self._name, penalty, self._v)
+        if self._v.any():
+            self._qv = normal_product(self._rows, self._name, penalty, self._v)
 
     def subtract_from_image_rhs(self, rhs: np.ndarray) -> None:
         """Subtract AᵀHBv."""

@@ -159,16 +159,13 @@ class VariationRow(Row):
         own = adjoint[self._inside].reshape(self.operators[self._name].input_shape)
         if self._other is None:
             return {self._name: own}
-        if not flat.norm.shifted:
-            return {self._name: own, self._other: -own}
-        other = np.add(self.z, self.y)
-        other *= -next_penalty
-        return {self._name: own, self._other: other}
+        return {self._name: own, self._other: self._shift if flat.norm.shifted else -own}
 
     def cross_product(self, left: str, right: str, x: np.ndarray, penalty: float) -> np.ndarray:
         gradient, shifted = self._flat.gradient, self._flat.norm.shifted
-        product = x if shifted and right != "u" else gradient.apply(x)
-        product = product if shifted and left != "u" else gradient.adjoint(product)
+        if shifted and right == "u":
+            return gradient.apply(-penalty * x)
+        product = gradient.adjoint(x if shifted else gradient.apply(x))
         product *= -penalty
         return product
 

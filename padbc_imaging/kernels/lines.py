@@ -9,9 +9,6 @@ from numba import uint64
 
 from .jit import inline, kernel
 
-#: How many lines `multiply_last` turns on their side at a time.
-BATCH = 64
-
 
 @inline
 def _multiply_row(matrix: Any, row: int, x: Any, out: Any) -> None:
@@ -44,55 +41,68 @@ def multiply(start: int, stop: int, matrix: Any, x: Any, out: Any, add: bool) ->
 
 
 @kernel
-def multiply_last(matrix: Any, x: Any, out: Any, add: bool, turned: Any, result: Any) -> None:
-    """The same along the last axis of 2-D arrays. `turned` and `result` are scratch space.
+def multiply_last(matrix: Any, band: tuple[int, int], x: Any, out: Any, add: bool) -> None:
+    """The same along the last axis of 2-D arrays, for all of the matrix's rows.
 
-    Their shapes are (columns of the matrix, `BATCH`) and (rows of the matrix, `BATCH`).
+    Each row in the range `band` is the one before, moved one column on. Those vectorise.
     """
-    for first in range(0, len(x), BATCH):
-        count = min(BATCH, len(x) - first)
-        for i in range(uint64(count)):
-            line = x[first + int(i)]
-            for j in range(uint64(len(line))):
-                turned[j, i] = line[j]
-        for row in range(len(result)):
-            line = result[row]
-            for i in range(len(line)):
-                line[i] = 0
-            _multiply_row(matrix, row, turned, line)
-        for i in range(uint64(count)):
-            line = out[first + int(i)]
-            for j in range(uint64(len(line))):
-                line[j] = line[j] + result[j, i] if add else result[j, i]
+    data, indices, indptr = matrix
+    first, last = band
+    for i in range(len(x)):
+        source, line = x[i], out[i]
+        if not add:
+            for j in range(len(line)):
+                line[j] = 0
+        for start, stop in ((0, first), (last, len(line))):
+            for row in range(uint64(start), uint64(stop)):
+                total = line[row]
+                for entry in range(uint64(indptr[row]), uint64(indptr[row + uint64(1)])):
+                    total += data[entry] * source[uint64(indices[entry])]
+                line[row] = total
+        if first < last:
+            inner = line[first:last]
+            for tap in range(indptr[first], indptr[first + 1]):
+                factor, shifted = data[tap], source[indices[tap] :]
+                for j in range(len(inner)):
+                    inner[j] += factor * shifted[j]
 
 
 @kernel
-def factorise(diagonal: Any, coupling: float, pivots: Any, running: Any) -> None:
+def factorise(diagonal: Any, coupling: float, pivots: Any, running: Any) -> int:
     """Invert the pivots of diagonal[j] + coupling · DᵀD, with D the differences along the length.
 
-    `pivots` is (length, inner). `running`, of shape (inner,), is scratch space in float64.
+    `pivots` is (length, inner), and `running` scratch space of shape (inner,) in float64. The
+    pivots soon stop changing: the row that is returned stands for all later ones but the last.
     """
     for j in range(len(running)):
         running[j] = diagonal[j]  # a pivot less the coupling to the next row, so nothing cancels
-    for i in range(len(pivots)):
-        ahead = coupling if i < len(pivots) - 1 else 0.0
+    settled = 0
+    for i in range(len(pivots) - 1):
+        settled, change = i, 0.0
         for j in range(len(running)):
-            inverse = 1 / (running[j] + ahead)
-            pivots[i, j] = inverse
-            running[j] = diagonal[j] + ahead * running[j] * inverse
+            inverse = 1 / (running[j] + coupling)
+            following = diagonal[j] + coupling * running[j] * inverse
+            change += abs(following - running[j]) * inverse
+            pivots[i, j], running[j] = inverse, following
+        if change < 1e-15 * len(running):
+            break
+    for j in range(len(running)):
+        pivots[-1, j] = 1 / running[j]
+    return settled
 
 
 @kernel
-def solve_tridiagonal(pivots: Any, coupling: Any, x: Any) -> None:
-    """Thomas's algorithm on (length, inner), in place, with the pivots of `factorise`."""
+def solve_tridiagonal(pivots: Any, settled: int, coupling: Any, x: Any) -> None:
+    """Thomas's algorithm on (length, inner), in place, with what `factorise` gave."""
+    last = len(x) - 1
     line, pivot = x[0], pivots[0]
     for j in range(len(line)):
         line[j] *= pivot[j]
     for i in range(1, len(x)):
-        line, before, pivot = x[i], x[i - 1], pivots[i]
+        line, before, pivot = x[i], x[i - 1], pivots[i if i == last else min(i, settled)]
         for j in range(len(line)):
             line[j] = (line[j] + coupling * before[j]) * pivot[j]
-    for i in range(len(x) - 2, -1, -1):
-        line, after, pivot = x[i], x[i + 1], pivots[i]
+    for i in range(last - 1, -1, -1):
+        line, after, pivot = x[i], x[i + 1], pivots[min(i, settled)]
         for j in range(len(line)):
             line[j] += coupling * pivot[j] * after[j]

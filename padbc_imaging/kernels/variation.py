@@ -187,12 +187,19 @@ def measure(
 
 @kernel
 def correct(state: Any, layout: Layout, norm: Norm, correction: Correction) -> None:
-    """Apply a correction, and leave the next β times ∇ᵀ(z + y) in the field U."""
+    """Apply a correction, and leave the next β times ∇ᵀ(z + y) in the field U.
+
+    A vector field that was subtracted is replaced by its own part of that adjoint, −β(z + y).
+    """
     for n in range(layout.margin, state.shape[2] - layout.margin, LANES):
         _correct(state, layout, norm, correction, n)
         for c in range(len(layout.channels)):  # ∇ᵀ looks only backwards
             both = _adjoint(state, layout, norm, Z, c, n) + _adjoint(state, layout, norm, Y, c, n)
             store(state, (U, c, n), correction.next_penalty * both)
+            for k in range(len(layout.offsets) * len(norm.shifted)):
+                both = load(state, (Z + 2 * k, c, n)) + load(state, (Y + 2 * k, c, n))
+                at = (Z + 2 * len(layout.offsets) + k, c, n)
+                store(state, at, -correction.next_penalty * both)
 
 
 @inline

@@ -1,16 +1,19 @@
 """Total generalised variation of second order (Bredies, Kunisch and Pock, 2010)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..functions import L21
 from ..functions.masked import masked
 from ..functions.symmetric import SymmetricL21
 from ..operators import Identity
 from ..operators.base import Componentwise
+from ..solvers.splitting import Term
 from .prior import Prior, Regulariser, check_positive
 from .rules import norm_term
 from .scene import Scene
 from .tv import COUPLED
+
+_SLOPE_PENALTY = 14.0  # times the first term's, as slopes change far less than the data does
 
 
 @dataclass(frozen=True)
@@ -48,10 +51,8 @@ class TGV(Prior):
         both = None if interior is None else interior[:, None] & interior
         second = masked(SymmetricL21(self.ratio * weight), both)
         jacobian = Componentwise(scene.gradient, ndim)
-        return Regulariser(
-            [
-                norm_term(scene, first, {"u": scene.gradient, "p": minus_p}, weight),
-                # Slopes change far less from pixel to pixel than the data does.
-                norm_term(scene, second, {"p": jacobian}, 8 * self.ratio * weight),
-            ]
-        )
+        edges = norm_term(scene, first, {"u": scene.gradient, "p": minus_p}, 0.8 * weight)
+        factor = _SLOPE_PENALTY * self.ratio
+        slopes = Term(second, {"p": jacobian}, factor * edges.penalty, factor * edges.growth / 2)
+        edges = replace(edges, growth=1.9 * edges.growth)
+        return Regulariser([edges, slopes])

@@ -42,19 +42,10 @@ class Difference(Operator):
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         x = np.asarray(x, float_type(x))
-        y = np.empty(x.shape, x.dtype)
-        np.subtract(x[self._tail], x[self._head], out=y[self._head])
-        y[self._last] = x[self._first] - x[self._last] if self.periodic else 0
-        return self._per_unit_length(y)
+        return self._apply_into(x, np.empty(x.shape, x.dtype))
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        y = np.asarray(y, float_type(y))
-        x = np.empty(y.shape, y.dtype)
-        x[self._first] = y[self._last] if self.periodic else 0
-        x[self._tail] = y[self._head]
-        used = ... if self.periodic else self._head
-        x[used] -= y[used]
-        return self._per_unit_length(x)
+        return self._add_adjoint(y, np.zeros(y.shape, float_type(y)))
 
     def gram(self) -> Spectrum:
         size = self.input_shape[self.axis]
@@ -66,10 +57,21 @@ class Difference(Operator):
             (self.axis,),
         )
 
-    def _per_unit_length(self, differences: np.ndarray) -> np.ndarray:
+    def _apply_into(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        np.subtract(x[self._tail], x[self._head], out=y[self._head])
+        y[self._last] = x[self._first] - x[self._last] if self.periodic else 0
         if self.spacing != 1:
-            differences /= self.spacing
-        return differences
+            y /= self.spacing
+        return y
+
+    def _add_adjoint(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+        y = y if self.spacing == 1 else y / self.spacing
+        x[self._tail] += y[self._head]
+        if self.periodic:
+            x[self._first] += y[self._last]
+        used = ... if self.periodic else self._head
+        x[used] -= y[used]
+        return x
 
 
 class Gradient(Stack):
@@ -107,9 +109,24 @@ class Gradient(Stack):
             raise ValueError(
                 f"spacing needs one value for each of the {len(self.axes)} axes; got {spacing}."
             )
-        super().__init__(
-            [
-                Difference(shape, axis, spacing=step, periodic=periodic)
-                for axis, step in zip(self.axes, self.spacing, strict=True)
-            ]
-        )
+        self._differences = [
+            Difference(shape, axis, spacing=step, periodic=periodic)
+            for axis, step in zip(self.axes, self.spacing, strict=True)
+        ]
+        super().__init__(self._differences)
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        x = np.asarray(x, float_type(x))
+        y = np.empty(self.output_shape, x.dtype)
+        for difference, part in zip(self._differences, y, strict=True):
+            difference._apply_into(x, part)
+        return y
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        x = np.zeros(self.input_shape, float_type(y))
+        for difference, part in zip(self._differences, y, strict=True):
+            difference._add_adjoint(part, x)
+        return x
+
+    def gram(self) -> Spectrum | None:
+        return super().gram()  # restated, to say that it holds for the two methods above

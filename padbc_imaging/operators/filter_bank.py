@@ -7,14 +7,13 @@ the mirrored filters, then rotate them as little as it takes for H to annihilate
 ramps. No row reaches from one end to the other.
 """
 
-import math
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..kernels import threads
+from .banded import Banded
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,33 +22,33 @@ class Level:
 
     matrix: Any
     low: int
-    _parts: dict[tuple, Any] = field(default_factory=dict, repr=False)
+    _parts: dict[tuple, Banded] = field(default_factory=dict, repr=False)
 
     def analyse(self, x: np.ndarray, axis: int) -> np.ndarray:
         """Return Wx along an axis."""
-        return _multiply(self._part(None, False, x.dtype), x, axis)
+        return self._part(None, False, x.dtype).apply(x, axis)
 
     def synthesise(self, y: np.ndarray, axis: int) -> np.ndarray:
         """Return Wᵀy along an axis."""
-        return _multiply(self._part(None, True, y.dtype), y, axis)
+        return self._part(None, True, y.dtype).apply(y, axis)
 
     def band(
         self, x: np.ndarray, axis: int, high: bool, out: np.ndarray | None = None
     ) -> np.ndarray:
         """Return Lx or Hx along an axis."""
-        return _multiply(self._part(high, False, x.dtype), x, axis, out)
+        return self._part(high, False, x.dtype).apply(x, axis, out)
 
     def merge(self, low: np.ndarray, high: np.ndarray, axis: int) -> np.ndarray:
         """Return Lᵀlow + Hᵀhigh along an axis."""
-        x = _multiply(self._part(False, True, low.dtype), low, axis)
-        return _multiply(self._part(True, True, low.dtype), high, axis, x, add=True)
+        x = self._part(False, True, low.dtype).apply(low, axis)
+        return self._part(True, True, low.dtype).apply(high, axis, x, add=True)
 
-    def _part(self, high: bool | None, transposed: bool, dtype: np.dtype) -> Any:
-        """H, L or for None all of W, in compressed rows."""
+    def _part(self, high: bool | None, transposed: bool, dtype: np.dtype) -> Banded:
+        """H, L or for None all of W."""
         if (key := (high, transposed, dtype)) not in self._parts:
             rows = {None: slice(None), False: slice(self.low), True: slice(self.low, None)}[high]
             part = self.matrix[rows]
-            self._parts[key] = (part.T if transposed else part).tocsr().astype(dtype)
+            self._parts[key] = Banded(part.T if transposed else part, dtype)
         return self._parts[key]
 
 
@@ -162,34 +161,3 @@ def _filters(name: str) -> tuple[np.ndarray, int]:
     if wavelet.short_family_name not in ("haar", "db", "sym", "coif"):
         raise ValueError(f"the wavelet {name!r} is not orthogonal. Use haar, dbN, symN or coifN.")
     return np.array([wavelet.rec_lo, wavelet.rec_hi]), min(wavelet.vanishing_moments_psi, 2)
-
-
-def _multiply(
-    matrix: Any, x: np.ndarray, axis: int, out: np.ndarray | None = None, *, add: bool = False
-) -> np.ndarray:
-    """Apply a sparse matrix along an axis. `out`, if it is given, is contiguous."""
-    from ..kernels import lines
-
-    rows, columns = matrix.shape
-    if x.shape[axis] != columns:  # the kernels check no bounds
-        raise ValueError(f"the transform takes length {columns} on axis {axis}, not {x.shape}")
-    if out is None:
-        out = np.empty((*x.shape[:axis], rows, *x.shape[axis + 1 :]), x.dtype)
-    csr = matrix.data, matrix.indices.astype(np.intp), matrix.indptr.astype(np.intp)
-    outer = math.prod(x.shape[:axis])
-    source = np.require(x, requirements=["C", "W"]).reshape(outer, columns, -1)
-    target = out.reshape(outer, rows, -1)
-
-    def along_middle(start: int, stop: int) -> None:
-        lines.multiply(start, stop, csr, source, target, add)
-
-    def along_last(start: int, stop: int) -> None:
-        scratch = (np.zeros((length, lines.BATCH), x.dtype) for length in (columns, rows))
-        parts = (array.reshape(outer, -1)[start:stop] for array in (source, target))
-        lines.multiply_last(csr, *parts, add, *scratch)
-
-    if source.shape[-1] > 1:
-        threads.spread_range(along_middle, rows, out.size // rows)
-    else:
-        threads.spread_range(along_last, outer, rows)
-    return out
