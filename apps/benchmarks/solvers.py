@@ -8,8 +8,10 @@ exact block steps, the same kernels and the same start.
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from skimage import data
 
 import padbc_imaging as pi
 from padbc_imaging.restore.job import make_plan
@@ -34,11 +36,13 @@ class Case:
         self._scale, self._window = plan.scene.scale, self.problem.scene.forward.grid.window
         self._minimiser = pi.solve(self.problem, tol=0, max_iter=_MOST).x[0][self._window]
 
-    def iterations(self, solver: pi.PADBC | pi.ADM, most: int = _MOST) -> int:
-        """How many it takes to come within `ACCURACY`, or `most`."""
+    def iterations(
+        self, solver: pi.PADBC | pi.ADM, most: int = _MOST, accuracy: float = ACCURACY
+    ) -> int:
+        """How many it takes to come within `accuracy`, or `most`."""
 
         def arrived(progress) -> bool:
-            return rms(progress.step.x[0][self._window], self._minimiser) * self._scale < ACCURACY
+            return rms(progress.step.x[0][self._window], self._minimiser) * self._scale < accuracy
 
         return pi.solve(self.problem, solver, tol=0, max_iter=most, callback=arrived).iterations
 
@@ -97,5 +101,24 @@ def measure() -> Iterator[Row]:
         )
 
 
+def coupled() -> Iterator[Row]:
+    """The models with really coupled blocks at 512×512, with the automatic penalties."""
+    grey = data.astronaut()[..., 1] / np.float32(255)
+    for model in ("tgv", "cartoon-texture"):
+        for name, clean, sigma in (("camera", photograph(), 0.1), ("astronaut", grey, 0.05)):
+            image, solvers = noisy(clean, sigma), (pi.PADBC(), pi.ADM())
+            case = Case(image, model=model)
+            counts = [case.iterations(solver, accuracy=3e-4) for solver in solvers]
+            whole = partial(pi.denoise, image, model=model)
+            *seconds, call = race(*map(case.run, solvers, counts), whole)
+            cells = [f"{n} in {1e3 * s:.0f} ms" for n, s in zip(counts, seconds, strict=True)]
+            yield (
+                f"{model}, {name}, σ {sigma}",
+                f"PADBC {cells[0]}; ADM {cells[1]} (**{seconds[1] / seconds[0]:.2f}×**); "
+                f"`denoise` {1e3 * call:.0f} ms",
+            )
+
+
 if __name__ == "__main__":
+    show("Automatic penalties, to 3e-4 RMS", coupled())
     show(f"Iterations to {ACCURACY:g} RMS ({machine()})", measure())

@@ -1,6 +1,6 @@
 """Total generalised variation of second order (Bredies, Kunisch and Pock, 2010)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..functions import L21
 from ..functions.masked import masked
@@ -13,7 +13,7 @@ from .rules import norm_term
 from .scene import Scene
 from .tv import COUPLED
 
-_SLOPE_PENALTY = 14.0  # times the first term's, as slopes change far less than the data does
+_SLOPE_PENALTY = 7.5  # times the first term's, as slopes change far less than the data does
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,7 @@ class TGV(Prior):
         both = None if interior is None else interior[:, None] & interior
         second = masked(SymmetricL21(self.ratio * weight), both)
         jacobian = Componentwise(scene.gradient, ndim)
-        edges = norm_term(scene, first, {"u": scene.gradient, "p": minus_p}, 0.8 * weight)
+        edges = norm_term(scene, first, {"u": scene.gradient, "p": minus_p}, 1.2 * weight)
         factor = _SLOPE_PENALTY * self.ratio
-        slopes = Term(second, {"p": jacobian}, factor * edges.penalty, factor * edges.growth / 2)
-        edges = replace(edges, growth=1.9 * edges.growth)
+        slopes = Term(second, {"p": jacobian}, factor * edges.penalty, 0.6 * factor * edges.growth)
         return Regulariser([edges, slopes])

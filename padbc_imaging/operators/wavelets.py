@@ -40,9 +40,6 @@ class _Transform(Operator):
         bands = 1 + sum(2 ** len(stage) - 1 for stage in self._stages)
         super().__init__(shape, shape if self._decimated else (bands, *shape))
 
-    def gram(self) -> Spectrum:
-        return Spectrum(1.0)
-
 
 class Wavelet(_Transform):
     """The orthogonal wavelet transform, with no wrap-around at the borders.
@@ -84,6 +81,9 @@ class Wavelet(_Transform):
             for axis, level in stage.items():
                 x[corner] = level.synthesise(x[corner], axis)
         return x
+
+    def gram(self) -> Spectrum:
+        return Spectrum(1.0)
 
     @cached_property
     def noise_gain(self) -> np.ndarray:
@@ -150,6 +150,9 @@ class StationaryWavelet(_Transform):
                 bands = [level.merge(low, high, axis) for low, high in pairs]
             (approximation,) = bands
         return approximation
+
+    def gram(self) -> Spectrum:
+        return Spectrum(1.0)
 
     @cached_property
     def noise_gain(self) -> np.ndarray:

@@ -18,6 +18,7 @@ from padbc_imaging.operators import (
     Wavelet,
     gram_solver,
 )
+from padbc_imaging.operators.base import Componentwise
 
 RNG = np.random.default_rng(0)
 SHAPE = (2, 5, 6)
@@ -43,6 +44,12 @@ OPERATORS = {
     "huge mirrored": MirroredBlur(HUGE_PSF, SHAPE),
     "wavelet": Wavelet((9, 12)),
     "stationary wavelet": StationaryWavelet((9, 12)),
+    "frame of a blur": StationaryWavelet(SHAPE) @ Blur(PSF, SHAPE, boundary="periodic"),
+    "gradient of a blur": Gradient(SHAPE, axes=(1, 2), periodic=True)
+    @ Blur(PSF, SHAPE, boundary="periodic"),
+    "second difference": Difference(SHAPE, 1) @ Difference(SHAPE, 1),
+    "product of matrices": Matrix(TALL) @ Matrix(TALL.T),
+    "componentwise": Componentwise(Gradient(SHAPE), 2),
     "tall": Matrix(TALL),
     "wide": -Matrix(WIDE),
     "sparse": Matrix(sparse.coo_matrix(TALL)),
@@ -181,3 +188,13 @@ def test_transfer_applies_the_periodic_blur():
 def test_mistakes_are_explained(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_operators_compose_as_matrices_do():
+    blur, gradient = OPERATORS["periodic"], Gradient(SHAPE, axes=(1, 2), periodic=True)
+    np.testing.assert_allclose(dense(gradient @ blur), dense(gradient) @ dense(blur), atol=1e-12)
+    np.testing.assert_array_equal(blur @ noise(SHAPE), blur.apply(noise(SHAPE)))
+    assert (gradient @ blur).spectrum.basis == "fft"
+    for wrong in gradient, np.zeros(3):
+        with pytest.raises(ValueError, match="shape"):
+            blur @ wrong

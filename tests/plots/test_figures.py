@@ -55,3 +55,13 @@ def test_comparison() -> None:
 def test_pyplot_is_left_alone() -> None:
     code = "import sys, padbc_imaging.plots; assert 'matplotlib.pyplot' not in sys.modules"
     run([sys.executable, "-c", code], check=True)
+
+
+def test_captions_count_to_the_error_that_the_charts_mark() -> None:
+    result = pi.compare(np.random.default_rng(0).normal(np.tri(32), 0.1), model="tv", sigma=0.1)
+    figure, goal = pi.plots.comparison(result), max(run.errors.min() for run in result.runs)
+    captions = [text.get_text() for text in figure.texts if "iterations" in text.get_text()]
+    for solver, caption in zip(result.runs, captions, strict=True):
+        first = np.argmax(solver.errors <= goal)
+        assert caption == f"{first + 1} iterations, {solver.times[first]:.3g} s"
+    assert all(list(axes.lines[-1].get_ydata()) == [goal] * 2 for axes in figure.axes[-2:])

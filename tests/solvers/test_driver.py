@@ -6,8 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 import pytest
 
-from padbc_imaging.functions import L1, SquaredError
-from padbc_imaging.solvers import ADM, PADBC, Block, ConvergenceWarning, Problem, Step, solve
+from padbc_imaging.functions import L1, SquaredError, Zero
+from padbc_imaging.solvers import (
+    ADM,
+    PADBC,
+    Block,
+    ConvergenceWarning,
+    Problem,
+    Step,
+    StopReason,
+    solve,
+)
 from padbc_imaging.solvers.driver import run
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -130,3 +139,24 @@ def test_labels_name_what_differs_from_the_defaults():
         "ADM, relaxed 1.8, penalty 2",
         "PADBC, scheme A/proximal, gamma 1.5",
     ]
+
+
+def test_why_it_stopped_is_an_enumeration():
+    columns = np.array([[1, 1, 1], [1, 1, 2], [1, 2, 2]])
+    problem = Problem([Block(Zero(), column[:, None]) for column in columns], np.zeros(3))
+    start = [np.ones(1)] * 3, np.zeros(3)
+    for stop, options in {
+        StopReason.CONVERGED: {},
+        StopReason.MAX_ITER: {"tol": 0, "max_iter": 3},
+        StopReason.CALLBACK: {"callback": lambda progress: True},
+        StopReason.DIVERGED: {"solver": ADM(penalty=1)},
+    }.items():
+        solution = solve(problem, start=start, **options)
+        assert (solution.stop, solution.converged) == (stop, stop is StopReason.CONVERGED)
+
+
+def test_the_objective_is_the_sum_of_the_functions():
+    problem = Problem([Block(L1(3.0), [[1, 2]]), Block(SquaredError(0.0), [[1]])], [4])
+    assert problem.objective([np.array([1.0, -2.0]), np.array([4.0])]) == 17
+    # By hand: the second block takes 1.5, where its slope meets that of the cheaper column.
+    assert solve(problem).objective == pytest.approx(3 * 1.25 + 1.5**2 / 2, rel=1e-5)
