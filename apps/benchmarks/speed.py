@@ -32,7 +32,7 @@ def _chambolle(image: np.ndarray, count: int) -> np.ndarray:
 def _bandwidth() -> float:
     """Bytes a second that all cores move to and from main memory."""
     pairs = [np.ones((2, 1 << 25), np.float32) for _ in range(threads.count())]
-    (seconds,) = race(lambda: threads.spread(lambda p: np.add(*p, out=p[0]), pairs))
+    (seconds,) = race(lambda: threads.parallel_map(lambda p: np.add(*p, out=p[0]), pairs))
     return 1.5 * sum(pair.nbytes for pair in pairs) / seconds
 
 

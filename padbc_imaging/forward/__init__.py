@@ -1,13 +1,13 @@
 """The forward model: how the data came from the image u."""
 
-from .blurs import BOUNDARIES, Blurring
+from .blurs import BOUNDARIES, BlurModel
 from .grid import Grid
 from .likelihoods import Exact, Gaussian, Laplace, Likelihood, Poisson
 from .model import ForwardModel
 
 __all__ = [
     "BOUNDARIES",
-    "Blurring",
+    "BlurModel",
     "Exact",
     "ForwardModel",
     "Gaussian",

@@ -1,4 +1,4 @@
-"""The blur K, with what it assumes about the scene beyond the picture's borders."""
+"""The blur K, with what it assumes about the world beyond the picture's borders."""
 
 import math
 from dataclasses import dataclass
@@ -10,13 +10,13 @@ from .grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
-class Blurring:
+class BlurModel:
     """K = I, for a sharp picture. The subclasses convolve."""
 
     #: Whether K differs from I.
-    blurs = False
+    has_blur = False
     #: Whether the data covers all of Ku, so that least squares needs no mask.
-    fully_observed = True
+    output_uncropped = True
     #: Whether a tile may be restored as a picture of its own.
     tileable = True
 
@@ -48,18 +48,18 @@ class Blurring:
         """The size of Ku, in units of that of u."""
         return 1
 
-    def with_guard(self, pixels: int) -> "Blurring":
+    def with_wrap_padding(self, pixels: int) -> "BlurModel":
         """The same blur, with at least this many free pixels between opposite borders of u."""
         return self
 
 
 @dataclass(frozen=True, eq=False)
-class _Convolution(Blurring):
+class _Convolution(BlurModel):
     """`psf` has the shape (1 or channels, an axis for each of the image's)."""
 
     psf: np.ndarray
 
-    blurs = True
+    has_blur = True
     tileable = False
 
     def operator(self, grid: Grid) -> Operator:
@@ -77,7 +77,7 @@ class _Convolution(Blurring):
         return tuple(side - 1 for side in self.psf.shape[1:])
 
     def reach(self, ndim: int) -> np.ndarray:
-        """A shake echoes for several of its lengths."""
+        """The inverse filter of a shake has echoes that reach several times as far as it does."""
         weights, reach = np.abs(self.psf).sum(axis=0), []
         for axis, length in enumerate(weights.shape):
             profile = weights.sum(tuple(other for other in range(ndim) if other != axis))
@@ -91,9 +91,9 @@ class _Convolution(Blurring):
 class UnknownBoundary(_Convolution):
     """u also holds the margin that was blurred into view (Almeida and Figueiredo, 2013)."""
 
-    guard: int = 0
+    wrap_padding: int = 0
 
-    fully_observed = False
+    output_uncropped = False
     tileable = True
 
     def grid(self, data_shape: tuple[int, ...], spacing: tuple[float, ...]) -> Grid:
@@ -101,7 +101,7 @@ class UnknownBoundary(_Convolution):
 
         channels, *size = data_shape
         extent = [n + m for n, m in zip(size, self.margins(len(size)), strict=True)]
-        sides = [*extent[:-2], *(n + self.guard for n in extent[-2:])]
+        sides = [*extent[:-2], *(n + self.wrap_padding for n in extent[-2:])]
         return Grid(
             data_shape=data_shape,
             spacing=spacing,
@@ -110,14 +110,14 @@ class UnknownBoundary(_Convolution):
             extent=(channels, *extent),
         )
 
-    def with_guard(self, pixels: int) -> Blurring:
+    def with_wrap_padding(self, pixels: int) -> BlurModel:
         return UnknownBoundary(self.psf, pixels)
 
 
 class MirroredBoundary(_Convolution):
     """Beyond each border lies the picture's mirror image."""
 
-    fully_observed = False
+    output_uncropped = False
 
     def operator(self, grid: Grid) -> Operator:
         return MirroredBlur(self.psf, grid.shape, axes=grid.axes)
@@ -133,5 +133,5 @@ class PeriodicBoundary(_Convolution):
         return Grid(data_shape=data_shape, spacing=spacing, shape=data_shape, periodic=True)
 
 
-#: Each makes a `Blurring` from a PSF.
+#: Each makes a `BlurModel` from a PSF.
 BOUNDARIES = {"unknown": UnknownBoundary, "reflect": MirroredBoundary, "periodic": PeriodicBoundary}

@@ -22,7 +22,7 @@ class Likelihood(ABC):
     exact = False
     #: Whether it grows in proportion to the picture, as the priors do. Their weight is then a
     #: pure number, and otherwise has the picture's units.
-    scales_linearly = False
+    one_homogeneous = False
 
     @abstractmethod
     def function(self, data: np.ndarray, weight: np.ndarray) -> functions.Function:
@@ -57,7 +57,7 @@ class Poisson(Likelihood):
     mean: float
 
     name = "poisson"
-    scales_linearly = True
+    one_homogeneous = True
 
     def function(self, data: np.ndarray, weight: np.ndarray) -> functions.Function:
         return functions.Poisson(np.maximum(data, 0), weight)
@@ -75,7 +75,7 @@ class Laplace(Likelihood):
 
     name = "impulse"
     robust = True
-    scales_linearly = True
+    one_homogeneous = True
 
     def function(self, data: np.ndarray, weight: np.ndarray) -> functions.Function:
         return functions.L1(weight, data)

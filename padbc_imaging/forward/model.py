@@ -9,7 +9,7 @@ from ..functions import Function, LeastSquares, SquaredError, Zero
 from ..noise import NoiseProfile
 from ..operators import Operator
 from ..solvers.splitting import Term
-from .blurs import Blurring
+from .blurs import BlurModel
 from .grid import Grid
 from .likelihoods import Gaussian, Likelihood
 
@@ -27,7 +27,7 @@ class ForwardModel:
         That of the data: (channels, [planes,] rows, columns).
     spacing
         The distance between samples on each spatial axis.
-    blurring
+    blur
         K and its boundary.
     likelihood
         The kind of noise.
@@ -41,7 +41,7 @@ class ForwardModel:
 
     shape: tuple[int, ...]
     spacing: tuple[float, ...]
-    blurring: Blurring = field(default_factory=Blurring)
+    blur: BlurModel = field(default_factory=BlurModel)
     likelihood: Likelihood = field(default_factory=Gaussian)
     sigma: float
     profile: NoiseProfile
@@ -51,27 +51,27 @@ class ForwardModel:
     @cached_property
     def grid(self) -> Grid:
         """The samples of u."""
-        return self.blurring.grid(self.shape, self.spacing)
+        return self.blur.grid(self.shape, self.spacing)
 
     @cached_property
     def operator(self) -> Operator:
         """K. The data shows only ``grid.window`` of its output."""
-        return self.blurring.operator(self.grid)
+        return self.blur.operator(self.grid)
 
     @property
-    def blurs(self) -> bool:
+    def has_blur(self) -> bool:
         """Whether K differs from I."""
-        return self.blurring.blurs
+        return self.blur.has_blur
 
     @property
-    def strongly_convex(self) -> bool:
+    def is_gaussian_denoising(self) -> bool:
         """Whether the data term is ½‖u − f‖²: every pixel seen, unblurred, in Gaussian noise."""
-        return not self.blurs and self.known is None and self.likelihood.quadratic
+        return not self.has_blur and self.known is None and self.likelihood.quadratic
 
     @property
     def ill_posed(self) -> bool:
         """Whether the data leaves much of u to the prior: under a blur, or in pure inpainting."""
-        return self.blurs or self.likelihood.exact
+        return self.has_blur or self.likelihood.exact
 
     @property
     def normalisation(self) -> float:
@@ -81,9 +81,9 @@ class ForwardModel:
     @property
     def footprint(self) -> int:
         """How many arrays of the image's size the data term adds to those of a prior."""
-        if (ratio := self.blurring.output_ratio(len(self.spacing))) > 1:
+        if (ratio := self.blur.output_ratio(len(self.spacing))) > 1:
             return 17 * ratio
-        return 0 if self.strongly_convex and not self.missing_share else 24
+        return 0 if self.is_gaussian_denoising and not self.missing_share else 24
 
     def predict(self, u: np.ndarray) -> np.ndarray:
         """The data that u would give without noise."""
@@ -91,8 +91,8 @@ class ForwardModel:
 
     def data_terms(self, data: np.ndarray, penalty: float) -> tuple[Function, list[Term]]:
         """The function on u itself, and the data term if it needs a block of its own."""
-        if self.likelihood.quadratic and self.known is None and self.blurring.fully_observed:
-            return LeastSquares(self.operator, data) if self.blurs else SquaredError(data), []
+        if self.likelihood.quadratic and self.known is None and self.blur.output_uncropped:
+            return LeastSquares(self.operator, data) if self.has_blur else SquaredError(data), []
         weight = np.full_like(data, self.normalisation)
         if self.known is not None:
             weight *= self.known

@@ -13,7 +13,7 @@ class SymmetricL21(Function):
     antisymmetric part is free.
     """
 
-    def __init__(self, weight: float) -> None:
+    def __init__(self, weight: float | np.ndarray) -> None:
         self.weight = weight
         self._norm = L21(weight, (0, 1, 2))
 

@@ -7,11 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..functions import Zero
 from ..functions.subclasses import verified
 from ..solvers import ADM, Solver, Step
 from ..solvers.problem import Start
 from ..solvers.splitting import SplitProblem
-from .linear import is_tight, linear_solver
+from .linear import is_tight, linear_solver, share_blur
 from .middle import MiddleBlock, has_exact_step
 from .rows import Row, make_row
 from .steps import Lazy, Penalty, schedule
@@ -36,8 +37,10 @@ def exact_steps(problem: SplitProblem, solver: Solver, start: Start | None) -> I
     relaxation = solver.relaxation if isinstance(solver, ADM) else 1.0
     rows = [make_row(term, problem.dtype, relaxation) for term in problem.terms]
     function, shape = problem.blocks[0].function, problem.guess.shape
-    hessian, linear_part = function.hessian(shape), -function.gradient(np.zeros_like(problem.guess))
-    rhs, solved_for = linear_part.copy(), None
+    hessian, rhs = function.hessian(shape), -function.gradient(np.zeros_like(problem.guess))
+    constant = [] if type(function) is Zero else [rhs.copy()]  # the part of rhs that stays
+    share_blur(rows, hessian)
+    solved_for = None
 
     middle = next((MiddleBlock(name, rows) for name in problem.variables if name != "u"), None)
     for penalty, next_penalty in pairwise(schedule(problem, solver, "proximal")):
@@ -63,8 +66,8 @@ def exact_steps(problem: SplitProblem, solver: Solver, start: Start | None) -> I
         else:
             betas = zip(rows, penalty, next_penalty, strict=True)
             adjoints = [row.correct(alpha, beta, next_beta) for row, beta, next_beta in betas]
-        first, *others = (adjoint["u"] for adjoint in adjoints if "u" in adjoint)
-        rhs = np.add(linear_part, first, out=rhs)
+        first, *others = [adjoint["u"] for adjoint in adjoints if "u" in adjoint] + constant
+        np.add(first, others.pop() if others else 0, out=rhs)
         for other in others:
             rhs += other
 
@@ -78,7 +81,7 @@ def _load_start(
     rhs: np.ndarray,
 ) -> None:
     """Put the starting point into the rows, and add Σ β Aᵀ(z + y) to the right-hand side for u."""
-    if start is None and not problem.split_guess:
+    if start is None and not problem.initialise_splits:
         return
     if start is None and middle is None:  # with y = 0, and without making every block first
         for row, beta in zip(rows, penalty, strict=True):

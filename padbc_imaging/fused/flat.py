@@ -22,8 +22,8 @@ _MAX_UNROLLED = 3  # channels; stacks with more share one compiled kernel
 def is_variation(term: Term) -> bool:
     """Whether the kernels know this term.
 
-    They know one weight on the norms of ∇u, of ∇u − ∇t or of ∇u − p, coupled over the channels,
-    and on those of the symmetrised gradient of a field p.
+    They know a weight for each pixel on the norms of ∇u, of ∇u − ∇t or of ∇u − p, coupled over the
+    channels, and on those of the symmetrised gradient of a field p.
     """
     function: Any = _unmasked(term.function)
     first, *others = term.operators.values()
@@ -32,7 +32,8 @@ def is_variation(term: Term) -> bool:
     return (
         type(function) in (L21, Huber)
         and function.axis in (1, (0, 1))
-        and isinstance(function.weight, float)
+        and np.ndim(function.weight) <= len(term.shape) - 1
+        and np.shape(function.weight)[: 2 - len(term.shape)] in ((), (1,))
         and first is term.operators.get("u")
         and _is_spatial(first)
         and len(others) <= 1
@@ -94,8 +95,13 @@ class Flat:
         spaced = switch(set(scales) != {1})
         self.layout = Layout(self.flags[0], offsets, scales, margin, unrolled, spaced)
         axes = (0,) * (len(size) if symmetric or function.axis != 1 else 1)
-        switches = map(switch, (mask is not None, shifted, symmetric))
-        self.norm = Norm(axes, function.weight, getattr(function, "delta", 0.0), *switches)
+        varying = np.ndim(function.weight) > 0
+        local = np.zeros((1, length if varying else 0), dtype)
+        if varying:
+            self.get(local)[tuple(map(slice, size))] = function.weight
+        switches = map(switch, (mask is not None, shifted, symmetric, varying))
+        weight, delta = 1.0 if varying else function.weight, getattr(function, "delta", 0.0)
+        self.norm = Norm(axes, weight, delta, *switches, local[0])  # type: ignore[call-arg]
 
     def on_edges(self, values: np.ndarray) -> np.ndarray:
         """z or y, as zero wherever ∇ is: plain TV's kernels rely on that."""

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..kernels import lines, threads
-from ..operators import Gradient, Operator
+from ..operators import Blur, Gradient, Operator
 from ..operators.base import Componentwise, Scaled
 from ..operators.gram import Gram, Solve
+from .fourier import SharedBlur
 from .rows import Row, VariationRow
 from .steps import Penalty
 
@@ -20,9 +21,33 @@ def is_tight(operator: Operator) -> bool:
     return spectrum is not None and spectrum.basis is None and spectrum.values == 1
 
 
+def share_blur(rows: list[Row], hessian: Any) -> None:
+    """Let the solve for u apply a row's blur, if the FFT makes all of its matrix diagonal."""
+    first, *others = (row for row in rows if "u" in row.operators)
+    blur: Any = first.operators["u"]
+    spatial = tuple(range(1, len(blur.input_shape)))
+    if type(blur) is not Blur or (blur.boundary, blur.axes) != ("periodic", spatial):
+        return
+    operators: Any = [row.operators["u"] for row in others]
+    diagonal = all(is_tight(a) or (type(a) is Gradient and a.periodic) for a in operators)
+    if diagonal and others and len(first.operators) == 1 and isinstance(hessian, float):
+        first.shared = SharedBlur(blur, first.z.dtype)
+
+
+def _spectra(operator: Any) -> list[Any]:
+    """Eigenvalues that add up to those of a tight frame's or a gradient's Gram matrix."""
+    return [1.0] if is_tight(operator) else [part.spectrum.values for part in operator.operators]
+
+
 def linear_solver(rows: list[Row], name: str, penalty: Penalty, hessian: Any) -> Solve:
     """The inverse for one variable. It leaves its argument alone, and returns a new array."""
     operators, weights = _gram_terms(rows, name, penalty)
+    index = next((k for k, row in enumerate(rows) if row.shared and name == "u"), None)
+    if index is not None:
+        pairs = (pair for pair in zip(rows, penalty, strict=True) if not pair[0].shared)
+        terms = [(row.operators["u"], beta) for row, beta in pairs if "u" in row.operators]
+        spectra = [beta * values for operator, beta in terms for values in _spectra(operator)]
+        return rows[index].shared.solver(penalty[index], [hessian, *spectra])  # type: ignore[union-attr]
     loose = [(a, beta) for a, beta in zip(operators, weights, strict=True) if not is_tight(a)]
     if isinstance(hessian, float) and len(loose) == 1:
         ((gradient, beta),) = loose
@@ -92,7 +117,7 @@ def _screened_poisson(gradient: Any, shift: float, penalty: float, dtype: np.dty
                 if not np.may_share_memory(solution, target):
                     target[...] = solution
 
-        threads.spread_range(solve_channels, len(sources), length * math.prod(rest))
+        threads.parallel_range(solve_channels, len(sources), length * math.prod(rest))
         return result
 
     return solve

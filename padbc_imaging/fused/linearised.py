@@ -26,13 +26,15 @@ _MIN_BAND = 1 << 15  # values; a smaller band is not worth a thread
 def is_tv_denoising(problem: SplitProblem) -> bool:
     """Whether the objective is ½‖u − f‖² plus a norm of ∇u, and nothing else."""
     function: Any = problem.blocks[0].function
+    norm: Any = problem.terms[0].function
     return (
         len(problem.blocks) == 2
         and type(function) is SquaredError
         and isinstance(function.weight, float)
         and function.weight == 1
         and is_variation(problem.terms[0])
-        and type(problem.terms[0].function) is not Masked
+        and type(norm) is not Masked
+        and isinstance(norm.weight, float)
         and not problem.terms[0].operators["u"].periodic  # type: ignore[attr-defined]
     )
 
@@ -77,7 +79,7 @@ def linearised_steps(problem: SplitProblem, solver: Solver, start: Start | None)
     term, sweep = problem.terms[0], _BandedSweep(problem)
     flat, states = sweep.flat, sweep.flat.states
     ratio = GRAM_FACTOR * gradient_norm(flat.gradient) or 1.0
-    if start is None and not problem.split_guess:
+    if start is None and not problem.initialise_splits:
         flat.put(states[:, U], problem.guess)
     else:
         (u, z), (multiplier,) = problem.starting_point(start)

@@ -106,4 +106,4 @@ class MiddleBlock:
 
 def _pointwise(kernel: Callable[..., Any], arrays: tuple[np.ndarray, ...], *numbers: Any) -> list:
     flat = [array.reshape(-1) for array in arrays]
-    return threads.spread_range(lambda a, b: kernel(a, b, *flat, *numbers), len(flat[0]))
+    return threads.parallel_range(lambda a, b: kernel(a, b, *flat, *numbers), len(flat[0]))

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..functions import L1, Function, SquaredError
+from ..functions import L1, Box, Function, SquaredError
+from ..functions.one_sided import OneSided
 from ..kernels import cosines, lanes, pointwise, threads, variation
 from ..kernels.jit import switch
 from ..operators import LocalCosines, Operator
@@ -18,6 +19,7 @@ from ..operators.colour import ChannelRotation
 from ..operators.gram import Solve
 from ..solvers.splitting import Term
 from .flat import Flat, gradient_norm, is_variation
+from .fourier import SharedBlur
 
 _MAX_STENCIL_PASSES = 16
 
@@ -42,6 +44,8 @@ class Row:
     def __init__(self, term: Term, dtype: np.dtype, relaxation: float) -> None:
         self.function: Any = term.function
         self.operators, self.relaxation = term.operators, relaxation
+        #: Set if the linear solve for u applies this row's operator on its way.
+        self.shared: SharedBlur | None = None
         self.z, self.y = self._allocate(term, dtype)
 
     def _allocate(self, term: Term, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
@@ -82,20 +86,35 @@ class Row:
         return np.multiply(product, penalty, order="C")
 
     def _apply(self, x: Variables) -> np.ndarray:
+        if self.shared:
+            return self.shared.blurred
         parts = (operator.apply(x[name]) for name, operator in self.operators.items())
         return sum(parts, next(parts))
 
     def _adjoints(self, total: np.ndarray) -> Adjoints:
+        if self.shared:
+            self.shared.dual = total
+            return {}
         return {name: operator.adjoint(total) for name, operator in self.operators.items()}
 
 
 class SeparableRow(Row):
-    """A weighted ℓ1 norm or squared error, of any operators."""
+    """A weighted ℓ1 norm, a squared error or a box, of any operators."""
 
     def _allocate(self, term: Term, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-        weight, squared = _filled(self.function.weight, term, dtype), type(self.function) is not L1
-        target = _filled(self.function.target, term, dtype) if squared else weight
-        self._theta = pointwise.Separable(weight.ravel(), target.ravel(), switch(squared))
+        function: Any = self.function.function if type(self.function) is OneSided else self.function
+        box, squared = type(function) is Box, type(function) is SquaredError
+        if box:  # finite, since the kernels assume that
+            largest = float(np.finfo(dtype).max)
+            parameters = [
+                np.clip(end, -largest, largest) for end in (function.lower, function.upper)
+            ]
+        elif function is not self.function:
+            parameters = [function.weight * np.where(self.function.clipped, -1, 1), function.target]
+        else:
+            parameters = [function.weight, function.target][: 1 + squared]
+        arrays = [_filled(parameter, term, dtype).ravel() for parameter in parameters]
+        self._theta = pointwise.Separable(arrays[0], arrays[-1], switch(squared), switch(box))
         self._total = np.empty(term.shape, dtype)
         return super()._allocate(term, dtype)
 
@@ -112,7 +131,7 @@ class SeparableRow(Row):
     def _run(self, kernel: Any, numbers: list[float], *out: np.ndarray) -> list[Any]:
         arrays = self._a, self.z.ravel(), self.y.ravel(), self._theta
         arguments = (*arrays, *map(self.z.dtype.type, numbers), *out)
-        return threads.spread_range(lambda a, b: kernel(a, b, *arguments), self.z.size)
+        return threads.parallel_range(lambda a, b: kernel(a, b, *arguments), self.z.size)
 
 
 class VariationRow(Row):
@@ -226,7 +245,9 @@ def make_row(term: Term, dtype: np.dtype, relaxation: float) -> Row:
         frame, _ = _frame_and_rotation(term.operators.get("u"))
         local = type(frame) is LocalCosines and len(term.operators) == 1
         kind = CosineRow if local else SeparableRow
-    elif type(function) is SquaredError:
+    elif type(function) in (SquaredError, Box) or (
+        type(function) is OneSided and type(function.function) is SquaredError
+    ):
         kind = SeparableRow
     return kind(term, dtype, relaxation)
 

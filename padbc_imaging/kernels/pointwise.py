@@ -13,11 +13,16 @@ _RUN = 4096  # entries that are summed in the arrays' own precision
 
 
 class Separable(NamedTuple):
-    """θ(z) = Σ weight·|z|, or ½ Σ weight·(z − target)² if it is `squared`."""
+    """θ(z) = Σ weight·|z|, ½ Σ |weight|·(z − target)² if it is `squared`, or a `box`.
+
+    A negative weight marks a squared error that counts only below its target. The box is
+    weight ≤ z ≤ target.
+    """
 
     weight: Any
     target: Any
     squared: Switch
+    box: Switch
 
 
 @inline
@@ -25,7 +30,10 @@ def _errors(a: Any, z: Any, y: Any, theta: Separable, penalty: Any, rho: Any, n:
     """z − z̃ and y − ỹ, with the relaxation ρ."""
     v, weight = z[n] + rho * (a[n] - z[n]) - y[n], theta.weight[n]
     if len(theta.squared):
-        removed = weight / (weight + penalty) * (v - theta.target[n])
+        removed = abs(weight) / (abs(weight) + penalty) * (v - theta.target[n])
+        removed = min(removed, penalty - penalty) if weight < 0 else removed
+    elif len(theta.box):
+        removed = v - min(max(v, weight), theta.target[n])
     else:
         removed = min(max(v, -weight / penalty), weight / penalty)
     return z[n] - v + removed, y[n] + removed
@@ -95,3 +103,17 @@ def back_substitute(
         coupling = half * (old[n] - new[n] - alpha * dual[n])
         qv[n] += alpha * (q_trial[n] - qv[n]) - coupling
         dual[n] -= alpha * dual[n] + coupling
+
+
+@kernel
+def deconvolve(start: int, stop: int, rhs: Any, dual: Any, transfer: Any, inverse: Any) -> None:
+    """On Fourier modes (channels, n): û = inverse · (rhs + K̄ dual) into `rhs`, and Kû into `dual`.
+
+    `transfer` and `inverse` have one row for all channels, or one for each.
+    """
+    for c in range(len(rhs)):
+        k, gain = transfer[c % len(transfer)], inverse[c % len(inverse)]
+        image, blurred = rhs[c], dual[c]
+        for n in range(uint64(start), uint64(stop)):
+            mode = (image[n] + k[n].conjugate() * blurred[n]) * gain[n]
+            image[n], blurred[n] = mode, k[n] * mode

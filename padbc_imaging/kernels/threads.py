@@ -1,8 +1,8 @@
 """One shared pool of threads for the GIL-free kernels.
 
 Numba's own threading layers are not used: workqueue aborts when two threads call it and GNU
-OpenMP when a process forks. Here one caller at a time has the pool; any other caller, a nested
-one included, does its work alone, so the cores are not oversubscribed.
+OpenMP aborts when a process forks. Here one caller at a time has the pool; any other caller, a
+nested one included, does its work alone, so the cores are not oversubscribed.
 """
 
 import multiprocessing
@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 
-_PIECE = 1 << 17  # values; less work than this is not worth waking a thread for
+_MIN_PIECE = 1 << 17  # work on fewer values than this is not worth waking a thread for
 
 
 class _Pool:
@@ -76,7 +76,7 @@ def limit(threads: int) -> Iterator[None]:
         _local.limit = before
 
 
-def spread(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+def parallel_map(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """``[work(item) for item in items]``, with the pool's help if it is free."""
     helpers = min(count(), len(items)) - 1
     if helpers < 1 or not _pool.busy.acquire(blocking=False):
@@ -123,16 +123,16 @@ def submit(job: Callable[[], object]) -> None:
             _pool.busy.release()
 
 
-def spread_apart(work: Callable[[T], R], stripes: Sequence[T]) -> list[R]:
-    """Like `spread`, for stripes that write into their neighbours: even ones, then odd ones."""
-    return spread(work, stripes[0::2]) + spread(work, stripes[1::2])
+def parallel_map_even_odd(work: Callable[[T], R], stripes: Sequence[T]) -> list[R]:
+    """Like `parallel_map`, for stripes that write into their neighbours: even, then odd."""
+    return parallel_map(work, stripes[0::2]) + parallel_map(work, stripes[1::2])
 
 
-def spread_range(work: Callable[[int, int], R], length: int, cost: int = 1) -> list[R]:
+def parallel_range(work: Callable[[int, int], R], length: int, cost: int = 1) -> list[R]:
     """``work(start, stop)`` on pieces of ``range(length)``, whose items each touch `cost` values.
 
     The cuts do not depend on the number of threads, so neither do sums over the pieces.
     """
-    pieces = min(max(length * cost // _PIECE, 1), length)
+    pieces = min(max(length * cost // _MIN_PIECE, 1), length)
     cuts = [length * k // pieces for k in range(pieces + 1)]
-    return spread(lambda k: work(cuts[k], cuts[k + 1]), range(pieces))
+    return parallel_map(lambda k: work(cuts[k], cuts[k + 1]), range(pieces))

@@ -49,6 +49,9 @@ class Norm(NamedTuple):
     #: Whether x is a vector field, its components one after another in the channels, and only the
     #: symmetric part of its gradient counts, as in TGV's second term.
     symmetric: Switch
+    #: Whether `weight` is multiplied by `local`, which has a value for each pixel.
+    varying: Switch
+    local: Any
 
 
 class Correction(NamedTuple):
@@ -127,6 +130,9 @@ def _shrinkage(
         for c in range(len(layout.channels)):
             v = _penalised(state, layout, norm, relaxation, k, c, n)
             squares += v * v
+    if len(norm.varying):
+        local = (norm.weight / penalty) * load(norm.local, (n,))
+        return min(local / sqrt(squares), local / (local + (norm.delta + _TINY)))
     most = norm.weight / (norm.weight + norm.delta * penalty + _TINY)
     return min((norm.weight / penalty) / sqrt(squares), most)
 

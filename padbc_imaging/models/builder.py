@@ -16,14 +16,14 @@ from .prior import Regulariser
 from .rules import bounds_penalty, data_penalty
 from .scene import Scene
 
-_PRIOR_ITERATIONS = 6  # that a good starting point is worth
+_ITERATION_OFFSET = 6  # a good starting point counts as this many iterations
 _MAX_LINEARISED_WEIGHT = 6.0  # in units of the contrast
 
 Bounds = tuple[np.ndarray, np.ndarray]
 
 
 class ImagingProblem(SplitProblem):
-    """data term + prior, within bounds, with a stop rule for pictures and fused steps."""
+    """The data term plus the prior, within bounds. It adds fused steps, and its own stop rule."""
 
     def __init__(
         self, scene: Scene, regulariser: Regulariser, bounds: Bounds | None = None
@@ -39,8 +39,8 @@ class ImagingProblem(SplitProblem):
             terms.append(Term(Box(*bounds), {"u": Identity(scene.shape)}, beta))
         guess = scene.guess if regulariser.guess is None else regulariser.guess
         # Noisy data is a poor start for its own differences.
-        noisy_guess = regulariser.guess is None and forward.strongly_convex
-        super().__init__(function, terms, guess, split_guess=not noisy_guess)
+        noisy_guess = regulariser.guess is None and forward.is_gaussian_denoising
+        super().__init__(function, terms, guess, initialise_splits=not noisy_guess)
 
     @property
     def default_solver(self) -> PADBC:
@@ -49,8 +49,8 @@ class ImagingProblem(SplitProblem):
         Scheme A moves values by a pixel an iteration, too slowly for a weight that flattens all.
         """
         norm: Any = self.terms[0].function
-        local = fused.is_tv_denoising(self) and norm.weight <= _MAX_LINEARISED_WEIGHT
-        return fused.LINEARISED if local else PADBC()
+        use_scheme_a = fused.is_tv_denoising(self) and norm.weight <= _MAX_LINEARISED_WEIGHT
+        return fused.LINEARISED if use_scheme_a else PADBC()
 
     def fused(self, solver: Solver, start: Start | None) -> Iterator[Step] | None:
         return fused.fused_steps(self, solver, start)
@@ -58,13 +58,13 @@ class ImagingProblem(SplitProblem):
     def residual(self, step: Step, iteration: int) -> float:
         """An estimate of the RMS distance of u from the minimiser, as a share of the contrast.
 
-        Steps shrink about as a power of their count, so the way still to go is a share of the
-        count times the last step; the starting point counts as some steps already taken. The
-        step's own length serves, but not under a blur: it then says little about u, and much about
-        the unseen margins, so the change of the picture itself is measured, on every third row.
+        Step lengths fall about as a power of the iteration count, so the remaining distance is in
+        proportion to the count times the last length. Without blur that length is the solver's
+        own. Under a blur the solver's says more about the unseen margins than about the picture,
+        so the change of the picture itself is measured, on every third row.
         """
         forward = self.scene.forward
-        if not forward.blurs:
+        if not forward.has_blur:
             length = step.distance / step.relaxation
             length /= math.sqrt(self.guess.size * sum(step.penalty))
         else:
@@ -73,7 +73,7 @@ class ImagingProblem(SplitProblem):
             if iteration == 1 or before is None:
                 return 1.0
             length = _rms(now - before) / max(_rms(now - now.mean()), 1.0)
-        return 0.22 * (iteration + _PRIOR_ITERATIONS) * length
+        return 0.22 * (iteration + _ITERATION_OFFSET) * length
 
     def error_bound(self, step: Step) -> float | None:
         """A proven bound on the RMS distance from the minimiser, for TV and Huber denoising.

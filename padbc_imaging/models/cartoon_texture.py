@@ -10,7 +10,7 @@ from .frames import check_frame, frame_reach, make_frame, redundancy
 from .prior import Prior, Regulariser, check_positive
 from .rules import norm_term
 from .scene import Scene
-from .tv import COUPLED
+from .tv import VECTORIAL_AXES
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class CartoonTexture(Prior):
     """min over t of w Σ|∇(u − t)| + texture · w Σ s|Wt|: a TV part and a sparse wavelet part.
 
     W is an undecimated tight frame, and s the standard deviation that unit white noise has on a
-    coefficient. The means of t are weighed like its details, so shading goes to the cartoon.
+    coefficient. The means of t are weighted like its details, so shading goes to the cartoon.
     Both parts are returned, in `Restoration.components`.
 
     Parameters
@@ -55,7 +55,7 @@ class CartoonTexture(Prior):
         frame, gain = make_frame(scene, self.frame, self.levels, decimated=False)
         sparsity = self.texture * weight / len(scene.data) ** 0.5
         sparse = L1(sparsity * np.where(gain > 0, gain, gain.max() or 1.0))
-        edges = masked(L21(weight, COUPLED), scene.forward.grid.interior_differences)
+        edges = masked(L21(weight, VECTORIAL_AXES), scene.forward.grid.interior_differences)
         return Regulariser(
             [
                 norm_term(scene, edges, {"u": scene.gradient, "t": -scene.gradient}, weight / 2),

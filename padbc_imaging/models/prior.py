@@ -35,7 +35,8 @@ class Prior(ABC):
 
     #: What summaries call it.
     name: ClassVar[str]
-    #: If the result is a sum of parts, the name and the variable of each. The first is the rest.
+    #: If the result is a sum of parts, the name and the variable of each. The first part is
+    #: the result less the others.
     parts: ClassVar[tuple[tuple[str, str], ...]] = ()
 
     @abstractmethod
@@ -48,7 +49,7 @@ class Prior(ABC):
 
     def tolerance(self, scene: Scene, weight: float) -> float:
         """Return the `tol` to use if the user gives none."""
-        return 2e-3 if scene.forward.likelihood.quadratic and not scene.forward.blurs else 5e-3
+        return 2e-3 if scene.forward.likelihood.quadratic and not scene.forward.has_blur else 5e-3
 
     def reach(self, scene: Scene, weight: float) -> float:
         """Return how many pixels away the data still matters to the result."""

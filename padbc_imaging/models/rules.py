@@ -21,7 +21,7 @@ def tv_weight(forward: ForwardModel) -> float:
     It follows that part of the noise which the blur lets through and a Wiener filter would remove:
     σ · RMS(|K̂| ρ / (|K̂|² + ρ)), with ρ a multiple of σ², for a picture of contrast 1.
     """
-    power, rho = forward.blurring.power_spectrum(), (_CRITICAL_SNR * forward.sigma) ** 2
+    power, rho = forward.blur.power_spectrum(), (_CRITICAL_SNR * forward.sigma) ** 2
     # Against outliers the weight is enough to flatten a lone pixel or a pair, and no more.
     removed = 1.45 if forward.likelihood.robust else rho / (power + rho)
     level = forward.sigma * math.sqrt(np.mean(power * removed**2))
@@ -53,7 +53,7 @@ def norm_term(
     forward, ratio = scene.forward, max(weight / scene.mean_gradient, 1e-5)
     if forward.ill_posed:
         return Term(function, operators, 0.45 * ratio, 0.006 * ratio)
-    rate = 0.2 if forward.strongly_convex else 0.0 if forward.likelihood.robust else 0.03
+    rate = 0.2 if forward.is_gaussian_denoising else 0.0 if forward.likelihood.robust else 0.03
     return Term(function, operators, 2 * ratio, min(rate * ratio, _MAX_GROWTH))
 
 

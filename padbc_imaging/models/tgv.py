@@ -11,9 +11,10 @@ from ..solvers.splitting import Term
 from .prior import Prior, Regulariser, check_positive
 from .rules import norm_term
 from .scene import Scene
-from .tv import COUPLED
+from .tv import VECTORIAL_AXES
 
-_SLOPE_PENALTY = 7.5  # times the first term's, as slopes change far less than the data does
+# Slopes change far less from pixel to pixel than the data does, and so need a larger β.
+_SECOND_ORDER_PENALTY_RATIO = 7.5
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class TGV(Prior):
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
         ndim, interior = len(scene.axes), scene.forward.grid.interior_differences
-        first = masked(L21(weight, COUPLED), interior)
+        first = masked(L21(weight, VECTORIAL_AXES), interior)
         minus_p = Componentwise(-Identity(scene.shape), ndim)
         # The rows hold all of ∇p, and the function takes its symmetric part. The components of p
         # then do not meet in any row, and all have the same linear system.
@@ -52,6 +53,6 @@ class TGV(Prior):
         second = masked(SymmetricL21(self.ratio * weight), both)
         jacobian = Componentwise(scene.gradient, ndim)
         edges = norm_term(scene, first, {"u": scene.gradient, "p": minus_p}, 1.2 * weight)
-        factor = _SLOPE_PENALTY * self.ratio
+        factor = _SECOND_ORDER_PENALTY_RATIO * self.ratio
         slopes = Term(second, {"p": jacobian}, factor * edges.penalty, 0.6 * factor * edges.growth)
         return Regulariser([edges, slopes])

@@ -10,13 +10,13 @@ from ..operators.cosines import SIDE
 from .scene import Scene
 
 _FREQUENCY = np.hypot(*np.divmod(np.arange(SIDE**2), SIDE)).astype(np.float32) / SIDE
-_RINGING = 0.9  # share of a block's RMS coefficient that goes at frequency 1
+_RINGING = 0.9  # the threshold at the Nyquist frequency, over the block's RMS coefficient
 
 
 def adaptive_thresholds(
     coefficients: np.ndarray, noise: np.ndarray, peak: float, half_width: float
 ) -> np.ndarray:
-    """t = peak · s / (1 + (c / (half_width · s))²), in the place of the pilot's coefficients c.
+    """t = peak · s / (1 + (c / (half_width · s))²), overwriting the pilot's coefficients c.
 
     s is the `noise` of each coefficient for σ = 1.
     """

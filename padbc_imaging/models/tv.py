@@ -1,4 +1,4 @@
-"""Total variation (Rudin, Osher and Fatemi, 1992), coupled over the channels."""
+"""Total variation (Rudin, Osher and Fatemi, 1992), vectorial over the channels."""
 
 from dataclasses import dataclass
 
@@ -11,10 +11,10 @@ from .scene import Scene
 
 #: In ∇u the first axis is the direction and the second the channel. A norm over both couples the
 #: channels, so that an edge moves in all of them together and leaves no colour fringe.
-COUPLED = (0, 1)
+VECTORIAL_AXES = (0, 1)
 
 
-def on_gradient(scene: Scene, norm: Function, weight: float) -> Term:
+def gradient_term(scene: Scene, norm: Function, weight: float) -> Term:
     """A norm, with this weight in it, of the differences within the scene."""
     interior = masked(norm, scene.forward.grid.interior_differences)
     return norm_term(scene, interior, {"u": scene.gradient}, weight)
@@ -22,7 +22,7 @@ def on_gradient(scene: Scene, norm: Function, weight: float) -> Term:
 
 def tv_term(scene: Scene, weight: float) -> Term:
     """weight · Σ|∇u|."""
-    return on_gradient(scene, L21(weight, COUPLED), weight)
+    return gradient_term(scene, L21(weight, VECTORIAL_AXES), weight)
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ class TV(Prior):
         return 10 * (len(scene.axes) + 1)
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
-        norm = L21(weight, COUPLED if self.isotropic else 1)
-        return Regulariser([on_gradient(scene, norm, weight)])
+        norm = L21(weight, VECTORIAL_AXES if self.isotropic else 1)
+        return Regulariser([gradient_term(scene, norm, weight)])
 
 
 @dataclass(frozen=True)
@@ -76,5 +76,5 @@ class HuberTV(Prior):
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
         delta = scene.mean_gradient / 10 if self.delta is None else self.delta / scene.scale
-        huber = Huber(weight, delta, COUPLED)
-        return Regulariser([on_gradient(scene, huber, weight)])
+        huber = Huber(weight, delta, VECTORIAL_AXES)
+        return Regulariser([gradient_term(scene, huber, weight)])

@@ -45,20 +45,20 @@ class WaveletTV(Prior):
         if not self.adaptive:
             return tv_weight(scene.forward)
         # Under a blur, strong noise leaves the pilot less sure than its level says.
-        return scene.sigma * (1 + min(scene.sigma, 0.5) / 2 if scene.forward.blurs else 1.0)
+        return scene.sigma * (1 + min(scene.sigma, 0.5) / 2 if scene.forward.has_blur else 1.0)
 
     def tolerance(self, scene: Scene, weight: float) -> float:
         if not self.adaptive:
             return super().tolerance(scene, weight)
         if scene.forward.ill_posed:
-            return 0.01 if scene.forward.blurs else 0.03
+            return 0.01 if scene.forward.has_blur else 0.03
         # The picture has stopped improving by then. Fainter noise asks for finer work, but not
         # finer than float32 can do, or than a guess at missing pixels deserves.
         least = 0.01 if scene.forward.missing_share else 1e-4
         return 0.014 * math.sqrt(min(max(weight, least), 1.0))
 
     def reach(self, scene: Scene, weight: float) -> float:
-        search = 24 if len(scene.axes) == 2 else 8  # of the pilot, for similar patches
+        search = 24 if len(scene.axes) == 2 else 8  # how far the pilot looks for similar patches
         rest = search if self.adaptive else super().reach(scene, weight / 4)
         return frame_reach(self.frame, self.levels) + rest
 
@@ -74,21 +74,27 @@ class WaveletTV(Prior):
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
         frame, gain = make_frame(scene, self.frame, self.levels, self.decimated)
         # TV's weight is for a norm over all channels, and the thresholds are for one.
-        share = 1 / math.sqrt(len(scene.data))
+        channel_scale = 1 / math.sqrt(len(scene.data))
         if not self.adaptive:
-            sparse = norm_term(scene, L1(share * weight * gain), {"u": frame}, 1.5 * weight)
+            sparse = norm_term(scene, L1(channel_scale * weight * gain), {"u": frame}, 1.5 * weight)
             return Regulariser([sparse, tv_term(scene, weight / 4)])
 
         # A pilot that expects too little noise keeps it in blotches. So a weight under the known
         # level lowers the thresholds instead, which leaves an even grain.
         reduction = max(min(weight / scene.sigma, 1.0) ** 2, 1e-6)
         scene = scene.with_forward(sigma=max(weight, scene.sigma))
-        pilot, error = pilot_estimate(scene)
+        pilot, input_sigma = pilot_estimate(scene)
         # `threshold` is the least that holds a coefficient of pure noise at zero against the data.
-        if scene.forward.blurs:  # TV gets a larger part, as it forgives a PSF that is a little off
-            threshold, half_width, tv_share = share * tv_weight(scene.forward), 0.3 * error, 0.3
+        if (
+            scene.forward.has_blur
+        ):  # TV gets a larger part, as it forgives a PSF that is a little off
+            threshold, half_width, tv_share = (
+                channel_scale * tv_weight(scene.forward),
+                0.3 * input_sigma,
+                0.3,
+            )
         else:
-            threshold, half_width, tv_share = scene.sigma**2 / error, 0.15 * error, 0.04
+            threshold, half_width, tv_share = scene.sigma**2 / input_sigma, 0.15 * input_sigma, 0.04
         threshold *= reduction
         arguments = frame.apply(pilot), gain, 4 * threshold, half_width
         if self.frame == "cosines":
@@ -98,5 +104,7 @@ class WaveletTV(Prior):
         if scene.forward.ill_posed:
             sparse = norm_term(scene, norm, {"u": frame}, 3.5 * threshold)
         else:
-            sparse = Term(norm, {"u": frame}, 8 * threshold / error, 0.2 * threshold / error)
+            sparse = Term(
+                norm, {"u": frame}, 8 * threshold / input_sigma, 0.2 * threshold / input_sigma
+            )
         return Regulariser([sparse, tv_term(scene, tv_share * threshold)], pilot)

@@ -2,7 +2,7 @@
 
 from .description import Noise
 from .estimation import Estimate, estimate
-from .impulses import impulses_in
+from .impulses import impulse_mask
 from .profile import NoiseProfile
 
-__all__ = ["Estimate", "Noise", "NoiseProfile", "estimate", "impulses_in"]
+__all__ = ["Estimate", "Noise", "NoiseProfile", "estimate", "impulse_mask"]

@@ -35,8 +35,10 @@ def band_means(spectrum: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class BlockSpectra:
-    """Those blocks of an image that can show its noise. The first channel describes them.
+class PatchSpectra:
+    """Those blocks of an image that can show its noise.
+
+    `brightness` and the activities are those of the first channel.
 
     Attributes
     ----------
@@ -57,7 +59,7 @@ class BlockSpectra:
     local_activity: np.ndarray
 
     @classmethod
-    def of(cls, planes: np.ndarray, saturated: np.ndarray) -> "BlockSpectra":
+    def of(cls, planes: np.ndarray, saturated: np.ndarray) -> "PatchSpectra":
         """Sample (channels, planes, rows, columns), which has NaN on missing pixels."""
         # An odd stride meets a JPEG's grid at every offset, as the denoiser's own blocks do.
         stride = int((planes[0].size / _MAX_BLOCKS) ** 0.5 + 0.5) | 1

@@ -11,42 +11,45 @@ _SIGNIFICANT_RISE = 1.3  # the same for variances that rise from bin to bin
 
 
 def noise_level_function(points: list[tuple[float, float]], brightness: np.ndarray) -> Curve:
-    """Levels and factors through measured (brightness, variance) points, with mean factor 1.
+    """Intensities and factors through measured (brightness, variance) points, with mean factor 1.
 
     The factor is constant unless it clearly varies. `brightness` samples the whole picture.
     """
-    levels, values = np.array([p for p in points if p[1] > 0], np.float64).reshape(-1, 2).T
-    if len(levels) < 3:
+    intensities, values = np.array([p for p in points if p[1] > 0], np.float64).reshape(-1, 2).T
+    if len(intensities) < 3:
         return CONSTANT
     values[1:-1] = np.median([values[:-2], values[1:-1], values[2:]], axis=0)
-    if _is_increasing(
-        values
-    ):  # photon noise: carry the line on to the darkest and the brightest parts
-        rate = (values[-1] - values[0]) / (levels[-1] - levels[0])
-        ends = np.array([brightness.min() - 1e-6, 2 * brightness.max() - levels[-1] + 1e-6])
-        darkest, brightest = values[[0, -1]] + rate * (ends - levels[[0, -1]])
-        levels = np.r_[ends[0], levels, ends[1]]
+    # For photon noise, carry the line on to the darkest and the brightest parts.
+    if _is_increasing(values):
+        rate = (values[-1] - values[0]) / (intensities[-1] - intensities[0])
+        ends = np.array([brightness.min() - 1e-6, 2 * brightness.max() - intensities[-1] + 1e-6])
+        darkest, brightest = values[[0, -1]] + rate * (ends - intensities[[0, -1]])
+        intensities = np.r_[ends[0], intensities, ends[1]]
         values = np.r_[max(darkest, values[0] / 3), values, brightest]
     elif values[1:-1].max() < _SIGNIFICANT_RATIO * values[1:-1].min():
         return CONSTANT
-    return levels, values / np.interp(brightness, levels, values).mean()
+    return intensities, values / np.interp(brightness, intensities, values).mean()
 
 
-def slope(levels: np.ndarray, factors: np.ndarray) -> float:
+def slope(intensities: np.ndarray, factors: np.ndarray) -> float:
     """How fast a curve grows, or 0 unless it grows throughout."""
-    if len(levels) < 5:
+    if len(intensities) < 5:
         return 0.0
-    inner, span = slice(1, -1), levels[-1] - levels[0]
+    inner, span = slice(1, -1), intensities[-1] - intensities[0]
     # Bins of nearly one brightness come in any order, which hides even a straight line's rise.
     if not (
-        _is_increasing(factors) or np.corrcoef((levels - levels[0]) / span, factors)[0, 1] > 0.97
+        _is_increasing(factors)
+        or np.corrcoef((intensities - intensities[0]) / span, factors)[0, 1] > 0.97
     ):
         return 0.0
-    fit = np.polyfit((levels[inner] - levels[0]) / span, factors[inner], 1, w=1 / factors[inner])
+    fit = np.polyfit(
+        (intensities[inner] - intensities[0]) / span, factors[inner], 1, w=1 / factors[inner]
+    )
     return float(max(fit[0], 0) / span)
 
 
 def _is_increasing(values: np.ndarray) -> bool:
+    """Whether they rise steadily, by Spearman's rank correlation, and by enough."""
     ranks = np.argsort(np.argsort(values, kind="stable"))
     steady = np.corrcoef(ranks, np.arange(len(values)))[0, 1] > 0.9
     return bool(steady and values[-1] > _SIGNIFICANT_RISE * values[0])

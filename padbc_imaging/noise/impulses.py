@@ -1,4 +1,7 @@
-"""Salt and pepper: single samples that were set to the least or the greatest value."""
+"""Salt and pepper: single samples that were set to the least or the greatest value.
+
+They are found first and then filled in, as in the two-phase method of Chan, Ho and Nikolova (2005).
+"""
 
 import numpy as np
 
@@ -49,7 +52,7 @@ def _are_low_photon_counts(values: np.ndarray) -> bool:
     return bool(np.all(np.diff(counts) < 0) and steps.max() < 1.01 * steps.min())
 
 
-def impulses_in(pixels: np.ndarray, extremes: tuple[float, ...]) -> np.ndarray:
+def impulse_mask(pixels: np.ndarray, extremes: tuple[float, ...]) -> np.ndarray:
     """The samples at one of the extremes, except where that value is the picture's own."""
     from scipy.ndimage import uniform_filter
 

@@ -38,8 +38,8 @@ class NoiseProfile:
         return np.interp(brightness, *self.curves[curve]).astype(np.float32)
 
     def in_units(self, offset: np.ndarray, scale: np.ndarray) -> "NoiseProfile":
-        """The same for brightness measured as (x − offset) / scale, with one of each a channel."""
+        """The same for brightness measured as (x − offset) / scale, each given by channel."""
         if len(self.curves) == 1:
             offset = offset.mean(keepdims=True)
         units = zip(self.curves, offset, scale, strict=False)
-        return replace(self, curves=tuple(((x - o) / s, gains) for (x, gains), o, s in units))
+        return replace(self, curves=tuple(((x - o) / s, factors) for (x, factors), o, s in units))

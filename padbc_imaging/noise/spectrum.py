@@ -1,62 +1,63 @@
 """The noise of one channel, or of RGB, by frequency.
 
-Noise is what remains in the smoothest parts of a picture. A picture that is textured all over has
-no smooth part, so what remains is believed only if it is as stationary as Gaussian noise, or if
-JPEG has found it too faint to code. Otherwise only the white part is kept that texture cannot
-explain.
+Noise is measured in the DCT blocks of least energy (Ponomarenko and others, 2007), in bins of
+brightness (Colom and Buades, 2013). A picture that is textured all over has no smooth block. So the
+spectrum of the smoothest ones is believed only if it is as stationary as Gaussian noise, or if JPEG
+has found it too faint to code. Otherwise only white noise is reported, at the level that texture
+cannot explain.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .blocks import BAND, MID_BANDS, BlockSpectra, band_means, lowest_scoring
+from .blocks import BAND, MID_BANDS, PatchSpectra, band_means, lowest_scoring
 from .brightness import CONSTANT, noise_level_function
 
-_SMOOTH_SHARE = 0.12  # share of the blocks that gives the spectrum's shape
-_FLAT_SHARE = 0.3  # share that gives the white level; chosen on other bands, so without bias
+_SMOOTH_SHARE = 0.12  # of the blocks gives the spectrum's shape
+_FLAT_SHARE = 0.3  # of them gives the white level; they are chosen on other bands, to avoid bias
 _TEXTURE_LEAKAGE = 0.07  # texture's energy in the finest band, over that in band 3
-_WHITE_RATIO = 1.5  # most that band 4 may exceed the finest band by, in white noise
-_STATIONARY_SCATTER = (0.4, 0.55)  # up to which it is surely noise, and from which it is not
-_QUANTISED_SHARE = (0.4, 0.6)  # up to which JPEG is not the cause, and from which it is
+_WHITE_RATIO = 1.5  # in white noise, band 4 has at most this many times the finest band's energy
+_STATIONARY_SCATTER = (0.4, 0.55)  # surely noise under the first, and surely texture over the last
+_QUANTISED_SHARE = (0.4, 0.6)  # surely not JPEG under the first, and surely JPEG over the last
 _BINS = 12  # of brightness
 
 # Similar patches overlap, and so share correlated noise, most of all at the lowest frequencies.
 # A denoiser must assume this much more variance to remove it.
-_CORRELATION_FACTOR = np.where(BAND <= 1, 4.0, 2.0)
+_VARIANCE_INFLATION = np.where(BAND <= 1, 4.0, 2.0)
 
 
 @dataclass(frozen=True, eq=False)
-class NoiseSpectrum:
-    """Noise variances, (channels, 64), and their factor `factors` at brightness `levels`.
+class Measurement:
+    """Noise variances, (channels, 64), and `factors` on them at some `intensities`.
 
-    `variance` is the best estimate of the noise itself, and `effective` what a model should assume.
+    `variance` is the best estimate of the noise itself, and `assumed_variance` is for models.
     `covariance` is that of the channels, up to a factor.
     """
 
     variance: np.ndarray
-    effective: np.ndarray
-    levels: np.ndarray
+    assumed_variance: np.ndarray
+    intensities: np.ndarray
     factors: np.ndarray
     covariance: np.ndarray
     compressed: bool = False
     ringing: float = 0.0
 
     @classmethod
-    def white(cls, variance: np.ndarray) -> "NoiseSpectrum":
+    def white(cls, variance: np.ndarray) -> "Measurement":
         """White noise with this variance in each channel."""
         spectrum = np.repeat(variance[:, None], len(BAND), axis=1)
         return cls(spectrum, spectrum, *CONSTANT, np.diag(variance))
 
 
 def measure_spectrum(
-    blocks: BlockSpectra, quantised: float, kind: str, blurred: bool
-) -> NoiseSpectrum:
+    blocks: PatchSpectra, quantised: float, kind: str, blurred: bool
+) -> Measurement:
     """Measure the noise. `kind` is "auto", or what the user says that it is."""
     everywhere, leakage = np.arange(len(blocks)), 0.0 if blurred else _TEXTURE_LEAKAGE
     texture = blocks.energy[0] @ np.isin(BAND, (1, 2, 4)).astype(np.float32)
     flat = lowest_scoring(everywhere, texture, _FLAT_SHARE)
-    white = NoiseSpectrum.white(_white_variance(_band_energies(blocks, flat), leakage))
+    white = Measurement.white(_white_variance(_band_energies(blocks, flat), leakage))
     covariance = blocks.covariance(flat)
     if kind == "gaussian":
         return replace(white, covariance=covariance)
@@ -65,7 +66,7 @@ def measure_spectrum(
     spectrum = _robust_spectrum(blocks.energy[:, smooth])
     is_white = _is_white(band_means(spectrum))
     stationary = 1 - _ramp(blocks.activity_scatter(smooth), *_STATIONARY_SCATTER)
-    compressed = _ramp(quantised, *_QUANTISED_SHARE)
+    jpeg_confidence = _ramp(quantised, *_QUANTISED_SHARE)
 
     points = []
     if is_white[0] or kind == "poisson":
@@ -80,22 +81,22 @@ def measure_spectrum(
             chosen = blocks.smoothest(members, _SMOOTH_SHARE)
             if blocks.activity_scatter(chosen) < _STATIONARY_SCATTER[0]:
                 points.append((blocks.brightness[chosen].mean(), blocks.activity[chosen].mean()))
-    levels, factors = noise_level_function(points, blocks.brightness)
+    intensities, factors = noise_level_function(points, blocks.brightness)
 
-    floor = white.variance / np.interp(blocks.brightness[flat], levels, factors).mean()
-    spectrum /= np.interp(blocks.brightness[smooth], levels, factors).mean()
-    spectrum *= np.where(is_white, 0, max(stationary, compressed))[:, None]
-    rest = levels, factors, covariance, compressed > 0.5
+    floor = white.variance / np.interp(blocks.brightness[flat], intensities, factors).mean()
+    spectrum /= np.interp(blocks.brightness[smooth], intensities, factors).mean()
+    spectrum *= np.where(is_white, 0, max(stationary, jpeg_confidence))[:, None]
+    rest = intensities, factors, covariance, jpeg_confidence > 0.5
     if blurred:  # blurred texture is as stationary as noise, but does not reach band 4
         variance = np.maximum(floor, band_means(spectrum)[:, 4:5] - _WHITE_RATIO * floor)
-        return NoiseSpectrum(variance, variance.copy(), *rest)
-    ringing = compressed * (1 - stationary)
+        return Measurement(variance, variance.copy(), *rest)
+    ringing = jpeg_confidence * (1 - stationary)
     spectrum += ringing * _hidden_by_jpeg(spectrum)
-    effective = np.maximum(_CORRELATION_FACTOR * spectrum, floor)
-    return NoiseSpectrum(np.maximum(spectrum, floor), effective, *rest, ringing)
+    assumed_variance = np.maximum(_VARIANCE_INFLATION * spectrum, floor)
+    return Measurement(np.maximum(spectrum, floor), assumed_variance, *rest, ringing)
 
 
-def _band_energies(blocks: BlockSpectra, chosen: np.ndarray) -> np.ndarray:
+def _band_energies(blocks: PatchSpectra, chosen: np.ndarray) -> np.ndarray:
     return band_means(blocks.energy[:, chosen].mean(axis=1, dtype=np.float64))
 
 
@@ -113,7 +114,7 @@ def _robust_spectrum(energy: np.ndarray) -> np.ndarray:
     """The mean spectrum of some blocks, without their rare strong features and their shading."""
     ceiling = 15 * np.median(energy, axis=1, keepdims=True)
     spectrum = np.minimum(energy, ceiling).mean(axis=1, dtype=np.float64) + 1e-30
-    # Shading fills the lowest band, where noise can rise no faster than it did before.
+    # Shading fills the lowest band, so noise is extrapolated into it from the next two.
     first, second, third = band_means(spectrum).T[1:4, :, None]
     spectrum[:, BAND <= 1] = np.minimum(first, second * np.clip(second / third, 1, 4))
     return spectrum

@@ -42,9 +42,9 @@ class Banded:
             lines.multiply_last(self._csr, self._band, *parts, add)
 
         if source.shape[-1] > 1:
-            threads.spread_range(along_middle, rows, out.size // rows)
+            threads.parallel_range(along_middle, rows, out.size // rows)
         else:
-            threads.spread_range(along_last, outer, rows)
+            threads.parallel_range(along_last, outer, rows)
         return out
 
 

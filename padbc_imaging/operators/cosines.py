@@ -1,4 +1,4 @@
-"""A tight frame of local cosines."""
+"""A tight frame of local cosines: the 8×8 block DCT, with cycle spinning."""
 
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -127,7 +127,7 @@ class LocalCosines(Operator):
         flat = _bases(SIDE)
         bases = np.stack([flat, flat.transpose(0, 2, 1)], axis=1).astype(array.dtype)
         depth_bases = (_bases(self._depth) * self.noise_gain).astype(array.dtype)
-        return threads.spread_apart(
+        return threads.parallel_map_even_odd(
             lambda stripe: kernel(self._blocks, bases, depth_bases, *stripe, array, *arguments),
             self._stripes,
         )

@@ -18,7 +18,7 @@ from ..operators.cosines import SIDE, cosine_basis
 from .matching import GROUP_SIZE, STRIDE, BlockMatching
 
 _THRESHOLD = 2.95  # in noise levels; a lower one fails when σ is read too low
-_STRIPE = 10  # rows of groups that a thread takes at a time; two stripes apart, none overlap
+_STRIPE = 10  # rows of groups that a thread takes at a time; stripe n never touches n + 2
 
 
 def collaborative_filter(
@@ -52,12 +52,12 @@ def _filter(
         stack = aligned_zeros((GROUP_SIZE, SIDE * SIDE), np.float32)
         for plane in range(volume.shape[1]):
             groups = search.groups(plane, top, min(top + _STRIPE, search.rows))
-            gain = np.ones(len(groups), np.float32)
+            factor = np.ones(len(groups), np.float32)
             if profile.curves:
                 means = patches[tuple(groups[:, 0].T)].mean(axis=(1, 2))
-                gain = profile.variance_factor(curve, means / len(volume) ** 0.5)
-            threshold(volume, groups, limits, gain, basis, window, stack, sums, weights)
+                factor = profile.variance_factor(curve, means / len(volume) ** 0.5)
+            threshold(volume, groups, limits, factor, basis, window, stack, sums, weights)
 
-    threads.spread_apart(stripe, range(0, search.rows, _STRIPE))
+    threads.parallel_map_even_odd(stripe, range(0, search.rows, _STRIPE))
     sums /= weights
     return sums

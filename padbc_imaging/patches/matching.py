@@ -21,7 +21,7 @@ class BlockMatching:
 
     def __init__(self, volume: np.ndarray) -> None:
         self._offsets = _offsets(3 if len(volume) > 1 else 2)
-        #: How many patches start down a plane, and along a row.
+        #: The numbers of reference patches down a plane and along a row.
         self.rows, self.columns = (n // STRIDE - 1 for n in volume.shape[1:])
         planes, reach, _ = self._offsets.max(axis=0)
         self._margin = int(planes), -(-int(reach) // STRIDE)

@@ -26,7 +26,7 @@ def load_psf(given: Any) -> Psf:
         return io.read_psf(given)
     if not isinstance(given, str):
         return np.asarray(given)
-    described = re.match(r"\w{2,}:|(gaussian|disk|box|motion|[\d.,]+)$", given)
+    described = re.match(r"\w{2,}:|(gaussian|disk|box|motion|shake|[\d.,]+)$", given)
     if not described or Path(given).is_file():
         return io.read_psf(given)
     makers.parse(given)

@@ -91,10 +91,41 @@ def motion(length: float, degrees: float = 0.0) -> np.ndarray:
     return kernel / kernel.sum()
 
 
-def parse(description: str, *, ndim: int = 2) -> np.ndarray:
-    """Make a PSF from ``gaussian:S[,S...]``, ``disk:R``, ``box:N`` or ``motion:LENGTH[,DEGREES]``.
+def shake(size: int, seed: int = 0) -> np.ndarray:
+    """A random hand shake that spans `size` pixels: a path with inertia and a changing speed.
 
-    A Gaussian with one S, and a box, get `ndim` axes.
+    Examples
+    --------
+    >>> kernel = shake(21, seed=1)
+    >>> max(kernel.shape) >= 21, np.array_equal(kernel, parse("shake:21,1"))
+    (True, True)
+    """
+    from scipy.ndimage import gaussian_filter, gaussian_filter1d
+
+    _check("a shake's size", [size] * 2, samples_each=2)
+    if not (is_finite(seed) and seed == int(seed) >= 0):
+        raise ValueError(f"a shake's seed must be a whole number, 0 or more; got {seed!r}.")
+    random, count = np.random.default_rng(int(seed)), _FINE * math.ceil(size) + _FINE
+    velocity = gaussian_filter1d(random.standard_normal((2, 16 * _FINE)), _FINE, mode="wrap")
+    times = np.linspace(0, 1, count), np.linspace(0, 1, velocity.shape[1])
+    path = np.array([np.interp(*times, axis) for axis in np.cumsum(velocity, axis=1)])
+    path -= path.mean(axis=1, keepdims=True)
+    path *= max(size - 3, 1) / np.ptp(path, axis=1).max()
+    reach = np.ceil(np.abs(path).max(axis=1)).astype(int) + 2
+    corners, fractions = np.divmod(path + reach[:, None], 1)
+    kernel = np.zeros(2 * reach + 1)
+    for step in np.ndindex(2, 2):
+        shares = np.prod(np.abs(1 - np.array(step)[:, None] - fractions), axis=0)
+        np.add.at(kernel, tuple(corners.astype(int) + np.array(step)[:, None]), shares)
+    kernel = gaussian_filter(kernel, 0.4, radius=1)  # the lens's own softness
+    return kernel / kernel.sum()
+
+
+def parse(description: str, *, ndim: int = 2) -> np.ndarray:
+    """Make a PSF from its description.
+
+    That is ``gaussian:S[,S...]``, ``disk:R``, ``box:N``, ``motion:LENGTH[,DEGREES]`` or
+    ``shake:SIZE[,SEED]``. A Gaussian with one S, and a box, get `ndim` axes.
 
     Examples
     --------
@@ -117,9 +148,11 @@ def parse(description: str, *, ndim: int = 2) -> np.ndarray:
             return box(size, ndim=ndim)  # type: ignore[arg-type]
         case "motion", [_] | [_, _]:
             return motion(*values)
+        case "shake", [_] | [_, _]:
+            return shake(*values)  # type: ignore[arg-type]
     raise ValueError(
         f"{description!r} does not describe a PSF; write gaussian:S (or one S for each axis), "
-        "disk:R, box:N or motion:LENGTH,DEGREES."
+        "disk:R, box:N, motion:LENGTH,DEGREES or shake:SIZE,SEED."
     )
 
 

@@ -98,7 +98,7 @@ def in_memory(
     with threads.limit(
         threads.count() if len(tiles) == 1 else min(threads.count(), tiling.at_once)
     ):
-        outcomes = threads.spread(restore, tiles)
+        outcomes = threads.parallel_map(restore, tiles)
     worst = max(outcomes, key=lambda outcome: (not outcome.converged, outcome.iterations))
     if plan.tol and worst.stop in (StopReason.MAX_ITER, StopReason.DIVERGED):
         warn(worst.reason, ConvergenceWarning)

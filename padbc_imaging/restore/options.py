@@ -13,7 +13,7 @@ from ..models import TGV, TV, CartoonTexture, HuberTV, WaveletTV
 from ..models.prior import Prior
 from ..solvers import Solver
 from ..solvers.driver import check_run
-from ..solvers.settings import check_choice, frozen, is_finite
+from ..solvers.settings import check_choice, hashable, is_finite
 from .result import Status
 from .settings import configured
 
@@ -63,7 +63,7 @@ class Options:
         _ = self.limits
         # NumPy's narrow scalars would round what they touch, and JSON does not take them.
         for name in ("sigma", "strength", "weight", "tol", "max_iter", "max_memory"):
-            object.__setattr__(self, name, frozen(getattr(self, name)))
+            object.__setattr__(self, name, hashable(getattr(self, name)))
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> "Options":

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..forward import (
     BOUNDARIES,
-    Blurring,
+    BlurModel,
     Exact,
     ForwardModel,
     Gaussian,
@@ -18,7 +18,7 @@ from ..forward import (
 from ..fused import is_exact
 from ..models.builder import Bounds, ImagingProblem
 from ..models.scene import Scene
-from ..noise import Noise, NoiseProfile, impulses_in
+from ..noise import Noise, NoiseProfile, impulse_mask
 from ..solvers import Solution
 from ..solvers.driver import run
 from .fill import fill
@@ -101,7 +101,7 @@ class Plan:
         forward = ForwardModel(
             shape=blank.shape,
             spacing=source.spacing,
-            blurring=Blurring() if psf is None else BOUNDARIES[options.boundary](psf),
+            blur=BlurModel() if psf is None else BOUNDARIES[options.boundary](psf),
             likelihood=likelihood,
             sigma=float(min(max(sigma, _MIN_SIGMA), _MAX_WEIGHT)),
             profile=profile,
@@ -222,7 +222,7 @@ def _with_impulses(
     """The missing pixels, and any salt and pepper with them."""
     if noise is None or not noise.impulses:
         return missing
-    hit = impulses_in(pixels, noise.extremes)
+    hit = impulse_mask(pixels, noise.extremes)
     return hit if missing is None else missing | hit
 
 
@@ -241,4 +241,4 @@ def _weight_unit(scene: Scene) -> float:
     the priors do, so against them it is a pure number.
     """
     forward = scene.forward
-    return 1 / forward.normalisation if forward.likelihood.scales_linearly else scene.scale
+    return 1 / forward.normalisation if forward.likelihood.one_homogeneous else scene.scale

@@ -45,7 +45,7 @@ class Tiling:
     def of(cls, plan: Plan, size: tuple[int, ...], hole: int = 0) -> "Tiling":
         """Choose tiles for an image. `hole` is the depth of the largest gap to be filled."""
         scene, prior, wanted = plan.scene, plan.options.prior, plan.options.max_memory
-        blurring, spacing = scene.forward.blurring, np.array(scene.forward.spacing)
+        blurring, spacing = scene.forward.blur, np.array(scene.forward.spacing)
         reach = (prior.reach(scene, plan.weight) + 2 * hole) / spacing + blurring.reach(len(size))
         halo = tuple(_round_up(n, prior.period) for n in reach)
 

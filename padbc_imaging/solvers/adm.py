@@ -43,7 +43,7 @@ class ADM:
 
     def __post_init__(self) -> None:
         for name in ("penalty", "relaxation"):
-            object.__setattr__(self, name, settings.frozen(getattr(self, name)))
+            object.__setattr__(self, name, settings.hashable(getattr(self, name)))
         settings.check_penalty(self.penalty)
         settings.check_relaxation("relaxation", self.relaxation)
 
@@ -51,7 +51,7 @@ class ADM:
     def label(self) -> str:
         """The method's name, and the settings that are not the defaults."""
         relaxed = "" if self.relaxation == 1 else f", relaxed {self.relaxation:g}"
-        penalty = "" if self.penalty is None else f", penalty {settings.shown(self.penalty)}"
+        penalty = "" if self.penalty is None else f", penalty {settings.formatted(self.penalty)}"
         return f"ADM{relaxed}{penalty}"
 
     def step_length(self, squared_distance: float, cross: float, squared_direction: float) -> float:
@@ -66,7 +66,7 @@ class ADM:
                 "some share one. Use relaxation=1, or PADBC."
             )
         blocks = [
-            Subproblem(problem, index, "proximal", None, corrected=False)
+            Subproblem(problem, index, "proximal", None, needs_q_inverse=False)
             for index in range(len(problem.blocks))
         ]
         sweep = Sweep(problem, blocks, self.penalty, start, self.relaxation)

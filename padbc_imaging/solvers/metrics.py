@@ -24,27 +24,27 @@ class Direction(NamedTuple):
     x: dict[int, np.ndarray]
     Az: Rows
     multiplier_factors: Sequence[float]
-    squared_length: float
+    squared_norm: float
 
 
 def identity(blocks: Sequence[Subproblem], trial: Trial) -> Direction:
     """G = I."""
     ones = [1.0] * len(trial.primal_residual)
     z = dict(_d1(blocks, trial))
-    length = sum(dot(part, part) for part in z.values()) + inner(
+    squared_norm = sum(dot(part, part) for part in z.values()) + inner(
         trial.primal_residual, trial.primal_residual, ones
     )
-    return Direction(z, _apply_all(blocks, z), ones, length)
+    return Direction(z, _apply_all(blocks, z), ones, squared_norm)
 
 
 def diagonal(blocks: Sequence[Subproblem], trial: Trial) -> Direction:
     """G = D."""
     beta = trial.step.penalty
-    z, length = {}, inner(trial.primal_residual, trial.primal_residual, beta)
+    z, squared_norm = {}, inner(trial.primal_residual, trial.primal_residual, beta)
     for i, d1 in _d1(blocks, trial):
-        z[i] = blocks[i].inverse(d1)
-        length += dot(d1, z[i])
-    return Direction(z, _apply_all(blocks, z), beta, length)
+        z[i] = blocks[i].solve_q(d1)
+        squared_norm += dot(d1, z[i])
+    return Direction(z, _apply_all(blocks, z), beta, squared_norm)
 
 
 def back_substitution(blocks: Sequence[Subproblem], trial: Trial) -> Direction:
@@ -54,30 +54,30 @@ def back_substitution(blocks: Sequence[Subproblem], trial: Trial) -> Direction:
     """
     z = {i: step.e for i, step in trial.block_steps.items()}
     Az = {i: step.Ae for i, step in trial.block_steps.items()}
-    length = trial.step.distance**2
+    squared_norm = trial.step.distance**2
 
     earlier: Rows = {}
     for i, step in trial.block_steps.items():  # from e to y; nothing to do without scheme B or C
         block = blocks[i]
         coupling = _subtract(block.weighted_adjoint(earlier), step.g)
         if coupling is not None:
-            change = -block.inverse(coupling)
+            change = -block.solve_q(coupling)
             product = block.apply(change)
             z[i], Az[i] = step.e - change, {g: step.Ae[g] - product[g] for g in product}
             earlier = add(earlier, product)
     if earlier:
-        length = sum(blocks[i].squared_norm(z[i], Az[i]) for i in z)
-        length += inner(trial.primal_residual, trial.primal_residual, trial.step.penalty)
+        squared_norm = sum(blocks[i].squared_norm(z[i], Az[i]) for i in z)
+        squared_norm += inner(trial.primal_residual, trial.primal_residual, trial.step.penalty)
 
     later: Rows = {}
     for i in reversed(trial.block_steps):  # from y to z
         block = blocks[i]
         coupling = block.weighted_adjoint(later)
         if coupling is not None:
-            z[i] = z[i] - block.inverse(coupling)
+            z[i] = z[i] - block.solve_q(coupling)
             Az[i] = block.apply(z[i])
         later = add(later, Az[i])
-    return Direction(z, later, trial.step.penalty, length)
+    return Direction(z, later, trial.step.penalty, squared_norm)
 
 
 METRICS: dict[str, Callable[[Sequence[Subproblem], Trial], Direction]] = {
@@ -97,12 +97,12 @@ def _d1(blocks: Sequence[Subproblem], trial: Trial) -> Iterator[tuple[int, np.nd
     earlier: Rows = {}
     for i, step in trial.block_steps.items():
         block = blocks[i]
-        through = add(earlier, step.Ae)
+        cumulative = add(earlier, step.Ae)
         coupling = _subtract(
-            block.weighted_adjoint(through if block.keeps_gram else earlier), step.g
+            block.weighted_adjoint(cumulative if block.keeps_gram else earlier), step.g
         )
         yield i, block.r * step.e + (0.0 if coupling is None else coupling)
-        earlier = through
+        earlier = cumulative
 
 
 def _subtract(u: np.ndarray | None, v: np.ndarray | None) -> np.ndarray | None:

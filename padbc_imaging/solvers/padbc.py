@@ -58,7 +58,7 @@ class PADBC:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            object.__setattr__(self, field.name, settings.frozen(getattr(self, field.name)))
+            object.__setattr__(self, field.name, settings.hashable(getattr(self, field.name)))
         for scheme in settings.items(self.scheme):
             settings.check_choice("scheme", scheme, ("auto", *SCHEMES))
         settings.check_choice("update", self.update, ("descent", "projection"))
@@ -76,7 +76,9 @@ class PADBC:
     def label(self) -> str:
         """The method's name, and the settings that are not the defaults."""
         changed = (f.name for f in fields(self) if getattr(self, f.name) != f.default)
-        return ", ".join(["PADBC", *(f"{n} {settings.shown(getattr(self, n))}" for n in changed)])
+        return ", ".join(
+            ["PADBC", *(f"{n} {settings.formatted(getattr(self, n))}" for n in changed)]
+        )
 
     def step_length(self, squared_distance: float, cross: float, squared_direction: float) -> float:
         """Return α = γ φ / (d1ᵀG⁻¹d1), (4.4), with φ = eᵀDe + `cross`, (3.12).
@@ -91,9 +93,11 @@ class PADBC:
     def steps(self, problem: Problem, start: Start | None = None) -> Iterator[Step]:
         """Yield a step for each iteration, without end."""
         count = len(problem.blocks)
-        schemes = settings.one_each(self.scheme, count, "scheme", "block")
-        r = settings.one_each(self.r, count, "r", "block")
-        blocks = [Subproblem(problem, i, schemes[i], r[i], corrected=True) for i in range(count)]
+        schemes = settings.broadcast(self.scheme, count, "scheme", "block")
+        r = settings.broadcast(self.r, count, "r", "block")
+        blocks = [
+            Subproblem(problem, i, schemes[i], r[i], needs_q_inverse=True) for i in range(count)
+        ]
         projected = self._projected(blocks)
         sweep = Sweep(problem, blocks, self.penalty, start)
         for trial in sweep:
@@ -102,9 +106,9 @@ class PADBC:
 
     def _correct(self, sweep: Sweep, trial: Trial, projected: list[int]) -> None:
         z = METRICS[self.metric](sweep.blocks, trial)
-        if z.squared_length == 0:
+        if z.squared_norm == 0:
             return
-        alpha = self.step_length(trial.step.distance**2, _cross_terms(trial), z.squared_length)
+        alpha = self.step_length(trial.step.distance**2, _cross_terms(trial), z.squared_norm)
 
         x = {i: sweep.x[i] - alpha * part for i, part in z.x.items()}  # (4.3a)
         residual = add(sweep.primal_residual, {g: -alpha * part for g, part in z.Az.items()})
@@ -115,7 +119,7 @@ class PADBC:
             block = sweep.blocks[i]
             assert block.constraint is not None
             d2 = _d2(block, trial, i)
-            direction = block.inverse(d2) if self.metric == "diagonal" else d2
+            direction = block.solve_q(d2) if self.metric == "diagonal" else d2
             descended, x[i] = x[i], block.constraint.project(sweep.x[i] - alpha * direction)
             residual = add(residual, block.apply(x[i] - descended))
         sweep.x, sweep.primal_residual = [x.get(i, old) for i, old in enumerate(sweep.x)], residual
@@ -140,8 +144,8 @@ class PADBC:
 def _cross_terms(trial: Trial) -> float:
     """Return φ − eᵀDe, where φ = eᵀd1 + e_λᵀ Σ A_j e_j.
 
-    Each A_i e_i meets H times the final primal residual plus every later A_j e_j. That sum is the
-    primal residual just after the step of block i.
+    That is Σ (A_i e_i)ᵀH r_i − eᵀg, where r_i is the final primal residual plus every later
+    A_j e_j, and so the primal residual just after the step of block i.
     """
     cross = 0.0
     for i, step in trial.block_steps.items():

@@ -8,16 +8,15 @@ import numpy as np
 
 from .problem import Problem
 from .rows import Rows, dot
-from .settings import frozen, one_each
+from .settings import broadcast, hashable
 from .step import Step
 from .subproblem import Subproblem
 
 _UPDATE_SPACING = 1.3  # each update comes this many times later than the one before
 _LAST_UPDATE = 5000  # after this iteration β stays, and the proofs of convergence apply
 _MAX_FACTOR = 10.0
-_MAX_TOTAL_FACTOR = (
-    1e10  # from the initial penalty; it keeps an infeasible problem from overflowing
-)
+# How far β may move from its initial value. It keeps an infeasible problem from overflowing.
+_MAX_TOTAL_FACTOR = 1e10
 
 
 def scheduled(
@@ -27,7 +26,7 @@ def scheduled(
     fixed = problem.penalties(iteration, schemes) if given is None else given
     if fixed is None:
         return None
-    return tuple(map(float, one_each(frozen(fixed), len(problem.rows), "penalty", "row group")))
+    return tuple(map(float, broadcast(hashable(fixed), len(problem.rows), "penalty", "row group")))
 
 
 class Penalties:
@@ -35,8 +34,8 @@ class Penalties:
 
     The method contracts in a norm that weighs the distance of Ax by β and that of λ by 1/β, which
     is least at β = ‖λ − λ*‖ / ‖Ax − Ax*‖. The adaptive rule lets recent movement stand in for
-    those distances, and takes β halfway there on a logarithmic scale. It is a relative of residual
-    balancing (He, Yang and Wang, 2000).
+    those distances, and takes β halfway there on a logarithmic scale. PDLP updates its primal
+    weight in the same way (Applegate and others, 2021).
     """
 
     def __init__(
@@ -102,7 +101,7 @@ class Penalties:
 
 
 def _curvature(block: Subproblem, b: Rows) -> float:
-    """Return a second difference of θ over a step as long as b asks for, per unit of ‖Ax‖²."""
+    """Return a second difference of θ per unit of ‖Ax‖², over a step where Ax is about b."""
     norm = block.unweighted_gram.estimated_norm
     direction = block.adjoint({g: b[g] for g in block.operators})
     if norm == 0 or not direction.any():

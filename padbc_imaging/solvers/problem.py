@@ -104,7 +104,7 @@ class Problem:
     def penalties(self, iteration: int, schemes: Sequence[str]) -> Sequence[float] | None:
         """Return the β of each row group at an iteration from 0, or None to have them adapted.
 
-        `schemes` names each block's scheme. It is asked only if the solver has no penalty. The
+        `schemes` names each block's scheme. This is called only if the solver has no penalty. The
         values must stop changing in the end.
         """
         return None

@@ -10,7 +10,7 @@ from .rows import Rows, dot
 from .subproblem import BlockStep, Subproblem
 
 _ROUNDING = 8  # times the machine's epsilon: the relative error that the sweep itself makes
-_ZERO_LEVEL = 0.01  # times tol: how far below its peak an iterate must be to count as 0
+_ZERO_LEVEL = 0.01  # an iterate counts as 0 once it is under this times tol times its peak
 
 
 class RelativeResidual:
@@ -62,8 +62,8 @@ class RelativeResidual:
         decay = max(size and size / peak for size, peak in zip(sizes, self._peaks, strict=True))
         return min(max(primal, dual), decay / _ZERO_LEVEL)
 
-    def _relative(self, error: float, own: np.ndarray, converted: np.ndarray) -> float:
-        size, other = math.hypot(*own), math.hypot(*converted)
+    def _relative(self, error: float, scale: np.ndarray, fallback_scale: np.ndarray) -> float:
+        size, other = math.hypot(*scale), math.hypot(*fallback_scale)
         excess = max(error - _ROUNDING * self._eps * other, 0.0)
         return excess and excess / max(size, self._eps ** (1 / 3) * other, excess)
 

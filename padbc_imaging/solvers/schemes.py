@@ -1,4 +1,7 @@
-"""Which of the paper's four schemes a block can use, and which is the cheapest."""
+"""Which of the paper's four schemes a block can use, and which is the cheapest.
+
+Scheme A is also known as linearised ADMM. B and C take gradient steps on the function as well.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -54,7 +57,7 @@ def constrained_prox(block: Block, shape: tuple[int, ...]) -> Prox | None:
 
 def choose(wanted: str, block: Block, shape: tuple[int, ...], gram: Gram, name: str) -> str:
     """Return the wanted scheme, or the best for "auto"; raise ValueError if it cannot be used."""
-    reasons = obstacles(block, shape, gram)
+    reasons = invalid_schemes(block, shape, gram)
     valid = [scheme for scheme in SCHEMES if scheme not in reasons]
     if not valid:
         raise ValueError(
@@ -75,7 +78,7 @@ def choose(wanted: str, block: Block, shape: tuple[int, ...], gram: Gram, name: 
     return "B" if block.constraint is None and gram.is_direct(0.0) else "C"
 
 
-def obstacles(block: Block, shape: tuple[int, ...], gram: Gram) -> dict[str, str]:
+def invalid_schemes(block: Block, shape: tuple[int, ...], gram: Gram) -> dict[str, str]:
     """Return the schemes that the block cannot use, each with the reason."""
     function, free = block.function, block.constraint is None
     reasons = {}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 
-def frozen(value: Any) -> Any:
+def hashable(value: Any) -> Any:
     """Return a list or array as a tuple, and anything else as it is."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -19,7 +19,7 @@ def items(value: Any) -> tuple:
     return value if isinstance(value, tuple) else (value,)
 
 
-def one_each(value: Any, count: int, name: str, unit: str) -> tuple:
+def broadcast(value: Any, count: int, name: str, unit: str) -> tuple:
     """Return a setting with one value for each of `count` blocks or row groups."""
     if not isinstance(value, tuple):
         return (value,) * count
@@ -55,6 +55,6 @@ def is_finite(value: Any) -> bool:
     return isinstance(value, Real) and math.isfinite(value)
 
 
-def shown(value: Any) -> str:
+def formatted(value: Any) -> str:
     """Return a setting as it appears in a label."""
     return "/".join(f"{item:g}" if is_finite(item) else str(item) for item in items(value))

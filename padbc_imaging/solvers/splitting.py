@@ -1,4 +1,7 @@
-"""Variable splitting: a sum of functions of linear maps, written as a separable problem."""
+"""Variable splitting: a sum of functions of linear maps, written as a separable problem.
+
+Each function gets a block of its own, as in C-SALSA (Afonso, Bioucas-Dias and Figueiredo, 2011).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +14,7 @@ from ..operators.base import Componentwise
 from .problem import Block, Problem, Start
 
 _LAST_GROWTH = 256  # the iteration from which β stays, and the proof of convergence applies
-_LINEARISED_GROWTH = 0.05  # r grows with β, and shortens the steps of u
+_MAX_LINEARISED_GROWTH = 0.05  # r grows with β, and shortens the steps of u
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +30,7 @@ class Term:
     penalty
         A good β for these rows at the start.
     growth
-        What β gains with each of the first iterations.
+        How much β rises with each of the first iterations.
     """
 
     function: Function
@@ -54,14 +57,19 @@ class SplitProblem(Problem):
         The numbers of each variable's blocks, by its name.
     guess
         Where u starts by default.
-    split_guess
+    initialise_splits
         Whether each term's block then starts at its value for `guess`. All else starts at 0.
     """
 
     def __init__(
-        self, function: Function, terms: Sequence[Term], guess: np.ndarray, *, split_guess: bool
+        self,
+        function: Function,
+        terms: Sequence[Term],
+        guess: np.ndarray,
+        *,
+        initialise_splits: bool,
     ) -> None:
-        self.terms, self.guess, self.split_guess = list(terms), guess, split_guess
+        self.terms, self.guess, self.initialise_splits = list(terms), guess, initialise_splits
         self.variables: dict[str, range] = {}
         blocks: list[Block] = []
         for name in dict.fromkeys(["u", *(name for term in terms for name in term.operators)]):
@@ -84,7 +92,7 @@ class SplitProblem(Problem):
         if start is None:
             blocks: list[np.ndarray | None] = [self.guess] + [None] * (len(self.blocks) - 1)
             for index, term in enumerate(self.terms, -len(self.terms)):
-                if self.split_guess and "u" in term.operators:
+                if self.initialise_splits and "u" in term.operators:
                     blocks[index] = term.operators["u"].apply(self.guess)
             start = blocks, None
         return super().starting_point(start)
@@ -97,11 +105,17 @@ class SplitProblem(Problem):
         """
         steps = min(iteration, _LAST_GROWTH)
         if schemes[0] in ("A", "C"):
-            return [0.6 * t.penalty + min(t.growth, _LINEARISED_GROWTH) * steps for t in self.terms]
+            return [
+                0.6 * t.penalty + min(t.growth, _MAX_LINEARISED_GROWTH) * steps for t in self.terms
+            ]
         stage = 0 if steps < 4 else 1.5 * 2 ** (steps.bit_length() - 1)
-        gains = [term.growth * stage for term in self.terms]
-        worthwhile = any(gain > t.penalty / 3 for gain, t in zip(gains, self.terms, strict=True))
-        return [t.penalty + worthwhile * gain for gain, t in zip(gains, self.terms, strict=True)]
+        increments = [term.growth * stage for term in self.terms]
+        worthwhile = any(
+            rise > t.penalty / 3 for rise, t in zip(increments, self.terms, strict=True)
+        )
+        return [
+            t.penalty + worthwhile * rise for rise, t in zip(increments, self.terms, strict=True)
+        ]
 
 
 def _columns(operators: list[Operator | None]) -> list[list[Operator | None]]:

@@ -11,7 +11,7 @@ from ..operators.gram import Gram, Solve
 from .fista import fista_minimiser
 from .problem import Problem
 from .rows import Rows, dot, inner
-from .schemes import SCHEMES, choose, constrained_prox, obstacles
+from .schemes import SCHEMES, choose, constrained_prox, invalid_schemes
 
 # An automatic r is these multiples of ‖AᵀHA‖ and of L. The proofs need more than ½ and 1, and
 # the method slows down near those limits: on TV, ¾ takes 30% more iterations than 1.
@@ -34,11 +34,11 @@ class Subproblem:
     """Minimises θ̂(x̃) − pᵀ(x̃ − x) + ½‖x̃ − x‖²_Q over the block's set.
 
     θ̂ is θ or its linearisation at x, and Q is rI + AᵀHA or rI, as the scheme says. With r None
-    it is chosen here. `corrected` tells whether a correction follows, which needs Q⁻¹.
+    it is chosen here. `needs_q_inverse` is True if a correction follows.
     """
 
     def __init__(
-        self, problem: Problem, index: int, scheme: str, r: float | None, *, corrected: bool
+        self, problem: Problem, index: int, scheme: str, r: float | None, *, needs_q_inverse: bool
     ) -> None:
         given, self._shape = problem.blocks[index], problem.shapes[index]
         block = replace(given, function=verified(given.function, self._shape))
@@ -48,19 +48,20 @@ class Subproblem:
         #: AᵀA, without the penalties.
         self.unweighted_gram = Gram(list(self.operators.values()), [1.0] * len(self.operators))
         # PADBC linearises a step that has no closed form. ADM has to iterate on it.
-        needs_iteration = not corrected and "proximal" in obstacles(
-            block, self._shape, self.unweighted_gram
+        invalid = (
+            () if needs_q_inverse else invalid_schemes(block, self._shape, self.unweighted_gram)
         )
+        needs_iteration = "proximal" in invalid
         self._fista = fista_minimiser(block, self._shape) if needs_iteration else None
         if self._fista is None:
             scheme = choose(scheme, block, self._shape, self.unweighted_gram, self.name)
         self.scheme = scheme
         self.keeps_function, self.keeps_gram = SCHEMES[self.scheme]
         #: Whether Q is a multiple of I.
-        self.scalar = self.unweighted_gram.scalar or not self.keeps_gram
+        self.q_is_scalar = self.unweighted_gram.scalar or not self.keeps_gram
         self.given_r = None if r is None else float(r)
-        self._first, self._corrected = index == 0, corrected
-        self._prox = constrained_prox(block, self._shape) if self.scalar else None
+        self._first, self._needs_q_inverse = index == 0, needs_q_inverse
+        self._prox = constrained_prox(block, self._shape) if self.q_is_scalar else None
         self._eps = float(np.finfo(problem.dtype).eps)
         # Backtracking raises these two where the constants are unknown.
         self._gram_factor = GRAM_FACTOR
@@ -112,9 +113,9 @@ class Subproblem:
         proximal = self.r * dot(e, e) if self.r else 0.0
         return proximal + (inner(Ae, Ae, self.penalty) if self.keeps_gram else 0.0)
 
-    def inverse(self, v: np.ndarray) -> np.ndarray:
+    def solve_q(self, v: np.ndarray) -> np.ndarray:
         """Return Q⁻¹v."""
-        return v / self._q if self.scalar else self._solve_q(v)
+        return v / self._q if self.q_is_scalar else self._solve_q(v)
 
     def _minimise(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
         if self._fista is not None:
@@ -124,18 +125,18 @@ class Subproblem:
         return x + self._solve_newton(p - self.function.gradient(x))
 
     def _descend(self, x: np.ndarray, direction: np.ndarray) -> np.ndarray:
-        free = x + self.inverse(direction)
+        free = x + self.solve_q(direction)
         return free if self.constraint is None else self.constraint.project(free)
 
     def _set_r(self, r: float) -> None:
         """Prepare the solves that this r needs; raise LinAlgError if one is singular."""
         self.r = r
         self._q = r + (self._gram.identity_part if self.keeps_gram else 0.0)
-        if self.scalar and self._q == 0:
+        if self.q_is_scalar and self._q == 0:
             raise np.linalg.LinAlgError("Q is zero")
         if self.keeps_function and self._prox is None:
             self._solve_newton: Solve = self._gram.solver(r, self._hessian)
-        if not self.scalar and self._corrected and not self.eliminated:
+        if not self.q_is_scalar and self._needs_q_inverse and not self.eliminated:
             self._solve_q: Solve = self._gram.solver(r)
 
     @cached_property
@@ -146,7 +147,7 @@ class Subproblem:
         """Set r = 0 if the matrices to invert are then known to be regular."""
         if not (self._gram.identity_part or self._gram.is_direct(self._hessian)):
             # Conjugate gradients would not notice a singular matrix.
-            needs_q = self._corrected and not self._first
+            needs_q = self._needs_q_inverse and not self._first
             if needs_q or not (np.isscalar(self._hessian) and self._hessian):
                 return False
         try:
@@ -164,13 +165,13 @@ class Subproblem:
     def _set_given_r(self, r: float) -> None:
         least = self._lipschitz + (0.0 if self.keeps_gram else self._gram.estimated_norm / 2)
         if r < least * (1 - 1e-9):
-            raise self._small_r(f"at least {least:.6g}")
+            raise self._r_too_small_error(f"at least {least:.6g}")
         try:
             self._set_r(r)
         except np.linalg.LinAlgError:
-            raise self._small_r("more, since Q is singular") from None
+            raise self._r_too_small_error("more, since Q is singular") from None
 
-    def _small_r(self, need: str) -> ValueError:
+    def _r_too_small_error(self, need: str) -> ValueError:
         return ValueError(
             f"{self.name}: r = {self.given_r:g} is too small; scheme {self.scheme!r} needs {need}. "
             "Raise r, or leave it out to have it chosen."
@@ -190,7 +191,7 @@ class Subproblem:
         if self.given_r is not None:
             need = (curvature + (-augmented if self.keeps_gram else augmented)) / size
             if self.r < need * (1 - math.sqrt(self._eps)):
-                raise self._small_r(f"at least {need:.6g}")
+                raise self._r_too_small_error(f"at least {need:.6g}")
             return False
         need = (curvature + (0.0 if self.keeps_gram else augmented)) / size
         if not self.r < _BACKTRACKING_MARGIN * need:

@@ -13,7 +13,7 @@ from .rows import Rows, add, inner
 from .step import Step
 from .subproblem import BlockStep, Subproblem
 
-_REFRESH = 32  # iterations between recomputations of Σ A x − b, whose updates gather rounding
+_REFRESH = 32  # iterations between recomputations of Σ A x − b, as rounding errors add up
 
 
 @dataclass(frozen=True, eq=False)

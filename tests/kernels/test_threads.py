@@ -15,22 +15,22 @@ def test_work_is_really_shared_and_comes_back_in_order():
         return item * item
 
     with threads.limit(3):
-        assert threads.spread(work, range(6)) == [0, 1, 4, 9, 16, 25]
+        assert threads.parallel_map(work, range(6)) == [0, 1, 4, 9, 16, 25]
 
 
 def test_nested_work_stays_on_its_own_thread():
     def work(_):
-        return set(threads.spread(lambda _: threading.get_ident(), range(4)))
+        return set(threads.parallel_map(lambda _: threading.get_ident(), range(4)))
 
     with threads.limit(3):
-        assert all(len(idents) == 1 for idents in threads.spread(work, range(4)))
+        assert all(len(idents) == 1 for idents in threads.parallel_map(work, range(4)))
 
 
 def test_an_error_reaches_the_caller_and_the_team_lives_on():
     with threads.limit(3):
         with pytest.raises(ZeroDivisionError):
-            threads.spread(lambda item: 1 / item, [3, 2, 0, 1])
-        assert threads.spread(abs, [-1, -2, -3]) == [1, 2, 3]
+            threads.parallel_map(lambda item: 1 / item, [3, 2, 0, 1])
+        assert threads.parallel_map(abs, [-1, -2, -3]) == [1, 2, 3]
 
 
 def test_a_limit_overrides_the_environment(monkeypatch):

@@ -38,7 +38,7 @@ OTHERS = {
     "wavelets": (GREY, {"model": WaveletTV(adaptive=False, frame="db2")}),
 }
 TEXTURE = CartoonTexture(frame="db2", levels=1)
-COUPLED = {
+VECTORIAL_AXES = {
     "tgv": (GREY, {"model": "tgv"}),
     "tgv-colour": (COLOUR, {"model": "tgv"}),
     "tgv-volume": (VOLUME, {"model": "tgv", "spacing": SPACING}),
@@ -77,20 +77,23 @@ def test_exact_steps(case, solver):
     check(build(image, sigma=0.1, **options), solver)
 
 
-@pytest.mark.parametrize("case", COUPLED)
+@pytest.mark.parametrize("case", VECTORIAL_AXES)
 @pytest.mark.parametrize("solver", [PADBC(), PADBC(gamma=1.2), ADM()], ids=lambda s: s.label)
 def test_exact_steps_on_coupled_blocks(case, solver):
-    image, options = COUPLED[case]
+    image, options = VECTORIAL_AXES[case]
     check(build(image, sigma=0.1, **options), solver)
 
 
 @pytest.mark.parametrize(
     ("case", "solver"),
     [("grey", LINEARISED), ("volume", LINEARISED), ("colour", ADM(relaxation=1.8))]
-    + [(case, PADBC()) for case in ("grey", "poisson", "blurred-cosines", "wavelets", *COUPLED)],
+    + [
+        (case, PADBC())
+        for case in ("grey", "poisson", "blurred-cosines", "wavelets", *VECTORIAL_AXES)
+    ],
 )
 def test_a_warm_start_keeps_the_fused_steps(case, solver):
-    image, options = (DENOISING | OTHERS | COUPLED)[case]
+    image, options = (DENOISING | OTHERS | VECTORIAL_AXES)[case]
     earlier = solve(build(image, sigma=0.05, **options), solver, tol=0, max_iter=7)
     check(build(image, sigma=0.1, **options), solver, start=(earlier.x, earlier.multiplier))
 

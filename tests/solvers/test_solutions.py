@@ -176,7 +176,9 @@ def test_a_block_with_many_minimisers(solver):
 def test_the_automatic_scheme_and_r(block, scheme, r):
     operator = block.operator
     shape = getattr(operator, "output_shape", None) or len(operator)
-    subproblem = Subproblem(Problem([block], np.zeros(shape)), 0, "auto", None, corrected=True)
+    subproblem = Subproblem(
+        Problem([block], np.zeros(shape)), 0, "auto", None, needs_q_inverse=True
+    )
     subproblem.set_penalty((2.0,))
     assert (subproblem.scheme, subproblem.r) == (scheme, pytest.approx(r))
 
