@@ -9,7 +9,19 @@ from typer import Argument, Option
 from .. import __version__
 from .console import Console, opened
 from .groups import grouped
-from .options import PSF, Axes, Boundary, Conduct, Extras, Files, Model, Overwrite, Reference, Scale
+from .options import (
+    PSF,
+    Axes,
+    Boundary,
+    Conduct,
+    Encoding,
+    Extras,
+    Files,
+    Model,
+    Overwrite,
+    Reference,
+    Scale,
+)
 
 _PARTICIPLES = {"denoise": "denoised", "deblur": "deblurred", "inpaint": "inpainted"}
 
@@ -59,6 +71,7 @@ def denoise(files: Files, model: Model, extras: Extras, scale: Scale, conduct: C
 def deblur(
     *,
     psf: Annotated[str, PSF],
+    encoding: Encoding = "auto",
     boundary: Boundary = "unknown",
     files: Files,
     model: Model,
@@ -71,7 +84,17 @@ def deblur(
     Angles run anticlockwise from the horizontal, in the picture as it is displayed.
     """
     with opened(conduct) as console:
-        _restore(console, "deblur", files, model, extras, scale, psf, boundary)
+        _restore(
+            console,
+            "deblur",
+            files,
+            model,
+            extras,
+            scale,
+            psf,
+            boundary=boundary,
+            encoding=encoding,
+        )
 
 
 @app.command()
@@ -101,6 +124,7 @@ def compare(
     axes: Axes = None,
     reference: Reference = None,
     psf: Annotated[str | None, PSF] = None,
+    encoding: Encoding = "auto",
     boundary: Boundary = "unknown",
     model: Model,
     conduct: Conduct,
@@ -114,7 +138,9 @@ def compare(
         from .comparing import Comparing
         from .runner import run
 
-        task = Comparing.of(model, psf, boundary, axes, overwrite)
+        task = Comparing.of(
+            model, psf, {"boundary": boundary, "encoding": encoding}, axes, overwrite
+        )
         run(task, task.batch(source, output, reference), console)
 
 
@@ -135,6 +161,14 @@ def degrade(
     amount: Annotated[
         float | None, Option(metavar="X", help="Impulse noise: the share hit; 0.1 by default.")
     ] = None,
+    encoding: Annotated[
+        str,
+        Option(metavar="NAME", help="linear, or srgb to blur and count light as a camera does."),
+    ] = "linear",
+    exposure: Annotated[float, Option(metavar="X", help="A factor on the light.")] = 1.0,
+    clip: Annotated[
+        bool, Option("--clip", help="Clip at black and white, as an integer file does anyway.")
+    ] = False,
     seed: Annotated[
         int | None, Option(min=0, metavar="N", help="The same seed gives the same noise.")
     ] = None,
@@ -143,14 +177,18 @@ def degrade(
 ) -> None:
     """Add blur and noise, to make a test input.
 
-    The blur comes first, then Poisson, Gaussian and impulse noise.
+    The blur comes first, then Poisson, Gaussian and impulse noise. To imitate a camera:
+
+    \b
+      padbc degrade sharp.png --psf shake:21,7 --encoding srgb --exposure 2 --gain 0.03 -o shot.jpg
     """
     with opened(conduct) as console:
         from .batch import Batch
         from .degrading import Degrading
         from .runner import run
 
-        task = Degrading.of(files, psf, noise, sigma, gain, amount, seed)
+        camera = {"encoding": encoding, "exposure": exposure, "clip": clip}
+        task = Degrading.of(files, psf, noise, sigma, gain, amount, seed, camera)
         run(task, Batch.of(files, "degraded"), console)
 
 
@@ -162,12 +200,12 @@ def _restore(
     extras: Extras,
     scale: Scale,
     psf: str | None = None,
-    boundary: str = "unknown",
+    **blur: str,
 ) -> None:
     from .batch import Batch
     from .restoring import Restoring
     from .runner import run
 
-    task = Restoring.of(name, files, model, extras, scale, psf, boundary)
+    task = Restoring.of(name, files, model, extras, scale, psf, blur)
     batch = Batch.of(files, _PARTICIPLES[name], model.mask, extras.reference, extras.figure)
     run(task, batch, console, scale.scheduler)

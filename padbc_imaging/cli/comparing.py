@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from .. import io, plots
 from ..pictures.subject import Psf, Subject, load_psf, peak_for
@@ -23,20 +24,20 @@ class Comparing:
     solvers: list[Solver] | None
     first: Solver | None
     psf: Psf | None
-    boundary: str
+    blur: dict[str, Any]
     axes: str | None
     overwrite: bool
 
     @classmethod
     def of(
-        cls, model: Model, psf: str | None, boundary: str, axes: str | None, overwrite: bool
+        cls, model: Model, psf: str | None, blur: dict[str, Any], axes: str | None, overwrite: bool
     ) -> "Comparing":
         """Check the options; raise ValueError if one is wrong."""
-        Options(boundary=boundary, **model.keywords())
+        Options(**blur, **model.keywords())
         solvers = [values.solver(text, model.scheme) for text in model.solver or ()]
         first = None if solvers else values.solver("padbc", model.scheme)
         kernel = None if psf is None else load_psf(psf)
-        return cls(model, solvers or None, first, kernel, boundary, axes, overwrite)
+        return cls(model, solvers or None, first, kernel, blur, axes, overwrite)
 
     def batch(self, source: Path, output: Path | None, reference: Path | None) -> Batch:
         """The one job, whose output is the figure."""
@@ -60,12 +61,12 @@ class Comparing:
         result = compare(
             part.image,
             psf=subject.psf_for(part),
-            boundary=self.boundary,
             reference=reference,
             peak=None if reference is None else peak_for(part, reference),
             solvers=self.solvers,
             solver=self.first,
             callback=lambda status: progress(status.fraction),
+            **self.blur,
             **subject.geometry(part),
             **self.model.keywords(),
         )

@@ -27,6 +27,7 @@ class Degrading:
     gain: float
     amount: float
     seed: int
+    camera: dict[str, Any]
 
     @classmethod
     def of(
@@ -38,6 +39,7 @@ class Degrading:
         gain: float | None,
         amount: float | None,
         seed: int | None,
+        camera: dict[str, Any],
     ) -> "Degrading":
         """Check the options; raise ValueError if one is wrong."""
         saving.check_dtype(files)
@@ -46,12 +48,14 @@ class Degrading:
         amount = 0.1 * (noise == "impulse") if amount is None else amount
         for name, value in {"sigma": sigma, "gain": gain, "amount": amount}.items():
             check_amount(name, value)
+        check_choice("encoding", camera["encoding"], ("linear", "srgb"))
+        check_amount("exposure", camera["exposure"])
         if amount > 1:
             raise ValueError(f"amount is a share of the pixels, from 0 to 1; got {amount}.")
-        if not (psf or sigma or gain or amount):
+        if not (psf or sigma or gain or amount or camera["exposure"] != 1):
             raise ValueError("there is nothing to add; give --sigma, --psf or --noise.")
         seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
-        return cls(files, load_psf(psf) if psf else None, sigma, gain, amount, seed)
+        return cls(files, load_psf(psf) if psf else None, sigma, gain, amount, seed, camera)
 
     def check(self, job: Job) -> None:
         """Refuse an output that could not be written."""
@@ -71,7 +75,9 @@ class Degrading:
                 impulses=self.amount,
                 extremes=(0, part.full_scale) if part.image.dtype.kind == "u" else None,
                 channel_axis=part.channel_axis,
+                white=part.full_scale if part.image.dtype.kind == "u" else None,
                 seed=stream,
+                **self.camera,
             )
 
         spoilt = subject.picture.map(spoil, dtype=self.files.dtype)
@@ -80,5 +86,5 @@ class Degrading:
         phrases = ["blurred"] * (self.psf is not None)
         phrases += [f"{name} {value:g}" for name, value in amounts.items() if value]
         phrases += [f"seed {self.seed}"] * any(amounts.values())
-        facts = {"parameters": amounts | {"seed": self.seed}}
+        facts = {"parameters": amounts | self.camera | {"seed": self.seed}}
         return Report(job.source, job.target, "done", ", ".join(phrases), facts, tuple(notices))

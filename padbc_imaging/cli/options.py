@@ -15,11 +15,19 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exi
 Boundary = Annotated[
     str, Option(metavar="NAME", help="What lay outside the picture: unknown, reflect or periodic.")
 ]
+Encoding = Annotated[
+    str,
+    Option(
+        metavar="NAME",
+        help="srgb if light was blurred before a tone curve, as in a camera; linear if the values "
+        "were blurred as they are; or auto.",
+    ),
+]
 PSF = Option(
     "--psf",
     metavar="PSF",
     help="The blur: gaussian:S (or one S for each axis), disk:R, box:N, motion:LENGTH,DEGREES, "
-    "or an image, .npy or CSV file.",
+    "shake:SIZE,SEED, or an image, .npy or CSV file.",
 )
 Axes = Annotated[
     str | None,

@@ -64,14 +64,12 @@ class Restoring:
         extras: Extras,
         scale: Scale,
         psf: str | None,
-        boundary: str,
+        blur: dict[str, Any],
     ) -> "Restoring":
         """Check the options; raise ValueError if one is wrong."""
         saving.check_dtype(files)
-        keywords = model.keywords()
+        keywords = model.keywords() | blur
         keywords.update(solver=_solver(model), max_memory=scale.max_memory)
-        if psf is not None:
-            keywords["boundary"] = boundary
         parts = tuple(part for part, _ in Options(**keywords).prior.parts)
         if extras.components and not parts:
             raise ValueError("--components needs a model with parts: --model cartoon-texture.")
@@ -160,5 +158,7 @@ def _describe(
     phrases = [work, f"{seconds:.2f} s"]
     if len(outcomes) > 1:
         phrases.insert(0, f"{len(outcomes)} parts")
-    clauses = worst.parameters.get("noise_found"), ", ".join(phrases), *scores.phrases()
+    encoding = {"srgb": "sRGB", "linear": "linear"}.get(worst.parameters.get("encoding", ""))
+    found = worst.parameters.get("noise_found"), encoding and f"deblurred as {encoding}"
+    clauses = *found, ", ".join(phrases), *scores.phrases()
     return "; ".join(filter(None, clauses)), facts | scores.facts()

@@ -23,6 +23,8 @@ class Likelihood(ABC):
     #: Whether it grows in proportion to the picture, as the priors do. Their weight is then a
     #: pure number, and otherwise has the picture's units.
     one_homogeneous = False
+    #: The power of the error's unit by which a pixel's term is divided, to allow for that error.
+    degree = 0
 
     @abstractmethod
     def function(self, data: np.ndarray, weight: np.ndarray) -> functions.Function:
@@ -45,6 +47,7 @@ class Gaussian(Likelihood):
 
     name = "gaussian"
     quadratic = True
+    degree = 2
 
     def function(self, data: np.ndarray, weight: np.ndarray) -> functions.Function:
         return functions.SquaredError(data, weight)
@@ -75,6 +78,7 @@ class Laplace(Likelihood):
 
     name = "impulse"
     robust = True
+    degree = 1
     one_homogeneous = True
 
     def function(self, data: np.ndarray, weight: np.ndarray) -> functions.Function:

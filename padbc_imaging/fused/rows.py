@@ -219,12 +219,14 @@ class CosineRow(Row):
 
     def _allocate(self, term: Term, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
         self._frame, self._rotation = _frame_and_rotation(self.operators["u"])
-        self._weight = _filled(self.function.weight, term, dtype)
+        weight, centred = _filled(self.function.weight, term, dtype), _is_centred(self.function)
+        centre = _filled(self.function.target, term, dtype) if centred else weight
+        self._norm = cosines.WeightedL1(weight, centre, switch(centred))
         return super()._allocate(term, dtype)
 
     def measure(self, x: Variables, penalty: float) -> tuple[float, float]:
         packed = self._frame.pack(self._rotation.apply(x["u"]) if self._rotation else x["u"])
-        self._arguments = (packed, self._state, self._weight, 1 / penalty, self.relaxation)
+        self._arguments = (packed, self._state, self._norm, 1 / penalty, self.relaxation)
         squares, cross = zip(*self._frame.run(cosines.measure, *self._arguments), strict=True)
         return sum(squares), sum(cross)
 
@@ -241,15 +243,19 @@ def make_row(term: Term, dtype: np.dtype, relaxation: float) -> Row:
     kind = Row
     if is_variation(term):
         kind = VariationRow
-    elif type(function) is L1 and not np.any(function.target):
+    elif type(function) is L1:
         frame, _ = _frame_and_rotation(term.operators.get("u"))
         local = type(frame) is LocalCosines and len(term.operators) == 1
-        kind = CosineRow if local else SeparableRow
+        kind = CosineRow if local else Row if _is_centred(function) else SeparableRow
     elif type(function) in (SquaredError, Box) or (
         type(function) is OneSided and type(function.function) is SquaredError
     ):
         kind = SeparableRow
     return kind(term, dtype, relaxation)
+
+
+def _is_centred(norm: L1) -> bool:
+    return not (isinstance(norm.target, float) and norm.target == 0)
 
 
 def _frame_and_rotation(operator: Operator | None) -> tuple[Any, Operator | None]:

@@ -6,9 +6,9 @@ along each of the three. ``bases[i]`` is an 8×8 matrix followed by its transpos
 ``depth_bases[i]`` a ``depth × depth`` matrix. Each kernel does the blocks `start` to `stop`.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from .jit import inline, kernel
+from .jit import Switch, inline, kernel
 from .lanes import add_patch, load, load_patch, prefetch, store, total, zeros
 
 _AHEAD = 8  # blocks
@@ -56,21 +56,32 @@ def synthesise(
                 _add_inverse(out, c, blocks, n, d, bases, depth_bases, value)
 
 
+class WeightedL1(NamedTuple):
+    """θ(z) = Σ weight·|z − centre|, where `centre` is read only if it is `centred`."""
+
+    weight: Any
+    centre: Any
+    centred: Switch
+
+
 @inline
 def _trial(
-    a: Any, state: Any, weight: Any, step: float, relaxation: float, c: int, n: int, d: int
+    a: Any, state: Any, norm: WeightedL1, step: float, relaxation: float, c: int, n: int, d: int
 ) -> tuple[Any, Any, Any, Any]:
-    """z, y, z − z̃ and y − ỹ for the row a − z = 0, with an ℓ1 norm on z and y = λ/β.
+    """z, y, z − z̃ and y − ỹ for the row a − z = 0, with y = λ/β.
 
     A later block's values are asked for too, so that they arrive during the transforms.
     """
     prefetch(state, (0, c, n + _AHEAD, d))
     prefetch(state, (1, c, n + _AHEAD, d))
-    prefetch(weight, (c, n + _AHEAD, d))
+    prefetch(norm.weight, (c, n + _AHEAD, d))
     z, y = load(state, (0, c, n, d)), load(state, (1, c, n, d))
-    threshold = step * load(weight, (c, n, d))
-    v = z + relaxation * (a - z) - y
-    clipped = min(max(v, -threshold), threshold)
+    threshold = step * load(norm.weight, (c, n, d))
+    v = deviation = z + relaxation * (a - z) - y
+    if len(norm.centred):
+        prefetch(norm.centre, (c, n + _AHEAD, d))
+        deviation = v - load(norm.centre, (c, n, d))
+    clipped = min(max(deviation, -threshold), threshold)
     return z, y, z - v + clipped, y + clipped
 
 
@@ -83,7 +94,7 @@ def measure(
     stop: int,
     image: Any,
     state: Any,
-    weight: Any,
+    norm: WeightedL1,
     step: float,
     relaxation: float,
 ) -> tuple[float, float]:
@@ -93,7 +104,7 @@ def measure(
         for n in range(start, stop):
             for d in range(depth_bases.shape[1]):
                 a = _forward(image, c, blocks, n, d, bases, depth_bases)
-                _, _, ez, ey = _trial(a, state, weight, step, relaxation, c, n, d)
+                _, _, ez, ey = _trial(a, state, norm, step, relaxation, c, n, d)
                 squares += ez * ez + ey * ey
                 cross += ez * ey
     return total(squares), total(cross)
@@ -108,7 +119,7 @@ def correct(
     stop: int,
     image: Any,
     state: Any,
-    weight: Any,
+    norm: WeightedL1,
     step: float,
     relaxation: float,
     alpha: float,
@@ -121,7 +132,7 @@ def correct(
         for n in range(start, stop):
             for d in range(depth_bases.shape[1]):
                 a = _forward(image, c, blocks, n, d, bases, depth_bases)
-                z, y, ez, ey = _trial(a, state, weight, step, relaxation, c, n, d)
+                z, y, ez, ey = _trial(a, state, norm, step, relaxation, c, n, d)
                 z, y = z - alpha * ez, (y - alpha * ey) * rescale
                 store(state, (0, c, n, d), z)
                 store(state, (1, c, n, d), y)

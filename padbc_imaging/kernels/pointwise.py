@@ -1,6 +1,6 @@
-"""The rows a − z = 0 for a function that acts on each entry alone, given a = Σ A x̃.
+"""Passes that treat each entry alone, from `start` to `stop`.
 
-All arrays are flat and of one precision, and so are the numbers. y is λ/β.
+The rows are a − z = 0, given a = Σ A x̃, and y is λ/β. Arrays and numbers share one precision.
 """
 
 from typing import Any, NamedTuple
@@ -117,3 +117,14 @@ def deconvolve(start: int, stop: int, rhs: Any, dual: Any, transfer: Any, invers
         for n in range(uint64(start), uint64(stop)):
             mode = (image[n] + k[n].conjugate() * blurred[n]) * gain[n]
             image[n], blurred[n] = mode, k[n] * mode
+
+
+@kernel
+def mix(start: int, stop: int, matrix: Any, x: Any, out: Any) -> None:
+    """out = matrix @ x, for a 3×3 matrix and arrays of shape (3, n)."""
+    first, second, third = x[0], x[1], x[2]
+    for chunk in range(start, stop, _RUN):
+        for row in range(3):
+            a, b, c, line = matrix[row, 0], matrix[row, 1], matrix[row, 2], out[row]
+            for n in range(uint64(chunk), uint64(min(chunk + _RUN, stop))):
+                line[n] = a * first[n] + b * second[n] + c * third[n]

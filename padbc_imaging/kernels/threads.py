@@ -133,6 +133,6 @@ def parallel_range(work: Callable[[int, int], R], length: int, cost: int = 1) ->
 
     The cuts do not depend on the number of threads, so neither do sums over the pieces.
     """
-    pieces = min(max(length * cost // _MIN_PIECE, 1), length)
+    pieces = max(min(length * cost // _MIN_PIECE, length), 1)
     cuts = [length * k // pieces for k in range(pieces + 1)]
     return parallel_map(lambda k: work(cuts[k], cuts[k + 1]), range(pieces))

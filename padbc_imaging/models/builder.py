@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,18 @@ from .rules import bounds_penalty, data_penalty
 from .scene import Scene
 
 _ITERATION_OFFSET = 6  # a good starting point counts as this many iterations
+_SETTLING_ITERATIONS = 20
+_ROW_STEP = 3
 _MAX_LINEARISED_WEIGHT = 6.0  # in units of the contrast
+_FLOOR_PENALTY = 0.25  # an automatic floor holds few pixels, and a full β would slow the others
 
-Bounds = tuple[np.ndarray, np.ndarray]
+
+class Bounds(NamedTuple):
+    """Limits on u. They are `automatic` if the lower one was read from the picture."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    automatic: bool = False
 
 
 class ImagingProblem(SplitProblem):
@@ -28,15 +37,19 @@ class ImagingProblem(SplitProblem):
     def __init__(
         self, scene: Scene, regulariser: Regulariser, bounds: Bounds | None = None
     ) -> None:
-        self.scene, forward = scene, scene.forward
+        floor = bounds is not None and bounds.automatic
+        self._settles = floor or not scene.forward.uniform
+        self.scene, self.bounds, forward = scene, bounds, scene.forward
         self._previous_rows: np.ndarray | None = None
         prior_penalty = regulariser.terms[0].penalty
         penalty = data_penalty(forward, prior_penalty)
         function, terms = forward.data_terms(scene.data, penalty)
         terms += regulariser.terms
         if bounds is not None:
-            beta = bounds_penalty(forward, penalty, prior_penalty)
-            terms.append(Term(Box(*bounds), {"u": Identity(scene.shape)}, beta))
+            beta = bounds_penalty(forward, penalty, prior_penalty) * (
+                _FLOOR_PENALTY if floor else 1
+            )
+            terms.append(Term(Box(bounds.lower, bounds.upper), {"u": Identity(scene.shape)}, beta))
         guess = scene.guess if regulariser.guess is None else regulariser.guess
         # Noisy data is a poor start for its own differences.
         noisy_guess = regulariser.guess is None and forward.is_gaussian_denoising
@@ -61,18 +74,25 @@ class ImagingProblem(SplitProblem):
         Step lengths fall about as a power of the iteration count, so the remaining distance is in
         proportion to the count times the last length. Without blur that length is the solver's
         own. Under a blur the solver's says more about the unseen margins than about the picture,
-        so the change of the picture itself is measured, on every third row.
+        so the change of the picture itself is measured, on some of its rows. Lamps and stars go
+        on sharpening for thousands of iterations after the picture has settled, so where they are
+        expected the count is capped.
         """
         forward = self.scene.forward
         if not forward.has_blur:
             length = step.distance / step.relaxation
             length /= math.sqrt(self.guess.size * sum(step.penalty))
         else:
-            before, now = self._previous_rows, step.x[0][forward.grid.window][..., ::3, :].copy()
+            before, now = (
+                self._previous_rows,
+                forward.visible(step.x[0][forward.grid.window][..., ::_ROW_STEP, :]),
+            )
             self._previous_rows = now
             if iteration == 1 or before is None:
                 return 1.0
             length = _rms(now - before) / max(_rms(now - now.mean()), 1.0)
+            if self._settles:
+                iteration = min(iteration, _SETTLING_ITERATIONS)
         return 0.22 * (iteration + _ITERATION_OFFSET) * length
 
     def error_bound(self, step: Step) -> float | None:

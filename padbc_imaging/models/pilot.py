@@ -15,16 +15,10 @@ from ..noise import NoiseProfile
 from ..operators import LocalCosines, gram_solver
 from ..operators.cosines import SIDE
 from ..patches import collaborative_filter
-from ..solvers.driver import run
-from .builder import ImagingProblem
+from .reweighting import WRAP_PADDING, tv_estimate
 from .rules import tv_weight
 from .scene import Scene
-from .tv import TV
 
-_TV_STEPS = 20
-_WRAP_PADDING = (
-    32  # pixels that keep a border from seeing the opposite one, which differs in a tile
-)
 _TIKHONOV = 2.5  # the damping of the inverse filter, in units of TV's weight
 _SIGMA_INFLATION = 1.3  # similar patches share the noise that this filter leaves
 _FEW_MISSING = 0.02  # share of pixels whose first guess is good enough for denoising
@@ -48,24 +42,25 @@ def pilot_estimate(scene: Scene) -> tuple[np.ndarray, float]:
 
 
 def _deblurring_pilot(scene: Scene) -> tuple[np.ndarray, float]:
-    padded = scene.with_forward(blur=scene.forward.blur.with_wrap_padding(_WRAP_PADDING))
-    smooth, residual = _tv_estimate(padded)
-    detail, spectrum = _tikhonov_inverse(padded, residual)
-    profile = replace(scene.forward.profile, spectrum=spectrum)
-    sigma = _SIGMA_INFLATION * scene.sigma
-    estimate = collaborative_filter(smooth + detail, sigma, profile, scene.rgb)
-    return estimate[tuple(map(slice, scene.shape))].copy(), scene.sigma * math.sqrt(spectrum.mean())
+    """The filter works on encoded values, where the noise is about the same everywhere."""
+    shape, encoding = scene.shape, scene.forward.encoding
+    if scene.estimate is None:
+        scene = scene.with_forward(blur=scene.forward.blur.with_wrap_padding(WRAP_PADDING))
+    smooth, residual = _tv_estimate(scene)
+    detail, spectrum = _tikhonov_inverse(scene, residual)
+    profile = replace(scene.forward.profile, spectrum=spectrum * scene.forward.profile.spectrum)
+    noisy, sigma = encoding.encode(smooth) + detail, _SIGMA_INFLATION * scene.sigma
+    estimate = encoding.decode(collaborative_filter(noisy, sigma, profile, scene.rgb))
+    return estimate[tuple(map(slice, shape))].copy(), scene.sigma * math.sqrt(spectrum.mean())
 
 
 def _tv_estimate(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
     """A few steps of TV, and what they leave of the data, without holes and outliers."""
-    forward = scene.forward
-    problem = ImagingProblem(scene, TV().regulariser(scene, tv_weight(forward)))
-    estimate = run(problem, tol=0, max_iter=_TV_STEPS).step.x[0]
-    residual = scene.data - forward.predict(estimate)
-    if forward.known is not None:
-        residual *= forward.known
-    if forward.likelihood.robust:
+    estimate = scene.estimate
+    if estimate is None:
+        estimate = tv_estimate(scene, tv_weight(scene.forward))
+    residual = scene.forward.residual(scene.data, estimate)
+    if scene.forward.likelihood.robust:
         residual[np.abs(residual) > 3 * scene.sigma] = 0
     return estimate, residual
 

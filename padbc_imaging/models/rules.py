@@ -9,6 +9,7 @@ from ..functions import Function
 from ..operators import Operator
 from ..solvers.splitting import Term
 from .scene import Scene
+from .weighting import weighted
 
 # The ratio of contrast to noise under which detail is lost, at a frequency that the blur passes.
 _CRITICAL_SNR = 9.0
@@ -38,7 +39,8 @@ def norm_term(
     ----------
     scene : Scene
     function : Function
-        θ, with its weight in it. It needs a prox.
+        θ, with its weight in it. It needs a prox. Where u is light behind a tone curve, the norms
+        of `functions` are weighted here by the curve's slope.
     operators : dict of Operator
         A_v by the name of its variable. ``"u"`` is the image; any other name adds a variable.
     weight : float
@@ -51,6 +53,8 @@ def norm_term(
     converges faster than any fixed one; on others it helps only the last digits.
     """
     forward, ratio = scene.forward, max(weight / scene.mean_gradient, 1e-5)
+    if scene.prior_weights is not None:
+        function = weighted(function, next(iter(operators.values())), scene.prior_weights)
     if forward.ill_posed:
         return Term(function, operators, 0.45 * ratio, 0.006 * ratio)
     rate = 0.2 if forward.is_gaussian_denoising else 0.0 if forward.likelihood.robust else 0.03

@@ -26,6 +26,8 @@ class Scene:
         The mean length of the data's gradient, over the whole picture.
     scale : float
         What 1 is in the user's units.
+    estimate : ndarray or None
+        A first solution. It is there if the prior must be weighted by brightness.
     """
 
     data: np.ndarray
@@ -33,6 +35,7 @@ class Scene:
     rgb: bool
     mean_gradient: float
     scale: float
+    estimate: np.ndarray | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -56,8 +59,15 @@ class Scene:
 
     @cached_property
     def guess(self) -> np.ndarray:
-        """The data on the grid of u."""
-        return self.forward.grid.pad(self.data, "edge")
+        """The `estimate`, or else the data as light on the grid of u."""
+        if self.estimate is not None:
+            return self.estimate
+        return self.forward.grid.pad(self.forward.encoding.decode(self.data), "edge")
+
+    @cached_property
+    def prior_weights(self) -> np.ndarray | None:
+        """(1, [planes,] rows, columns): how strong the prior is at each pixel, if that varies."""
+        return None if self.forward.uniform else self.forward.prior_weights(self.guess)
 
     def with_forward(self, **changes: Any) -> "Scene":
         """The same data under a forward model with these attributes changed."""

@@ -1,13 +1,12 @@
 """Total generalised variation of second order (Bredies, Kunisch and Pock, 2010)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..functions import L21
 from ..functions.masked import masked
 from ..functions.symmetric import SymmetricL21
 from ..operators import Identity
 from ..operators.base import Componentwise
-from ..solvers.splitting import Term
 from .prior import Prior, Regulariser, check_positive
 from .rules import norm_term
 from .scene import Scene
@@ -54,5 +53,6 @@ class TGV(Prior):
         jacobian = Componentwise(scene.gradient, ndim)
         edges = norm_term(scene, first, {"u": scene.gradient, "p": minus_p}, 1.2 * weight)
         factor = _SECOND_ORDER_PENALTY_RATIO * self.ratio
-        slopes = Term(second, {"p": jacobian}, factor * edges.penalty, 0.6 * factor * edges.growth)
+        slopes = norm_term(scene, second, {"p": jacobian}, weight)
+        slopes = replace(slopes, penalty=factor * edges.penalty, growth=0.6 * factor * edges.growth)
         return Regulariser([edges, slopes])

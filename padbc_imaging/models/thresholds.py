@@ -41,7 +41,7 @@ def cosine_thresholds(
     ringing = None
     if profile.ringing:
         ringing = _jpeg_thresholds(coefficients, peak * noise[0].mean(), profile.ringing)
-    if profile.curves:
+    if profile.curves and not scene.forward.weighted:
         noise = noise * np.sqrt([profile.variance_factor(*pair) for pair in enumerate(brightness)])
     thresholds = adaptive_thresholds(coefficients, noise, peak, half_width)
     if (curvature := scene.forward.likelihood.curvature(brightness)) is not None:

@@ -1,8 +1,12 @@
 """Sparsity in a wavelet or cosine frame, together with total variation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
+import numpy as np
+
+from ..forward import ForwardModel
 from ..functions import L1
 from ..solvers.splitting import Term
 from .frames import check_frame, frame_reach, make_frame, redundancy
@@ -51,7 +55,10 @@ class WaveletTV(Prior):
         if not self.adaptive:
             return super().tolerance(scene, weight)
         if scene.forward.ill_posed:
-            return 0.01 if scene.forward.has_blur else 0.03
+            if not scene.forward.has_blur:
+                return 0.03
+            # A norm that is centred on the pilot leaves the solver little to improve.
+            return 0.02 + 0.01 * _centred_share(scene.forward) if len(scene.axes) == 2 else 0.01
         # The picture has stopped improving by then. Fainter noise asks for finer work, but not
         # finer than float32 can do, or than a guess at missing pixels deserves.
         least = 0.01 if scene.forward.missing_share else 1e-4
@@ -83,28 +90,43 @@ class WaveletTV(Prior):
         # level lowers the thresholds instead, which leaves an even grain.
         reduction = max(min(weight / scene.sigma, 1.0) ** 2, 1e-6)
         scene = scene.with_forward(sigma=max(weight, scene.sigma))
-        pilot, input_sigma = pilot_estimate(scene)
+        forward, (pilot, input_sigma) = scene.forward, pilot_estimate(scene)
         # `threshold` is the least that holds a coefficient of pure noise at zero against the data.
-        if (
-            scene.forward.has_blur
-        ):  # TV gets a larger part, as it forgives a PSF that is a little off
-            threshold, half_width, tv_share = (
-                channel_scale * tv_weight(scene.forward),
-                0.3 * input_sigma,
-                0.3,
-            )
+        if forward.has_blur:  # TV gets a larger part, as it forgives a PSF that is a little off
+            threshold, half_width, tv_share = channel_scale * tv_weight(forward), 0.3, 0.3
         else:
-            threshold, half_width, tv_share = scene.sigma**2 / input_sigma, 0.15 * input_sigma, 0.04
+            threshold, half_width, tv_share = scene.sigma**2 / input_sigma, 0.15, 0.04
         threshold *= reduction
-        arguments = frame.apply(pilot), gain, 4 * threshold, half_width
-        if self.frame == "cosines":
-            norm = L1(cosine_thresholds(scene, *arguments))
-        else:
-            norm = L1(adaptive_thresholds(*arguments))
-        if scene.forward.ill_posed:
-            sparse = norm_term(scene, norm, {"u": frame}, 3.5 * threshold)
+        if not forward.uniform:
+            scene = replace(scene, estimate=pilot)
+
+        rule = partial(cosine_thresholds, scene) if self.frame == "cosines" else adaptive_thresholds
+        centred, thresholds = _centred_share(forward), np.zeros(1, pilot.dtype)
+        if centred < 1:
+            coefficients = frame.apply(forward.encoding.encode(pilot))
+            thresholds = rule(coefficients, gain, 4 * threshold, half_width * input_sigma)
+        norm = L1(thresholds)
+        if centred:
+            held = (3 * centred * threshold) * gain
+            thresholds = (1 - centred) * thresholds + held
+            centres = frame.apply(pilot)
+            centres *= held / np.maximum(thresholds, 1e-30)
+            norm, tv_share = L1(thresholds, centres), tv_share * (1 - centred / 2)
+        if forward.ill_posed:
+            sparse = norm_term(
+                scene, norm, {"u": frame}, (5 if forward.has_blur else 3.5) * threshold
+            )
         else:
             sparse = Term(
                 norm, {"u": frame}, 8 * threshold / input_sigma, 0.2 * threshold / input_sigma
             )
         return Regulariser([sparse, tv_term(scene, tv_share * threshold)], pilot)
+
+
+def _centred_share(forward: ForwardModel) -> float:
+    """How much of the norm measures the distance from the pilot, and not that from zero.
+
+    Thresholds near zero let the data decide the strong coefficients. That is best if the forward
+    model is exact, and brings ringing back if it is not.
+    """
+    return min(max(2 * forward.model_error_share - 0.5, 0.0), 1.0)

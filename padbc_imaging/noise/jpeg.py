@@ -3,7 +3,9 @@
 import numpy as np
 
 from ..operators.cosines import SIDE
-from .blocks import MID_BANDS, block_dct, block_view, lowest_scoring
+from .blocks import BAND, MID_BANDS, block_dct, block_view, lowest_scoring
+
+_GRID_RATIO = 0.8
 
 
 def quantised_share(luma: np.ndarray) -> float:
@@ -34,6 +36,28 @@ def quantised_share(luma: np.ndarray) -> float:
     small = max(np.quantile(off, 0.35), 1e-5)
     chance = float(np.mean(off <= small))
     return max(float(np.mean(on <= small)) - chance, 0.0) / max(1 - chance, 0.65)
+
+
+def has_block_grid(luma: np.ndarray) -> bool:
+    """Whether JPEG has touched the picture at all, even at a quality that keeps most noise.
+
+    It rounds the finest cosines to zero, so blocks on its grid have less of them than those off it.
+    """
+    if min(luma.shape[-2:]) < 8 * SIDE:
+        return False
+
+    def energy(top: int, left: int) -> float:
+        fine = block_dct(block_view(luma[..., top:, left:], SIDE))[..., BAND >= 5]
+        energies = np.sum(fine**2, axis=-1)
+        usable = energies[energies > 1e-11]  # neither flat nor missing
+        return float(np.exp(np.log(usable).mean())) if len(usable) >= 30 else np.nan
+
+    for top, left in {(0, 0), (_grid_offset(luma), _grid_offset(luma.swapaxes(-2, -1)))}:
+        # A picture that was enlarged by repeating pixels is as smooth at an offset of 2 or 4.
+        others = [energy((top + shift) % SIDE, (left + shift) % SIDE) for shift in (2, 4)]
+        if energy(top, left) < _GRID_RATIO * np.min(others):
+            return True
+    return False
 
 
 def _grid_offset(planes: np.ndarray) -> int:

@@ -37,6 +37,17 @@ class NoiseProfile:
             return np.ones(brightness.shape, np.float32)
         return np.interp(brightness, *self.curves[curve]).astype(np.float32)
 
+    def variance_factors(self, image: np.ndarray) -> np.ndarray:
+        """The factor at each pixel of an image with its channels first."""
+        if len(self.curves) <= 1:
+            return self.variance_factor(0, image.mean(axis=0, keepdims=True))
+        return np.stack([self.variance_factor(*pair) for pair in enumerate(image)])
+
+    def mixed(self, share: float, spectrum: np.ndarray | float) -> "NoiseProfile":
+        """That of a sum in which this `share` of the variance is a noise of one `spectrum`."""
+        curves = tuple((x, share + (1 - share) * factors) for x, factors in self.curves)
+        return replace(self, spectrum=share * spectrum + (1 - share) * self.spectrum, curves=curves)
+
     def in_units(self, offset: np.ndarray, scale: np.ndarray) -> "NoiseProfile":
         """The same for brightness measured as (x − offset) / scale, each given by channel."""
         if len(self.curves) == 1:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..kernels import threads
 from .base import Operator, float_type
 from .cosines import cosine_basis
 from .spectrum import Spectrum
@@ -11,10 +12,15 @@ OPPONENT = cosine_basis(3)
 
 
 def mix(matrix: np.ndarray | None, channels: np.ndarray) -> np.ndarray:
-    """Apply a matrix, if any, along the first axis, without the threads that BLAS would start."""
+    """Apply a 3×3 matrix, if any, along the first axis."""
     if matrix is None:
         return channels
-    return np.einsum("ij,j...->i...", matrix.astype(float_type(channels)), channels)
+    from ..kernels import pointwise
+
+    source = np.require(channels, float_type(channels), ["C", "W"]).reshape(3, -1)
+    mixed, matrix = np.empty_like(source), np.ascontiguousarray(matrix, source.dtype)
+    threads.parallel_range(lambda a, b: pointwise.mix(a, b, matrix, source, mixed), len(mixed[0]))
+    return mixed.reshape(channels.shape)
 
 
 class ChannelRotation(Operator):

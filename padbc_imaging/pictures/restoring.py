@@ -122,10 +122,21 @@ def restore_picture(
         keywords = subject.geometry(part) | options
         if task == "deblur":
             keywords["psf"] = subject.psf_for(part)
+            if keywords.get("encoding", "auto") == "auto" and _is_photograph(subject.picture):
+                keywords["encoding"] = "prefer-srgb"
             if keywords.get("bounds") is None and _is_intensity_stack(part):
                 keywords["bounds"] = (0.0, None)
         outcome = _TASKS[task](part.image, callback=callback and report, **keywords)
-        if task == "deblur" and dtype is None and _overflows(part, outcome.image):
+        was_clipped = (
+            outcome.parameters.get("saturation") == part.full_scale
+            or outcome.parameters.get("encoding") == "srgb"
+        )
+        if (
+            task == "deblur"
+            and dtype is None
+            and not was_clipped
+            and _overflows(part, outcome.image)
+        ):
             warn(
                 f"the result passes {part.full_scale:.0f} and was clipped; to keep it all, "
                 "write a TIFF with --dtype float32"
@@ -153,6 +164,12 @@ def _component(picture: io.Picture, outcomes: list[Restoration], name: str) -> i
     """One of the model's parts in the picture's place; as floats, since a texture has signs."""
     remaining = iter(outcomes)
     return picture.map(lambda _: next(remaining).components[name], dtype="float32")
+
+
+def _is_photograph(picture: io.Picture) -> bool:
+    """Whether the file is of a kind that cameras and photo editors write, with a tone curve."""
+    tagged = bool(picture.metadata.icc or picture.metadata.exif)
+    return picture.pixels.dtype.kind == "u" and (picture.format == "JPEG" or tagged)
 
 
 def _is_intensity_stack(part: io.Part) -> bool:

@@ -3,8 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..forward.encodings import full_scale, light_to_srgb, srgb_to_light
+from ..models.prior import check_positive
 from ..operators import Blur
-from ..solvers.settings import is_finite
+from ..solvers.settings import check_choice, is_finite
 from .fill import fill
 from .options import check_amount
 from .source import Source
@@ -20,10 +22,18 @@ def degrade(
     gain: float = 0.0,
     impulses: float = 0.0,
     extremes: tuple[float, float] | None = None,
+    encoding: str = "linear",
+    exposure: float = 1.0,
+    clip: bool = False,
+    white: float | None = None,
     channel_axis: int | None = None,
     seed: int | None = None,
 ) -> np.ndarray:
     """Blur an image, then add Poisson, Gaussian and impulse noise, in that order.
+
+    To imitate a camera, give `encoding`, `exposure` and `clip`. The values are then decoded to
+    light, which is multiplied, blurred and counted. That is encoded again, the other noises are
+    added, and the result is clipped.
 
     Parameters
     ----------
@@ -38,6 +48,14 @@ def degrade(
         The share of samples to set to one of the `extremes`.
     extremes : (float, float), optional
         Pepper and salt; by default the image's least and greatest values.
+    encoding : {"linear", "srgb"}
+        With "srgb", the blur and the Poisson noise act on light, in units of `white`.
+    exposure : float
+        A factor on the light.
+    clip : bool
+        Whether to clip the result to the range from 0 to `white`.
+    white : float, optional
+        The value of full scale. By default 255 for 8 bits, 1 for floats up to 1, and so on.
     channel_axis : int, optional
     seed : int, optional
         The same seed gives the same noise.
@@ -45,15 +63,23 @@ def degrade(
     Returns
     -------
     ndarray
-        float32, or float64 for float64 input; not clipped.
+        float32, or float64 for float64 input.
 
     Examples
     --------
     >>> float(degrade(np.zeros((100, 100)), sigma=2.0, seed=0).std().round(1))
     2.0
     """
-    for name, value in {"sigma": sigma, "gain": gain, "impulses": impulses}.items():
+    for name, value in {
+        "sigma": sigma,
+        "gain": gain,
+        "impulses": impulses,
+        "exposure": exposure,
+    }.items():
         check_amount(name, value)
+    check_choice("encoding", encoding, ("linear", "srgb"))
+    if white is not None:
+        check_positive(white=white)
     if impulses > 1:
         raise ValueError(f"impulses is a share of the pixels, from 0 to 1; got {impulses}.")
     if extremes is not None and not (np.shape(extremes) == (2,) and all(map(is_finite, extremes))):
@@ -67,6 +93,10 @@ def degrade(
         pixels = fill(pixels, ~holes)
     if extremes is None:
         extremes = pixels.min(), pixels.max()
+    white = white or full_scale(source.pixels.dtype, float(pixels.min()), float(pixels.max()))
+    if encoding == "srgb":
+        pixels = white * srgb_to_light(pixels / white)
+    pixels *= exposure
     if psf is not None:
         axes = range(1, pixels.ndim)
         blur = Blur(source.fit_psf(psf), pixels.shape, boundary="reflect", axes=axes)
@@ -75,10 +105,14 @@ def degrade(
         if float(pixels.max()) > _MOST_COUNTS * float(gain):
             raise ValueError(f"gain is the value of one count, and {gain:g} is too small for that.")
         pixels[...] = gain * random.poisson(np.maximum(pixels, 0) / gain)
+    if encoding == "srgb":
+        pixels = white * light_to_srgb(pixels / white)
     if sigma:
         pixels += random.normal(0, sigma, pixels.shape)
     if impulses:
         hit = random.random(pixels.shape) < impulses
         pixels[hit] = random.choice(extremes, np.count_nonzero(hit))
+    if clip:
+        np.clip(pixels, 0, white, out=pixels)
     pixels[holes] = source.pixels[holes]
     return np.ascontiguousarray(source.as_given(pixels))

@@ -68,9 +68,13 @@ def in_memory(
     components = {name: source.new_result() for name in names[1:]}
     reporter = callback and _Reporter(callback, plan, len(tiles))
 
+    hot_pixels: list[int] = []
+
     def restore(tile: Tile) -> Restoration:
         pixels, mask = source.read(tile.outer)
         problem = plan.problem(pixels, None if mask is None else np.asarray(mask))
+        if (outliers := problem.scene.forward.outliers) is not None:
+            hot_pixels.append(int(outliers[:, *tile.inner].any(axis=0).sum()))
 
         def picture(point: Any) -> np.ndarray:
             return plan.image(problem, point.step.x[0], pixels)[:, *tile.inner]
@@ -100,8 +104,11 @@ def in_memory(
     ):
         outcomes = threads.parallel_map(restore, tiles)
     worst = max(outcomes, key=lambda outcome: (not outcome.converged, outcome.iterations))
-    if plan.tol and worst.stop in (StopReason.MAX_ITER, StopReason.DIVERGED):
-        warn(worst.reason, ConvergenceWarning)
+    _report(plan, worst.stop, worst.reason)
+    if doubt := plan.deblurring.doubt():
+        warn(doubt)
+    if count := sum(hot_pixels):
+        warn(f"{count} hot or dead pixel{'s were' if count > 1 else ' was'} left out and filled in")
     if names:
         components = {names[0]: image - sum(components.values())} | components
     return replace(
@@ -110,6 +117,14 @@ def in_memory(
         components={name: source.as_given(part) for name, part in components.items()},
         parameters=plan.parameters() | worst.parameters | {"tiles": len(tiles)},
     )
+
+
+def _report(plan: Plan, stop: StopReason | None, reason: str) -> None:
+    """Warn if the solver fell short. Under limits of our own, name the likely cause instead."""
+    if plan.tol and stop in (StopReason.MAX_ITER, StopReason.DIVERGED):
+        own_limits = plan.options.tol is None and plan.options.max_iter is None
+        cause = plan.deblurring.cause_of_stalling() if own_limits else None
+        warn(cause or reason, ConvergenceWarning)
 
 
 def _in_users_units(bound: float, plan: Plan) -> float:
@@ -179,6 +194,5 @@ def _restore_tile(
     with threads.limit(1):  # Dask has given the other cores to other chunks
         problem = plan.problem(pixels, mask)
         solution = plan.solve(problem)
-        if plan.tol and not solution.converged:
-            warn(solution.reason, ConvergenceWarning)
+        _report(plan, solution.stop, solution.reason)
         return plan.image(problem, solution.step.x[0], pixels)[:, *tile.inner]

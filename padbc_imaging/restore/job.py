@@ -6,7 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..notices import warn
 from ..solvers import StopReason
+from .camera import is_compressed
+from .defects import blank_margins
 from .execution import as_graph, in_memory
 from .options import Options
 from .plan import Plan
@@ -46,11 +49,36 @@ def _restore(
     lazy = is_lazy(source.pixels)
     if not lazy and source.mask is None and _is_constant(source.pixels):
         return _unchanged(source, options, "the image is constant")
+    given, margins = source, None
+    if psf is not None and options.weight is None and not lazy:
+        source, margins = _without_margins(source)
     plan = make_plan(source, options, psf, inpainting and options.keeps_known_pixels)
+    camera = plan.deblurring.camera
+    if camera is not None and options.sigma is None and (objection := camera.objection()):
+        warn(f"the picture was left as it is, since {objection}, or give sigma to go ahead anyway")
+        result = _unchanged(given, options, "the PSF does not fit the picture")
+        return replace(result, parameters=plan.parameters() | {"weight": 0.0}, error_bound=None)
     tiling = Tiling.of(plan, source.size, _deepest_hole(source) if inpainting and not lazy else 0)
     if lazy:
+        if doubt := plan.deblurring.doubt():
+            warn(doubt)
         return as_graph(source, plan, tiling)
-    return in_memory(source, plan, tiling, options.callback)
+    result = in_memory(source, plan, tiling, options.callback)
+    if margins is not None:
+        image = source.channels_first(result.image)
+        np.copyto(image, source.pixels, "unsafe", where=margins & np.isfinite(source.pixels))
+    return result
+
+
+def _without_margins(source: Source) -> tuple[Source, np.ndarray | None]:
+    """The source with any blank margins masked, and those of their pixels that are to stay."""
+    margins = blank_margins(source.pixels, is_compressed(Survey(source)))
+    if margins is None:
+        return source, None
+    warn(f"a blank margin, {margins.mean():.0%} of the picture, was left as it is")
+    if source.mask is None:
+        return replace(source, mask=margins), margins
+    return replace(source, mask=source.mask | margins), margins & ~np.asarray(source.mask)
 
 
 def _is_constant(pixels: np.ndarray) -> bool:

@@ -14,6 +14,7 @@ from ..models.prior import Prior
 from ..solvers import Solver
 from ..solvers.driver import check_run
 from ..solvers.settings import check_choice, hashable, is_finite
+from .camera import ENCODINGS
 from .result import Status
 from .settings import configured
 
@@ -42,6 +43,7 @@ class Options:
     weight: float | None = None
     bounds: Bounds | None = None
     boundary: str = "unknown"
+    encoding: str = "auto"
     solver: Solver | None = None
     tol: float | None = None
     max_iter: int | None = None
@@ -53,6 +55,7 @@ class Options:
             object.__setattr__(self, "model", _read_model(self.model))
         check_choice("noise", self.noise, NOISES)
         check_choice("boundary", self.boundary, tuple(BOUNDARIES))
+        check_choice("encoding", self.encoding, ENCODINGS)
         check_amount("strength", self.strength)
         for name in ("sigma", "weight", "max_memory"):
             if getattr(self, name) is not None:

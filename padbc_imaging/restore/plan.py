@@ -1,6 +1,6 @@
 """What is decided once for the whole image, and how any one tile becomes a problem."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,13 @@ from ..forward import (
 )
 from ..fused import is_exact
 from ..models.builder import Bounds, ImagingProblem
+from ..models.reweighting import tv_estimate
+from ..models.rules import tv_weight
 from ..models.scene import Scene
 from ..noise import Noise, NoiseProfile, impulse_mask
 from ..solvers import Solution
 from ..solvers.driver import run
+from .deblurring import Deblurring
 from .fill import fill
 from .options import Options
 from .source import Source, missing_in
@@ -46,6 +49,8 @@ class Plan:
         What was estimated, in the user's units; None if there was no need.
     bounds, weight
         In the model's units. The weight is for a normalised data term.
+    deblurring
+        What was found out about a blurred picture.
     """
 
     options: Options
@@ -55,6 +60,7 @@ class Plan:
     bounds: Bounds | None
     weight: float
     result_type: np.dtype
+    deblurring: Deblurring = field(default_factory=Deblurring)
 
     @classmethod
     def of(
@@ -92,7 +98,7 @@ class Plan:
         bounds = None
         if limits is not None:
             low, high = (units.inward(np.full(blank.shape, b), dtype) for b in limits)
-            bounds = low, high
+            bounds = Bounds(low, high)
         brightness, mean_gradient = survey.mean_and_gradient(units)
         likelihood = _likelihood(kind, brightness)
         if likelihood.exact or likelihood.robust:  # errors are then as large as the picture's steps
@@ -107,6 +113,11 @@ class Plan:
             profile=profile,
             missing_share=0.0 if unusable is None else float(unusable.mean()),
         )
+        deblurring = Deblurring()
+        if psf is not None:
+            deblurring, forward = Deblurring.of(source, survey, options, psf, units, forward)
+        if bounds is not None:
+            bounds = _as_light(bounds, forward)
         scene = Scene(
             data=blank, forward=forward, rgb=source.rgb, mean_gradient=mean_gradient, scale=scale
         )
@@ -114,10 +125,12 @@ class Plan:
             weight = options.prior.weight(scene)
         else:
             weight = options.weight / _weight_unit(scene)
+            if not forward.uniform:  # the first estimate needs a level of noise, and none was read
+                scene = scene.with_forward(sigma=min(max(weight, _MIN_SIGMA), _MAX_WEIGHT))
         weight = float(weight) * options.strength
         weight = weight and min(max(weight, _MIN_WEIGHT), _MAX_WEIGHT)
         options = replace(options, callback=None, bounds=limits)
-        return cls(options, units, scene, noise, bounds, weight, source.result_type)
+        return cls(options, units, scene, noise, bounds, weight, source.result_type, deblurring)
 
     @property
     def tol(self) -> float:
@@ -137,7 +150,7 @@ class Plan:
     def footprint(self) -> int:
         """How many arrays of a tile's size its solution may hold at once."""
         arrays = self.options.prior.footprint(self.scene) + self.scene.forward.footprint
-        arrays += 0 if self.bounds is None else 12
+        arrays += 0 if self.bounds is None and not self.deblurring.has_floor else 5
         solver = self.options.solver
         # Other variants have no fused steps, and keep several copies of every row.
         return arrays if solver is None or is_exact(solver) else 4 * arrays
@@ -147,7 +160,7 @@ class Plan:
         data = self.units.inward(pixels, self.scene.data.dtype)
         missing = _with_impulses(missing_in(pixels, mask), pixels, self.noise)
         known = None if missing is None else ~missing
-        allowed = data if self.bounds is None else data.clip(*self.bounds)
+        allowed = data if self.bounds is None else data.clip(*self.bounds[:2])
         if (
             self.scene.forward.likelihood.exact
         ):  # or no image would meet both the data and the bounds
@@ -159,9 +172,18 @@ class Plan:
                 f"some pixels lie over {_MAX_DEVIATION:.0e} times the image's contrast from the "
                 "rest. If they mark missing data, mask them or set them to NaN."
             )
-        scene = replace(self.scene, data=data).with_forward(shape=data.shape, known=known)
-        regulariser = self.options.prior.regulariser(scene, self.weight)
-        return ImagingProblem(scene, regulariser, self.bounds)
+        outliers = None
+        if self.deblurring.hot_pixels is not None:
+            data, outliers = self.deblurring.hot_pixels.removed(data)
+        if outliers is not None:
+            known = ~outliers if known is None else known & ~outliers
+        scene = replace(self.scene, data=data)
+        scene = scene.with_forward(shape=data.shape, known=known, outliers=outliers)
+        prior, bounds = self.options.prior, self.deblurring.bounds(scene, self.bounds)
+        if not scene.forward.uniform:
+            first_weight = tv_weight(scene.forward) * self.weight / prior.weight(scene)
+            scene = replace(scene, estimate=tv_estimate(scene, first_weight, bounds))
+        return ImagingProblem(scene, prior.regulariser(scene, self.weight), bounds)
 
     def solve(self, problem: ImagingProblem, callback: Any = None) -> Solution:
         """Run the chosen solver, or the problem's own choice."""
@@ -175,7 +197,11 @@ class Plan:
         are made to hold on the picture.
         """
         forward = problem.scene.forward
-        image = self.units.outward(u[forward.grid.window], self.result_type)
+        light = u[forward.grid.window]
+        if problem.bounds is not None and problem.bounds.automatic:
+            floor = np.broadcast_to(problem.bounds.lower, u.shape)
+            light = np.maximum(light, floor[forward.grid.window])
+        image = self.units.outward(forward.encoding.encode(light), self.result_type)
         if forward.likelihood.exact:
             known = forward.known
             np.copyto(image, pixels, "unsafe", where=True if known is None else known)
@@ -185,14 +211,14 @@ class Plan:
 
     def components(self, problem: ImagingProblem, solution: Solution) -> dict[str, np.ndarray]:
         """The parts of the result other than the first, in the user's units."""
-        return {
-            name: self.units.outward(
-                problem.variable(variable, solution.step.x)[problem.scene.forward.grid.window],
-                self.result_type,
-                shift=False,
-            )
-            for name, variable in self.options.prior.parts[1:]
-        }
+        forward, x = problem.scene.forward, solution.step.x
+        light, encode, parts = x[0][forward.grid.window], forward.encoding.encode, {}
+        for name, variable in self.options.prior.parts[1:]:
+            part = problem.variable(variable, x)[forward.grid.window]
+            if not forward.encoding.linear:
+                part = encode(light) - encode(light - part)
+            parts[name] = self.units.outward(part, self.result_type, shift=False)
+        return parts
 
     def parameters(self) -> dict[str, Any]:
         """The choices, in the user's units."""
@@ -208,7 +234,11 @@ class Plan:
         }
         if noise is not None:
             chosen |= {"noise_found": str(noise), "gain": noise.gain}
-        return chosen
+        return chosen | self.deblurring.parameters()
+
+
+def _as_light(bounds: Bounds, forward: ForwardModel) -> Bounds:
+    return Bounds(forward.encoding.decode(bounds.lower), forward.encoding.decode(bounds.upper))
 
 
 def _likelihood(kind: str, mean: float) -> Likelihood:

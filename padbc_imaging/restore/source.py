@@ -95,6 +95,10 @@ class Source:
             return channels[0]
         return np.moveaxis(channels, 0, self.channel_axis)
 
+    def channels_first(self, array: Any) -> Any:
+        """The inverse of `as_given`."""
+        return _channels_first(array, self.channel_axis)
+
     def new_result(self) -> np.ndarray:
         """An empty result with the channels first, whose `as_given` is contiguous."""
         array = np.empty(self.as_given(self.pixels).shape, self.result_type)

@@ -102,6 +102,7 @@ def deblur(
     image: ArrayLike,
     psf: ArrayLike | str,
     *,
+    encoding: str = "auto",
     boundary: str = "unknown",
     model: str | Prior = "auto",
     noise: str = "auto",
@@ -129,10 +130,21 @@ def deblur(
         It acts by true convolution, with its centre at index ``size // 2``, and is normalised to
         sum 1. A 2-D PSF applies to every channel and plane. With all the axes of a multichannel
         image, it holds one PSF for each channel.
+    encoding : {"auto", "linear", "srgb", "prefer-srgb"}
+        "linear" if the values were blurred as they are. "srgb" if light was blurred and then put
+        through a tone curve, as by a camera. "auto" decides from the picture; so does
+        "prefer-srgb", but it takes a close call for sRGB.
     boundary : {"unknown", "reflect", "periodic"}
         What lay outside the picture. "unknown" estimates it, and is right for real captures.
 
     The other parameters, and the result, are those of `denoise`.
+
+    Notes
+    -----
+    Unless `weight` is given, the picture is also searched for what a blur cannot explain. Clipped
+    pixels count only as lower limits, hot pixels and blank margins are left out, and errors of the
+    PSF and of compression count as noise. With a `weight`, none of that is done, and "auto" means
+    "linear".
 
     Examples
     --------

@@ -1,0 +1,37 @@
+"""Weighting a norm by the pixel that each of its entries belongs to."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from ..functions import L1, L21, Function, Huber
+from ..functions.masked import Masked
+from ..functions.symmetric import SymmetricL21
+from ..operators import LocalCosines, Operator, Wavelet
+from ..operators.base import Product
+
+
+def weighted(function: Any, operator: Operator, weights: np.ndarray) -> Function:
+    """A norm of ours, times the weight of each entry's place. Any other function stays as it is.
+
+    So does a norm of a decimated wavelet, whose coefficients are not laid out by place.
+    """
+    if type(function) is Masked:
+        return Masked(weighted(function.function, operator, weights), function.mask)
+    frame = operator.outer if isinstance(operator, Product) else operator
+    by_place = frame.output_shape[1 - weights.ndim :] == weights.shape[1:]
+    if isinstance(frame, LocalCosines):
+        weights = block_means(weights)
+    elif isinstance(frame, Wavelet) or not by_place:
+        return function
+    if type(function) in (L1, L21, Huber, SymmetricL21):
+        function = copy.copy(function)
+        function.weight = function.weight * weights
+    return function
+
+
+def block_means(image: np.ndarray) -> np.ndarray:
+    """The image's mean over each block of `LocalCosines`, shaped to scale its coefficients."""
+    frame = LocalCosines(image.shape)
+    return frame.means(frame.apply(image))[..., None, None]

@@ -1,0 +1,219 @@
+"""What a blurred picture tells about the camera: its encoding, its saturation and its errors."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..forward.encodings import full_scale, srgb_to_light
+from ..noise.jpeg import has_block_grid
+from ..psf.spectral_fit import spectral_fit
+from ..psf.trial import try_psf
+from .defects import HotPixels
+from .regions import informative_windows
+from .source import Source, is_lazy
+from .survey import Survey
+
+_AUTOMATIC = ("auto", "prefer-srgb")
+ENCODINGS = (*_AUTOMATIC, "linear", "srgb")
+
+_WINDOWS, _WINDOW_SIDE, _MIN_WINDOW_SIDE = 4, 256, 96
+# sRGB is chosen if the blur's mark in light exceeds a multiple of that in the values, plus a
+# margin.
+_SRGB_IF_LIKELY, _SRGB_OTHERWISE = (0.8, 0.0), (0.95, 0.008)
+_MIN_EVIDENCE = 0.005  # under this, the picture shows no mark of the blur at all
+_JPEG_LUMA = (0.299, 0.587, 0.114)
+_JPEG_ERROR = 1.7 / 255  # of white: what compression at usual qualities does to a blurred picture
+_JPEG_SCATTER = 9 / 255  # of white: how far below it compression moves clipped pixels
+_ERROR_GAIN = 0.7  # from the unexplained part of the data to white noise that does as much harm
+_POOR_FIT, _UNBLURRED = 0.3, 0.45  # errors of the PSF
+_TRIAL_WEIGHT = 0.01  # of TV, in units of the contrast
+_NEGATIVE_LIGHT = 0.035  # an exact PSF leaves less than this
+_TURNED = 0.96  # on the objective; the right way round is usually 5 to 40% better
+_MIN_CLIPPED = 4  # samples
+
+
+@dataclass(frozen=True, kw_only=True)
+class Camera:
+    """How the picture was recorded, in its own units. The defaults are a simulation's.
+
+    Attributes
+    ----------
+    white
+        The value of full scale, if the values are sRGB; None if they are linear.
+    saturation
+        The value from which samples are clipped, or None if none is.
+    compressed
+        Whether it bears the marks of JPEG.
+    psf_error
+        The RMS error of the PSF's spectrum, from 0 to 1, or None if the picture cannot tell.
+    model_error
+        The level of white noise that stands for that error and for compression.
+    unblurred
+        Whether the picture shows no mark of the PSF, and has detail that it would have erased.
+    negative_light
+        How much light below zero the PSF calls for, in units of the contrast.
+    turned
+        Whether the PSF fits clearly better when turned by 180°.
+    """
+
+    white: float | None = None
+    saturation: float | None = None
+    compressed: bool = False
+    psf_error: float | None = None
+    model_error: float = 0.0
+    unblurred: bool = False
+    negative_light: float = 0.0
+    turned: bool = False
+
+    @classmethod
+    def stated(cls, source: Source, survey: Survey, encoding: str) -> "Camera":
+        """Only what the user has said."""
+        return cls(white=_white(source, survey) if encoding == "srgb" else None)
+
+    @classmethod
+    def inspected(cls, source: Source, survey: Survey, encoding: str) -> "Camera":
+        """All that can be told without the PSF."""
+        white, compressed = _white(source, survey), is_compressed(survey)
+        likely = encoding == "prefer-srgb" or (encoding == "auto" and compressed)
+        saturation = _saturation(source, survey, white, compressed)
+        return cls(
+            white=white
+            if encoding == "srgb" or (likely and _may_be_srgb(source, survey))
+            else None,
+            saturation=saturation,
+            compressed=compressed,
+            model_error=compressed * _JPEG_ERROR * white,
+        )
+
+    def under(
+        self,
+        psf: np.ndarray,
+        source: Source,
+        survey: Survey,
+        encoding: str,
+        sigma: float,
+        hot_pixels: HotPixels,
+    ) -> "Camera":
+        """The same, with the encoding and the PSF's error as the picture's spectrum shows them."""
+        size = _window_size(source.size, psf.shape[1:])
+        if size is None:
+            return self
+        found = informative_windows(source, size, _WINDOWS, self.saturation)
+        white, kernel = _white(source, survey), psf.mean(axis=0)
+        windows = np.stack([hot_pixels.removed(window.pixels)[0] for window in found]) / white
+        usable = np.stack([window.usable for window in found])
+        contrast = math.sqrt(windows.var(axis=(2, 3)).mean()) or 1.0
+        noise = sigma / white / contrast
+        fit = spectral_fit(windows.mean(axis=1) / contrast, usable, kernel, noise / len(windows[0]))
+        if fit is None:
+            return self
+
+        srgb, detail, free = self.white is not None, min(fit.detail, 1.0), encoding in _AUTOMATIC
+        if encoding == "srgb" or (free and _may_be_srgb(source, survey)):
+            light = srgb_to_light(windows).mean(axis=1)
+            decoded = spectral_fit(light / contrast, usable, kernel, 0.0) or fit
+            if free and max(fit.evidence, decoded.evidence) > _MIN_EVIDENCE:
+                ratio, margin = _SRGB_IF_LIKELY if srgb else _SRGB_OTHERWISE
+                srgb = decoded.evidence > ratio * fit.evidence + margin
+            fit = decoded if srgb else fit
+        # The geometric mean of the detail and the contrast is steadier than the first, and unlike
+        # the second it is small for a smooth picture.
+        harm = _ERROR_GAIN * fit.error * math.sqrt(detail)
+
+        channel = len(windows[0]) // 2
+        window, kernel = windows[0, channel], psf[channel % len(psf)]
+        attempt = partial(try_psf, window, usable[0], weight=max(_TRIAL_WEIGHT, noise / 2))
+        trial = attempt(kernel, srgb=srgb)
+        if srgb and free and trial.negative_light > _NEGATIVE_LIGHT:
+            linear = attempt(kernel, srgb=False)
+            if linear.negative_light < trial.negative_light / 2:
+                trial, srgb = linear, False
+        negative = trial.negative_light if window.min() >= 0 else 0.0
+        if negative > _NEGATIVE_LIGHT:
+            harm = max(harm, negative)
+        turned = kernel[::-1, ::-1]
+        is_turned = np.abs(kernel - turned).sum() > 0.5 and (
+            attempt(turned, srgb=srgb).objective < _TURNED * trial.objective
+        )
+        return replace(
+            self,
+            white=white if srgb else None,
+            psf_error=fit.error,
+            model_error=max(harm * white * contrast, self.model_error),
+            unblurred=fit.error >= _UNBLURRED and fit.evidence < _MIN_EVIDENCE,
+            negative_light=negative,
+            turned=bool(is_turned),
+        )
+
+    def objection(self) -> str | None:
+        """Why deblurring with this PSF would make the picture worse, if it would."""
+        if self.unblurred:
+            return (
+                "it has detail that this PSF would have erased; check the PSF's size and direction"
+            )
+        if self.turned:
+            return "this PSF fits it far better when turned by 180°; turn the PSF"
+        return None
+
+    def doubt(self) -> str | None:
+        """Why the result may disappoint, if the PSF seems to be the cause."""
+        if self.negative_light > 2 * _NEGATIVE_LIGHT:
+            return (
+                "the PSF seems wider than the blur, so edges may get dark rims; try a smaller one"
+            )
+        if (self.psf_error or 0.0) >= _POOR_FIT:
+            return (
+                "the PSF fits the picture poorly, so the result is smoothed more and may show "
+                "echoes; check its size and direction"
+            )
+        return None
+
+
+def _white(source: Source, survey: Survey) -> float:
+    return full_scale(source.pixels.dtype, *survey.extremes or (0.0, 1.0))
+
+
+def _may_be_srgb(source: Source, survey: Survey) -> bool:
+    low, high = survey.extremes or (0.0, 0.0)
+    return len(source.size) == 2 and low > -0.1 * high
+
+
+def is_compressed(survey: Survey) -> bool:
+    if survey.extremes is None or survey.pixels.ndim > 4:
+        return False
+    low, high = survey.extremes
+    with np.errstate(all="ignore"):  # missing pixels may hold anything
+        weights = _JPEG_LUMA if len(survey.pixels) == 3 else None
+        luma = (np.average(survey.pixels, 0, weights) - low) / (high - low or 1.0)
+        if survey.missing is not None:
+            luma[survey.missing.any(axis=0)] = np.nan
+        return has_block_grid(luma[:: 1 + len(luma) // 16, :512, :512].astype(np.float32))
+
+
+def _saturation(source: Source, survey: Survey, white: float, compressed: bool) -> float | None:
+    """The top of the file's or the sensor's range, if samples pile up there."""
+    values = survey.pixels if survey.missing is None else survey.pixels[~survey.missing]
+    if source.mask is None and source.pixels.dtype.kind != "f" and not is_lazy(source.pixels):
+        values = source.pixels  # a few lamps can lie between the survey's windows
+    if values.size == 0:
+        return None
+    top = float(values.max())
+    if compressed and white * (1 - _JPEG_SCATTER) <= top <= white:
+        level = white * (1 - _JPEG_SCATTER)
+        return level if np.count_nonzero(values >= level) >= _MIN_CLIPPED else None
+    count = np.count_nonzero(values == top)
+    if count < _MIN_CLIPPED or count > 0.9 * values.size:
+        return None
+    _, below = np.unique(survey.pixels[survey.pixels < top], return_counts=True)
+    expected = np.median(below[-8:]) * values.size / survey.pixels.size if below.size else 0
+    return top if top == white or count > 3 * expected else None
+
+
+def _window_size(size: tuple[int, ...], psf: tuple[int, ...]) -> tuple[int, ...] | None:
+    """Windows long enough to resolve the valleys of the PSF's spectrum, if the picture has any."""
+    wanted = max(_WINDOW_SIDE, 4 * max(psf))
+    sides = tuple(32 * min(n // 32, math.ceil(wanted / 32)) for n in size)
+    fits = all(side >= max(_MIN_WINDOW_SIDE, 3 * k) for side, k in zip(sides, psf, strict=True))
+    return sides if fits and len(size) == 2 and max(psf) > 1 else None
