@@ -23,7 +23,7 @@ def light_to_srgb(light: np.ndarray) -> np.ndarray:
 
 def full_scale(dtype: np.dtype, low: float, high: float) -> float:
     """The value of white for a picture with this range: the top of the least depth that fits."""
-    if dtype.kind == "f":
+    if dtype.kind in "bf":
         fitting = (white for white in (1.0, 255.0, 65535.0) if white / 16 < high <= 1.5 * white)
         return next(fitting, max(high, -low) or 1.0)
     return 2.0 ** max(int(high).bit_length(), 8) - 1

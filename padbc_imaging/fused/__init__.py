@@ -10,10 +10,10 @@ from dataclasses import replace
 from ..solvers import ADM, PADBC, Solver, Step
 from ..solvers.problem import Start
 from ..solvers.splitting import SplitProblem
-from .exact import can_take_exact_steps, exact_steps
+from .exact import can_take_exact_steps, exact_steps, warm_start
 from .linearised import duality_gap, is_tv_denoising, linearised_steps
 
-__all__ = ["LINEARISED", "duality_gap", "fused_steps", "is_exact", "is_tv_denoising"]
+__all__ = ["LINEARISED", "duality_gap", "fused_steps", "is_exact", "is_tv_denoising", "warm_start"]
 
 #: Scheme A on u, which needs no transform.
 LINEARISED = PADBC(scheme=("A", "proximal"))

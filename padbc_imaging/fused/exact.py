@@ -1,7 +1,8 @@
 """PADBC and ADM with exact steps, on u, at most one more variable, and the terms' blocks."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 
@@ -16,6 +17,11 @@ from .linear import is_tight, linear_solver, share_blur
 from .middle import MiddleBlock, has_exact_step
 from .rows import Row, make_row
 from .steps import Lazy, Penalty, schedule
+
+
+@dataclass(slots=True, eq=False)
+class _ExactStep(Step):
+    rows: Sequence[Row] = ()
 
 
 def can_take_exact_steps(problem: SplitProblem, solver: Solver) -> bool:
@@ -87,15 +93,26 @@ def _load_start(
         for row, beta in zip(rows, penalty, strict=True):
             operator = row.operators["u"]
             row.z[...] = operator.apply(problem.guess)
-            rhs += beta * (problem.guess if is_tight(operator) else operator.adjoint(row.z))
+            rhs += beta * problem.guess if is_tight(operator) else row.adjoints(beta).get("u", 0)
         return
     x, multiplier = problem.starting_point(start)
     for row, z, part, beta in zip(rows, x[-len(rows) :], multiplier, penalty, strict=True):
-        row.load(z, part / beta)
-        if "u" in row.operators:
-            rhs += beta * row.operators["u"].adjoint(row.z + row.y)
+        row.load(z, part, beta)
+        rhs += row.adjoints(beta).get("u", 0)
     if middle:
         middle.load(problem.variable(list(problem.variables)[1], x), penalty)
+
+
+def warm_start(step: Step) -> Start:
+    """A start that goes on from a solver's last step.
+
+    Fused steps give the point w that the step set out from, which is at hand, and not the trial
+    point, which would have to be computed.
+    """
+    if not isinstance(step, _ExactStep):
+        return step.x, step.multiplier
+    multiplier = [beta * row.y for row, beta in zip(step.rows, step.penalty, strict=True)]
+    return [*step.x[: -len(step.rows)], *(row.z for row in step.rows)], multiplier
 
 
 def _step(
@@ -120,4 +137,4 @@ def _step(
     pairs = list(zip(rows, penalty, strict=True))
     blocks = Lazy(variables + [partial(block, *pair) for pair in pairs])
     multipliers = Lazy([partial(multiplier, *pair) for pair in pairs])
-    return Step(blocks, multipliers, distance, penalty, relaxation=relaxation)
+    return _ExactStep(blocks, multipliers, distance, penalty, relaxation=relaxation, rows=rows)

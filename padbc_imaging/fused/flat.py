@@ -105,8 +105,10 @@ class Flat:
 
     def on_edges(self, values: np.ndarray) -> np.ndarray:
         """z or y, as zero wherever ∇ is: plain TV's kernels rely on that."""
+        if self.gradient.periodic:
+            return values
         values = values.copy()
-        for k, axis in enumerate(() if self.gradient.periodic else self.gradient.axes):
+        for k, axis in enumerate(self.gradient.axes):
             values[k][along(axis, -1, None)] = 0
         return values
 

@@ -52,9 +52,16 @@ class Row:
         self._state = lanes.aligned_zeros((2, *term.shape), dtype)
         return self._state[0], self._state[1]
 
-    def load(self, z: np.ndarray, y: np.ndarray) -> None:
+    def load(self, z: np.ndarray, multiplier: np.ndarray, penalty: float) -> None:
         """Start from these values."""
-        self.z[...], self.y[...] = z, y
+        self.z[...] = z
+        np.divide(multiplier, penalty, out=self.y)
+
+    def adjoints(self, penalty: float) -> Adjoints:
+        """What `correct` returns, for the present z and y."""
+        total = self.z + self.y
+        total *= penalty
+        return self._adjoints(total)
 
     def trial(self, x: Variables, penalty: float) -> tuple[np.ndarray, np.ndarray]:
         """z̃ and ỹ."""
@@ -151,10 +158,11 @@ class VariationRow(Row):
             z, y = (part.reshape(term.shape).swapaxes(0, 1) for part in (z, y))
         return z, y
 
-    def load(self, z: np.ndarray, y: np.ndarray) -> None:
+    def load(self, z: np.ndarray, multiplier: np.ndarray, penalty: float) -> None:
         flat = self._flat
-        plain = not (flat.norm.shifted or flat.norm.symmetric)
-        super().load(*(flat.on_edges(part) if plain else part for part in (z, y)))
+        if not (flat.norm.shifted or flat.norm.symmetric):
+            z, multiplier = flat.on_edges(z), flat.on_edges(multiplier)
+        super().load(z, multiplier, penalty)
 
     def measure(self, x: Variables, penalty: float) -> tuple[float, float]:
         flat, trial = self._flat, self._fields[variation.TRIAL]

@@ -17,7 +17,8 @@ from .rules import bounds_penalty, data_penalty
 from .scene import Scene
 
 _ITERATION_OFFSET = 6  # a good starting point counts as this many iterations
-_SETTLING_ITERATIONS = 20
+_TRANSIENT = 8  # under a blur, the first steps are short only because the multipliers start at 0
+_SETTLING_ITERATIONS = 60
 _ROW_STEP = 3
 _MAX_LINEARISED_WEIGHT = 6.0  # in units of the contrast
 _FLOOR_PENALTY = 0.25  # an automatic floor holds few pixels, and a full β would slow the others
@@ -88,7 +89,7 @@ class ImagingProblem(SplitProblem):
                 forward.visible(step.x[0][forward.grid.window][..., ::_ROW_STEP, :]),
             )
             self._previous_rows = now
-            if iteration == 1 or before is None:
+            if iteration < _TRANSIENT or before is None:
                 return 1.0
             length = _rms(now - before) / max(_rms(now - now.mean()), 1.0)
             if self._settles:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..fused import warm_start
 from ..solvers.driver import run
 from .builder import Bounds, ImagingProblem
 from .scene import Scene
@@ -16,7 +17,7 @@ _STEPS = 20
 _ROUND = 12  # steps between renewals of the weights
 _MIN_ROUNDS, _MAX_ROUNDS = 2, 10
 _LAMP = 6.0  # contrasts above saturation
-_LAMP_GROWTH = 1.02  # in a round
+_LAMP_GROWTH = 1.04  # in a round
 
 
 def tv_estimate(scene: Scene, weight: float, bounds: Bounds | None = None) -> np.ndarray:
@@ -27,7 +28,7 @@ def tv_estimate(scene: Scene, weight: float, bounds: Bounds | None = None) -> np
     forward, step, glare = scene.forward, None, 0.0
     for count in range(1, _MAX_ROUNDS + 1):
         problem = ImagingProblem(scene, TV().regulariser(scene, weight), bounds)
-        start = step and (step.x, step.multiplier)
+        start = step and warm_start(step)
         step = run(problem, start=start, tol=0, max_iter=_STEPS if forward.uniform else _ROUND).step
         scene = replace(scene, estimate=step.x[0])
         before, glare = glare, _glare(scene)

@@ -15,6 +15,7 @@ _CELLS = 32  # along each axis; S is constant on a cell
 _SMOOTHING = 2.0  # of S, in cells
 _SCORING_STEPS = 4
 _BAND = (0.003, 2.0)  # of ∇ᵀ∇'s eigenvalues; below is the window's own lobe, and above, aliasing
+_MIN_SIDE = 96
 _MIN_PIXELS = 500  # the tapers' energy; a bare Hann window of 96×96 has 1,300
 _TIE = 0.002  # log-likelihood for each frequency, by which a larger ε must win
 _SHADING = 0.05  # the eigenvalue of ∇ᵀ∇ under which a picture's power no longer counts as detail
@@ -49,7 +50,8 @@ def spectral_fit(
     from scipy import fft
 
     shape, tapers = windows.shape[1:], _tapers(usable, max(psf.shape))
-    if (energy := np.sum(tapers**2)) < _MIN_PIXELS:
+    short = any(n < max(_MIN_SIDE, 3 * k) for n, k in zip(shape, psf.shape, strict=True))
+    if (energy := np.sum(tapers**2)) < _MIN_PIXELS or short:
         return None
     tapers /= np.sqrt(energy)
     gradients = [np.diff(windows, axis=a, append=windows.take([-1], a)) for a in (1, 2)]

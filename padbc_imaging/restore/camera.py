@@ -1,24 +1,25 @@
 """What a blurred picture tells about the camera: its encoding, its saturation and its errors."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ..forward.encodings import full_scale, srgb_to_light
+from ..noise import Noise
 from ..noise.jpeg import has_block_grid
 from ..psf.spectral_fit import spectral_fit
 from ..psf.trial import try_psf
-from .defects import HotPixels
-from .regions import informative_windows
+from .regions import Window, informative_windows
 from .source import Source, is_lazy
 from .survey import Survey
 
 _AUTOMATIC = ("auto", "prefer-srgb")
 ENCODINGS = (*_AUTOMATIC, "linear", "srgb")
 
-_WINDOWS, _WINDOW_SIDE, _MIN_WINDOW_SIDE = 4, 256, 96
+_WINDOWS, _WINDOW_SIDE, _MIN_TRIAL_SIDE = 4, 256, 32
 # sRGB is chosen if the blur's mark in light exceeds a multiple of that in the values, plus a
 # margin.
 _SRGB_IF_LIKELY, _SRGB_OTHERWISE = (0.8, 0.0), (0.95, 0.008)
@@ -28,7 +29,8 @@ _JPEG_ERROR = 1.7 / 255  # of white: what compression at usual qualities does to
 _JPEG_SCATTER = 9 / 255  # of white: how far below it compression moves clipped pixels
 _ERROR_GAIN = 0.7  # from the unexplained part of the data to white noise that does as much harm
 _POOR_FIT, _UNBLURRED = 0.3, 0.45  # errors of the PSF
-_TRIAL_WEIGHT = 0.01  # of TV, in units of the contrast
+_SRGB_VETO = (1.03, 1.1)  # on the trials' objectives; the second if sRGB is likely
+_TRIAL_WEIGHT = 0.015  # of TV, in units of the contrast
 _NEGATIVE_LIGHT = 0.035  # an exact PSF leaves less than this
 _TURNED = 0.96  # on the objective; the right way round is usually 5 to 40% better
 _MIN_CLIPPED = 4  # samples
@@ -73,11 +75,20 @@ class Camera:
         return cls(white=_white(source, survey) if encoding == "srgb" else None)
 
     @classmethod
-    def inspected(cls, source: Source, survey: Survey, encoding: str) -> "Camera":
+    def inspected(
+        cls, source: Source, survey: Survey, encoding: str, noise: Noise | None
+    ) -> "Camera":
         """All that can be told without the PSF."""
         white, compressed = _white(source, survey), is_compressed(survey)
         likely = encoding == "prefer-srgb" or (encoding == "auto" and compressed)
         saturation = _saturation(source, survey, white, compressed)
+        # Salt is not clipping, and in a picture without noise a flat top is just a flat object.
+        if saturation is not None and noise is not None:
+            noise_free = noise.sigma <= 1e-4 * abs(saturation)
+            if saturation in noise.extremes or (noise_free and not compressed):
+                saturation = None
+        elif saturation is not None and saturation < white * (1 - _JPEG_SCATTER):
+            saturation = None
         return cls(
             white=white
             if encoding == "srgb" or (likely and _may_be_srgb(source, survey))
@@ -94,55 +105,65 @@ class Camera:
         survey: Survey,
         encoding: str,
         sigma: float,
-        hot_pixels: HotPixels,
+        mend: Callable[[Window], Window],
+        sparse: bool,
     ) -> "Camera":
-        """The same, with the encoding and the PSF's error as the picture's spectrum shows them."""
-        size = _window_size(source.size, psf.shape[1:])
-        if size is None:
-            return self
-        found = informative_windows(source, size, _WINDOWS, self.saturation)
-        white, kernel = _white(source, survey), psf.mean(axis=0)
-        windows = np.stack([hot_pixels.removed(window.pixels)[0] for window in found]) / white
-        usable = np.stack([window.usable for window in found])
-        contrast = math.sqrt(windows.var(axis=(2, 3)).mean()) or 1.0
-        noise = sigma / white / contrast
-        fit = spectral_fit(windows.mean(axis=1) / contrast, usable, kernel, noise / len(windows[0]))
-        if fit is None:
-            return self
+        """The same, with the encoding and the PSF's error as the picture's spectrum shows them.
 
-        srgb, detail, free = self.white is not None, min(fit.detail, 1.0), encoding in _AUTOMATIC
-        if encoding == "srgb" or (free and _may_be_srgb(source, survey)):
-            light = srgb_to_light(windows).mean(axis=1)
-            decoded = spectral_fit(light / contrast, usable, kernel, 0.0) or fit
-            if free and max(fit.evidence, decoded.evidence) > _MIN_EVIDENCE:
-                ratio, margin = _SRGB_IF_LIKELY if srgb else _SRGB_OTHERWISE
-                srgb = decoded.evidence > ratio * fit.evidence + margin
-            fit = decoded if srgb else fit
-        # The geometric mean of the detail and the contrast is steadier than the first, and unlike
-        # the second it is small for a smooth picture.
-        harm = _ERROR_GAIN * fit.error * math.sqrt(detail)
+        `mend` deals with the outliers in a window. `sparse` is for bright objects on a dark ground,
+        whose rings would call for negative light under any PSF.
+        """
+        if len(source.size) > 2 or psf[0].size == 1:
+            return self
+        size = _window_size(source.size, psf.shape[1:])
+        found = list(map(mend, informative_windows(source, size, _WINDOWS, self.saturation)))
+        white, kernel = _white(source, survey), psf.mean(axis=0)
+        windows = np.stack([window.pixels for window in found]) / white
+        usable = np.stack([window.usable for window in found])
+        contrast = math.sqrt(windows.var(axis=(2, 3)).mean())
+        if min(size) < _MIN_TRIAL_SIDE or contrast == 0:
+            return self
+        noise, harm = sigma / white / contrast, 0.0
+        srgb, free = self.white is not None, encoding in _AUTOMATIC
+
+        fit = spectral_fit(windows.mean(axis=1) / contrast, usable, kernel, noise / len(windows[0]))
+        if fit is not None:
+            detail = min(fit.detail, 1.0)
+            if encoding == "srgb" or (free and _may_be_srgb(source, survey)):
+                light = srgb_to_light(windows).mean(axis=1)
+                decoded = spectral_fit(light / contrast, usable, kernel, 0.0) or fit
+                if free and max(fit.evidence, decoded.evidence) > _MIN_EVIDENCE:
+                    ratio, margin = _SRGB_IF_LIKELY if srgb else _SRGB_OTHERWISE
+                    srgb = decoded.evidence > ratio * fit.evidence + margin
+                fit = decoded if srgb else fit
+            # The geometric mean of the detail and the contrast is steadier than the first, and
+            # unlike the second it is small for a smooth picture.
+            harm = _ERROR_GAIN * fit.error * math.sqrt(detail)
 
         channel = len(windows[0]) // 2
         window, kernel = windows[0, channel], psf[channel % len(psf)]
         attempt = partial(try_psf, window, usable[0], weight=max(_TRIAL_WEIGHT, noise / 2))
         trial = attempt(kernel, srgb=srgb)
-        if srgb and free and trial.negative_light > _NEGATIVE_LIGHT:
+        if srgb and free:
+            # A smooth PSF has no valleys to go by, and a wrong curve shows only in the result.
             linear = attempt(kernel, srgb=False)
-            if linear.negative_light < trial.negative_light / 2:
+            if trial.objective > _SRGB_VETO[self.white is not None] * linear.objective:
                 trial, srgb = linear, False
-        negative = trial.negative_light if window.min() >= 0 else 0.0
+        negative = trial.negative_light if fit and window.min() >= 0 and not sparse else 0.0
         if negative > _NEGATIVE_LIGHT:
             harm = max(harm, negative)
         turned = kernel[::-1, ::-1]
-        is_turned = np.abs(kernel - turned).sum() > 0.5 and (
-            attempt(turned, srgb=srgb).objective < _TURNED * trial.objective
+        is_turned = (
+            fit
+            and np.abs(kernel - turned).sum() > 0.5
+            and (attempt(turned, srgb=srgb).objective < _TURNED * trial.objective)
         )
         return replace(
             self,
             white=white if srgb else None,
-            psf_error=fit.error,
+            psf_error=fit and fit.error,
             model_error=max(harm * white * contrast, self.model_error),
-            unblurred=fit.error >= _UNBLURRED and fit.evidence < _MIN_EVIDENCE,
+            unblurred=bool(fit and fit.error >= _UNBLURRED and fit.evidence < _MIN_EVIDENCE),
             negative_light=negative,
             turned=bool(is_turned),
         )
@@ -211,9 +232,7 @@ def _saturation(source: Source, survey: Survey, white: float, compressed: bool) 
     return top if top == white or count > 3 * expected else None
 
 
-def _window_size(size: tuple[int, ...], psf: tuple[int, ...]) -> tuple[int, ...] | None:
-    """Windows long enough to resolve the valleys of the PSF's spectrum, if the picture has any."""
-    wanted = max(_WINDOW_SIDE, 4 * max(psf))
-    sides = tuple(32 * min(n // 32, math.ceil(wanted / 32)) for n in size)
-    fits = all(side >= max(_MIN_WINDOW_SIDE, 3 * k) for side, k in zip(sides, psf, strict=True))
-    return sides if fits and len(size) == 2 and max(psf) > 1 else None
+def _window_size(size: tuple[int, ...], psf: tuple[int, ...]) -> tuple[int, ...]:
+    """Windows long enough to resolve the valleys of the PSF's spectrum, if the picture is."""
+    wanted = math.ceil(max(_WINDOW_SIDE, 4 * max(psf)) / 32)
+    return tuple(32 * min(n // 32, wanted) or n for n in size)

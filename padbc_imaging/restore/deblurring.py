@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,17 @@ from ..forward import SRGB, Encoding, ForwardModel
 from ..models.builder import Bounds
 from ..models.reweighting import WRAP_PADDING
 from ..models.scene import Scene
+from ..noise import Noise, impulse_mask
 from .background import DarkGround
 from .camera import Camera
 from .defects import HotPixels
 from .fill import fill
 from .options import Options
+from .regions import Window
 from .source import Source
 from .survey import Survey, Units
 
+_MIN_HOT_SIGMA = 0.02  # of the contrast, so that a hot pixel is also a visible one
 _JPEG_CHROMA = 9.0  # the variance of JPEG's error in the chromas, over that in the luma
 
 
@@ -47,23 +51,25 @@ class Deblurring:
         psf: np.ndarray,
         units: Units,
         forward: ForwardModel,
+        noise: Noise | None,
     ) -> tuple["Deblurring", ForwardModel]:
         """Inspect the picture, unless the options state the objective, and adapt the model."""
         likelihood, scale = forward.likelihood, float(units.scale[0])
         encoding = options.encoding
         if encoding != "srgb" and not (likelihood.quadratic or likelihood.robust):
             encoding = "linear"  # counts of photons
-        if options.weight is not None or survey.extremes is None:
+        if options.weight is not None or options.unregularised or survey.extremes is None:
             camera = Camera.stated(source, survey, encoding)
             return cls(camera=camera), _adapted(forward, camera, units, source.rgb)
 
-        camera = Camera.inspected(source, survey, encoding)
-        hot = HotPixels.under(psf, math.hypot(forward.sigma, camera.model_error / scale))
-        sample = _filled_sample(survey, units)
+        camera = Camera.inspected(source, survey, encoding, noise)
+        sigma = math.hypot(forward.sigma, camera.model_error / scale)
+        hot = HotPixels.under(psf, max(sigma, _MIN_HOT_SIGMA))
+        ground = DarkGround.of(hot.removed(_filled_sample(survey, units))[0], psf)
         if not likelihood.robust:  # or outliers would hide the blur's mark in the spectrum
-            sample, _ = hot.removed(sample)
-            noise = replace(hot, noise=hot.noise * scale)
-            camera = camera.under(psf, source, survey, encoding, forward.sigma * scale, noise)
+            mend = partial(_mended, replace(hot, noise=hot.noise * scale), noise)
+            arguments = source, survey, encoding, forward.sigma * scale, mend
+            camera = camera.under(psf, *arguments, sparse=ground is not None)
         if options.sigma is not None:
             camera = replace(camera, model_error=0.0)
         weighted = bool(forward.profile.curves) and likelihood.quadratic
@@ -76,7 +82,7 @@ class Deblurring:
         return cls(
             camera=camera,
             hot_pixels=None if likelihood.robust else hot,
-            ground=DarkGround.of(sample, psf) if free else None,
+            ground=ground if free else None,
             black=black if free and is_light and survey.extremes[0] >= 0 else None,
         ), forward
 
@@ -122,6 +128,13 @@ class Deblurring:
             "psf_error": camera.psf_error,
             "model_error": camera.model_error,
         }
+
+
+def _mended(hot: HotPixels, noise: Noise | None, window: Window) -> Window:
+    usable = window.usable
+    if noise is not None and noise.impulses:
+        usable = usable & ~impulse_mask(window.pixels, noise.extremes).any(axis=0)
+    return Window(window.region, hot.removed(window.pixels)[0], usable)
 
 
 def _filled_sample(survey: Survey, units: Units) -> np.ndarray:

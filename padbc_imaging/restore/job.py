@@ -50,7 +50,7 @@ def _restore(
     if not lazy and source.mask is None and _is_constant(source.pixels):
         return _unchanged(source, options, "the image is constant")
     given, margins = source, None
-    if psf is not None and options.weight is None and not lazy:
+    if psf is not None and options.weight is None and not options.unregularised and not lazy:
         source, margins = _without_margins(source)
     plan = make_plan(source, options, psf, inpainting and options.keeps_known_pixels)
     camera = plan.deblurring.camera
@@ -72,7 +72,9 @@ def _restore(
 
 def _without_margins(source: Source) -> tuple[Source, np.ndarray | None]:
     """The source with any blank margins masked, and those of their pixels that are to stay."""
-    margins = blank_margins(source.pixels, is_compressed(Survey(source)))
+    pixels = source.pixels if source.mask is None else np.where(source.mask, np.nan, source.pixels)
+    with np.errstate(all="ignore"):  # NaN and infinite pixels just fail every comparison
+        margins = blank_margins(pixels, is_compressed(Survey(source)))
     if margins is None:
         return source, None
     warn(f"a blank margin, {margins.mean():.0%} of the picture, was left as it is")

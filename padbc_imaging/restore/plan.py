@@ -115,7 +115,7 @@ class Plan:
         )
         deblurring = Deblurring()
         if psf is not None:
-            deblurring, forward = Deblurring.of(source, survey, options, psf, units, forward)
+            deblurring, forward = Deblurring.of(source, survey, options, psf, units, forward, noise)
         if bounds is not None:
             bounds = _as_light(bounds, forward)
         scene = Scene(
@@ -174,7 +174,7 @@ class Plan:
             )
         outliers = None
         if self.deblurring.hot_pixels is not None:
-            data, outliers = self.deblurring.hot_pixels.removed(data)
+            data, outliers = self.deblurring.hot_pixels.removed(data, known)
         if outliers is not None:
             known = ~outliers if known is None else known & ~outliers
         scene = replace(self.scene, data=data)

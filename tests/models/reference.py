@@ -55,12 +55,12 @@ def huber_tv(grid, delta):
     return cp.sum(cp.huber(lengths(grid.gradient(grid.u)), delta)) / (2 * delta)
 
 
-def tgv(grid, ratio):
+def tgv(grid, ratio, weights=1.0):
     field = [grid.variable() for _ in grid.partials]
     jacobian, axes = [grid.gradient(p) for p in field], range(len(field))
     strain = [(jacobian[a][b] + jacobian[b][a]) / 2 for a in axes for b in axes]
     excess = [slope - p for slope, p in zip(grid.gradient(grid.u), field, strict=True)]
-    return cp.sum(lengths(excess)) + ratio * cp.sum(lengths(strain))
+    return cp.sum(cp.multiply(weights, lengths(excess) + ratio * lengths(strain)))
 
 
 def sparsity(frame, thresholds, x):

@@ -35,6 +35,8 @@ OTHERS = {
     "small-colour-cosines": (COLOUR[:, :5], {}),
     "volume-cosines": (VOLUME, {"spacing": SPACING}),
     "blurred-cosines": (GREY, {"psf": PSF}),
+    "srgb": (COLOUR, {"psf": PSF, "encoding": "srgb"}),
+    "clipped": (np.minimum(GREY, 0.7) / 0.7, {"model": "huber-tv", "psf": PSF}),
     "wavelets": (GREY, {"model": WaveletTV(adaptive=False, frame="db2")}),
 }
 TEXTURE = CartoonTexture(frame="db2", levels=1)
