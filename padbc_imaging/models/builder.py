@@ -12,8 +12,8 @@ from ..operators import Identity
 from ..solvers import PADBC, Solver, Step
 from ..solvers.problem import Start
 from ..solvers.splitting import SplitProblem, Term
+from . import rules
 from .prior import Regulariser
-from .rules import bounds_penalty, data_penalty
 from .scene import Scene
 
 _ITERATION_OFFSET = 6  # a good starting point counts as this many iterations
@@ -36,18 +36,18 @@ class ImagingProblem(SplitProblem):
     """The data term plus the prior, within bounds. It adds fused steps, and its own stop rule."""
 
     def __init__(
-        self, scene: Scene, regulariser: Regulariser, bounds: Bounds | None = None
+        self, scene: Scene, regulariser: Regulariser, bounds: Bounds | None = None, data_penalty: float | None = None
     ) -> None:
         floor = bounds is not None and bounds.automatic
         self._settles = floor or not scene.forward.uniform
         self.scene, self.bounds, forward = scene, bounds, scene.forward
         self._previous_rows: np.ndarray | None = None
         prior_penalty = regulariser.terms[0].penalty
-        penalty = data_penalty(forward, prior_penalty)
+        penalty = data_penalty or rules.data_penalty(forward, prior_penalty)
         function, terms = forward.data_terms(scene.data, penalty)
         terms += regulariser.terms
         if bounds is not None:
-            beta = bounds_penalty(forward, penalty, prior_penalty) * (
+            beta = rules.bounds_penalty(forward, penalty, prior_penalty) * (
                 _FLOOR_PENALTY if floor else 1
             )
             terms.append(Term(Box(bounds.lower, bounds.upper), {"u": Identity(scene.shape)}, beta))

@@ -127,16 +127,7 @@ def restore_picture(
             if keywords.get("bounds") is None and _is_intensity_stack(part):
                 keywords["bounds"] = (0.0, None)
         outcome = _TASKS[task](part.image, callback=callback and report, **keywords)
-        was_clipped = (
-            outcome.parameters.get("saturation") == part.full_scale
-            or outcome.parameters.get("encoding") == "srgb"
-        )
-        if (
-            task == "deblur"
-            and dtype is None
-            and not was_clipped
-            and _overflows(part, outcome.image)
-        ):
+        if task == "deblur" and dtype is None and _overflows(part, outcome):
             warn(
                 f"the result passes {part.full_scale:.0f} and was clipped; to keep it all, "
                 "write a TIFF with --dtype float32"
@@ -184,11 +175,17 @@ def _is_intensity_stack(part: io.Part) -> bool:
     return image.dtype.kind == "u" or not (is_lazy(image) or (image < 0).any())
 
 
-def _overflows(part: io.Part, result: np.ndarray) -> bool:
-    """Whether deblurring has gathered over 1% of the light above what the file's depth holds."""
+def _overflows(part: io.Part, outcome: Restoration) -> bool:
+    """Whether deblurring has gathered over 1% of the light above what the file's depth holds.
+
+    A photograph's highlights are meant to end at white.
+    """
+    result, found = outcome.image, outcome.parameters
     if part.image.dtype.kind != "u" or is_lazy(result):
         return False
     top = part.full_scale
+    if found.get("encoding") == "srgb" or (top == 255 and found.get("saturation")):
+        return False
     return bool(np.sum(result[result > top] - top) > 0.01 * result.sum())
 
 

@@ -40,53 +40,74 @@ class SpectralFit:
     evidence: float
 
 
-def spectral_fit(
-    windows: np.ndarray, usable: np.ndarray, psf: np.ndarray, sigma: float
-) -> SpectralFit | None:
-    """Fit the `usable` pixels of (count, rows, columns), in noise of at least `sigma`.
+class Periodogram:
+    """The power spectrum of the gradient of some windows, against which PSFs are tried.
 
-    The sides are multiples of 32. None means that too few pixels are usable.
+    Parameters
+    ----------
+    windows, usable
+        (count, rows, columns), with sides that are multiples of 32.
+    length
+        About that of the PSFs.
+    sigma
+        A lower limit on the noise.
     """
-    from scipy import fft
 
-    shape, tapers = windows.shape[1:], _tapers(usable, max(psf.shape))
-    short = any(n < max(_MIN_SIDE, 3 * k) for n, k in zip(shape, psf.shape, strict=True))
-    if (energy := np.sum(tapers**2)) < _MIN_PIXELS or short:
-        return None
-    tapers /= np.sqrt(energy)
-    gradients = [np.diff(windows, axis=a, append=windows.take([-1], a)) for a in (1, 2)]
-    power = _squared(fft.fft2(tapers * np.array(gradients, np.float32))).sum(axis=(0, 1))
-    # The tapers spread the valleys in the data, so they must do so in the model.
-    spectra = _squared(fft.fft2(psf, shape)), _squared(fft.fft2(tapers)).sum(axis=0)
-    response = fft.fft2(fft.ifft2(spectra[0]) * fft.ifft2(spectra[1])).real
-    response = response.clip(0, 1).astype(np.float32)
-    rows, columns = (4 * np.sin(np.pi * np.arange(n, dtype=np.float32) / n) ** 2 for n in shape)
-    laplacian = rows[:, None] + columns
+    def __init__(self, windows: np.ndarray, usable: np.ndarray, length: int, sigma: float) -> None:
+        from scipy import fft
 
-    fine = laplacian > _BAND[1]
-    deepest = fine & (response <= np.quantile(response[fine], 0.15))
-    noise = max(np.mean(power[deepest] / laplacian[deepest]), np.float32(sigma) ** 2) * laplacian
-    noise += np.float32(1e-10) * power.mean() + np.float32(1e-18)
-    band = (laplacian > _BAND[0]) & ~fine
+        self._shape, self._sigma, tapers = windows.shape[1:], sigma, _tapers(usable, length)
+        self._energy = float(np.sum(tapers**2))
+        tapers /= np.float32(self._energy**0.5 or 1.0)
+        gradients = [np.diff(windows, axis=a, append=windows.take([-1], a)) for a in (1, 2)]
+        self._power = _squared(fft.fft2(tapers * np.array(gradients, np.float32))).sum(axis=(0, 1))
+        self._lag_window = fft.ifft2(_squared(fft.fft2(tapers)).sum(axis=0))
+        waves = (np.sin(np.pi * np.arange(n, dtype=np.float32) / n) for n in self._shape)
+        self._laplacian = np.add.outer(*(4 * wave**2 for wave in waves))
+        self._band = (self._laplacian > _BAND[0]) & (self._laplacian <= _BAND[1])
 
-    def fit(gain: np.ndarray) -> tuple[float, np.ndarray]:
+    def fit(self, psf: np.ndarray, errors: tuple[float, ...] = _ERRORS) -> SpectralFit | None:
+        """Find the best of these values of ε; None if the windows are too small to tell."""
+        from scipy import fft
+
+        short = any(n < max(_MIN_SIDE, 3 * k) for n, k in zip(self._shape, psf.shape, strict=True))
+        if short or self._energy < _MIN_PIXELS:
+            return None
+        # The tapers spread the valleys in the data, so they must do so in the model.
+        autocorrelation = fft.ifft2(_squared(fft.fft2(psf.astype(np.float32), self._shape)))
+        response = fft.fft2(autocorrelation * self._lag_window).real.clip(0, 1)
+        noise = self._noise(response)
+        fits = [self._score(response + (e**2 + 1e-6) * (1 - response), noise) for e in errors]
+        least = min(score for score, _ in fits)
+        best = next(k for k, (score, _) in enumerate(fits) if score <= least + _TIE)
+        lost = self._band * (1 - response) * fits[best][1] / (self._laplacian + _SHADING)
+        without_valleys, _ = self._score(_smooth_ratio(response, np.ones_like(response)), noise)
+        return SpectralFit(errors[best], float(np.sqrt(lost.mean())), without_valleys - least)
+
+    def _noise(self, response: np.ndarray) -> np.ndarray:
+        """N, from the finest frequencies that the PSF passes least."""
+        fine = self._laplacian > _BAND[1]
+        deepest = fine & (response <= np.quantile(response[fine][::7], 0.15))
+        variance = max(float(np.mean(self._power[deepest] / self._laplacian[deepest])), self._sigma**2)
+        return variance * self._laplacian + (1e-10 * float(self._power.mean()) + 1e-18)
+
+    def _score(self, gain: np.ndarray, noise: np.ndarray) -> tuple[float, np.ndarray]:
         """The negative log-likelihood and S, by Fisher scoring of log S."""
-        sharp = _smooth_ratio(power, gain)
+        power, sharp = self._power, _smooth_ratio(self._power, gain)
         for _ in range(_SCORING_STEPS):
             signal = gain * sharp
             variance = signal + noise
             share = signal / variance
-            step = _smooth_ratio(share * (power / variance - 1), share * share)
-            sharp *= np.clip(1 + step, 0.1, 4)
-        variance = (gain * sharp + noise)[band]
-        return float(np.mean(np.log(variance) + power[band] / variance)), sharp
+            sharp *= np.clip(1 + _smooth_ratio(share * (power / variance - 1), share**2), 0.1, 4)
+        variance = (gain * sharp + noise)[self._band]
+        return float(np.mean(np.log(variance) + power[self._band] / variance)), sharp
 
-    fits = [fit(response + (error**2 + 1e-6) * (1 - response)) for error in _ERRORS]
-    least = min(score for score, _ in fits)
-    best = next(k for k, (score, _) in enumerate(fits) if score <= least + _TIE)
-    detail = np.sqrt(np.mean(band * (1 - response) * fits[best][1] / (laplacian + _SHADING)))
-    without_valleys, _ = fit(_smooth_ratio(response, np.ones_like(response)))
-    return SpectralFit(_ERRORS[best], float(detail), without_valleys - least)
+
+def spectral_fit(
+    windows: np.ndarray, usable: np.ndarray, psf: np.ndarray, sigma: float
+) -> SpectralFit | None:
+    """Fit one PSF to some windows; see `Periodogram`."""
+    return Periodogram(windows, usable, max(psf.shape), sigma).fit(psf)
 
 
 def _tapers(usable: np.ndarray, length: int) -> np.ndarray:

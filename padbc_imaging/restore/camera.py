@@ -25,7 +25,7 @@ _WINDOWS, _WINDOW_SIDE, _MIN_TRIAL_SIDE = 4, 256, 32
 _SRGB_IF_LIKELY, _SRGB_OTHERWISE = (0.8, 0.0), (0.95, 0.008)
 _MIN_EVIDENCE = 0.005  # under this, the picture shows no mark of the blur at all
 _JPEG_LUMA = (0.299, 0.587, 0.114)
-_JPEG_ERROR = 1.7 / 255  # of white: what compression at usual qualities does to a blurred picture
+_JPEG_ERROR = 2.3 / 255  # of white: what compression at usual qualities does to a blurred picture
 _JPEG_SCATTER = 9 / 255  # of white: how far below it compression moves clipped pixels
 _ERROR_GAIN = 0.7  # from the unexplained part of the data to white noise that does as much harm
 _POOR_FIT, _UNBLURRED = 0.3, 0.45  # errors of the PSF
@@ -72,14 +72,14 @@ class Camera:
     @classmethod
     def stated(cls, source: Source, survey: Survey, encoding: str) -> "Camera":
         """Only what the user has said."""
-        return cls(white=_white(source, survey) if encoding == "srgb" else None)
+        return cls(white=white_of(source, survey) if encoding == "srgb" else None)
 
     @classmethod
     def inspected(
         cls, source: Source, survey: Survey, encoding: str, noise: Noise | None
     ) -> "Camera":
         """All that can be told without the PSF."""
-        white, compressed = _white(source, survey), is_compressed(survey)
+        white, compressed = white_of(source, survey), is_compressed(survey)
         likely = encoding == "prefer-srgb" or (encoding == "auto" and compressed)
         saturation = _saturation(source, survey, white, compressed)
         # Salt is not clipping, and in a picture without noise a flat top is just a flat object.
@@ -117,7 +117,7 @@ class Camera:
             return self
         size = _window_size(source.size, psf.shape[1:])
         found = list(map(mend, informative_windows(source, size, _WINDOWS, self.saturation)))
-        white, kernel = _white(source, survey), psf.mean(axis=0)
+        white, kernel = white_of(source, survey), psf.mean(axis=0)
         windows = np.stack([window.pixels for window in found]) / white
         usable = np.stack([window.usable for window in found])
         contrast = math.sqrt(windows.var(axis=(2, 3)).mean())
@@ -147,7 +147,9 @@ class Camera:
         if srgb and free:
             # A smooth PSF has no valleys to go by, and a wrong curve shows only in the result.
             linear = attempt(kernel, srgb=False)
-            if trial.objective > _SRGB_VETO[self.white is not None] * linear.objective:
+            worse = trial.objective > _SRGB_VETO[self.white is not None] * linear.objective
+            crushed = trial.negative_light > 2 * max(linear.negative_light, _NEGATIVE_LIGHT)
+            if worse or (crushed and not sparse):
                 trial, srgb = linear, False
         negative = trial.negative_light if fit and window.min() >= 0 and not sparse else 0.0
         if negative > _NEGATIVE_LIGHT:
@@ -161,7 +163,7 @@ class Camera:
         return replace(
             self,
             white=white if srgb else None,
-            psf_error=fit and fit.error,
+            psf_error=None if fit is None else fit.error,
             model_error=max(harm * white * contrast, self.model_error),
             unblurred=bool(fit and fit.error >= _UNBLURRED and fit.evidence < _MIN_EVIDENCE),
             negative_light=negative,
@@ -192,7 +194,8 @@ class Camera:
         return None
 
 
-def _white(source: Source, survey: Survey) -> float:
+def white_of(source: Source, survey: Survey) -> float:
+    """The value of full scale."""
     return full_scale(source.pixels.dtype, *survey.extremes or (0.0, 1.0))
 
 

@@ -134,7 +134,7 @@ def _mended(hot: HotPixels, noise: Noise | None, window: Window) -> Window:
     usable = window.usable
     if noise is not None and noise.impulses:
         usable = usable & ~impulse_mask(window.pixels, noise.extremes).any(axis=0)
-    return Window(window.region, hot.removed(window.pixels)[0], usable)
+    return window._replace(pixels=hot.removed(window.pixels)[0], usable=usable)
 
 
 def _filled_sample(survey: Survey, units: Units) -> np.ndarray:

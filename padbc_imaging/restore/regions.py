@@ -12,10 +12,11 @@ _STRIDE = 4  # of the pixels that a candidate is judged by
 
 
 class Window(NamedTuple):
-    """A region's pixels as floats with any holes filled, and those not missing or clipped."""
+    """A region's pixels as floats with any holes filled; `usable` is `known` and not clipped."""
 
     region: Region
     pixels: np.ndarray
+    known: np.ndarray
     usable: np.ndarray
 
 
@@ -45,7 +46,7 @@ def informative_windows(
         if len(chosen) < count and all(_overlap(regions[index], r) < 0.5 for r in chosen):
             chosen.append(regions[index])
     return [
-        Window(region, p if missing is None else fill(p, ~missing), _usable(p, missing, saturation))
+        Window(region, p if missing is None else fill(p, ~missing), *(_usable(p, missing, level) for level in (None, saturation)))
         for region, (p, missing) in zip(chosen, _read(source, chosen), strict=True)
     ]
 

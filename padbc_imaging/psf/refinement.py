@@ -1,0 +1,63 @@
+"""Refining a kernel by variational Bayes (Levin, Weiss, Durand and Freeman, 2011).
+
+The search sees only strong edges, and so blurs the kernel by their own width. Here every gradient
+counts, each under a Gaussian prior with a variance of its own (Wipf and Zhang, 2014). With those
+variances fixed, the gradients are the minimiser of a quadratic problem, and their uncertainty is
+the ridge in the kernel's step.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..forward import ForwardModel
+from ..forward.blurs import UnknownBoundary
+from ..functions import SquaredError
+from ..fused import warm_start
+from ..models import Regulariser, Scene, Term
+from ..models.builder import ImagingProblem
+from ..noise import NoiseProfile
+from ..operators import Identity
+from ..solvers.driver import run
+from . import support
+from .kernel_step import fit_kernel
+from .search import Plane,K
+
+_ROUNDS = 12
+_STEPS = 5
+_DATA_PENALTY, _PRIOR_PENALTY = 0.3, 0.1
+_CUT = 0.01
+_MARGIN = 3
+
+
+def refine(
+    plane: Plane, kernel: np.ndarray, sigma: float, size: int, advance: Callable[[float], object]
+) -> np.ndarray:
+    """Improve a kernel, up to a side of `size`, given the noise of the plane's differences."""
+    kernel, (observed, valid) = support.centred(kernel, _MARGIN, size), plane.gradients()
+    forward = ForwardModel(
+        shape=observed.shape,
+        spacing=(1.0, 1.0),
+        blur=UnknownBoundary(kernel[None]),
+        sigma=sigma,
+        profile=NoiseProfile.white(2),
+        known=valid,
+    )
+    scene = Scene(data=observed, forward=forward, rgb=False, mean_gradient=1.0, scale=1.0)
+    gradients, start = forward.grid.pad(observed, "constant"), None
+    uncertainty = np.mean(observed**2)
+    for count, variance in enumerate(np.geomspace(1.5 * sigma, sigma, K.get('n',_ROUNDS)).astype("f4") ** 2):
+        scene = scene.with_forward(blur=UnknownBoundary(kernel[None]))
+        for _ in range(1 if count else 3):
+            weights = variance / (np.mean(gradients**2, axis=0) + uncertainty + 1e-4 * variance)
+            uncertainty = variance / (float(np.sum(kernel**2)) + weights)
+            prior = Term(SquaredError(0.0, weights), {"u": Identity(scene.shape)}, _PRIOR_PENALTY)
+            problem = ImagingProblem(scene, Regulariser([prior], gradients), None, _DATA_PENALTY)
+            step = run(problem, start=start, tol=0, max_iter=_STEPS).step
+            gradients, start = step.x[0], warm_start(step)
+        residual = forward.grid.pad(scene.forward.residual(observed, gradients), "constant")
+        ridge = float(np.sum(uncertainty[forward.grid.window[1:]] * valid))
+        fitted = fit_kernel(gradients, residual, kernel, ridge)
+        kernel = support.pruned(np.maximum(kernel+K.get('rel',1)*(fitted-kernel),0), K.get('cut',_CUT))
+        advance(1 / _ROUNDS)
+    return support.centred(kernel)
