@@ -41,6 +41,7 @@ bench: $(VENV)/.bench $(VENV)/.large
 quality: $(VENV)/.base
 	$(if $(DATA),,$(error give the folder of test images: make quality DATA=path))
 	$(BIN)/python -m apps.benchmarks.quality $(DATA)
+	$(BIN)/python -m apps.benchmarks.camera $(DATA)
 
 clean:
 	rm -rf $(VENV) demo

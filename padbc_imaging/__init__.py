@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         degrade,
         denoise,
         estimate_noise,
+        estimate_psf,
         inpaint,
     )
     from .solvers import ADM, PADBC, Block, ConvergenceWarning, Problem, Solution, StopReason, solve
@@ -38,6 +39,7 @@ __all__ = [
     "degrade",
     "denoise",
     "estimate_noise",
+    "estimate_psf",
     "functions",
     "inpaint",
     "io",

@@ -1,5 +1,6 @@
 """Timing, scoring and printing for the benchmarks."""
 
+import itertools
 import os
 import platform
 import time
@@ -7,8 +8,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 from scipy.signal import fftconvolve
 from skimage import data
+from skimage.registration import phase_cross_correlation
 
 import padbc_imaging as pi
 
@@ -57,6 +60,23 @@ def rms(a: np.ndarray, b: np.ndarray) -> float:
 def psnr(image: np.ndarray, truth: np.ndarray) -> float:
     """PSNR for images in 0..1, with the result clipped."""
     return -20 * float(np.log10(rms(np.clip(image, 0, 1), truth)))
+
+
+def registered(image: np.ndarray, sharp: np.ndarray) -> float:
+    """PSNR at the best bilinear shift, to 1/8 pixel, without a 15-pixel border."""
+    inner = np.s_[15:-15, 15:-15]
+
+    def at(eighths: tuple[int, ...]) -> float:
+        shift = (*np.divide(eighths, 8), 0)[: image.ndim]
+        return psnr(ndimage.shift(image, shift, order=1)[inner], sharp[inner])
+
+    greys = (np.atleast_3d(a[inner]).mean(axis=-1) for a in (sharp, image))
+    start = phase_cross_correlation(*greys, upsample_factor=8, normalization=None)
+    here, best = None, tuple(np.rint(8 * start[0]).astype(int))
+    while best != here:
+        here = best
+        best = max(itertools.product(*(range(n - 1, n + 2) for n in here)), key=at)
+    return at(best)
 
 
 def load(folder: Path, pattern: str) -> list[np.ndarray]:

@@ -12,11 +12,10 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 from skimage import data, restoration
-from skimage.registration import phase_cross_correlation
 
 import padbc_imaging as pi
 
-from .common import Row, blurred, load, noisy, psnr, show
+from .common import Row, blurred, load, noisy, psnr, registered, show
 
 Pairs = Sequence[tuple[np.ndarray, np.ndarray]]
 
@@ -149,23 +148,6 @@ def weights(folder: Path) -> Iterator[Row]:
         yield f"{name}, {model}: loss at noise 0.002, 0.01, 0.05", ", ".join(losses)
 
 
-def _registered(image: np.ndarray, sharp: np.ndarray) -> float:
-    """PSNR at the best bilinear shift, to 1/8 pixel, without a 15-pixel border."""
-    inner = np.s_[15:-15, 15:-15]
-
-    def at(eighths: tuple[int, ...]) -> float:
-        return psnr(ndimage.shift(image, np.divide(eighths, 8), order=1)[inner], sharp[inner])
-
-    start = phase_cross_correlation(
-        sharp[inner], image[inner], upsample_factor=8, normalization=None
-    )
-    here, best = None, tuple(np.rint(8 * start[0]).astype(int))
-    while best != here:
-        here = best
-        best = max(itertools.product(*(range(n - 1, n + 2) for n in here)), key=at)
-    return at(best)
-
-
 def captures(folder: Path) -> Iterator[Row]:
     """Really shaken pictures, and a 3-D phantom, with no option but the PSF."""
     (sharp,) = load(folder, "motion_blur/sharp.png")
@@ -178,7 +160,7 @@ def captures(folder: Path) -> Iterator[Row]:
     }.items():
         yield (
             f"motion_blur, {name}",
-            f"{np.mean([_registered(restore(*c), sharp) for c in cases]):.2f}",
+            f"{np.mean([registered(restore(*c), sharp) for c in cases]):.2f}",
         )
 
     seen, psf, truth = (

@@ -1,6 +1,6 @@
 """Speed and memory, as ratios to peers in the same run. Leave the machine otherwise idle.
 
-python -m apps.benchmarks.speed [tv] [default] [deconvolution] [large] [process] [cluster]
+python -m apps.benchmarks.speed [TABLE ...]
 """
 
 import argparse
@@ -14,6 +14,7 @@ from skimage import restoration
 import padbc_imaging as pi
 from padbc_imaging.kernels import threads
 
+from .camera import photographed
 from .common import Row, blurred, fewest, machine, noisy, photograph, race, rms, show
 
 _ACCURACY = 1e-3
@@ -113,6 +114,41 @@ def default() -> Iterator[Row]:
         )
 
 
+def deblurring() -> Iterator[Row]:
+    """The default on a colour megapixel, beside 50 Richardson–Lucy steps on each channel."""
+    psf = pi.psf.motion(15, 30)
+    image, _ = photographed(photograph(1008, 1012, colour=True), psf, 1.2, 88)
+    planes = np.moveaxis(image, -1, 0) / np.float32(255)
+    ours, theirs = race(
+        partial(pi.deblur, image, psf, channel_axis=-1),
+        lambda: [restoration.richardson_lucy(plane, psf, 50) for plane in planes],
+        rounds=2,
+    )
+    yield (
+        "deblurring a colour megapixel",
+        f"**{ours / theirs:.2f}×** the time of `richardson_lucy`: "
+        f"{ours:.1f} s against {theirs:.1f} s",
+    )
+
+
+def blind() -> Iterator[Row]:
+    """Finding a PSF, beside deblurring with it."""
+    psf = pi.psf.shake(21, 0)
+    small = blurred(photograph(), psf, 0.01)[0][100:355, 150:405]
+    big, _ = photographed(photograph(3000, 4000, colour=True), psf, 1.2, 88)
+    for name, image, axis, rounds in (("255×255", small, None, 3), ("12 megapixels", big, -1, 1)):
+        finding, using = race(
+            partial(pi.estimate_psf, image, channel_axis=axis),
+            partial(pi.deblur, image, psf, channel_axis=axis),
+            rounds=rounds,
+        )
+        yield (
+            f"finding the PSF, {name}",
+            f"**{finding / using:.2f}×** the time of deblurring: "
+            f"{finding:.2f} s against {using:.2f} s",
+        )
+
+
 def large() -> Iterator[Row]:
     """How the time grows with size, and what tiles change."""
     images = [noisy(photograph(*size), 0.1) for size in ((1264, 1900), (4000, 6000))]
@@ -142,8 +178,8 @@ def large() -> Iterator[Row]:
 
 def main() -> None:
     """Print the chosen tables, or all."""
-    tables = {"tv": tv, "default": default, "deconvolution": None, "large": large}
-    tables |= {"process": None, "cluster": None}
+    tables = {"tv": tv, "default": default, "deblurring": deblurring, "blind": blind}
+    tables |= {"deconvolution": None, "large": large, "process": None, "cluster": None}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=", ".join(tables))
     print(machine())

@@ -1,7 +1,7 @@
 """The commands. Each imports what does its work only once its options have been parsed."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -51,7 +51,7 @@ def padbc(
     \b
       padbc denoise photo.jpg
       padbc denoise scans/ -o clean/ --strength 1.5
-      padbc deblur shaken.png --psf motion:15,30 -o sharp.png
+      padbc deblur shaken.jpg
     """
 
 
@@ -70,7 +70,15 @@ def denoise(files: Files, model: Model, extras: Extras, scale: Scale, conduct: C
 @grouped
 def deblur(
     *,
-    psf: Annotated[str, PSF],
+    psf: Annotated[str, PSF] = "auto",
+    psf_size: Annotated[
+        int | None,
+        Option(min=3, metavar="N", help="The longest blur to look for, in pixels; 101 by default."),
+    ] = None,
+    save_psf: Annotated[
+        Path | None,
+        Option(metavar="PATH", help="Write the PSF here, such as psf.tif; in a batch, a folder."),
+    ] = None,
     encoding: Encoding = "auto",
     boundary: Boundary = "unknown",
     files: Files,
@@ -79,22 +87,14 @@ def deblur(
     scale: Scale,
     conduct: Conduct,
 ) -> None:
-    """Undo a known blur, and remove noise.
+    """Undo a blur, and remove noise.
 
+    With no --psf, the blur is found from the picture.
     Angles run anticlockwise from the horizontal, in the picture as it is displayed.
     """
+    blur: dict[str, Any] = {"boundary": boundary, "encoding": encoding, "psf_size": psf_size}
     with opened(conduct) as console:
-        _restore(
-            console,
-            "deblur",
-            files,
-            model,
-            extras,
-            scale,
-            psf,
-            boundary=boundary,
-            encoding=encoding,
-        )
+        _restore(console, "deblur", files, model, extras, scale, psf, save_psf, **blur)
 
 
 @app.command()
@@ -200,12 +200,15 @@ def _restore(
     extras: Extras,
     scale: Scale,
     psf: str | None = None,
-    **blur: str,
+    save_psf: Path | None = None,
+    **blur: Any,
 ) -> None:
     from .batch import Batch
     from .restoring import Restoring
     from .runner import run
 
     task = Restoring.of(name, files, model, extras, scale, psf, blur)
-    batch = Batch.of(files, _PARTICIPLES[name], model.mask, extras.reference, extras.figure)
+    batch = Batch.of(
+        files, _PARTICIPLES[name], model.mask, extras.reference, extras.figure, save_psf
+    )
     run(task, batch, console, scale.scheduler)

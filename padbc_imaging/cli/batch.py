@@ -21,6 +21,7 @@ class Job:
     mask: Path | None = None
     reference: Path | None = None
     figure: Path | None = None
+    psf: Path | None = None
 
     @property
     def in_place(self) -> bool:
@@ -48,14 +49,16 @@ class Batch:
         mask: Path | None = None,
         reference: Path | None = None,
         figure: Path | None = None,
+        psf: Path | None = None,
     ) -> "Batch":
         """Find the inputs and name the outputs; raise ValueError if two files would collide."""
         single = len(files.inputs) == 1 and not _is_folder(files.inputs[0])
         folder = _output_folder(files.output, single)
-        if figure and not single and figure.suffix and not figure.is_dir():
-            raise ValueError(f"--figure {figure} names one file; for a batch, give a folder.")
+        for flag, path in {"--figure": figure, "--save-psf": psf}.items():
+            if path and not single and path.suffix and not path.is_dir():
+                raise ValueError(f"{flag} {path} names one file; for a batch, give a folder.")
         jobs: dict[str, Job] = {}
-        for source, name in _inputs(files, verb, avoid=[folder, figure, mask, reference]):
+        for source, name in _inputs(files, verb, avoid=[folder, figure, psf, mask, reference]):
             written = _with_known_extension(name, source)
             if folder:
                 target = folder / written
@@ -64,7 +67,11 @@ class Batch:
             drawn = figure
             if figure and (not single or figure.is_dir()):
                 drawn = figure / written.with_name(f"{written.name}-{verb}-figure.png")
-            job = Job(source, target, _companion(mask, name), _companion(reference, name), drawn)
+            saved = psf
+            if psf and (not single or psf.is_dir()):
+                saved = psf / written.with_name(f"{written.name}-{verb}-psf.tif")
+            companions = _companion(mask, name), _companion(reference, name)
+            job = Job(source, target, *companions, drawn, saved)
             jobs.setdefault(identity(source), job)
         if not folder:  # a shell pattern also matches the results of an earlier run
             for job in [job for job in jobs.values() if not job.in_place]:
@@ -113,7 +120,7 @@ def _output_folder(output: str | None, single: bool) -> Path | None:
 def _inputs(files: Files, verb: str, avoid: list[Path | None]) -> Iterator[tuple[Path, Path]]:
     """Yield each input, and its name counted from the folder that it was found in."""
     avoided = {identity(path) for path in avoid if path}
-    result = re.compile(rf"-{verb}(-cartoon|-texture|-figure)?(\.ome)?$", re.IGNORECASE)
+    result = re.compile(rf"-{verb}(-cartoon|-texture|-figure|-psf)?(\.ome)?$", re.IGNORECASE)
 
     def walk(folder: Path) -> Iterator[Path]:
         try:
@@ -156,7 +163,7 @@ def _check_collisions(jobs: list[Job]) -> None:
     read = {identity(p) for job in jobs for p in (job.source, job.mask, job.reference) if p}
     writers: dict[str, Path] = {}
     for job in jobs:
-        for path in filter(None, (job.target, job.figure)):
+        for path in filter(None, (job.target, job.figure, job.psf)):
             key = identity(path)
             if key in read and not (path is job.target and job.in_place):
                 raise ValueError(f"{path} is both an input and an output; write somewhere else.")

@@ -36,7 +36,9 @@ class Comparing:
         Options(**blur, **model.keywords())
         solvers = [values.solver(text, model.scheme) for text in model.solver or ()]
         first = None if solvers else values.solver("padbc", model.scheme)
-        kernel = None if psf is None else load_psf(psf)
+        kernel = load_psf(psf)
+        if psf is not None and kernel is None:
+            raise ValueError("compare needs the PSF itself; get one from padbc deblur --save-psf.")
         return cls(model, solvers or None, first, kernel, blur, axes, overwrite)
 
     def batch(self, source: Path, output: Path | None, reference: Path | None) -> Batch:

@@ -54,6 +54,8 @@ class Degrading:
             raise ValueError(f"amount is a share of the pixels, from 0 to 1; got {amount}.")
         if not (psf or sigma or gain or amount or camera["exposure"] != 1):
             raise ValueError("there is nothing to add; give --sigma, --psf or --noise.")
+        if psf == "auto":
+            raise ValueError("degrade needs a PSF to blur with, such as shake:21.")
         seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
         return cls(files, load_psf(psf) if psf else None, sigma, gain, amount, seed, camera)
 

@@ -26,8 +26,8 @@ Encoding = Annotated[
 PSF = Option(
     "--psf",
     metavar="PSF",
-    help="The blur: gaussian:S (or one S for each axis), disk:R, box:N, motion:LENGTH,DEGREES, "
-    "shake:SIZE,SEED, or an image, .npy or CSV file.",
+    help="The blur: auto, gaussian:S (or one S for each axis), disk:R, box:N, "
+    "motion:LENGTH,DEGREES, shake:SIZE,SEED, or an image, .npy or CSV file.",
 )
 Axes = Annotated[
     str | None,

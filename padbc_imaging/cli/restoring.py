@@ -26,20 +26,23 @@ _BUDGET = 1 << 30  # bytes of pixels that are read whole, if --max-memory is not
 
 @dataclass
 class _Observer:
-    """Scores each part against its reference, and keeps the middle one for the figure."""
+    """Scores each part against its reference, and keeps the middle one's PSF and previews."""
 
     subject: Subject
     rounded: bool
     draws: bool
     scores: Scores = field(default_factory=Scores)
     previews: tuple[np.ndarray, np.ndarray] | None = None
+    psf: np.ndarray | None = None
     seen: int = 0
 
     def __call__(self, part: io.Part, outcome: Restoration) -> None:
         if references := self.subject.references:
             self.scores.add(part, outcome.image, references[part.label], self.rounded)
-        if self.draws and self.seen in (0, self.subject.picture.part_count // 2):
-            self.previews = part.preview(), part.preview(outcome.image)
+        if self.seen in (0, self.subject.picture.part_count // 2):
+            self.psf = outcome.psf
+            if self.draws:
+                self.previews = part.preview(), part.preview(outcome.image)
         self.seen += 1
 
 
@@ -70,10 +73,13 @@ class Restoring:
         saving.check_dtype(files)
         keywords = model.keywords() | blur
         keywords.update(solver=_solver(model), max_memory=scale.max_memory)
-        parts = tuple(part for part, _ in Options(**keywords).prior.parts)
+        options = Options(**{key: value for key, value in keywords.items() if key != "psf_size"})
+        parts = tuple(part for part, _ in options.prior.parts)
         if extras.components and not parts:
             raise ValueError("--components needs a model with parts: --model cartoon-texture.")
-        kernel = None if psf is None else load_psf(psf)
+        kernel = load_psf(psf)
+        if kernel is not None and blur.get("psf_size"):
+            raise ValueError("--psf-size limits the search for a PSF; leave it out with --psf.")
         components = parts if extras.components else ()
         whole = scale.max_memory or _BUDGET
         return cls(name, files, keywords, kernel, model.spacing, components, whole)
@@ -83,7 +89,7 @@ class Restoring:
         saving.check_picture(job, self.files)
         if job.figure:
             saving.check_figure(job.figure, self.files.overwrite)
-        for path in self._component_paths(job).values():
+        for path in filter(None, (*self._component_paths(job).values(), job.psf)):
             io.check_output(path, overwrite=self.files.overwrite)
 
     def needs_pixels(self, job: Job) -> bool:
@@ -122,11 +128,19 @@ class Restoring:
     def _save_extras(self, job: Job, result: RestoredPicture, observer: _Observer) -> None:
         for name, component in result.components.items():
             io.write(self._component_paths(job)[name], component, overwrite=self.files.overwrite)
+        psf = observer.psf
+        if job.psf and psf is not None:
+            saving.save_psf(job.psf, psf, self.files.overwrite)
         if job.figure and observer.previews:
             from ..plots import before_after
 
             labels, title = observer.scores.captions(), printable(job.source.name)
-            figure = before_after(*observer.previews, labels=labels, title=title)
+            figure = before_after(
+                *observer.previews,
+                labels=labels,
+                title=title,
+                psf=psf if psf is not None and psf.ndim == 2 else None,
+            )
             saving.save_figure(job.figure, figure, self.files.overwrite)
 
 
@@ -139,6 +153,19 @@ def _solver(model: Model) -> Any:
     if model.scheme and not isinstance(solver, PADBC):
         raise ValueError("--scheme is a setting of PADBC; leave it out with --solver adm.")
     return None if first.lower() == "padbc" and solver == PADBC() else solver
+
+
+def _psf_clause(parameters: dict[str, Any]) -> str | None:
+    """What a search for the PSF came to."""
+    if parameters.get("psf_found") != "blurred":
+        return {"sharp": "no blur found", "unsure": "no PSF found"}.get(
+            parameters.get("psf_found", "")
+        )
+    rows, columns = parameters["psf_size"]
+    shape = parameters["psf_description"] or "a PSF"
+    return (
+        f"found {shape}, {columns} x {rows} pixels, confidence {parameters['psf_confidence']:.0%}"
+    )
 
 
 def _describe(
@@ -160,5 +187,5 @@ def _describe(
         phrases.insert(0, f"{len(outcomes)} parts")
     encoding = {"srgb": "sRGB", "linear": "linear"}.get(worst.parameters.get("encoding", ""))
     found = worst.parameters.get("noise_found"), encoding and f"deblurred as {encoding}"
-    clauses = *found, ", ".join(phrases), *scores.phrases()
+    clauses = _psf_clause(worst.parameters), *found, ", ".join(phrases), *scores.phrases()
     return "; ".join(filter(None, clauses)), facts | scores.facts()

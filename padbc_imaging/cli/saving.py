@@ -4,6 +4,8 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .. import io
 from ..io.errors import Refusal, naming
 from ..io.placing import check_place, replacing
@@ -43,6 +45,15 @@ def save_picture(job: Job, files: Files, picture: io.Picture, progress: Progress
         overwrite=files.overwrite,
         progress=progress,
     )
+
+
+def save_psf(path: Path, psf: np.ndarray, overwrite: bool) -> None:
+    """Write a PSF that ``--psf`` can read: as floats where the format has them, else peak white."""
+    if path.suffix.lower() in (".tif", ".tiff", ".npy", ".pfm"):
+        pixels = psf.astype(np.float32)
+    else:
+        pixels = np.rint(psf.clip(0) * (65535 / psf.max())).astype(np.uint16)
+    io.write(path, pixels, overwrite=overwrite)
 
 
 def check_figure(path: Path, overwrite: bool) -> None:

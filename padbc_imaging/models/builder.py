@@ -36,7 +36,11 @@ class ImagingProblem(SplitProblem):
     """The data term plus the prior, within bounds. It adds fused steps, and its own stop rule."""
 
     def __init__(
-        self, scene: Scene, regulariser: Regulariser, bounds: Bounds | None = None, data_penalty: float | None = None
+        self,
+        scene: Scene,
+        regulariser: Regulariser,
+        bounds: Bounds | None = None,
+        data_penalty: float | None = None,
     ) -> None:
         floor = bounds is not None and bounds.automatic
         self._settles = floor or not scene.forward.uniform

@@ -1,5 +1,6 @@
 """One call from a picture to a restored picture, with the choices that need the file's context."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import io
+from ..io.orientation import to_displayed
 from ..notices import collected, warn
 from ..restore import Restoration, Status, deblur, denoise, inpaint
 from ..restore.source import is_lazy
 from ..solvers import StopReason
+from ..solvers.driver import asks_to_stop
 from ..solvers.settings import check_choice
 from .subject import PictureLike, Subject
 
@@ -27,7 +30,7 @@ class RestoredPicture:
     picture : io.Picture
         With the input's depth, alpha and metadata, ready for `io.write`.
     parts : tuple of Restoration
-        The outcome for each plane or volume, without its image.
+        The outcome for each plane or volume, without its image. Its `psf` lies as displayed.
     notices : tuple of str
         What the user should be told.
     components : dict of io.Picture
@@ -72,7 +75,7 @@ def restore_picture(
     task : {"denoise", "deblur", "inpaint"}
     psf : array_like, str or path, optional
         For "deblur": an array, a description such as ``"motion:15,30"``, or a file. It lies as
-        the picture is displayed, with any channels last.
+        the picture is displayed, with any channels last. By default it is found from each part.
     mask : io.Picture, path or ndarray, optional
         Bright or True on the pixels to fill. An array lies as ``picture.pixels`` does.
     spacing : sequence of float, optional
@@ -101,7 +104,7 @@ def restore_picture(
     ('uint8', True)
     """
     check_choice("task", task, tuple(_TASKS))
-    if (psf is None) == (task == "deblur"):
+    if psf is not None and task != "deblur":
         raise ValueError("a psf goes with the task 'deblur', and with no other.")
     read = picture if isinstance(picture, io.Picture) else io.read(picture)
     subject = Subject.of(read, psf, spacing, mask)
@@ -115,13 +118,13 @@ def restore_picture(
         nonlocal stopped
         if callback is not None and not stopped:
             answer = callback(replace(status, fraction=(len(outcomes) + status.fraction) / count))
-            stopped = answer is True or answer is np.True_
+            stopped = asks_to_stop(answer)
         return stopped
 
     def restore(part: io.Part) -> np.ndarray:
         keywords = subject.geometry(part) | options
         if task == "deblur":
-            keywords["psf"] = subject.psf_for(part)
+            keywords["psf"] = "auto" if subject.psf is None else subject.psf_for(part)
             if keywords.get("encoding", "auto") == "auto" and _is_photograph(subject.picture):
                 keywords["encoding"] = "prefer-srgb"
             if keywords.get("bounds") is None and _is_intensity_stack(part):
@@ -132,6 +135,8 @@ def restore_picture(
                 f"the result passes {part.full_scale:.0f} and was clipped; to keep it all, "
                 "write a TIFF with --dtype float32"
             )
+        if outcome.psf is not None:
+            outcome = _with_psf_as_displayed(outcome, part)
         if on_part is not None:
             on_part(part, outcome)
         kept = outcome.components if components else {}
@@ -155,6 +160,27 @@ def _component(picture: io.Picture, outcomes: list[Restoration], name: str) -> i
     """One of the model's parts in the picture's place; as floats, since a texture has signs."""
     remaining = iter(outcomes)
     return picture.map(lambda _: next(remaining).components[name], dtype="float32")
+
+
+def _with_psf_as_displayed(outcome: Restoration, part: io.Part) -> Restoration:
+    """Turn the PSF, and the size and the angle that are reported of it, as a viewer would."""
+    psf: Any = outcome.psf
+    has_channels = psf.ndim == part.image.ndim and part.channel_axis is not None
+    y, found = psf.ndim - 2 - has_channels, dict(outcome.parameters)
+    if part._orientation != 1:  # an even side would move its centre
+        ends = [(0, int(axis in (y, y + 1) and n % 2 == 0)) for axis, n in enumerate(psf.shape)]
+        psf = to_displayed(np.pad(psf, ends), part._orientation, y)
+    if "psf_size" in found and part._orientation > 4:
+        found["psf_size"] = found["psf_size"][::-1]
+    name, _, numbers = (found.get("psf_description") or "").partition(":")
+    if name == "motion":
+        length, degrees = map(float, numbers.split(","))
+        rows, columns = np.indices((2, 2))
+        ramp = columns * math.cos(math.radians(degrees)) - rows * math.sin(math.radians(degrees))
+        (corner, right), (below, _) = to_displayed(ramp, part._orientation, 0)
+        degrees = math.degrees(math.atan2(corner - below, right - corner)) % 180
+        found["psf_description"] = f"motion:{length:.1f},{degrees:.1f}"
+    return replace(outcome, psf=psf, parameters=found)
 
 
 def _is_photograph(picture: io.Picture) -> bool:

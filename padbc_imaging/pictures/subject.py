@@ -20,8 +20,13 @@ Psf = str | np.ndarray
 PictureLike = io.Picture | str | os.PathLike[str]
 
 
-def load_psf(given: Any) -> Psf:
-    """Read a PSF's file, or check its description, which is made anew for planes and volumes."""
+def load_psf(given: Any) -> Psf | None:
+    """Read a PSF's file, or check its description, which is made anew for planes and volumes.
+
+    None and "auto" give None.
+    """
+    if given is None or (isinstance(given, str) and given == "auto"):
+        return None
     if isinstance(given, os.PathLike):
         return io.read_psf(given)
     if not isinstance(given, str):
@@ -53,7 +58,7 @@ class Subject:
         reference: PictureLike | np.ndarray | None = None,
     ) -> "Subject":
         """Bring the arguments together; raise ValueError if they do not fit one another."""
-        psf = None if psf is None else load_psf(psf)
+        psf = load_psf(psf)
         sides = None if spacing is None else tuple(spacing)
         if (psf is not None and _is_3d(psf, picture)) or len(sides or ()) == 3:
             picture = picture.as_volume()

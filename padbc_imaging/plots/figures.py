@@ -24,6 +24,7 @@ def before_after(
     labels: Sequence[str] = ("before", "after"),
     title: str | None = None,
     crop: Crop | None = None,
+    psf: ArrayLike | None = None,
 ) -> Figure:
     """Draw two pictures side by side, on one scale of brightness, each above a zoomed crop.
 
@@ -39,6 +40,8 @@ def before_after(
     crop : (slice, slice), optional
         The rows and columns to zoom in on, such as ``np.s_[40:100, 60:120]``. By default, where
         the edges are.
+    psf : array_like, optional
+        A 2-D kernel, to show in a corner of the first picture.
 
     Examples
     --------
@@ -49,7 +52,21 @@ def before_after(
     if np.shape(before) != np.shape(after):
         raise ValueError(f"the pictures differ in shape: {np.shape(before)} and {np.shape(after)}.")
     planes = [plane_of(image, channel_axis) for image in (before, after)]
-    return gallery(planes, labels, View.of(planes[1], crop), title=title, width=9)
+    sheet = gallery(planes, labels, View.of(planes[1], crop), title=title, width=9)
+    if psf is not None and np.size(psf) > 1:
+        _show_psf(sheet.axes[0].inset_axes((0.02, 0.7, 0.28, 0.28)), np.asarray(psf))
+    return sheet
+
+
+def _show_psf(axes: Axes, psf: np.ndarray) -> None:
+    """The square root makes the faint parts of a shake visible."""
+    spare = [divmod(max(psf.shape) + 4 - n, 2) for n in psf.shape]
+    square = np.pad(psf.clip(0), [(half, half + odd) for half, odd in spare])
+    axes.imshow(np.sqrt(square), cmap="gray", interpolation="nearest")
+    label = f"PSF, {psf.shape[1]} × {psf.shape[0]}"
+    axes.text(0.04, 0.04, label, color="white", size=8, transform=axes.transAxes)
+    axes.set(xticks=[], yticks=[], anchor="NW")
+    axes.spines[:].set_color("white")
 
 
 def comparison(result: Comparison, *, title: str | None = None, crop: Crop | None = None) -> Figure:

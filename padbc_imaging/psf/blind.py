@@ -2,27 +2,34 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import partial
 
 import numpy as np
 
 from ..kernels import threads
 from . import support
 from .refinement import refine
-from .search import Plane, Schedule, search, K
+from .search import Plane, Schedule, search
 from .shapes import parse
 from .simple_shapes import describe
 from .spectral_fit import Periodogram
 
 LARGEST = 101
-_MIDDLING = 35  # most shakes are shorter, and are found more surely without the coarsest levels
-_SHAKE_ERRORS = (0.03, 0.07, 0.14)  # of a kernel that is about right
-_SOFTNESS = 0.5  # σ of the blur that even a sharp photograph has, which is not to be removed
-_MIN_WIDTH = 0.8  # σ along the kernel's long axis, under which the picture is called sharp
-_MIN_NOISE = 0.012  # of a difference, in a plane's units; it stands for the prior's own error
-_EVIDENCE = (0.015, 0.15)  # the least that is trusted, and what makes the confidence about 0.6
+_MIDDLING, _SMALL = 35, 15
 _SEARCH_SHARE = 0.75  # of the work
+_SHAKE_ERRORS = (0.03, 0.07, 0.14)  # values of ε for a kernel that is about right
+_TAP_PENALTY = 15.0
+_MIN_EVIDENCE, _CLEAR_EVIDENCE = 0.015, 0.08
+# In a plane's units: the least noise of a difference, which stands for the prior's own error.
+_MIN_SIGMA, _NOISY = 0.012, 0.03
+_MAX_NOISE = 0.04
+_SPOILT = 0.8
+_SOFTNESS = 0.5  # σ of the blur that even a sharp photograph has, which is not to be removed
+_CORE = 0.05  # of the peak
+# σ along the kernel's long axis: under the first a picture is sharp, and under the second, soft.
+_MIN_WIDTH, _SOFT_WIDTH = 0.8, 2.5
 
 
 class Verdict(StrEnum):
@@ -52,49 +59,68 @@ def estimate(
     spectrum, which none of them uses, then picks the kernel whose valleys it shows best.
     `noise` is that of the first plane, and `advance` is told each share of the work when done.
     """
-    first, last = planes[0], planes[-1]
-    size = min(size, min(first.data.shape) // 3) if size else min(LARGEST, min(first.data.shape) // 5)
-    size = (size - 1) | 1
-    middling = min(size, _MIDDLING)
-    starts = [(first, Schedule(size, 0.02, 0.002)), (last, Schedule(middling, 0.03, 0.004))]
-    if size > 2 * _MIDDLING:
-        starts += [(last, Schedule(size, 0.06, 0.006)), (first, Schedule(middling, 0.012, 0.003))]
+    drowned = noise > _MAX_NOISE  # as in a plain picture, whose typical edges are hardly above it
+    if drowned:
+        planes = [replace(p, data=p.data * np.float32(_MAX_NOISE / noise)) for p in planes]
+        noise = _MAX_NOISE
+    side = min(planes[0].data.shape)
+    size = (min(size, side // 3) if size else min(LARGEST, side // 5)) - 1 | 1
+    starts = _starts(planes, size)
     share = _SEARCH_SHARE / len(starts)
     kernels = threads.parallel_map(
         lambda start: search(*start, lambda done: advance(share * done)), starts
     )
     length = min(max(kernel.shape) for kernel in kernels)
     spectra = [_periodogram(plane, length) for plane in planes]
-
-    def evidence(kernel: np.ndarray, spectrum: Periodogram) -> float:
-        fit = spectrum.fit(kernel, _SHAKE_ERRORS)
-        return 0.0 if fit is None else fit.evidence
-
-    scores = np.array([[evidence(kernel, spectrum) for spectrum in spectra] for kernel in kernels])
+    scores = np.array([[_evidence(spectrum, kernel) for spectrum in spectra] for kernel in kernels])
+    scores -= [[_overfit(kernel, planes[0])] for kernel in kernels]
     best, encoding = np.unravel_index(scores.argmax(), scores.shape)
-    K['log']=[kernels,scores.round(3).tolist()]
-    if scores.max() < _EVIDENCE[0]:  # no valleys, as under a soft blur; the narrowest is safest
+    evidence = partial(_evidence, spectra[encoding])
+    if scores.max() < _MIN_EVIDENCE:  # no valleys: the picture is sharp, soft, or beyond us
         best = np.argmin([_width(kernel) for kernel in kernels])
-    sigma = max(K.get('sg',2) * noise, K.get('smin',_MIN_NOISE))
-    refined = refine(planes[encoding], kernels[best], sigma, size, lambda done: advance((1 - _SEARCH_SHARE) * done))
-    score = evidence(refined, spectra[encoding])
-    K['log'].append(round(score,3))
-    if score < K.get('keep',.8)*scores[best, encoding] : refined, score = kernels[best], scores[best, encoding]
-    kernel = support.centred(support.pruned(support.thinned(refined, K.get('th',_SOFTNESS)), 0.005))
-    K['log'].append(round(_width(kernel),2))
-    if _width(kernel) < _MIN_WIDTH:
+
+    sigma = max(2 * noise, _MIN_SIGMA)
+    rest = 1 - _SEARCH_SHARE
+    kernel = refine(planes[encoding], kernels[best], sigma, size, lambda done: advance(rest * done))
+    if scores.max() > _MIN_EVIDENCE and evidence(kernel) < _SPOILT * evidence(kernels[best]):
+        kernel = kernels[best]  # with few edges, the refinement spreads a kernel into haze
+    core = support.centred(support.pruned(support.thinned(kernel, _SOFTNESS), _CORE))
+    if _width(core) < _MIN_WIDTH:
         return Estimate(np.ones((1, 1)), Verdict.SHARP, 1.0)
-    description = describe(kernel, lambda kernel: evidence(kernel, spectra[encoding]))
-    if description is not None:
-        kernel = parse(description)
-        score = max(score, evidence(kernel, spectra[encoding]))
-    confidence = 1 - math.exp(-max(score, 0.0) / _EVIDENCE[1])
-    return Estimate(kernel, Verdict.BLURRED, confidence, description)
+    if sigma < _NOISY:  # noise has the opposite effect, of making the kernel too thin
+        kernel = support.centred(support.pruned(support.thinned(kernel, _SOFTNESS), 0.005))
+    description = describe(core, evidence, evidence(kernel) - _overfit(kernel, planes[0]))
+    kernel = support.centred(kernel if description is None else parse(description), 0, size)
+    score = max(evidence(kernel), 0.0)
+    soft = _width(kernel) < _SOFT_WIDTH or (description or "").startswith("gaussian")
+    if score < _MIN_EVIDENCE and (drowned or not soft):
+        return Estimate(np.ones((1, 1)), Verdict.UNSURE, 0.0)
+    return Estimate(kernel, Verdict.BLURRED, 1 - math.exp(-score / _CLEAR_EVIDENCE), description)
+
+
+def _starts(planes: list[Plane], size: int) -> list[tuple[Plane, Schedule]]:
+    """The searches to run. A small size is more sure of a small blur, and a large λ of a large."""
+    first, last, middling = planes[0], planes[-1], min(size, _MIDDLING)
+    starts = [(first, Schedule(size, 0.03, 0.008)), (last, Schedule(middling, 0.02, 0.004))]
+    if size > 2 * _MIDDLING:
+        starts += [(last, Schedule(size, 0.08, 0.015)), (first, Schedule(middling, 0.08, 0.015))]
+    return starts + [(first, Schedule(_SMALL, 0.03, 0.006))] * (size > _SMALL)
+
+
+def _evidence(spectrum: Periodogram, kernel: np.ndarray) -> float:
+    fit = spectrum.fit(kernel, _SHAKE_ERRORS)
+    return 0.0 if fit is None else fit.evidence
+
+
+def _overfit(kernel: np.ndarray, plane: Plane) -> float:
+    """The evidence that a free kernel gets by imitating the spectrum's chance ups and downs."""
+    taps = np.sqrt(kernel).sum() ** 2
+    return float(_TAP_PENALTY * taps / (1 + np.count_nonzero(plane.usable)))
 
 
 def _periodogram(plane: Plane, length: int) -> Periodogram:
     part = (None, *(slice(n // 32 * 32) for n in plane.data.shape))
-    return Periodogram(plane.data[part], plane.usable[part], length, 0.0)
+    return Periodogram(plane.data[part], plane.usable[part], length, 0.0, ridges=True)
 
 
 def _width(kernel: np.ndarray) -> float:

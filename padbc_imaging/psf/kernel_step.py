@@ -7,6 +7,7 @@ from ..functions import ConvexSet, Function
 from ..operators import Identity
 from ..solvers import PADBC, Block, Problem
 from ..solvers.driver import run
+from .directions import sector_ratio, sectors
 
 _PENALTY = 0.3  # the Hessian's diagonal is 1
 _STEPS = 10
@@ -44,21 +45,27 @@ class Circulant(Function):
 
 
 def fit_kernel(
-    gradients: np.ndarray, residual: np.ndarray, kernel: np.ndarray, ridge: float, steps: int = _STEPS
+    gradients: np.ndarray, residual: np.ndarray, kernel: np.ndarray, ridge: float, sparsity: float
 ) -> np.ndarray:
     """Minimise ½‖residual − (k − kernel) ∗ gradients‖² + ½ ridge ‖k‖² over the simplex.
 
     `gradients` and `residual` are (2, rows, columns) on a periodic grid, and `kernel` has odd
     sides. The normal equations need the gradients' autocorrelation only out to the kernel's size,
-    so the problem is posed on a grid twice that, however large the picture is.
+    so the problem is posed on a grid twice that, however large the picture is. `sparsity` is the
+    share by which the kernel's sum is held under its best value, which acts as an ℓ1 penalty.
     """
     shape, modes = gradients.shape[1:], fft.rfft2(gradients)
-    autocorrelation = fft.irfft2(np.sum(modes.real**2 + modes.imag**2, axis=0), shape)
+    power = np.sum(modes.real**2 + modes.imag**2, axis=0)
+    weights = _direction_weights(power, shape)
+    autocorrelation = fft.irfft2(weights * power, shape)
     energy = float(autocorrelation[0, 0])
     if energy == 0:
         return kernel
-    correlation = fft.irfft2(np.sum(modes.conj() * fft.rfft2(residual), axis=0), shape)
-    grid, corner = [fft.next_fast_len(2 * n, real=True) for n in kernel.shape], np.s_[: len(kernel), : kernel.shape[1]]
+    correlation = fft.irfft2(weights * np.sum(modes.conj() * fft.rfft2(residual), axis=0), shape)
+    grid, corner = (
+        [fft.next_fast_len(2 * n, real=True) for n in kernel.shape],
+        np.s_[: len(kernel), : kernel.shape[1]],
+    )
     lags = (np.r_[: (m + 1) // 2, -(m // 2) : 0] % n for m, n in zip(grid, shape, strict=True))
     spectrum = fft.rfft2(autocorrelation[np.ix_(*lags)].astype(np.float64) / energy).real.clip(0)
 
@@ -66,9 +73,23 @@ def fit_kernel(
     start[corner] = kernel
     taps = np.ix_(*(np.arange(n) - n // 2 for n in kernel.shape))
     b[corner] = fft.irfft2(spectrum * fft.rfft2(start), grid)[corner] + correlation[taps] / energy
-    quadratic, same = Circulant(spectrum + ridge / energy, b), Identity(grid)
+    ridge *= float(weights.mean())
+    spectrum += ridge / energy
+    # The gradients' own scale is unsure. Were it left to the simplex, a sum that fell short would
+    # be made up with haze all over the support.
+    gain = np.vdot(start, b) / np.vdot(start, fft.irfft2(spectrum * fft.rfft2(start), grid))
+    if not gain > 0:
+        return kernel
+    quadratic, same = Circulant(spectrum, (1 + sparsity) / gain * b), Identity(grid)
     problem = Problem([Block(quadratic, same), Block(Simplex(kernel.shape), -same)], np.zeros(grid))
-    multiplier = quadratic.gradient(start)  # outside the corner, it is what holds the zeros
-    multiplier[corner] = 0
-    solver = PADBC(penalty=_PENALTY + ridge / energy)
-    return run(problem, solver, start=([start, start], multiplier), tol=0, max_iter=steps).x[1][corner]
+    multiplier = quadratic.gradient(start)  # where the kernel is zero, this is what holds it there
+    multiplier[corner] = np.where(kernel > 0, 0, multiplier[corner].clip(0))
+    solver, point = PADBC(penalty=_PENALTY + ridge / energy), ([start, start], multiplier)
+    return run(problem, solver, start=point, tol=0, max_iter=_STEPS).x[1][corner]
+
+
+def _direction_weights(power: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Weights that keep one direction of edges from deciding, which would streak the kernel."""
+    numbers = sectors(shape, power.shape[1])
+    strength = sector_ratio(power, np.ones_like(power), numbers) + 1e-30
+    return np.minimum(np.median(strength) / strength, 1)[numbers]

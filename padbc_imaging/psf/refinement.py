@@ -21,13 +21,14 @@ from ..operators import Identity
 from ..solvers.driver import run
 from . import support
 from .kernel_step import fit_kernel
-from .search import Plane,K
+from .search import Plane
 
 _ROUNDS = 12
 _STEPS = 5
 _DATA_PENALTY, _PRIOR_PENALTY = 0.3, 0.1
-_CUT = 0.01
-_MARGIN = 3
+_CUT = 0.004
+_SPARSITY = -0.005  # slightly negative, which lets faint tails grow back
+_MARGIN = 8
 
 
 def refine(
@@ -46,7 +47,7 @@ def refine(
     scene = Scene(data=observed, forward=forward, rgb=False, mean_gradient=1.0, scale=1.0)
     gradients, start = forward.grid.pad(observed, "constant"), None
     uncertainty = np.mean(observed**2)
-    for count, variance in enumerate(np.geomspace(1.5 * sigma, sigma, K.get('n',_ROUNDS)).astype("f4") ** 2):
+    for count, variance in enumerate(np.geomspace(1.5 * sigma, sigma, _ROUNDS).astype("f4") ** 2):
         scene = scene.with_forward(blur=UnknownBoundary(kernel[None]))
         for _ in range(1 if count else 3):
             weights = variance / (np.mean(gradients**2, axis=0) + uncertainty + 1e-4 * variance)
@@ -57,7 +58,6 @@ def refine(
             gradients, start = step.x[0], warm_start(step)
         residual = forward.grid.pad(scene.forward.residual(observed, gradients), "constant")
         ridge = float(np.sum(uncertainty[forward.grid.window[1:]] * valid))
-        fitted = fit_kernel(gradients, residual, kernel, ridge)
-        kernel = support.pruned(np.maximum(kernel+K.get('rel',1)*(fitted-kernel),0), K.get('cut',_CUT))
+        kernel = support.pruned(fit_kernel(gradients, residual, kernel, ridge, _SPARSITY), _CUT)
         advance(1 / _ROUNDS)
     return support.centred(kernel)

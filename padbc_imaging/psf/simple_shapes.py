@@ -8,16 +8,19 @@ import numpy as np
 from . import support
 from .shapes import parse
 
-_LIKE = 0.8  # the similarity to the free kernel from which a disk or a line is tried
-_GAUSSIAN_LIKE = 0.985  # a Gaussian has no valleys in its spectrum, and is judged by this alone
-_AS_GOOD = 0.97  # of the free kernel's evidence
+_LIKE = 0.8  # the similarity to the free kernel from which a shape is tried
+_GAUSSIAN_LIKE = 0.975  # enough for a Gaussian, which has no valleys to give evidence
+_AS_GOOD = 0.92  # of the free kernel's evidence
 _MIN_EVIDENCE = 0.03
 
 
-def describe(kernel: np.ndarray, evidence: Callable[[np.ndarray], float]) -> str | None:
+def describe(
+    kernel: np.ndarray, evidence: Callable[[np.ndarray], float], rival: float
+) -> str | None:
     """A description for `parse` that may replace the kernel, or None.
 
     Each shape starts from the kernel's second moments, and moves to where its `evidence` is most.
+    It must then be about as good as the `rival`, the free kernel's evidence.
     """
     (narrow, wide), axes = np.linalg.eigh(support.covariance(kernel))
     row, column = axes[:, 1]
@@ -26,15 +29,17 @@ def describe(kernel: np.ndarray, evidence: Callable[[np.ndarray], float]) -> str
     if wide < 2 * narrow:
         radius = math.sqrt(2 * (wide + narrow))
         shapes.append(("disk:{:.2f}", [radius], [0.08 * radius]))
+        shapes.append(("gaussian:{:.2f}", [radius / 2], [0.03 * radius]))
     elif length > 3:
         shapes.append(("motion:{:.1f},{:.1f}", [length, angle], [0.06 * length, 40 / length]))
 
-    needed = max(_AS_GOOD * evidence(kernel), _MIN_EVIDENCE)
-    for form, values, steps in shapes:
-        if support.similarity(kernel, parse(form.format(*values))) > _LIKE:
-            score, description = _climb(form, values, steps, evidence)
-            if score >= needed:
-                return description
+    fits = [
+        _climb(form, values, steps, evidence)
+        for form, values, steps in shapes
+        if support.similarity(kernel, parse(form.format(*values))) > _LIKE
+    ]
+    if fits and max(fits)[0] >= max(_AS_GOOD * rival, _MIN_EVIDENCE):
+        return max(fits)[1]
     description = f"gaussian:{math.sqrt((wide + narrow) / 2) or 0.01:.2f}"
     return description if support.similarity(kernel, parse(description)) > _GAUSSIAN_LIKE else None
 

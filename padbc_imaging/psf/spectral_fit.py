@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .directions import sector_ratio, sectors
+
 _ERRORS = (0.0, 0.01, 0.02, 0.03, 0.045, 0.07, 0.1, 0.14, 0.2, 0.3, 0.45, 0.7, 1.0)
 _CELLS = 32  # along each axis; S is constant on a cell
 _SMOOTHING = 2.0  # of S, in cells
@@ -51,11 +53,22 @@ class Periodogram:
         About that of the PSFs.
     sigma
         A lower limit on the noise.
+    ridges
+        Whether S also has a factor for each direction. A kernel that was fitted to the same
+        picture then earns nothing by imitating its straight edges.
     """
 
-    def __init__(self, windows: np.ndarray, usable: np.ndarray, length: int, sigma: float) -> None:
+    def __init__(
+        self,
+        windows: np.ndarray,
+        usable: np.ndarray,
+        length: int,
+        sigma: float,
+        ridges: bool = False,
+    ) -> None:
         from scipy import fft
 
+        self._ridges = ridges
         self._shape, self._sigma, tapers = windows.shape[1:], sigma, _tapers(usable, length)
         self._energy = float(np.sum(tapers**2))
         tapers /= np.float32(self._energy**0.5 or 1.0)
@@ -88,7 +101,9 @@ class Periodogram:
         """N, from the finest frequencies that the PSF passes least."""
         fine = self._laplacian > _BAND[1]
         deepest = fine & (response <= np.quantile(response[fine][::7], 0.15))
-        variance = max(float(np.mean(self._power[deepest] / self._laplacian[deepest])), self._sigma**2)
+        variance = max(
+            float(np.mean(self._power[deepest] / self._laplacian[deepest])), self._sigma**2
+        )
         return variance * self._laplacian + (1e-10 * float(self._power.mean()) + 1e-18)
 
     def _score(self, gain: np.ndarray, noise: np.ndarray) -> tuple[float, np.ndarray]:
@@ -99,6 +114,16 @@ class Periodogram:
             variance = signal + noise
             share = signal / variance
             sharp *= np.clip(1 + _smooth_ratio(share * (power / variance - 1), share**2), 0.1, 4)
+        if self._ridges:
+            for _ in range(2):
+                signal = gain * sharp
+                variance = signal + noise
+                share, numbers = (
+                    self._band * signal / variance,
+                    sectors(self._shape, self._shape[1]),
+                )
+                step = sector_ratio(share * (power / variance - 1), share**2, numbers)
+                sharp *= np.clip(1 + step, 0.3, 4)[numbers]
         variance = (gain * sharp + noise)[self._band]
         return float(np.mean(np.log(variance) + power[self._band] / variance)), sharp
 

@@ -43,7 +43,9 @@ def zoomed(
     if factor < 1:
         array = ndimage.gaussian_filter(array, 0.45 * math.sqrt(factor**-2 - 1), mode="nearest")
     shape = shape or tuple(int(n * factor) for n in array.shape)
-    origin = [(old - 1 - (new - 1) / factor) / 2 for old, new in zip(array.shape, shape, strict=True)]
+    origin = [
+        (old - 1 - (new - 1) / factor) / 2 for old, new in zip(array.shape, shape, strict=True)
+    ]
     return ndimage.affine_transform(array, [1 / factor] * 2, origin, shape, order=1, mode=mode)
 
 

@@ -3,7 +3,7 @@
 from .comparison import Comparison, Run, compare
 from .degradation import degrade
 from .result import Restoration, Status
-from .tasks import deblur, denoise, estimate_noise, inpaint
+from .tasks import deblur, denoise, estimate_noise, estimate_psf, inpaint
 
 __all__ = [
     "Comparison",
@@ -15,5 +15,6 @@ __all__ = [
     "degrade",
     "denoise",
     "estimate_noise",
+    "estimate_psf",
     "inpaint",
 ]

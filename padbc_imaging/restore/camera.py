@@ -24,7 +24,7 @@ _WINDOWS, _WINDOW_SIDE, _MIN_TRIAL_SIDE = 4, 256, 32
 # margin.
 _SRGB_IF_LIKELY, _SRGB_OTHERWISE = (0.8, 0.0), (0.95, 0.008)
 _MIN_EVIDENCE = 0.005  # under this, the picture shows no mark of the blur at all
-_JPEG_LUMA = (0.299, 0.587, 0.114)
+JPEG_LUMA = (0.299, 0.587, 0.114)
 _JPEG_ERROR = 2.3 / 255  # of white: what compression at usual qualities does to a blurred picture
 _JPEG_SCATTER = 9 / 255  # of white: how far below it compression moves clipped pixels
 _ERROR_GAIN = 0.7  # from the unexplained part of the data to white noise that does as much harm
@@ -209,7 +209,7 @@ def is_compressed(survey: Survey) -> bool:
         return False
     low, high = survey.extremes
     with np.errstate(all="ignore"):  # missing pixels may hold anything
-        weights = _JPEG_LUMA if len(survey.pixels) == 3 else None
+        weights = JPEG_LUMA if len(survey.pixels) == 3 else None
         luma = (np.average(survey.pixels, 0, weights) - low) / (high - low or 1.0)
         if survey.missing is not None:
             luma[survey.missing.any(axis=0)] = np.nan

@@ -14,6 +14,7 @@ import numpy as np
 from ..kernels import threads
 from ..notices import warn
 from ..solvers import ConvergenceWarning, Progress, StopReason
+from ..solvers.driver import asks_to_stop
 from .plan import Plan
 from .result import Restoration, Status
 from .source import Region, Source
@@ -53,7 +54,7 @@ class _Reporter:
                         _image=lambda: picture(progress),
                     )
                     answer = self._callback(status)
-                    self._stopped = answer is True or answer is np.True_
+                    self._stopped = asks_to_stop(answer)
                 return self._stopped
 
         return report

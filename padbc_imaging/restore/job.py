@@ -27,6 +27,8 @@ def restore(
     """Survey the image, fix the model, and solve it."""
     began = time.perf_counter()
     result = _restore(source, options, psf, inpainting)
+    if psf is not None:
+        result = replace(result, psf=psf[0] if len(psf) == 1 else source.as_given(psf))
     return replace(result, seconds=time.perf_counter() - began)
 
 
@@ -45,18 +47,18 @@ def _restore(
     source: Source, options: Options, psf: np.ndarray | None, inpainting: bool
 ) -> Restoration:
     if psf is None and not inpainting and options.unregularised:
-        return _unchanged(source, options, "there is no regularisation, so nothing changes")
+        return unchanged(source, options, "there is no regularisation, so nothing changes")
     lazy = is_lazy(source.pixels)
     if not lazy and source.mask is None and _is_constant(source.pixels):
-        return _unchanged(source, options, "the image is constant")
+        return unchanged(source, options, "the image is constant")
     given, margins = source, None
-    if psf is not None and options.weight is None and not options.unregularised and not lazy:
-        source, margins = _without_margins(source)
+    if psf is not None and options.weight is None and not options.unregularised:
+        source, margins = without_margins(source)
     plan = make_plan(source, options, psf, inpainting and options.keeps_known_pixels)
     camera = plan.deblurring.camera
     if camera is not None and options.sigma is None and (objection := camera.objection()):
         warn(f"the picture was left as it is, since {objection}, or give sigma to go ahead anyway")
-        result = _unchanged(given, options, "the PSF does not fit the picture")
+        result = unchanged(given, options, "the PSF does not fit the picture")
         return replace(result, parameters=plan.parameters() | {"weight": 0.0}, error_bound=None)
     tiling = Tiling.of(plan, source.size, _deepest_hole(source) if inpainting and not lazy else 0)
     if lazy:
@@ -70,14 +72,17 @@ def _restore(
     return result
 
 
-def _without_margins(source: Source) -> tuple[Source, np.ndarray | None]:
+def without_margins(source: Source, quietly: bool = False) -> tuple[Source, np.ndarray | None]:
     """The source with any blank margins masked, and those of their pixels that are to stay."""
+    if is_lazy(source.pixels) or is_lazy(source.mask):
+        return source, None
     pixels = source.pixels if source.mask is None else np.where(source.mask, np.nan, source.pixels)
     with np.errstate(all="ignore"):  # NaN and infinite pixels just fail every comparison
         margins = blank_margins(pixels, is_compressed(Survey(source)))
     if margins is None:
         return source, None
-    warn(f"a blank margin, {margins.mean():.0%} of the picture, was left as it is")
+    if not quietly:
+        warn(f"a blank margin, {margins.mean():.0%} of the picture, was left as it is")
     if source.mask is None:
         return replace(source, mask=margins), margins
     return replace(source, mask=source.mask | margins), margins & ~np.asarray(source.mask)
@@ -89,7 +94,8 @@ def _is_constant(pixels: np.ndarray) -> bool:
     return bool(np.isfinite(first).all()) and all((part == first).all() for part in lines)
 
 
-def _unchanged(source: Source, options: Options, reason: str) -> Restoration:
+def unchanged(source: Source, options: Options, reason: str) -> Restoration:
+    """The picture as it was given, in the form of a result."""
     image = source.as_given(source.pixels).astype(source.result_type)
     if limits := options.limits_in(source.result_type):
         image = image.clip(*limits)

@@ -46,7 +46,11 @@ def informative_windows(
         if len(chosen) < count and all(_overlap(regions[index], r) < 0.5 for r in chosen):
             chosen.append(regions[index])
     return [
-        Window(region, p if missing is None else fill(p, ~missing), *(_usable(p, missing, level) for level in (None, saturation)))
+        Window(
+            region,
+            p if missing is None else fill(p, ~missing),
+            *(_usable(p, missing, level) for level in (None, saturation)),
+        )
         for region, (p, missing) in zip(chosen, _read(source, chosen), strict=True)
     ]
 

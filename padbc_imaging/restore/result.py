@@ -37,6 +37,8 @@ class Restoration:
         All that was chosen automatically, as plain numbers, strings and lists.
     components : dict of ndarray
         For ``"cartoon-texture"``, the two parts that add up to `image`.
+    psf : ndarray or None
+        From `deblur`, the PSF that was used, summing to 1. Passing it back repeats the result.
     """
 
     image: Any = field(repr=False)
@@ -52,6 +54,7 @@ class Restoration:
     error_bound: float | None = None
     parameters: dict[str, Any] = field(default_factory=dict)
     components: dict[str, np.ndarray] = field(repr=False, default_factory=dict)
+    psf: np.ndarray | None = field(repr=False, default=None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

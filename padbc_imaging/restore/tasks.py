@@ -2,13 +2,19 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..models.prior import Prior
 from ..noise import Noise
+from ..notices import warn
 from ..solvers import Solver
-from .job import restore
+from ..solvers.settings import check_choice
+from .blind import restore_blind
+from .camera import ENCODINGS
+from .job import restore, without_margins
 from .options import Bounds, Options
+from .psf_finding import find_psf
 from .result import Restoration, Status
 from .source import Source
 from .survey import Survey
@@ -100,8 +106,9 @@ def denoise(
 
 def deblur(
     image: ArrayLike,
-    psf: ArrayLike | str,
+    psf: ArrayLike | str = "auto",
     *,
+    psf_size: int | None = None,
     encoding: str = "auto",
     boundary: str = "unknown",
     model: str | Prior = "auto",
@@ -120,7 +127,7 @@ def deblur(
     callback: Callable[[Status], object] | None = None,
     max_memory: float | None = None,
 ) -> Restoration:
-    """Undo a known blur, and remove noise.
+    """Undo a blur, and remove noise.
 
     Parameters
     ----------
@@ -129,7 +136,10 @@ def deblur(
         The point-spread function, or a description such as ``"gaussian:1.5"`` for `psf.parse`.
         It acts by true convolution, with its centre at index ``size // 2``, and is normalised to
         sum 1. A 2-D PSF applies to every channel and plane. With all the axes of a multichannel
-        image, it holds one PSF for each channel.
+        image, it holds one PSF for each channel. With "auto" it is found as by `estimate_psf`; if
+        the picture is sharp, or no PSF can be trusted, it comes back unchanged with a warning.
+    psf_size : int, optional
+        With "auto", the longest side that the PSF may have.
     encoding : {"auto", "linear", "srgb", "prefer-srgb"}
         "linear" if the values were blurred as they are. "srgb" if light was blurred and then put
         through a tone curve, as by a camera. "auto" decides from the picture; so does
@@ -158,7 +168,54 @@ def deblur(
     """
     options = Options.among(locals())
     source = Source.of(image, channel_axis, spacing, mask, rgb)
+    if isinstance(psf, str) and psf == "auto":
+        return restore_blind(source, options, psf_size)
+    if psf_size is not None:
+        raise ValueError("psf_size limits the search for a PSF; leave it out if you give the PSF.")
     return restore(source, options, source.fit_psf(psf))
+
+
+def estimate_psf(
+    image: ArrayLike,
+    *,
+    channel_axis: int | None = None,
+    size: int | None = None,
+    encoding: str = "auto",
+    mask: ArrayLike | None = None,
+) -> np.ndarray:
+    """Find the point-spread function of a shaken, defocused or soft picture.
+
+    Parameters
+    ----------
+    image : array_like or Dask array
+        2-D, plus an optional channel axis.
+    size : int, optional
+        The longest side that the PSF may have. By default 101 pixels, or a fifth of the picture.
+    channel_axis, encoding, mask
+        As for `deblur`.
+
+    Returns
+    -------
+    ndarray
+        2-D, summing to 1, with its centre of mass at index ``size // 2``.
+
+    Warns
+    -----
+    UserWarning
+        If the picture is sharp or no PSF can be trusted, in which case the result is 1×1; and if
+        the blur differs between regions.
+
+    Notes
+    -----
+    The search alternates two convex steps, but as a whole it is not convex, and can fail. Several
+    searches are run, and the picture's spectrum chooses among their results.
+    """
+    check_choice("encoding", encoding, ENCODINGS)
+    source, _ = without_margins(Source.of(image, channel_axis, None, mask), quietly=True)
+    finding = find_psf(source, encoding, size, lambda share: None)
+    if notice := finding.notice():
+        warn(notice.replace(", so the picture was left as it is", ""))
+    return finding.estimate.psf
 
 
 def inpaint(

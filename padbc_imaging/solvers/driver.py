@@ -193,7 +193,7 @@ def run(
         elif tol > 0 and residual <= tol:
             stop = StopReason.CONVERGED
             reason = f"converged: the residual {residual:.2g} is within {tol:g}"
-        elif answer is True or answer is np.True_:
+        elif asks_to_stop(answer):
             stop, reason = StopReason.CALLBACK, "stopped by the callback"
         elif iteration == max_iter:
             stop = StopReason.MAX_ITER
@@ -204,6 +204,11 @@ def run(
 
     history = dict(zip(("residual", "distance", "seconds"), np.array(records).T, strict=True))
     return Solution(problem, step, stop is StopReason.CONVERGED, reason, iteration, history, stop)
+
+
+def asks_to_stop(answer: object) -> bool:
+    """Whether a callback has returned True, and not just something that counts as true."""
+    return answer is True or answer is np.True_
 
 
 def check_run(solver: Any, tol: Any, max_iter: Any) -> None:

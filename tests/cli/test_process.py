@@ -34,7 +34,7 @@ def test_help_does_not_import_numpy() -> None:
 
 
 def test_wrong_usage_exits_with_2() -> None:
-    assert run("deblur", "noisy.png").returncode == 2
+    assert run("deblur", "noisy.png", "--psf-size", "1").returncode == 2
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the cap")

@@ -1,0 +1,99 @@
+"""Deblurring pictures as a camera makes them, with the PSF and without: PSNR in dB.
+
+python -m apps.benchmarks.camera DATA [given] [blind]
+"""
+
+import argparse
+import io
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from scipy.signal import fftconvolve
+
+import padbc_imaging as pi
+from padbc_imaging.forward.encodings import light_to_srgb, srgb_to_light
+
+from .common import Row, load, psnr, registered, show
+
+_PHOTONS = 8000  # at white
+_EXPOSURES = (1, 2, 3, 1.5, 2.5, 1, 1.5, 3)
+_QUALITIES = (75, 92, 85, 80, 90, 78, 88, 82)
+
+
+def _jpeg(image: np.ndarray, quality: int) -> np.ndarray:
+    file = io.BytesIO()
+    Image.fromarray(np.rint(255 * image).astype(np.uint8)).save(file, "JPEG", quality=quality)
+    return np.array(Image.open(file))
+
+
+def photographed(
+    scene: np.ndarray, psf: np.ndarray, exposure: float, quality: int, seed: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """An 8-bit shaken JPEG of a colour scene, and in 0..1 what a steady camera would have seen."""
+    light = exposure * srgb_to_light(scene.astype(np.float64))
+    blurred = fftconvolve(light, psf[..., None], "valid", axes=(0, 1)).clip(0)
+    counted = np.random.default_rng(seed).poisson(_PHOTONS * blurred) / _PHOTONS
+    top, left = ((side - 1) // 2 for side in psf.shape)
+    steady = light[top : top + len(blurred), left : left + blurred.shape[1]]
+    return _jpeg(light_to_srgb(counted.clip(0, 1)), quality), light_to_srgb(steady.clip(0, 1))
+
+
+def _shots(folder: Path) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    settings = zip(load(folder, "kodak/*"), _EXPOSURES, _QUALITIES, strict=True)
+    for seed, (scene, exposure, quality) in enumerate(settings):
+        psf = pi.psf.shake(17 + 2 * seed, seed)
+        yield *photographed(scene, psf, exposure, quality, seed), psf
+
+
+def _deblurred(image: np.ndarray, psf: np.ndarray | str = "auto", **options: object) -> np.ndarray:
+    return pi.deblur(image, psf, channel_axis=-1, **options).image / 255
+
+
+def _spread(scores: list[float]) -> str:
+    return f"**{np.mean(scores):.2f}**, from {min(scores):.2f} to {max(scores):.2f}"
+
+
+def given(folder: Path) -> Iterator[Row]:
+    """Gains with the true PSF."""
+    shots = list(_shots(folder))
+    yield "input", _spread([psnr(seen / 255, truth) for seen, truth, _ in shots])
+    for model in ("auto", "tv"):
+        gains = [
+            psnr(_deblurred(seen, psf, model=model), truth) - psnr(seen / 255, truth)
+            for seen, truth, psf in shots
+        ]
+        yield f"gain, {model}", _spread(gains)
+
+
+def blind(folder: Path) -> Iterator[Row]:
+    """With no options. A found PSF may be shifted, so results are registered on the truth."""
+    (sharp,) = load(folder, "motion_blur/sharp.png")
+    captures = load(folder, "motion_blur/captured*")
+    yield "motion_blur", _spread([registered(pi.deblur(seen).image, sharp) for seen in captures])
+    gains = [
+        registered(_deblurred(seen), truth) - registered(seen / 255, truth)
+        for seen, truth, _ in _shots(folder)
+    ]
+    yield "camera pictures, gain", _spread(gains)
+    files = [_jpeg(scene, 90) for scene in load(folder, "kodak/*")]
+    kept = sum(np.allclose(_deblurred(file), file / 255) for file in files)
+    yield "sharp JPEGs that come back unchanged", f"{kept} of {len(files)}"
+
+
+def main() -> None:
+    """Print the chosen tables, or all."""
+    tables = {table.__name__: table for table in (given, blind)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("tables", nargs="*", help=", ".join(tables))
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", UserWarning)
+    for name in arguments.tables or tables:
+        show(name, tables[name](arguments.data))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,20 @@
+"""The direction of each frequency. Long straight edges make ridges in a picture's spectrum."""
+
+from functools import lru_cache
+
+import numpy as np
+
+_SECTORS = 120
+
+
+@lru_cache(maxsize=8)
+def sectors(shape: tuple[int, ...], columns: int) -> np.ndarray:
+    """For the first `columns` of the FFT of this shape, the number of each frequency's sector."""
+    rows, across = np.fft.fftfreq(shape[0])[:, None], np.fft.fftfreq(shape[1])[:columns]
+    return np.rint(np.arctan2(rows, across) * (_SECTORS / np.pi)).astype(np.intp) % _SECTORS
+
+
+def sector_ratio(top: np.ndarray, bottom: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """For each sector, the ratio of two sums over it."""
+    sums = [np.bincount(numbers.ravel(), part.ravel(), _SECTORS) for part in (top, bottom)]
+    return (sums[0] / (sums[1] + 1e-30)).astype(np.float32)
