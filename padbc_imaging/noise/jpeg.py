@@ -50,7 +50,10 @@ def has_block_grid(luma: np.ndarray) -> bool:
         fine = block_dct(block_view(luma[..., top:, left:], SIDE))[..., BAND >= 5]
         energies = np.sum(fine**2, axis=-1)
         usable = energies[energies > 1e-11]  # neither flat nor missing
-        return float(np.exp(np.log(usable).mean())) if len(usable) >= 30 else np.nan
+        if len(usable) < 30:
+            return np.nan
+        # Capped, or one straight edge would count as a grid that runs along it.
+        return float(np.exp(np.log(np.minimum(usable, np.quantile(usable, 0.75))).mean()))
 
     for top, left in {(0, 0), (_grid_offset(luma), _grid_offset(luma.swapaxes(-2, -1)))}:
         # A picture that was enlarged by repeating pixels is as smooth at an offset of 2 or 4.

@@ -117,7 +117,7 @@ def blank_margins(pixels: np.ndarray, compressed: bool) -> np.ndarray | None:
             near, far = (np.asarray(image[place], np.float64) for place in places)  # type: ignore[index]
             steps.append(np.abs([near - colour.reshape(-1, 1), far - near]).max(axis=1))
     step, change = np.concatenate(steps, axis=1)
-    abrupt = np.count_nonzero(step > _MARGIN_STEP * (change + tolerance))
+    abrupt = np.count_nonzero(step > _MARGIN_STEP * np.maximum(change, tolerance))
     if abrupt < max(0.6 * len(step), least) or margin.mean() > 0.9:
         return None
     # A drawing under a small blur has abrupt edges too. JPEG flattens photographs as well.

@@ -8,6 +8,7 @@ from scipy import ndimage
 from skimage import data
 
 import padbc_imaging as pi
+from padbc_imaging.noise.jpeg import has_block_grid
 from padbc_imaging.restore import plan
 from padbc_imaging.restore.options import MODELS
 from tests.camera import blurred, jpeg, photograph, psnr, to_light, to_values
@@ -126,6 +127,13 @@ def test_blank_margins_stay_and_do_not_ring(kind, value):
     inside = ndimage.binary_erosion(cover > 0.999, border_value=1)
     np.testing.assert_array_equal(result[cover == 0], value)
     assert psnr(result[inside], truth[inside]) > psnr(image[inside], truth[inside]) + 2
+
+
+@pytest.mark.parametrize("width", range(8, 16))
+def test_the_edge_of_a_margin_is_not_a_jpeg_grid(width):
+    image = np.uint8(np.rint(simulated(SOFT, 2)[0].clip(1, 255)))[:112, :112]
+    image[:10] = image[:, :width] = 0
+    assert not has_block_grid(image[None] / np.float32(255))
 
 
 @pytest.mark.parametrize("slope", [0, 3])
