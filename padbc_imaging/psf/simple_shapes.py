@@ -10,7 +10,6 @@ from .shapes import parse
 
 _LIKE = 0.8  # the similarity to the free kernel from which a shape is tried
 _GAUSSIAN_LIKE = 0.975  # enough for a Gaussian, which has no valleys to give evidence
-_AS_GOOD = 0.92  # of the free kernel's evidence
 _MIN_EVIDENCE = 0.03
 
 
@@ -20,7 +19,7 @@ def describe(
     """A description for `parse` that may replace the kernel, or None.
 
     Each shape starts from the kernel's second moments, and moves to where its `evidence` is most.
-    It must then be about as good as the `rival`, the free kernel's evidence.
+    It must then be as good as the `rival`, the free kernel's evidence.
     """
     (narrow, wide), axes = np.linalg.eigh(support.covariance(kernel))
     row, column = axes[:, 1]
@@ -38,7 +37,7 @@ def describe(
         for form, values, steps in shapes
         if support.similarity(kernel, parse(form.format(*values))) > _LIKE
     ]
-    if fits and max(fits)[0] >= max(_AS_GOOD * rival, _MIN_EVIDENCE):
+    if fits and max(fits)[0] >= max(rival, _MIN_EVIDENCE):
         return max(fits)[1]
     description = f"gaussian:{math.sqrt((wide + narrow) / 2) or 0.01:.2f}"
     return description if support.similarity(kernel, parse(description)) > _GAUSSIAN_LIKE else None
