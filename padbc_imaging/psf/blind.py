@@ -24,8 +24,8 @@ _TAP_PENALTY = 15.0
 _MIN_EVIDENCE, _CLEAR_EVIDENCE = 0.015, 0.08
 # In a plane's units: the least noise of a difference, which stands for the prior's own error.
 _MIN_SIGMA, _NOISY = 0.012, 0.03
-_MAX_NOISE = 0.04
-_SPOILT = 0.8
+_MAX_NOISE = 0.04  # noisier planes are scaled down to this
+_SPOILT = 0.8  # the share of the evidence that a refinement must keep
 _SOFTNESS = 0.5  # σ of the blur that even a sharp photograph has, which is not to be removed
 _CORE = 0.05  # of the peak
 # σ along the kernel's long axis: under the first a picture is sharp, and under the second, soft.
@@ -48,6 +48,11 @@ class Estimate:
     verdict: Verdict
     confidence: float
     description: str | None = None
+
+    @classmethod
+    def none(cls, verdict: Verdict) -> "Estimate":
+        """No blur to undo, since the picture is sharp or the search is unsure."""
+        return cls(np.ones((1, 1)), verdict, float(verdict is Verdict.SHARP))
 
 
 def estimate(
@@ -86,7 +91,7 @@ def estimate(
         kernel = kernels[best]  # with few edges, the refinement spreads a kernel into haze
     core = support.centred(support.pruned(support.thinned(kernel, _SOFTNESS), _CORE))
     if _width(core) < _MIN_WIDTH:
-        return Estimate(np.ones((1, 1)), Verdict.SHARP, 1.0)
+        return Estimate.none(Verdict.SHARP)
     if sigma < _NOISY:  # noise has the opposite effect, of making the kernel too thin
         kernel = support.centred(support.pruned(support.thinned(kernel, _SOFTNESS), 0.005))
     description = describe(core, evidence, evidence(kernel) - _overfit(kernel, planes[0]))
@@ -94,7 +99,7 @@ def estimate(
     score = max(evidence(kernel), 0.0)
     soft = _width(kernel) < _SOFT_WIDTH or (description or "").startswith("gaussian")
     if score < _MIN_EVIDENCE and (drowned or not soft):
-        return Estimate(np.ones((1, 1)), Verdict.UNSURE, 0.0)
+        return Estimate.none(Verdict.UNSURE)
     return Estimate(kernel, Verdict.BLURRED, 1 - math.exp(-score / _CLEAR_EVIDENCE), description)
 
 

@@ -10,6 +10,8 @@ from ..models.reweighting import tv_estimate
 from ..models.scene import Scene
 from ..noise import NoiseProfile
 
+TRIAL_WEIGHT = 0.015  # of TV, in units of the contrast, unless the noise calls for more
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:

@@ -11,7 +11,7 @@ from ..forward.encodings import full_scale, srgb_to_light
 from ..noise import Noise
 from ..noise.jpeg import has_block_grid
 from ..psf.spectral_fit import spectral_fit
-from ..psf.trial import try_psf
+from ..psf.trial import TRIAL_WEIGHT, try_psf
 from .regions import Window, informative_windows
 from .source import Source, is_lazy
 from .survey import Survey
@@ -30,7 +30,6 @@ _JPEG_SCATTER = 9 / 255  # of white: how far below it compression moves clipped 
 _ERROR_GAIN = 0.7  # from the unexplained part of the data to white noise that does as much harm
 _POOR_FIT, _UNBLURRED = 0.3, 0.45  # errors of the PSF
 _SRGB_VETO = (1.03, 1.1)  # on the trials' objectives; the second if sRGB is likely
-_TRIAL_WEIGHT = 0.015  # of TV, in units of the contrast
 _NEGATIVE_LIGHT = 0.035  # an exact PSF leaves less than this
 _TURNED = 0.96  # on the objective; the right way round is usually 5 to 40% better
 _MIN_CLIPPED = 4  # samples
@@ -142,7 +141,7 @@ class Camera:
 
         channel = len(windows[0]) // 2
         window, kernel = windows[0, channel], psf[channel % len(psf)]
-        attempt = partial(try_psf, window, usable[0], weight=max(_TRIAL_WEIGHT, noise / 2))
+        attempt = partial(try_psf, window, usable[0], weight=max(TRIAL_WEIGHT, noise / 2))
         trial = attempt(kernel, srgb=srgb)
         if srgb and free:
             # A smooth PSF has no valleys to go by, and a wrong curve shows only in the result.

@@ -14,7 +14,7 @@ from ..psf.blind import Estimate, Verdict, estimate
 from ..psf.search import Plane
 from ..psf.spectral_fit import SpectralFit, spectral_fit
 from ..psf.support import zoomed
-from ..psf.trial import try_psf
+from ..psf.trial import TRIAL_WEIGHT, try_psf
 from .camera import JPEG_LUMA, Camera, white_of
 from .regions import Window, informative_windows
 from .source import Source
@@ -25,7 +25,7 @@ _MIN_SIDE = 48
 _CHECKS, _CHECK_SIDE = 8, 192
 _OTHER_BLUR = 0.45  # the error of a PSF in a region that it did not blur
 _PARTLY_OTHER, _FAINT = 0.2, 0.25
-_TRIAL_WEIGHT, _MAX_NEGATIVE_LIGHT = 0.015, 0.15  # in units of the contrast
+_MAX_NEGATIVE_LIGHT = 0.15  # in units of the contrast
 _PLAIN = 0.2  # a region with less than this share of the strongest edges has no say
 _JPEG_NOISE = 0.04  # in the units of a plane
 _CLIPPED_SHARE = 0.05
@@ -88,7 +88,7 @@ def find_psf(
         raise ValueError(f"the PSF's size must be a whole number, 3 or more; got {size!r}.")
     survey = Survey(source)
     if min(source.size) < _MIN_SIDE or survey.extremes is None:
-        return Finding(Estimate(np.ones((1, 1)), Verdict.UNSURE, 0.0))
+        return Finding(Estimate.none(Verdict.UNSURE))
     camera, white = Camera.inspected(source, survey, encoding, None), white_of(source, survey)
     shape = tuple(min(n, _WINDOW) for n in source.size)
     (window,) = informative_windows(source, shape, 1, camera.saturation)
@@ -107,16 +107,14 @@ def find_psf(
             progress(min(done, 1.0))
 
     if not planes[0].data.any():
-        return Finding(Estimate(np.ones((1, 1)), Verdict.SHARP, 1.0))
+        return Finding(Estimate.none(Verdict.SHARP))
     found = estimate(planes, noise, size, advance)
-    if found.verdict is Verdict.BLURRED and _overshoots(found.psf, window, white):
-        return Finding(Estimate(np.ones((1, 1)), Verdict.UNSURE, 0.0))
+    if found.verdict is not Verdict.BLURRED:
+        return Finding(found)
+    if _overshoots(found.psf, window, white):
+        return Finding(Estimate.none(Verdict.UNSURE))
     side = 32 * -(-max(_CHECK_SIDE, 4 * max(found.psf.shape)) // 32)
-    if (
-        found.verdict is not Verdict.BLURRED
-        or 2 * side > max(source.size)
-        or side > min(source.size)
-    ):
+    if 2 * side > max(source.size) or side > min(source.size):
         return Finding(found)
     others = informative_windows(source, (side, side), _CHECKS, camera.saturation)
     edges = [_edge_strength(other) for other in others]
@@ -130,7 +128,7 @@ def find_psf(
 def _overshoots(psf: np.ndarray, window: Window, white: float) -> bool:
     """Whether undoing the PSF calls for much light below zero, as one that is too wide does."""
     grey = window.pixels.mean(axis=0) / white
-    trial = try_psf(grey - min(grey.min(), 0), window.usable, psf, srgb=False, weight=_TRIAL_WEIGHT)
+    trial = try_psf(grey - min(grey.min(), 0), window.usable, psf, srgb=False, weight=TRIAL_WEIGHT)
     return trial.negative_light > _MAX_NEGATIVE_LIGHT
 
 
