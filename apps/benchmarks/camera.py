@@ -1,6 +1,6 @@
 """Deblurring pictures as a camera makes them, with the PSF and without: PSNR in dB.
 
-python -m apps.benchmarks.camera DATA [given] [blind]
+python -m apps.benchmarks.camera DATA [given] [blind] [large]
 """
 
 import argparse
@@ -83,9 +83,22 @@ def blind(folder: Path) -> Iterator[Row]:
     yield "sharp JPEGs that come back unchanged", f"{kept} of {len(files)}"
 
 
+def large(folder: Path) -> Iterator[Row]:
+    """Shakes of 31 to 75 pixels. A border of 40 pixels is dropped, since results may be shifted."""
+    inner = np.s_[25:-25, 25:-25]
+    for path in sorted(folder.glob("large_shakes/[!s]*-psf?.png")):  # not the saturated one
+        name, number = path.stem.split("-")
+        (truth,) = load(path.parent, f"{name}-sharp.png")
+        seen, psf = pi.io.read(path).pixels, np.load(path.with_name(f"{number}.npy"))
+        seen, truth = (np.atleast_3d(image)[..., :3] for image in (seen, truth))
+        results = seen / 255, _deblurred(seen), _deblurred(seen, psf)
+        scores = (registered(result[inner], truth[inner]) for result in results)
+        yield f"{name}: input, no PSF, true PSF", ", ".join(f"{score:.1f}" for score in scores)
+
+
 def main() -> None:
     """Print the chosen tables, or all."""
-    tables = {table.__name__: table for table in (given, blind)}
+    tables = {table.__name__: table for table in (given, blind, large)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("tables", nargs="*", help=", ".join(tables))

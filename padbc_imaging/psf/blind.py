@@ -26,6 +26,10 @@ _MIN_EVIDENCE, _CLEAR_EVIDENCE = 0.015, 0.08
 _MIN_SIGMA, _NOISY = 0.012, 0.03
 _MAX_NOISE = 0.04  # noisier planes are scaled down to this
 _SPOILT = 0.8  # the share of the evidence that a refinement must keep
+_MAX_REFINEMENTS = 4
+# A power of a free kernel. Sparse priors give its peak too much of the light, and its tails too
+# little.
+_FLATTENING = 0.88
 _SOFTNESS = 0.5  # σ of the blur that even a sharp photograph has, which is not to be removed
 _CORE = 0.05  # of the peak
 # σ along the kernel's long axis: under the first a picture is sharp, and under the second, soft.
@@ -86,21 +90,41 @@ def estimate(
 
     sigma = max(2 * noise, _MIN_SIGMA)
     rest = 1 - _SEARCH_SHARE
-    kernel = refine(planes[encoding], kernels[best], sigma, size, lambda done: advance(rest * done))
-    if scores.max() > _MIN_EVIDENCE and evidence(kernel) < _SPOILT * evidence(kernels[best]):
-        kernel = kernels[best]  # with few edges, the refinement spreads a kernel into haze
+    improve = partial(refine, planes[encoding], sigma=sigma, size=size)
+    kernel = _refined(kernels[best], improve, evidence, lambda done: advance(rest * done))
     core = support.centred(support.pruned(support.thinned(kernel, _SOFTNESS), _CORE))
     if _width(core) < _MIN_WIDTH:
         return Estimate.none(Verdict.SHARP)
     if sigma < _NOISY:  # noise has the opposite effect, of making the kernel too thin
         kernel = support.centred(support.pruned(support.thinned(kernel, _SOFTNESS), 0.005))
     description = describe(core, evidence, evidence(kernel) - _overfit(kernel, planes[0]))
-    kernel = support.centred(kernel if description is None else parse(description), 0, size)
+    kernel = kernel**_FLATTENING if description is None else parse(description)
+    kernel = support.centred(kernel, 0, size)
     score = max(evidence(kernel), 0.0)
     soft = _width(kernel) < _SOFT_WIDTH or (description or "").startswith("gaussian")
     if score < _MIN_EVIDENCE and (drowned or not soft):
         return Estimate.none(Verdict.UNSURE)
     return Estimate(kernel, Verdict.BLURRED, 1 - math.exp(-score / _CLEAR_EVIDENCE), description)
+
+
+def _refined(
+    kernel: np.ndarray,
+    improve: Callable[..., np.ndarray],
+    evidence: Callable[[np.ndarray], float],
+    advance: Callable[[float], object],
+) -> np.ndarray:
+    """Refine the kernel, and again for as long as that clearly raises its evidence."""
+    before = evidence(kernel)
+    for count in range(_MAX_REFINEMENTS):
+        refined = improve(kernel, advance=advance if count == 0 else lambda _: advance(0))
+        after = evidence(refined)
+        if before > _MIN_EVIDENCE and after < _SPOILT * before:
+            break
+        kernel = refined
+        if after < before + _MIN_EVIDENCE or _SPOILT * after < before:
+            break
+        before = after
+    return kernel
 
 
 def _starts(planes: list[Plane], size: int) -> list[tuple[Plane, Schedule]]:

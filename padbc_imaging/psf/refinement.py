@@ -9,6 +9,7 @@ the ridge in the kernel's step.
 from collections.abc import Callable
 
 import numpy as np
+from scipy import ndimage
 
 from ..forward import ForwardModel
 from ..forward.blurs import UnknownBoundary
@@ -29,6 +30,7 @@ _DATA_PENALTY, _PRIOR_PENALTY = 0.3, 0.1
 _CUT = 0.004
 _SPARSITY = -0.005  # slightly negative, which lets faint tails grow back
 _MARGIN = 8
+_STRONG = 0.15  # of the peak
 
 
 def refine(
@@ -36,6 +38,7 @@ def refine(
 ) -> np.ndarray:
     """Improve a kernel, up to a side of `size`, given the noise of the plane's differences."""
     kernel, (observed, valid) = support.centred(kernel, _MARGIN, size), plane.gradients()
+    found = kernel > 0
     forward = ForwardModel(
         shape=observed.shape,
         spacing=(1.0, 1.0),
@@ -60,4 +63,6 @@ def refine(
         ridge = float(np.sum(uncertainty[forward.grid.window[1:]] * valid))
         kernel = support.pruned(fit_kernel(gradients, residual, kernel, ridge, _SPARSITY), _CUT)
         advance(1 / _ROUNDS)
-    return support.centred(kernel)
+    # The scene's own correlations end up as haze all around the kernel.
+    strong = kernel > _STRONG * kernel.max()
+    return support.centred(kernel * ndimage.binary_dilation(found | strong))

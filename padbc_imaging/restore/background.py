@@ -1,10 +1,12 @@
-"""The floor that keeps deblurring from digging dark rings around stars, beads and lamps."""
+"""Floors that keep deblurring from digging dark rings around lamps, and rims along edges."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 _SMOOTHING = 5  # pixels
+_RIM_SHARE = 0.8  # of the least light nearby, beside the strongest edges
+_RIM_CONTRAST = 0.4  # the ratio of the least light to the most, from which there is no floor
 _MIN_SKEW = 8.0  # how much further the picture rises above its median than it falls below
 
 
@@ -43,6 +45,21 @@ class DarkGround:
             least = operation(least, self.side, axes=(-2, -1))
         ceiling = self.ceiling.reshape(-1, *[1] * (data.ndim - 1)).astype(data.dtype)
         return np.broadcast_to(np.minimum(least, ceiling) - sigma, data.shape)
+
+
+def rim_floor(light: np.ndarray, side: int) -> np.ndarray:
+    """A floor on the dark side of strong edges, for a PSF of this side that may be somewhat wrong.
+
+    The PSF's error times the bright side's light is enough to take the dark side down to black.
+    Where the blurred picture has less contrast, as over print, the floor is zero.
+    """
+    from scipy.ndimage import maximum_filter, minimum_filter, uniform_filter
+
+    smooth = _smoothed(light).clip(1e-6)
+    least = minimum_filter(smooth, side, axes=(-2, -1))
+    most = maximum_filter(smooth, 2 * side + 1, axes=(-2, -1))
+    floor = least * np.maximum(_RIM_SHARE * (1 - least / most / _RIM_CONTRAST), 0)
+    return uniform_filter(floor, _SMOOTHING, axes=(-2, -1))
 
 
 def _smoothed(values: np.ndarray) -> np.ndarray:

@@ -54,7 +54,8 @@ def restore_blind(source: Source, options: Options, size: int | None) -> Restora
         warn(notice)
     if finding.usable:
         kernel = source.fit_psf(finding.estimate.psf)
-        result = restore(source, replace(options, callback=callback and solving), kernel)
+        options = replace(options, callback=callback and solving, blind=True)
+        result = restore(source, options, kernel)
     else:
         result = replace(unchanged(source, options, notice or ""), psf=np.ones((1, 1)))
     parameters = result.parameters | finding.parameters()

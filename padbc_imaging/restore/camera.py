@@ -57,6 +57,8 @@ class Camera:
         How much light below zero the PSF calls for, in units of the contrast.
     turned
         Whether the PSF fits clearly better when turned by 180°.
+    blind
+        Whether the PSF was found from the picture, so that the user cannot mend it.
     """
 
     white: float | None = None
@@ -67,6 +69,7 @@ class Camera:
     unblurred: bool = False
     negative_light: float = 0.0
     turned: bool = False
+    blind: bool = False
 
     @classmethod
     def stated(cls, source: Source, survey: Survey, encoding: str) -> "Camera":
@@ -172,25 +175,30 @@ class Camera:
     def objection(self) -> str | None:
         """Why deblurring with this PSF would make the picture worse, if it would."""
         if self.unblurred:
-            return (
-                "it has detail that this PSF would have erased; check the PSF's size and direction"
+            return self.with_cure(
+                "it has detail that this PSF would have erased",
+                "check the PSF's size and direction",
             )
         if self.turned:
-            return "this PSF fits it far better when turned by 180°; turn the PSF"
+            return self.with_cure("this PSF fits it far better when turned by 180°", "turn the PSF")
         return None
 
     def doubt(self) -> str | None:
         """Why the result may disappoint, if the PSF seems to be the cause."""
         if self.negative_light > 2 * _NEGATIVE_LIGHT:
-            return (
-                "the PSF seems wider than the blur, so edges may get dark rims; try a smaller one"
+            return self.with_cure(
+                "the PSF seems wider than the blur, so edges may get dark rims", "try a smaller one"
             )
         if (self.psf_error or 0.0) >= _POOR_FIT:
-            return (
+            return self.with_cure(
                 "the PSF fits the picture poorly, so the result is smoothed more and may show "
-                "echoes; check its size and direction"
+                "echoes"
             )
         return None
+
+    def with_cure(self, fault: str, cure: str = "check its size and direction") -> str:
+        """A fault of the PSF, and what the user can do about it."""
+        return f"{fault}; {'crop to the part that matters, or give a PSF' if self.blind else cure}"
 
 
 def white_of(source: Source, survey: Survey) -> float:

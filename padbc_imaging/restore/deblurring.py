@@ -12,7 +12,7 @@ from ..models.builder import Bounds
 from ..models.reweighting import WRAP_PADDING
 from ..models.scene import Scene
 from ..noise import Noise, impulse_mask
-from .background import DarkGround
+from .background import DarkGround, rim_floor
 from .camera import Camera
 from .defects import HotPixels
 from .fill import fill
@@ -35,12 +35,15 @@ class Deblurring:
         In the user's units. The others are in the model's.
     black
         For each channel, the value of no light, if u is to stay above that.
+    rim_side
+        That of a PSF that was found, for `rim_floor`.
     """
 
     camera: Camera | None = None
     hot_pixels: HotPixels | None = None
     ground: DarkGround | None = None
     black: np.ndarray | None = None
+    rim_side: int = 0
 
     @classmethod
     def of(
@@ -62,7 +65,7 @@ class Deblurring:
             camera = Camera.stated(source, survey, encoding)
             return cls(camera=camera), _adapted(forward, camera, units, source.rgb)
 
-        camera = Camera.inspected(source, survey, encoding, noise)
+        camera = replace(Camera.inspected(source, survey, encoding, noise), blind=options.blind)
         sigma = math.hypot(forward.sigma, camera.model_error / scale)
         hot = HotPixels.under(psf, max(sigma, _MIN_HOT_SIGMA))
         ground = DarkGround.of(hot.removed(_filled_sample(survey, units))[0], psf)
@@ -84,6 +87,7 @@ class Deblurring:
             hot_pixels=None if likelihood.robust else hot,
             ground=ground if free else None,
             black=black if free and is_light and survey.extremes[0] >= 0 else None,
+            rim_side=max(psf.shape[1:]) if options.blind else 0,
         ), forward
 
     @property
@@ -101,6 +105,10 @@ class Deblurring:
         if self.black is not None:
             floors.append(self.black.astype(scene.data.dtype))
         floor = forward.encoding.decode(np.maximum(floors[0], floors[-1]))
+        if self.black is not None and self.rim_side:
+            black = forward.encoding.decode(floors[-1])
+            rims = rim_floor(forward.encoding.decode(scene.data) - black, self.rim_side)
+            floor = np.maximum(floor, black + forward.grid.pad(rims, "edge"))
         if given is None:
             return Bounds(floor, np.array(np.inf), automatic=True)
         return Bounds(np.maximum(floor, given.lower), given.upper, automatic=True)
@@ -113,7 +121,7 @@ class Deblurring:
         """The likely reason why deblurring did not converge."""
         if self.camera is None:
             return None
-        cause = "the PSF does not fit the picture; check its size and direction"
+        cause = self.camera.with_cure("the PSF does not fit the picture")
         if self.camera.saturation is not None:
             cause = "highlights are clipped; look for rings around them"
         return f"the result did not settle, probably because {cause}"

@@ -49,6 +49,7 @@ class Options:
     max_iter: int | None = None
     callback: Callable[[Status], object] | None = None
     max_memory: float | None = None
+    blind: bool = False  # whether the PSF was found rather than given
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Prior):

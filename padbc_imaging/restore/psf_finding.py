@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -13,14 +13,18 @@ from ..noise import estimate as estimate_noise
 from ..psf.blind import Estimate, Verdict, estimate
 from ..psf.search import Plane
 from ..psf.spectral_fit import SpectralFit, spectral_fit
+from ..psf.streaks import streaks
 from ..psf.support import zoomed
 from ..psf.trial import TRIAL_WEIGHT, try_psf
 from .camera import JPEG_LUMA, Camera, white_of
-from .regions import Window, informative_windows
+from .fill import fill
+from .regions import Window, informative_windows, score
 from .source import Source
 from .survey import Survey
 
 _WINDOW = 672  # pixels; over six times the largest kernel
+_WINDOWS = 3  # to choose from in a night scene
+_DOUBTFUL = 0.25  # a confidence
 _MIN_SIDE = 48
 _CHECKS, _CHECK_SIDE = 8, 192
 _OTHER_BLUR = 0.45  # the error of a PSF in a region that it did not blur
@@ -44,24 +48,24 @@ class Finding:
         """Whether deblurring with it should help."""
         return self.estimate.verdict is Verdict.BLURRED and 2 * self.dissenting <= self.regions
 
-    def notice(self) -> str | None:
-        """What the user should be told."""
+    def notice(self, outcome: str = "the picture was left as it is") -> str | None:
+        """What the user should be told. `outcome` is what follows if the PSF is not usable."""
         if self.estimate.verdict is Verdict.SHARP:
             return (
-                "no blur was found, so the picture was left as it is. A shake can be missed in a "
-                "night scene; if you see one, give its PSF."
+                f"no blur was found, so {outcome}. A shake can be missed in a night scene; if you "
+                "see one, give its PSF."
             )
         if self.estimate.verdict is Verdict.UNSURE:
             return (
-                "no PSF could be trusted, so the picture was left as it is; it may be too small, "
-                "plain or clipped, or blurred unevenly. If you know the blur, give its PSF."
+                f"no PSF could be trusted, so {outcome}; the picture may be too small, plain or "
+                "clipped, or blurred unevenly. If you know the blur, give its PSF."
             )
         if not self.dissenting:
             return None
-        outcome = "they may show echoes" if self.usable else "the picture was left as it is"
         return (
             f"the blur differs in {self.dissenting} of {self.regions} regions, as with a moving "
-            f"subject or a shallow focus, so {outcome}; crop to the part that matters"
+            f"subject or a shallow focus, so {'they may show echoes' if self.usable else outcome}; "
+            "crop to the part that matters"
         )
 
     def parameters(self) -> dict[str, Any]:
@@ -90,14 +94,95 @@ def find_psf(
     if min(source.size) < _MIN_SIDE or survey.extremes is None:
         return Finding(Estimate.none(Verdict.UNSURE))
     camera, white = Camera.inspected(source, survey, encoding, None), white_of(source, survey)
-    shape = tuple(min(n, _WINDOW) for n in source.size)
-    (window,) = informative_windows(source, shape, 1, camera.saturation)
     curves = [True] if encoding == "srgb" else [False] if camera.white is None else [True, False]
-    planes = [_plane(window, camera.saturation, white, srgb) for srgb in curves]
-    data = planes[0].data[None, None]
-    noise = estimate_noise(data, planes[0].usable[None, None], rgb=False, blurred=True).noise.sigma
-    if camera.compressed:
-        noise = max(noise, _JPEG_NOISE)
+    finder = _Finder(source, camera, white, curves, size, _accumulating(progress))
+    shape = tuple(min(n, _WINDOW) for n in source.size)
+    windows = informative_windows(source, shape, _WINDOWS, camera.saturation)
+    finding = finder.find(windows[0])
+    if finding.estimate.confidence < _DOUBTFUL or not finding.usable:
+        finder = replace(finder, streaks=True)
+        if camera.saturation is not None and (window := finder.best_without_streaks(windows)):
+            second = finder.find(window)
+            agreed = 2 * second.dissenting < max(second.regions, 1)
+            if second.usable and agreed and second.estimate.confidence > _DOUBTFUL:
+                return second
+    return finding
+
+
+@dataclass(frozen=True)
+class _Finder:
+    """A search and its checks. `curves` says for each likely encoding whether it is sRGB."""
+
+    source: Source
+    camera: Camera
+    white: float
+    curves: list[bool]
+    size: int | None
+    advance: Callable[[float], object]
+    streaks: bool = False
+
+    def find(self, window: Window) -> Finding:
+        planes = [self._plane(window, srgb) for srgb in self.curves]
+        if not planes[0].data.any():
+            return Finding(Estimate.none(Verdict.SHARP))
+        data, usable = planes[0].data[None, None], planes[0].usable[None, None]
+        noise = estimate_noise(data, usable, rgb=False, blurred=True).noise.sigma
+        if self.camera.compressed:
+            noise = max(noise, _JPEG_NOISE)
+        found = estimate(planes, noise, self.size, self.advance)
+        if found.verdict is not Verdict.BLURRED:
+            return Finding(found)
+        if _overshoots(found.psf, window, self.white):
+            return Finding(Estimate.none(Verdict.UNSURE))
+        fits = self._fits_elsewhere(found.psf)
+        return Finding(found, _dissenting(fits), len(fits))
+
+    def best_without_streaks(self, windows: list[Window]) -> Window | None:
+        """Of the windows that have streaks, the one with the most to go on without them."""
+        cleared = [w for w in map(self.cleared, windows) if not any(w is old for old in windows)]
+        return max(cleared, key=lambda w: score(w.pixels, ~w.usable, None), default=None)
+
+    def cleared(self, window: Window) -> Window:
+        """The window with its streaks missing, if they are to be left out."""
+        if not self.streaks:
+            return window
+        values = window.pixels / self.white
+        light = (srgb_to_light(values) if self.curves[0] else values).mean(axis=0)
+        hidden = streaks(light, window.known & ~window.usable)
+        if not hidden.any():
+            return window
+        known = window.known & ~hidden
+        pixels = fill(window.pixels, np.broadcast_to(known, values.shape))
+        return Window(window.region, pixels, known, window.usable & known)
+
+    def _fits_elsewhere(self, psf: np.ndarray) -> list[SpectralFit]:
+        """How the PSF fits each region that has edges enough to tell."""
+        side = 32 * -(-max(_CHECK_SIDE, 4 * max(psf.shape)) // 32)
+        if 2 * side > max(self.source.size) or side > min(self.source.size):
+            return []
+        windows = informative_windows(self.source, (side, side), _CHECKS, self.camera.saturation)
+        windows = list(map(self.cleared, windows))
+        edges = list(map(_edge_strength, windows))
+        windows = [w for w, e in zip(windows, edges, strict=True) if e >= _PLAIN * max(edges)]
+        planes = (self._plane(window, self.curves[0]) for window in windows)
+        fits = (spectral_fit(p.data[None], p.usable[None], psf, 0.0) for p in planes)
+        return [fit for fit in fits if fit is not None]
+
+    def _plane(self, window: Window, srgb: bool) -> Plane:
+        """A mean of the channels, in which those that are often clipped hardly count."""
+        values = window.pixels / np.float64(self.white)
+        clipped = window.pixels >= (self.camera.saturation or np.inf)
+        shares = clipped.mean(axis=(1, 2))
+        weights = np.exp((shares.min() - shares) / _CLIPPED_SHARE)
+        weights *= JPEG_LUMA if len(shares) == 3 else 1
+        weights /= weights.sum()
+        grey = np.tensordot(weights, srgb_to_light(values) if srgb else values, 1)
+        usable = window.known & (np.tensordot(weights, clipped, 1) < 0.2)
+        return Plane.of(grey, window.known, usable)
+
+
+def _accumulating(progress: Callable[[float], object]) -> Callable[[float], None]:
+    """A function that any thread may tell a share of the work, and that reports their sum."""
     lock, done = threading.Lock(), 0.0
 
     def advance(share: float) -> None:
@@ -106,23 +191,7 @@ def find_psf(
             done += share
             progress(min(done, 1.0))
 
-    if not planes[0].data.any():
-        return Finding(Estimate.none(Verdict.SHARP))
-    found = estimate(planes, noise, size, advance)
-    if found.verdict is not Verdict.BLURRED:
-        return Finding(found)
-    if _overshoots(found.psf, window, white):
-        return Finding(Estimate.none(Verdict.UNSURE))
-    side = 32 * -(-max(_CHECK_SIDE, 4 * max(found.psf.shape)) // 32)
-    if 2 * side > max(source.size) or side > min(source.size):
-        return Finding(found)
-    others = informative_windows(source, (side, side), _CHECKS, camera.saturation)
-    edges = [_edge_strength(other) for other in others]
-    others = [w for w, e in zip(others, edges, strict=True) if e >= _PLAIN * max(edges)]
-    checked = (_plane(other, camera.saturation, white, curves[0]) for other in others)
-    fits = [spectral_fit(p.data[None], p.usable[None], found.psf, 0.0) for p in checked]
-    telling = [fit for fit in fits if fit is not None]
-    return Finding(found, _dissenting(telling), len(telling))
+    return advance
 
 
 def _overshoots(psf: np.ndarray, window: Window, white: float) -> bool:
@@ -144,15 +213,3 @@ def _dissenting(fits: list[SpectralFit]) -> int:
     return sum(
         fit.error >= (_PARTLY_OTHER if fit.evidence < faint else _OTHER_BLUR) for fit in fits
     )
-
-
-def _plane(window: Window, saturation: float | None, white: float, srgb: bool) -> Plane:
-    """A mean of the channels, in which those that are often clipped hardly count."""
-    values, clipped = window.pixels / np.float64(white), window.pixels >= (saturation or np.inf)
-    shares = clipped.mean(axis=(1, 2))
-    weights = np.exp((shares.min() - shares) / _CLIPPED_SHARE) * (
-        JPEG_LUMA if len(shares) == 3 else 1
-    )
-    weights /= weights.sum()
-    grey = np.tensordot(weights, srgb_to_light(values) if srgb else values, 1)
-    return Plane.of(grey, window.known, window.known & (np.tensordot(weights, clipped, 1) < 0.2))

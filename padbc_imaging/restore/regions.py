@@ -40,7 +40,7 @@ def informative_windows(
         for left in starts[1].tolist()
     ]
     thinned = [tuple(slice(s.start, s.stop, _STRIDE) for s in region) for region in regions]
-    scores = [_score(*window, saturation) for window in _read(source, thinned)]
+    scores = [score(*window, saturation) for window in _read(source, thinned)]
     chosen: list[Region] = []
     for index in np.argsort(scores, kind="stable")[::-1]:
         if len(chosen) < count and all(_overlap(regions[index], r) < 0.5 for r in chosen):
@@ -72,7 +72,7 @@ def _usable(pixels: np.ndarray, missing: np.ndarray | None, saturation: float | 
     return np.asarray((usable if missing is None else usable & ~missing).all(axis=0))
 
 
-def _score(pixels: np.ndarray, missing: np.ndarray | None, saturation: float | None) -> float:
+def score(pixels: np.ndarray, missing: np.ndarray | None, saturation: float | None) -> float:
     """The gradient's strength in its weakest direction, less a share for each unusable pixel."""
     usable = _usable(pixels, missing, saturation)
     with np.errstate(all="ignore"):  # missing pixels may hold anything

@@ -213,8 +213,8 @@ def estimate_psf(
     check_choice("encoding", encoding, ENCODINGS)
     source, _ = without_margins(Source.of(image, channel_axis, None, mask), quietly=True)
     finding = find_psf(source, encoding, size, lambda share: None)
-    if notice := finding.notice():
-        warn(notice.replace(", so the picture was left as it is", ""))
+    if notice := finding.notice("no PSF is recommended"):
+        warn(notice)
     return finding.estimate.psf
 
 

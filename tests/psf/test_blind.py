@@ -1,5 +1,6 @@
 """Finding the PSF from the picture."""
 
+import warnings
 from pathlib import Path
 
 import cvxpy as cp
@@ -83,6 +84,32 @@ def test_an_overexposed_jpeg_of_low_contrast():
     image, truth = photograph(0.5 * GREY + 90, SHAKE, exposure=1.8, quality=90)
     assert (image == 255).mean() > 0.01
     assert gain(pi.deblur(image), image, truth) > 3
+
+
+def night(psf, seed=0):
+    """A dim scene with forty small lamps."""
+    scene = 0.35 * data.camera()[20:340, 100:420].astype(float)
+    for row, column in np.random.default_rng(seed).integers(20, 300, (40, 2)):
+        scene[row : row + 2, column : column + 2] = 1800
+    return photograph(scene, psf, quality=90)[0]
+
+
+def test_the_streaks_of_lamps_do_not_pass_for_sharp_edges():
+    assert likeness(pi.estimate_psf(night(SHAKE)), SHAKE) > 0.85
+
+
+def test_a_steady_night_scene_is_sharp():
+    with pytest.warns(UserWarning, match="no blur was found"):
+        assert pi.estimate_psf(night(np.ones((1, 1)))).shape == (1, 1)
+
+
+def test_the_error_of_a_found_psf_digs_no_black_rim(monkeypatch):
+    image, _ = photograph(np.maximum(GREY, 60), pi.psf.motion(9, 0), quality=92)
+    too_long = Estimate(pi.psf.motion(10.5, 0), Verdict.BLURRED, 1.0)
+    monkeypatch.setattr(psf_finding, "estimate", lambda *_: too_long)
+    with warnings.catch_warnings(action="ignore"):
+        found, given = (pi.deblur(image, psf, encoding="srgb") for psf in ("auto", too_long.psf))
+    assert np.count_nonzero(found.image < 35) < np.count_nonzero(given.image < 35) / 2
 
 
 @pytest.mark.parametrize("description", ["disk:4.5", "motion:14,30", "gaussian:1.6"])
