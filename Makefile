@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # A folder of public test images (see docs/benchmarks.md). The tests pass without it.
 DATA ?=
 
-.PHONY: demo test lint gallery check-gallery check-install bench quality clean
+.PHONY: demo test lint train gallery check-gallery check-install bench quality clean
 
 demo: $(VENV)/.base
 	$(BIN)/padbc denoise sample_images/astronaut-noisy.png -o demo/astronaut.png \
@@ -42,6 +42,10 @@ quality: $(VENV)/.base
 	$(if $(DATA),,$(error give the folder of test images: make quality DATA=path))
 	$(BIN)/python -m apps.benchmarks.quality $(DATA)
 	$(BIN)/python -m apps.benchmarks.camera $(DATA)
+
+# Remakes the default model's weights, on two cores.
+train: $(VENV)/.train
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.training
 
 clean:
 	rm -rf $(VENV) demo

@@ -1,11 +1,13 @@
 """Timing, scoring and printing for the benchmarks."""
 
+import importlib
 import itertools
 import os
 import platform
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -28,6 +30,15 @@ def show(title: str, rows: Iterable[Row]) -> None:
 def machine() -> str:
     """What the figures were measured on."""
     return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def optional(name: str) -> Any:
+    """A peer's module, or None with a note if it is not installed."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        print(f"{name} is not installed, and is left out")
+        return None
 
 
 def race(*calls: Callable[[], object], rounds: int = 7) -> list[float]:

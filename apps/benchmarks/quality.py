@@ -1,6 +1,6 @@
 """Picture quality on public test sets, beside scikit-image: mean PSNR in dB.
 
-python -m apps.benchmarks.quality DATA [denoising] [real] [deblurring] [weights] [captures]
+python -m apps.benchmarks.quality DATA [TABLE ...]
 """
 
 import argparse
@@ -11,11 +11,15 @@ from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
-from skimage import data, restoration
+from skimage import restoration
 
 import padbc_imaging as pi
+from padbc_imaging.models.pilot import make_pilot
+from padbc_imaging.restore.job import make_plan
+from padbc_imaging.restore.options import Options
+from padbc_imaging.restore.source import Source
 
-from .common import Row, blurred, load, noisy, psnr, registered, show
+from .common import Row, blurred, load, noisy, optional, psnr, registered, show
 
 Pairs = Sequence[tuple[np.ndarray, np.ndarray]]
 
@@ -80,15 +84,37 @@ def real(folder: Path) -> Iterator[Row]:
         tv = max(_mean(partial(_chambolle, weight=w), pairs) for w in 0.01 * 1.5 ** np.arange(8))
         ours, before = _mean(_ours, pairs), _mean(np.asarray, pairs)
         yield name, f"**{ours:.2f}**; input {before:.2f}, best TV {tv:.2f}"
-    names = ["astronaut", "brick", "camera", "chelsea", "coffee", "coins"]
-    names += ["grass", "gravel", "moon", "rocket", "text"]
-    clean = {name: getattr(data, name)() / np.float32(255) for name in names}
-    scores = {name: psnr(_ours(image), image) for name, image in clean.items()}
-    worst = min(scores, key=scores.__getitem__)
-    yield (
-        "11 clean scikit-image pictures",
-        f"median {np.median([*scores.values()]):.1f}, least {scores[worst]:.1f} ({worst})",
+    for name in ("set12", "kodak"):
+        scores = [psnr(_ours(image), image) for image in load(folder, f"{name}/*")]
+        yield f"{name}, clean", f"median {np.median(scores):.1f}, least {min(scores):.1f}"
+
+
+def stages(folder: Path) -> Iterator[Row]:
+    """What the pilot, the trained rule and the solve each give, beside the `bm3d` package."""
+    grey, colour = (
+        [(noisy(x, 25 / 255, seed), x, None) for seed, x in enumerate(load(folder, f"{name}/*"))]
+        for name in ("set12", "kodak")
     )
+    for name, cases in (("set12", grey), ("kodak", colour), ("deblurring", _shaken(folder))):
+        scores = np.mean([[psnr(u, x) for u in _stages(f, psf)] for f, x, psf in cases], axis=0)
+        yield f"{name}: pilot, centre, result", ", ".join(f"{score:.2f}" for score in scores)
+    if bm3d := optional("bm3d"):
+        score = np.mean([psnr(bm3d.bm3d_rgb(f, 25 / 255), x) for f, x, _ in colour])
+        yield "kodak, `bm3d`", f"{score:.2f}"
+
+
+def _stages(image: np.ndarray, psf: np.ndarray | None) -> list[np.ndarray]:
+    source = Source.of(image, _axis(image))
+    plan = make_plan(source, Options(), None if psf is None else source.fit_psf(psf), False)
+    problem = plan.problem(source.pixels, None)
+    pilot = make_pilot(problem.scene.with_forward(sigma=plan.weight)).estimate
+    images = pilot, problem.guess, plan.solve(problem).x[0]
+    return [source.as_given(plan.image(problem, u, source.pixels)) for u in images]
+
+
+def _shaken(folder: Path) -> list[tuple[np.ndarray, ...]]:
+    images = zip(load(folder, "set12/*"), itertools.cycle(_kernels(folder)), strict=False)
+    return [(*blurred(image, psf, 0.01), psf) for image, psf in images]
 
 
 def _kernels(folder: Path) -> list[np.ndarray]:
@@ -107,8 +133,7 @@ def _padded(method: Callable[..., np.ndarray], image: np.ndarray, psf: np.ndarra
 
 def deblurring(folder: Path) -> Iterator[Row]:
     """Set12 under measured shakes, each image with the next kernel; noise 0.01, borders scored."""
-    images = zip(load(folder, "set12/*"), itertools.cycle(_kernels(folder)), strict=False)
-    cases = [(*blurred(image, psf, 0.01), psf) for image, psf in images]
+    cases = _shaken(folder)
 
     def score(restore: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> float:
         return float(np.mean([psnr(restore(seen, psf), truth) for seen, truth, psf in cases]))
@@ -182,7 +207,9 @@ def captures(folder: Path) -> Iterator[Row]:
 
 def main() -> None:
     """Print the chosen tables, or all."""
-    tables = {table.__name__: table for table in (denoising, real, deblurring, weights, captures)}
+    tables = {
+        table.__name__: table for table in (denoising, real, stages, deblurring, weights, captures)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("tables", nargs="*", help=", ".join(tables))

@@ -15,7 +15,7 @@ import padbc_imaging as pi
 from padbc_imaging.kernels import threads
 
 from .camera import photographed
-from .common import Row, blurred, fewest, machine, noisy, photograph, race, rms, show
+from .common import Row, blurred, fewest, machine, noisy, optional, photograph, race, rms, show
 
 _ACCURACY = 1e-3
 _WEIGHT = 0.08
@@ -75,10 +75,7 @@ def tv() -> Iterator[Row]:
 
 
 def _anisotropic(image: np.ndarray) -> Iterator[Row]:
-    try:
-        import prox_tv
-    except ImportError:
-        yield "anisotropic TV", "not measured: prox_tv is not installed"
+    if not (prox_tv := optional("prox_tv")):
         return
     minimiser, wide = _steps(image, "tv-aniso", 3000), image.astype(np.float64)
     ours = fewest(lambda n: rms(_steps(image, "tv-aniso", n), minimiser) < _ACCURACY)
@@ -99,18 +96,26 @@ def _anisotropic(image: np.ndarray) -> Iterator[Row]:
 
 
 def default() -> Iterator[Row]:
-    """The default denoiser, with its noise estimate, beside non-local means."""
-    for name, axis in (("grey", None), ("colour", -1)):
-        image = noisy(photograph(colour=bool(axis)), 0.1)
-        options = {"patch_size": 5, "patch_distance": 6, "h": 0.06, "sigma": 0.1}
-        ours, theirs = race(
-            partial(pi.denoise, image, channel_axis=axis),
-            partial(restoration.denoise_nl_means, image, channel_axis=axis, **options),
+    """The default denoiser, with its noise estimate, beside other denoisers."""
+    grey, colour = (noisy(photograph(colour=kind), 0.1) for kind in (False, True))
+    ours = partial(pi.denoise, grey)
+    means = partial(restoration.denoise_nl_means, grey, 5, 6, h=0.06, sigma=0.1)
+    races = {"grey, `denoise_nl_means`": (ours, means, 9)}
+    if bm3d := optional("bm3d"):
+        races["grey, `bm3d`"] = ours, partial(bm3d.bm3d, grey, 0.1), 2
+    if cv2 := optional("cv2"):
+        bytes_ = np.uint8(255 * colour.clip(0, 1))
+        races["colour, `fastNlMeansDenoisingColored`"] = (
+            partial(pi.denoise, colour, channel_axis=-1),
+            partial(cv2.fastNlMeansDenoisingColored, bytes_, None, 15, 15),
+            9,
         )
+    for name, (call, peer, rounds) in races.items():
+        *times, theirs = race(call, call, peer, rounds=rounds)
         yield (
             f"default, 512×512 {name}",
-            f"**{ours / theirs:.2f}×** the time of `denoise_nl_means`: "
-            f"{1e3 * ours:.0f} ms against {1e3 * theirs:.0f} ms",
+            f"**{theirs / min(times):.2f}×** as fast: {1e3 * min(times):.0f} ms "
+            f"against {1e3 * theirs:.0f} ms",
         )
 
 

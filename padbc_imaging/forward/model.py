@@ -49,7 +49,7 @@ class ForwardModel:
     known
         False on missing pixels, or None if there are none. It broadcasts to `shape`.
     outliers
-        True on those missing pixels that were found to be hot or dead, or None.
+        True on the pixels that were found to be hot or dead, and were filled in; or None.
     missing_share
         The share of pixels that are missing.
     """

@@ -91,9 +91,9 @@ def _load_start(
         return
     if start is None and middle is None:  # with y = 0, and without making every block first
         for row, beta in zip(rows, penalty, strict=True):
-            operator = row.operators["u"]
-            row.z[...] = operator.apply(problem.guess)
-            rhs += beta * problem.guess if is_tight(operator) else row.adjoints(beta).get("u", 0)
+            row.start_at(problem.guess)
+            tight = is_tight(row.operators["u"])
+            rhs += beta * problem.guess if tight else row.adjoints(beta).get("u", 0)
         return
     x, multiplier = problem.starting_point(start)
     for row, z, part, beta in zip(rows, x[-len(rows) :], multiplier, penalty, strict=True):

@@ -57,6 +57,10 @@ class Row:
         self.z[...] = z
         np.divide(multiplier, penalty, out=self.y)
 
+    def start_at(self, u: np.ndarray) -> None:
+        """Set z to Au, for a row that has no other variable."""
+        self.z[...] = self.operators["u"].apply(u)
+
     def adjoints(self, penalty: float) -> Adjoints:
         """What `correct` returns, for the present z and y."""
         total = self.z + self.y
@@ -232,9 +236,20 @@ class CosineRow(Row):
         self._norm = cosines.WeightedL1(weight, centre, switch(centred))
         return super()._allocate(term, dtype)
 
+    def _packed(self, u: np.ndarray) -> np.ndarray:
+        return self._frame.pack(self._rotation.apply(u) if self._rotation else u)
+
+    def start_at(self, u: np.ndarray) -> None:
+        self._frame.run(cosines.analyse, self._packed(u), self.z)
+
     def measure(self, x: Variables, penalty: float) -> tuple[float, float]:
-        packed = self._frame.pack(self._rotation.apply(x["u"]) if self._rotation else x["u"])
-        self._arguments = (packed, self._state, self._norm, 1 / penalty, self.relaxation)
+        self._arguments = (
+            self._packed(x["u"]),
+            self._state,
+            self._norm,
+            1 / penalty,
+            self.relaxation,
+        )
         squares, cross = zip(*self._frame.run(cosines.measure, *self._arguments), strict=True)
         return sum(squares), sum(cross)
 

@@ -15,7 +15,7 @@ _AHEAD = 8  # blocks
 
 
 @inline
-def _forward(image: Any, c: int, blocks: Any, n: int, d: int, bases: Any, depth_bases: Any) -> Any:
+def transform(image: Any, c: int, blocks: Any, n: int, d: int, bases: Any, depth_bases: Any) -> Any:
     patch = zeros(image)
     for k in range(depth_bases.shape[1]):
         corner = (c, blocks[n, 0] + k, blocks[n, 1], blocks[n, 2])
@@ -24,7 +24,7 @@ def _forward(image: Any, c: int, blocks: Any, n: int, d: int, bases: Any, depth_
 
 
 @inline
-def _add_inverse(
+def add_inverse(
     image: Any, c: int, blocks: Any, n: int, d: int, bases: Any, depth_bases: Any, value: Any
 ) -> None:
     patch = load(bases, (blocks[n, 4], 1)) @ value @ load(bases, (blocks[n, 5], 0))
@@ -41,7 +41,7 @@ def analyse(
     for c in range(len(image)):
         for n in range(start, stop):
             for d in range(depth_bases.shape[1]):
-                store(out, (c, n, d), _forward(image, c, blocks, n, d, bases, depth_bases))
+                store(out, (c, n, d), transform(image, c, blocks, n, d, bases, depth_bases))
 
 
 @kernel
@@ -53,7 +53,7 @@ def synthesise(
         for n in range(start, stop):
             for d in range(depth_bases.shape[1]):
                 value = load(coefficients, (c, n, d))
-                _add_inverse(out, c, blocks, n, d, bases, depth_bases, value)
+                add_inverse(out, c, blocks, n, d, bases, depth_bases, value)
 
 
 class WeightedL1(NamedTuple):
@@ -103,7 +103,7 @@ def measure(
     for c in range(len(image)):
         for n in range(start, stop):
             for d in range(depth_bases.shape[1]):
-                a = _forward(image, c, blocks, n, d, bases, depth_bases)
+                a = transform(image, c, blocks, n, d, bases, depth_bases)
                 _, _, ez, ey = _trial(a, state, norm, step, relaxation, c, n, d)
                 squares += ez * ez + ey * ey
                 cross += ez * ey
@@ -131,9 +131,9 @@ def correct(
     for c in range(len(image)):
         for n in range(start, stop):
             for d in range(depth_bases.shape[1]):
-                a = _forward(image, c, blocks, n, d, bases, depth_bases)
+                a = transform(image, c, blocks, n, d, bases, depth_bases)
                 z, y, ez, ey = _trial(a, state, norm, step, relaxation, c, n, d)
                 z, y = z - alpha * ez, (y - alpha * ey) * rescale
                 store(state, (0, c, n, d), z)
                 store(state, (1, c, n, d), y)
-                _add_inverse(out, c, blocks, n, d, bases, depth_bases, penalty * (z + y))
+                add_inverse(out, c, blocks, n, d, bases, depth_bases, penalty * (z + y))

@@ -10,6 +10,15 @@ from typing import Any
 from .jit import inline, kernel
 from .lanes import LANES, add_patch, load, load_patch, store, tagged, total, zeros
 
+#: Candidates are matched this many at a time, and only the best of them is ranked.
+HEAT = 4
+
+
+@inline
+def _distance(cells: Any, k: int, n: int, width: int, o: int) -> Any:
+    upper = load(cells, (k, n)) + load(cells, (k, n + 1))
+    return tagged(upper + load(cells, (k, n + width)) + load(cells, (k, n + width + 1)), o + k)
+
 
 @kernel
 def match(pixels: Any, places: Any, width: int, start: int, cells: Any, best: Any) -> None:
@@ -18,24 +27,34 @@ def match(pixels: Any, places: Any, width: int, start: int, cells: Any, best: An
     A patch is four cells of 4×4 pixels, numbered row by row, `width` to a row. Pixel p of cell n
     is ``pixels[places[0, p] + n]``, and candidate o has it at ``places[o, p] + n``. Each column
     of `best` gets the least squared distances in rising order, each `tagged` with its o; it
-    must come in full of large values. `cells` is scratch space.
+    must come in full of large values. `cells` is scratch space, with a row for each of a heat.
     """
-    for o in range(1, len(places)):
-        for n in range(0, len(cells), LANES):
-            squares = zeros(pixels)
+    for o in range(1, len(places), HEAT):
+        for n in range(0, cells.shape[1], LANES):
+            a = b = c = d = zeros(pixels)
             for p in range(places.shape[1]):
                 own = load(pixels, (places[0, p] + start + n,))
-                difference = load(pixels, (places[o, p] + start + n,)) - own
-                squares += difference * difference
-            store(cells, (n,), squares)
+                a += _square(load(pixels, (places[o, p] + start + n,)) - own)
+                b += _square(load(pixels, (places[o + 1, p] + start + n,)) - own)
+                c += _square(load(pixels, (places[o + 2, p] + start + n,)) - own)
+                d += _square(load(pixels, (places[o + 3, p] + start + n,)) - own)
+            store(cells, (0, n), a)
+            store(cells, (1, n), b)
+            store(cells, (2, n), c)
+            store(cells, (3, n), d)
         for n in range(0, best.shape[1], LANES):
-            upper = load(cells, (n,)) + load(cells, (n + 1,))
-            lower = load(cells, (n + width,)) + load(cells, (n + width + 1,))
-            entry = tagged(upper + lower, o)
+            entry = _distance(cells, 0, n, width, o)
+            for k in range(1, HEAT):
+                entry = min(entry, _distance(cells, k, n, width, o))
             for rank in range(len(best)):  # an insertion sort without branches
                 holder = load(best, (rank, n))
                 store(best, (rank, n), min(holder, entry))
                 entry = max(holder, entry)
+
+
+@inline
+def _square(value: Any) -> Any:
+    return value * value
 
 
 @inline

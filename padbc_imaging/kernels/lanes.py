@@ -192,6 +192,19 @@ def tagged(_: Any, value: Any, tag: Any) -> Any:
 
 
 @intrinsic
+def rough_log2(_: Any, value: Any) -> Any:
+    """log₂ of positive float32 lanes: exact at the powers of two, and straight between them."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(args[0], ir.VectorType(_INT, LANES))
+        bits = builder.sub(bits, _broadcast(builder, _INT(127 << 23)))
+        unit = _broadcast(builder, ir.FloatType()(2.0**-23))
+        return builder.fmul(builder.sitofp(bits, args[0].type), unit, flags=_FAST)
+
+    return value(value), build
+
+
+@intrinsic
 def total(_: Any, value: Any) -> Any:
     """The sum of the lanes."""
 

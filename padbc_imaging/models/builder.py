@@ -55,6 +55,7 @@ class ImagingProblem(SplitProblem):
                 _FLOOR_PENALTY if floor else 1
             )
             terms.append(Term(Box(bounds.lower, bounds.upper), {"u": Identity(scene.shape)}, beta))
+        self._has_guess = regulariser.guess is not None
         guess = scene.guess if regulariser.guess is None else regulariser.guess
         # Noisy data is a poor start for its own differences.
         noisy_guess = regulariser.guess is None and forward.is_gaussian_denoising
@@ -85,6 +86,8 @@ class ImagingProblem(SplitProblem):
         """
         forward = self.scene.forward
         if not forward.has_blur:
+            if iteration == 1 and self._has_guess:  # multipliers of 0 let it fall back to the data
+                return 1.0
             length = step.distance / step.relaxation
             length /= math.sqrt(self.guess.size * sum(step.penalty))
         else:

@@ -7,51 +7,94 @@ Katkovnik and Egiazarian, 2008).
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..forward import ForwardModel
 from ..noise import NoiseProfile
+from ..noise.blocks import BAND
 from ..operators import LocalCosines, gram_solver
 from ..operators.cosines import SIDE
 from ..patches import collaborative_filter
+from .blotches import without_blotches
+from .plug_in import call_denoiser
 from .reweighting import WRAP_PADDING, tv_estimate
 from .rules import tv_weight
 from .scene import Scene
 
-_TIKHONOV = 2.5  # the damping of the inverse filter, in units of TV's weight
+_TIKHONOV = 1.6  # the damping of the inverse filter, in units of TV's weight
 _SIGMA_INFLATION = 1.3  # similar patches share the noise that this filter leaves
+# A JPEG has more of its finer noise beside edges than in the flat parts, where it is measured.
+_HIDDEN_NOISE = np.array([1.0, 1.0, 3.0, 3.0, 12.0, 12.0, 12.0])[BAND]
 _FEW_MISSING = 0.02  # share of pixels whose first guess is good enough for denoising
 _FILL_SIGMAS = np.geomspace(3.0, 0.5, 6)  # each filtering step's σ, in units of the mean gradient
 _FILL_RELAXATION = 1.8  # those steps are over-relaxed, since holes fill slowly
 
 
-def pilot_estimate(scene: Scene) -> tuple[np.ndarray, float]:
-    """The estimate on the grid of u, and the level of the errors that it was made from."""
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """A first estimate on the grid of u, and the noisy picture that it was made from.
+
+    Both are in the data's values, not in light.
+
+    Attributes
+    ----------
+    gain
+        (channels, depth, 64), or 1: by how much each cosine's noise variance has been raised.
+    sigma
+        The level of all its errors, those in holes included.
+    """
+
+    estimate: np.ndarray
+    noisy: np.ndarray
+    gain: np.ndarray | float
+    sigma: float
+
+
+def make_pilot(scene: Scene, denoiser: Callable[..., np.ndarray] | None = None) -> Pilot:
+    """Make the pilot, with the user's `denoiser` in place of BM3D's first stage if there is one."""
     forward = scene.forward
     if forward.has_blur:
-        return _deblurring_pilot(scene)
+        return _deblurring_pilot(scene, denoiser)
     picture, input_sigma = scene.data, scene.sigma
     if forward.likelihood.robust:
         picture = np.add(*_tv_estimate(scene))
-    elif forward.likelihood.exact or forward.missing_share > _FEW_MISSING:
+    elif has_holes(forward):
         if forward.known is not None:
             picture = _fill_by_filtering(scene, forward.known)
         input_sigma = max(input_sigma, scene.mean_gradient * math.sqrt(forward.missing_share) / 2)
-    return collaborative_filter(picture, input_sigma, forward.profile, scene.rgb), input_sigma
+    if denoiser is None:
+        picture = without_blotches(scene, picture)
+        hidden = _HIDDEN_NOISE**forward.profile.ringing
+        profile = replace(forward.profile, spectrum=hidden * forward.profile.spectrum)
+        estimate = collaborative_filter(picture, input_sigma, profile, scene.rgb)
+    else:
+        estimate = call_denoiser(denoiser, scene, picture, input_sigma)
+    return Pilot(estimate, picture, 1.0, input_sigma)
 
 
-def _deblurring_pilot(scene: Scene) -> tuple[np.ndarray, float]:
+def has_holes(forward: ForwardModel) -> bool:
+    """Whether filling in is a large part of the task."""
+    return forward.likelihood.exact or forward.missing_share > _FEW_MISSING
+
+
+def _deblurring_pilot(scene: Scene, denoiser: Callable[..., np.ndarray] | None) -> Pilot:
     """The filter works on encoded values, where the noise is about the same everywhere."""
-    shape, encoding = scene.shape, scene.forward.encoding
+    grid, profile = tuple(map(slice, scene.shape)), scene.forward.profile
     if scene.estimate is None:
         scene = scene.with_forward(blur=scene.forward.blur.with_wrap_padding(WRAP_PADDING))
     smooth, residual = _tv_estimate(scene)
-    detail, spectrum = _tikhonov_inverse(scene, residual)
-    profile = replace(scene.forward.profile, spectrum=spectrum * scene.forward.profile.spectrum)
-    noisy, sigma = encoding.encode(smooth) + detail, _SIGMA_INFLATION * scene.sigma
-    estimate = encoding.decode(collaborative_filter(noisy, sigma, profile, scene.rgb))
-    return estimate[tuple(map(slice, shape))].copy(), scene.sigma * math.sqrt(spectrum.mean())
+    detail, gain = _tikhonov_inverse(scene, residual)
+    noisy = scene.forward.encoding.encode(smooth) + detail
+    input_sigma = scene.sigma * math.sqrt(gain.mean())
+    if denoiser is None:
+        coloured = replace(profile, spectrum=gain.mean(axis=1) * profile.spectrum)
+        estimate = collaborative_filter(noisy, _SIGMA_INFLATION * scene.sigma, coloured, scene.rgb)
+    else:
+        estimate = call_denoiser(denoiser, scene, noisy, _SIGMA_INFLATION * input_sigma)
+    return Pilot(estimate[grid].copy(), noisy[grid].copy(), gain, input_sigma)
 
 
 def _tv_estimate(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
@@ -74,7 +117,7 @@ def _tikhonov_inverse(scene: Scene, residual: np.ndarray) -> tuple[np.ndarray, n
     for channel in point:  # at a corner of a block, so that all tiles get the same answer
         channel[tuple(n // (2 * SIDE) * SIDE for n in channel.shape)] = 1
     response = LocalCosines(scene.shape).apply(solve(blur.adjoint(point)))
-    spectrum = SIDE**2 * np.einsum("cnda,cnda->ca", response, response)
+    spectrum = response[0, 0].size * np.einsum("cnda,cnda->cda", response, response)
     return solve(blur.adjoint(forward.grid.pad(residual, "constant"))), spectrum
 
 

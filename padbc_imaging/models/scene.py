@@ -1,6 +1,6 @@
 """What a prior is shown of an image."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from ..forward import ForwardModel
 from ..operators import Gradient
+from .units import Units
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,6 +27,8 @@ class Scene:
         The mean length of the data's gradient, over the whole picture.
     scale : float
         What 1 is in the user's units.
+    units : Units
+        The whole change from the user's units, in which each channel may have its own scale.
     estimate : ndarray or None
         A first solution. It is there if the prior must be weighted by brightness.
     """
@@ -35,6 +38,7 @@ class Scene:
     rgb: bool
     mean_gradient: float
     scale: float
+    units: Units = field(default_factory=lambda: Units(np.zeros(1), np.ones(1)))
     estimate: np.ndarray | None = None
 
     @property

@@ -6,11 +6,7 @@ This is one round of reweighted ℓ1 minimisation (Candès, Wakin and Boyd, 2008
 import numpy as np
 
 from ..operators import LocalCosines
-from ..operators.cosines import SIDE
 from .scene import Scene
-
-_FREQUENCY = np.hypot(*np.divmod(np.arange(SIDE**2), SIDE)).astype(np.float32) / SIDE
-_RINGING = 0.9  # the threshold at the Nyquist frequency, over the block's RMS coefficient
 
 
 def adaptive_thresholds(
@@ -38,20 +34,9 @@ def cosine_thresholds(
     means = LocalCosines(scene.shape).means(coefficients)[..., None, None]
     brightness = means[:1] / 3**0.5 if scene.rgb else means
     noise = gain * np.sqrt(profile.spectrum, dtype=np.float32)[:, None, None]
-    ringing = None
-    if profile.ringing:
-        ringing = _jpeg_thresholds(coefficients, peak * noise[0].mean(), profile.ringing)
     if profile.curves and not scene.forward.weighted:
         noise = noise * np.sqrt([profile.variance_factor(*pair) for pair in enumerate(brightness)])
     thresholds = adaptive_thresholds(coefficients, noise, peak, half_width)
     if (curvature := scene.forward.likelihood.curvature(brightness)) is not None:
         thresholds *= curvature
-    if ringing is not None:
-        thresholds += ringing
     return thresholds
-
-
-def _jpeg_thresholds(coefficients: np.ndarray, cap: float, confidence: float) -> np.ndarray:
-    """A soft threshold for JPEG's own error, which grows with frequency and beside edges."""
-    edges = np.sqrt(np.mean(coefficients[:1, ..., 1:] ** 2, axis=-1, keepdims=True))
-    return np.minimum(edges, cap) * (np.float32(_RINGING * confidence) * _FREQUENCY)

@@ -22,16 +22,10 @@ def weighted(function: Any, operator: Operator, weights: np.ndarray) -> Function
     frame = operator.outer if isinstance(operator, Product) else operator
     by_place = frame.output_shape[1 - weights.ndim :] == weights.shape[1:]
     if isinstance(frame, LocalCosines):
-        weights = block_means(weights)
+        weights = frame.block_means(weights)[..., None, None]
     elif isinstance(frame, Wavelet) or not by_place:
         return function
     if type(function) in (L1, L21, Huber, SymmetricL21):
         function = copy.copy(function)
         function.weight = function.weight * weights
     return function
-
-
-def block_means(image: np.ndarray) -> np.ndarray:
-    """The image's mean over each block of `LocalCosines`, shaped to scale its coefficients."""
-    frame = LocalCosines(image.shape)
-    return frame.means(frame.apply(image))[..., None, None]

@@ -1,31 +1,21 @@
 """The cosine spectra of 8×8 blocks, in which noise is told from picture."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ..operators.cosines import SIDE, cosine_basis
+from ..operators.cosines import SIDE, block_cosines
 
 #: The band of radial frequency that each of the 64 cosines is in: 0 is the mean, 6 the finest.
 BAND = np.digitize(np.hypot(*np.divmod(np.arange(SIDE**2), SIDE)), [0.5, 1.5, 2.5, 3.7, 5.2, 7.2])
 #: Where camera noise is strong, and gentle shading has nothing.
 MID_BANDS = (BAND >= 2) & (BAND <= 4)
 
-_COSINES = np.kron(cosine_basis(SIDE), cosine_basis(SIDE)).T.astype(np.float32)
 _MAX_BLOCKS = 16_000
+_CLEAN = 1e-3  # of the energy that the busier blocks have in the finest band
+_SUMS = np.array([BAND > 0, MID_BANDS / MID_BANDS.sum(), BAND.max() == BAND], np.float32)
 _NEIGHBOURHOOD = 25  # pixels across the neighbourhood of a block
-
-
-def block_view(planes: np.ndarray, stride: int) -> np.ndarray:
-    """A view of the blocks at every `stride` pixels: (..., rows, columns, 8, 8)."""
-    blocks = sliding_window_view(planes, (SIDE, SIDE), axis=(-2, -1))
-    return blocks[..., ::stride, ::stride, :, :]
-
-
-def block_dct(blocks: np.ndarray) -> np.ndarray:
-    """The 64 cosine coefficients of each block."""
-    return (blocks.reshape(-1, SIDE**2) @ _COSINES).reshape(*blocks.shape[:-2], SIDE**2)
 
 
 def band_means(spectrum: np.ndarray) -> np.ndarray:
@@ -50,6 +40,10 @@ class PatchSpectra:
         Each block's mean.
     activity, local_activity
         The mean energy at middle frequencies, in each block and in its neighbourhood.
+    near_clean
+        Whether the neighbourhood has a block without any noise, as a caption or a border has.
+    area
+        The number of pixels that were sampled.
     """
 
     energy: np.ndarray
@@ -57,26 +51,50 @@ class PatchSpectra:
     brightness: np.ndarray
     activity: np.ndarray
     local_activity: np.ndarray
+    near_clean: np.ndarray
+    area: int
 
     @classmethod
     def of(cls, planes: np.ndarray, saturated: np.ndarray) -> "PatchSpectra":
         """Sample (channels, planes, rows, columns), which has NaN on missing pixels."""
         # An odd stride meets a JPEG's grid at every offset, as the denoiser's own blocks do.
         stride = int((planes[0].size / _MAX_BLOCKS) ** 0.5 + 0.5) | 1
-        coefficients = block_dct(block_view(planes, stride))
-        energy = coefficients**2
-        detail = energy[0, ..., 1:].sum(axis=-1)
-        usable = np.isfinite(energy[..., 0]).all(axis=0) & (detail > 1e-12 * energy[0, ..., 0])
+        coefficients = block_cosines(planes, stride)
+        energy = np.square(coefficients[0])
+        detail, activity, fine = (np.einsum("...f,f", energy, weights) for weights in _SUMS)
+        finite = np.isfinite(coefficients[..., 0]).all(axis=0)
+        usable = finite & (detail > 1e-12 * coefficients[0, ..., 0] ** 2)
         if np.count_nonzero(saturated) > SIDE:
-            clear = usable & (block_view(saturated, stride).sum(axis=(-2, -1)) < 0.1 * SIDE**2)
+            counts = _window_sums(saturated.astype(np.uint8), SIDE, stride)
+            clear = usable & (counts < 0.1 * SIDE**2)
             if np.count_nonzero(clear) > np.count_nonzero(usable) / 4:
                 usable = clear
-        activity = np.where(usable, energy[0][..., MID_BANDS].mean(axis=-1), 0)
+        activity = np.where(usable, activity, 0)
         reach = _NEIGHBOURHOOD // stride // 2
         sums, counts = (_box_sum(a.astype(np.float64), reach)[usable] for a in (activity, usable))
-        brightness = coefficients[0, ..., 0][usable] / SIDE
-        finest = coefficients[..., BAND.max() == BAND][:, usable]
-        return cls(energy[:, usable], finest, brightness, activity[usable], sums / counts)
+        clean = finite & (fine <= (_CLEAN * np.quantile(fine[usable], 0.75) if usable.any() else 0))
+        near_clean = _box_sum(clean.astype(np.float32), reach + 1) > 0 if clean.any() else clean
+        kept = coefficients.reshape(len(planes), -1, SIDE**2)
+        kept = kept if usable.all() else kept.compress(usable.ravel(), axis=1)
+        brightness, finest = kept[0, :, 0] / SIDE, kept.compress(BAND.max() == BAND, axis=-1)
+        energy = np.square(kept, out=kept)
+        return cls(
+            energy,
+            finest,
+            brightness,
+            activity[usable],
+            sums / counts,
+            near_clean[usable],
+            planes[0].size,
+        )
+
+    def away_from_clean_areas(self) -> "PatchSpectra":
+        """The blocks that are not `near_clean`."""
+        kept = ~self.near_clean
+        others = self.brightness, self.activity, self.local_activity, self.near_clean
+        return PatchSpectra(
+            self.energy[:, kept], self.finest[:, kept], *(a[kept] for a in others), self.area
+        )  # type: ignore[call-arg]
 
     def __len__(self) -> int:
         return len(self.brightness)
@@ -84,6 +102,10 @@ class PatchSpectra:
     def smoothest(self, among: np.ndarray, share: float) -> np.ndarray:
         """The blocks in the smoothest neighbourhoods."""
         return lowest_scoring(among, self.local_activity, share)
+
+    def texture(self) -> np.ndarray:
+        """Each block's energy in some bands, to choose flat ones without biasing the rest."""
+        return np.einsum("nf,f", self.energy[0], np.isin(BAND, (1, 2, 4)).astype(np.float32))
 
     def covariance(self, chosen: np.ndarray) -> np.ndarray:
         """How the channels of these blocks vary together at the finest scale."""
@@ -114,8 +136,10 @@ def lowest_scoring(among: np.ndarray, score: np.ndarray, share: float) -> np.nda
 
 
 def _box_sum(values: np.ndarray, reach: int) -> np.ndarray:
-    for axis in (-2, -1):
-        margins = [(0, 0)] * values.ndim
-        margins[axis] = (reach, reach)
-        values = sliding_window_view(np.pad(values, margins), 2 * reach + 1, axis).sum(axis=-1)
-    return values
+    return _window_sums(np.pad(values, [(0, 0), *[(reach, reach)] * 2]), 2 * reach + 1, 1)
+
+
+def _window_sums(planes: np.ndarray, side: int, stride: int) -> np.ndarray:
+    rows, columns = (n - side + 1 for n in planes.shape[1:])
+    planes = reduce(np.add, (planes[:, k : k + rows : stride] for k in range(side)))
+    return reduce(np.add, (planes[..., k : k + columns : stride] for k in range(side)))

@@ -2,21 +2,26 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..operators.colour import OPPONENT, mix
 from ..operators.cosines import SIDE
-from .blocks import BAND, PatchSpectra, band_means
+from .blocks import BAND, MID_BANDS, PatchSpectra, band_means
 from .brightness import slope
 from .description import Noise
 from .impulses import find_impulses, impulse_mask
 from .jpeg import quantised_share
+from .levels import fill_values, quantisation_step
 from .profile import NoiseProfile
-from .spectrum import Measurement, measure_spectrum
+from .spectrum import GRAIN_SHARE, Measurement, measure_spectrum, shows_noise
 
 _MIN_BLOCKS = 30
+_GRAIN_LEVELS = (2.3, 5.5)
+_BAND_LIMITED = 0.12  # the energy in band 4 over that in band 2
+_MAX_HALVINGS = 2
 _SCALES = (BAND >= 5, (BAND >= 3) & (BAND <= 4), (BAND >= 1) & (BAND <= 2))
 
 
@@ -87,14 +92,18 @@ def _measure_group(
     pixels: np.ndarray, known: np.ndarray, rgb: bool, kind: str, blurred: bool
 ) -> tuple[Measurement, float, float]:
     """Measure channels that share their edges. Also gives the variances' unit, and the clipping."""
-    values = pixels[known]
+    values = pixels.ravel() if known.all() else pixels[known]
+    for value in fill_values(values):
+        known, values = known & (pixels != value), values[values != value]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     if low == high:
         return Measurement.white(np.zeros(len(pixels))), 1e-300, 0.0
     scale = high - low
     with np.errstate(all="ignore"):  # masked pixels may hold anything
-        planes = np.subtract(pixels, low, dtype=np.result_type(pixels, np.float32)) / scale
-        planes = np.where(known, planes.astype(np.float32, copy=False), np.float32("nan"))
+        planes = np.subtract(pixels, low, dtype=np.result_type(pixels, np.float32), order="C")
+        planes = np.divide(planes, scale, out=planes).astype(np.float32, copy=False)
+    if values.size < pixels.size:
+        planes[~known] = np.nan
     saturated = ((pixels == low) | (pixels == high)).any(axis=0)
     clipped = np.count_nonzero(values == high) / values.size
     planes = mix(OPPONENT if rgb else None, planes)
@@ -111,17 +120,69 @@ def _measure_group(
         )
     if _is_line_art(blocks, np.count_nonzero(values == low) / values.size, clipped):
         return Measurement.white(np.zeros(len(pixels))), scale, 0.0
-    found = measure_spectrum(blocks, quantised_share(planes[0]), kind, blurred)
+    found = _measure(planes, blocks, kind, blurred)
     intensities = low + scale * found.intensities / math.sqrt(len(planes))
     if blurred:
         # Rounding that no noise has dithered leaves contours, which are far from white.
         found = replace(
             found,
             assumed_variance=np.maximum(
-                found.assumed_variance, (_quantisation_step(values) / scale) ** 2
+                found.assumed_variance, (quantisation_step(values, 32) / scale) ** 2
             ),
         )
+    else:
+        found = replace(found, certainty=_certainty(found, values, scale) if kind == "auto" else 1)
     return replace(found, intensities=intensities), scale, clipped
+
+
+def _certainty(found: Measurement, values: np.ndarray, scale: float) -> float:
+    """In an 8-bit picture, a few levels of noise or a dense texture may be its own grain."""
+    step = quantisation_step(values[:: values.size // 20_000 | 1], 32) / scale
+    if not 1 / 300 < step < 1 / 150:  # a dim picture will be brightened, and its noise with it
+        return 1.0
+    levels = math.sqrt(found.assumed_variance[:, MID_BANDS].mean()) / step
+    levels *= 3 if found.compressed else 1  # JPEG's marks show that the camera made it
+    return min(float(np.interp(levels, _GRAIN_LEVELS, (GRAIN_SHARE, 1))), found.certainty)
+
+
+def _measure(planes: np.ndarray, blocks: PatchSpectra, kind: str, blurred: bool) -> Measurement:
+    """Measure all blocks; or those away from clean areas, if they plainly show more noise."""
+    enlarged = not blurred and _is_enlarged_noise(planes[:1], blocks)
+    measure = partial(
+        measure_spectrum,
+        quantised=quantised_share(planes[0]),
+        kind=kind,
+        blurred=blurred,
+        enlarged=enlarged,
+    )
+    found = measure(blocks)
+    if 0.01 < blocks.near_clean.mean() < 0.9 and not enlarged:
+        rest = blocks.away_from_clean_areas()
+        if len(rest) >= 10 * _MIN_BLOCKS and shows_noise(rest):
+            second = measure(rest)
+            return second if second.variance.mean() > 1.2 * found.variance.mean() else found
+    return found
+
+
+def _is_enlarged_noise(luma: np.ndarray, blocks: PatchSpectra) -> bool:
+    """Whether the picture lacks fine frequencies, and shows noise at a size that has them.
+
+    Such noise fills too few cosines of a block to look stationary. So does a blurred texture, but
+    that makes up most of its picture's contrast.
+    """
+    for halvings in range(_MAX_HALVINGS + 1):
+        smooth = blocks.smoothest(np.arange(len(blocks)), 0.2)
+        by_band = band_means(blocks.energy[0, smooth].mean(axis=0))
+        if halvings and shows_noise(blocks):
+            return bool(by_band[2] < np.nanvar(luma))
+        rows, columns = (n // 2 for n in luma.shape[2:])
+        if by_band[4] > _BAND_LIMITED * by_band[2] or min(rows, columns) < 8 * SIDE:
+            break
+        luma = luma[..., : 2 * rows, : 2 * columns].reshape(1, -1, rows, 2, columns, 2).mean((3, 5))
+        blocks = PatchSpectra.of(luma, np.zeros(luma.shape[1:], bool))
+        if len(blocks) < _MIN_BLOCKS:
+            break
+    return False
 
 
 def _is_line_art(blocks: PatchSpectra, black: float, white: float) -> bool:
@@ -134,13 +195,6 @@ def _is_line_art(blocks: PatchSpectra, black: float, white: float) -> bool:
         return False
     by_band = band_means(blocks.energy[0].mean(axis=0))
     return bool(by_band[2] > 4 * by_band[6])
-
-
-def _quantisation_step(values: np.ndarray) -> float:
-    """The spacing of the values if they are quantised to 8 bits or finer, and otherwise 0."""
-    levels = np.unique(values[:: max(values.size // 50_000, 1)]).astype(np.float64)
-    steps = np.diff(levels)
-    return float(np.median(steps)) if 32 <= len(levels) <= values.size // 20 else 0.0
 
 
 def _variance_from_second_differences(planes: np.ndarray) -> float:
@@ -156,4 +210,5 @@ def _variance_from_second_differences(planes: np.ndarray) -> float:
 def _profile(spectrum: np.ndarray, found: tuple[Measurement, ...]) -> NoiseProfile:
     varying = any(len(m.intensities) > 1 for m in found)
     curves = tuple((m.intensities, m.factors) for m in found if varying)
-    return NoiseProfile(spectrum, curves, min(m.ringing for m in found))
+    ringing, certainty = min(m.ringing for m in found), max(m.certainty for m in found)
+    return NoiseProfile(spectrum, curves, ringing, certainty=certainty)

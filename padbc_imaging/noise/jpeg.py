@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..operators.cosines import SIDE
-from .blocks import BAND, MID_BANDS, block_dct, block_view, lowest_scoring
+from ..operators.cosines import SIDE, block_cosines
+from .blocks import BAND, MID_BANDS, lowest_scoring
 
 _GRID_RATIO = 0.8
 
@@ -18,10 +18,8 @@ def quantised_share(luma: np.ndarray) -> float:
         return 0.0
     top, left = _grid_offset(luma), _grid_offset(luma.swapaxes(-2, -1))
     half = SIDE // 2
-    on = np.abs(block_dct(block_view(luma[..., top:-half, left:-half], SIDE)))[..., MID_BANDS]
-    off = np.abs(block_dct(block_view(luma[..., top + half :, left + half :], SIDE)))[
-        ..., MID_BANDS
-    ]
+    on = np.abs(block_cosines(luma[..., top:-half, left:-half], SIDE))[..., MID_BANDS]
+    off = np.abs(block_cosines(luma[..., top + half :, left + half :], SIDE))[..., MID_BANDS]
     on, off = on.reshape(-1, on.shape[-1]), off.reshape(-1, on.shape[-1])
     # Each grid chooses the smooth places for the other, which keeps the choice from biasing it.
     energies = [np.sum(side**2, axis=1) for side in (on, off)]
@@ -47,7 +45,7 @@ def has_block_grid(luma: np.ndarray) -> bool:
         return False
 
     def energy(top: int, left: int) -> float:
-        fine = block_dct(block_view(luma[..., top:, left:], SIDE))[..., BAND >= 5]
+        fine = block_cosines(luma[..., top:, left:], SIDE)[..., BAND >= 5]
         energies = np.sum(fine**2, axis=-1)
         usable = energies[energies > 1e-11]  # neither flat nor missing
         if len(usable) < 30:

@@ -5,6 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..operators.cosines import SIDE
+from .blocks import band_means
+
+_RISING = (
+    2.45,
+    2.9,
+)  # the variance of the lowest band over the next; 2 if the noise has levelled off
+_CORRELATED = (6.0, 14.0)  # the variance at the lowest frequencies over that at the highest
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,16 +27,35 @@ class NoiseProfile:
         its channels; other images have one for each channel. Empty if brightness does not matter.
     ringing
         From 0 to 1: how surely JPEG has added errors of its own beside the edges.
+    certainty
+        The share of it to remove: less than 1 if it may well be the picture's own grain.
     """
 
     spectrum: np.ndarray
     curves: tuple[tuple[np.ndarray, np.ndarray], ...] = ()
     ringing: float = 0.0
+    certainty: float = 1.0
 
     @classmethod
     def white(cls, channels: int) -> "NoiseProfile":
         """The same variance at every frequency and brightness."""
         return cls(np.ones((channels, SIDE * SIDE)))
+
+    @property
+    def correlation(self) -> float:
+        """From 0 for noise that is nearly white, to 1 for that of a camera's JPEG."""
+        bands = band_means(self.spectrum).clip(1e-12)
+        return float(np.interp(np.max(bands[:, 1] / bands[:, 6]), _CORRELATED, (0, 1)))
+
+    @property
+    def coarseness(self) -> np.ndarray:
+        """For each channel, from 0 to 1: how surely the noise goes on growing beyond a block.
+
+        That shows at the lowest frequencies, except in a JPEG, which hides it.
+        """
+        bands = band_means(self.spectrum).clip(1e-12)
+        rising = np.interp(bands[:, 1] / bands[:, 2], _RISING, (0, 1))
+        return self.correlation * np.maximum(rising, self.ringing)
 
     def variance_factor(self, curve: int, brightness: np.ndarray) -> np.ndarray:
         """The factor of one of the `curves` at each of these brightnesses."""

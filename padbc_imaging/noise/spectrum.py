@@ -19,11 +19,16 @@ _FLAT_SHARE = 0.3  # of them gives the white level; they are chosen on other ban
 _TEXTURE_LEAKAGE = 0.07  # texture's energy in the finest band, over that in band 3
 _WHITE_RATIO = 1.5  # in white noise, band 4 has at most this many times the finest band's energy
 _STATIONARY_SCATTER = (0.4, 0.55)  # surely noise under the first, and surely texture over the last
+_TEXTURE_SCATTER = (0.55, 0.7)  # over these, even the white level may be texture
+#: How much is removed of noise that may be the picture's own grain.
+GRAIN_SHARE = 0.48
 _QUANTISED_SHARE = (0.4, 0.6)  # surely not JPEG under the first, and surely JPEG over the last
+_MAX_RISE = 40.0  # over the smoothest blocks' variance; more than this is texture
+_MIN_AREA = 40_000  # pixels
 _BINS = 12  # of brightness
 
 # Similar patches overlap, and so share correlated noise, most of all at the lowest frequencies.
-# A denoiser must assume this much more variance to remove it.
+# A denoiser must assume this much more variance, beyond the white part, to remove it.
 _VARIANCE_INFLATION = np.where(BAND <= 1, 4.0, 2.0)
 
 
@@ -42,6 +47,7 @@ class Measurement:
     covariance: np.ndarray
     compressed: bool = False
     ringing: float = 0.0
+    certainty: float = 1.0
 
     @classmethod
     def white(cls, variance: np.ndarray) -> "Measurement":
@@ -51,11 +57,14 @@ class Measurement:
 
 
 def measure_spectrum(
-    blocks: PatchSpectra, quantised: float, kind: str, blurred: bool
+    blocks: PatchSpectra, quantised: float, kind: str, blurred: bool, enlarged: bool = False
 ) -> Measurement:
-    """Measure the noise. `kind` is "auto", or what the user says that it is."""
+    """Measure the noise. `kind` is "auto", or what the user says that it is.
+
+    `enlarged` says that the picture has shown stationary noise at a smaller size.
+    """
     everywhere, leakage = np.arange(len(blocks)), 0.0 if blurred else _TEXTURE_LEAKAGE
-    texture = blocks.energy[0] @ np.isin(BAND, (1, 2, 4)).astype(np.float32)
+    texture = blocks.texture()
     flat = lowest_scoring(everywhere, texture, _FLAT_SHARE)
     white = Measurement.white(_white_variance(_band_energies(blocks, flat), leakage))
     covariance = blocks.covariance(flat)
@@ -63,10 +72,18 @@ def measure_spectrum(
         return replace(white, covariance=covariance)
 
     smooth = blocks.smoothest(everywhere, _SMOOTH_SHARE)
-    spectrum = _robust_spectrum(blocks.energy[:, smooth])
-    is_white = _is_white(band_means(spectrum))
-    stationary = 1 - _ramp(blocks.activity_scatter(smooth), *_STATIONARY_SCATTER)
     jpeg_confidence = _ramp(quantised, *_QUANTISED_SHARE)
+    if not (blurred or jpeg_confidence or _is_stationary(blocks, smooth)):
+        # Where a tone curve flattens the highlights, the smoothest blocks show too little noise.
+        bins = _stationary_bins(blocks)
+        smooth = np.concatenate(bins) if 2 * len(bins) > _BINS else smooth
+    spectrum = _robust_spectrum(blocks.energy[:, smooth])
+    if blocks.area < _MIN_AREA:  # too small to tell noise that is wider than a block from shading
+        spectrum[:, BAND <= 1] = np.minimum(spectrum[:, :1], 1.2 * band_means(spectrum)[:, 2:3])
+    is_white = _is_white(band_means(spectrum))
+    is_white &= is_white[0]  # demosaicing can leave a chroma flat at its finest frequencies alone
+    scatter = blocks.activity_scatter(smooth)
+    stationary = max(1 - _ramp(scatter, *_STATIONARY_SCATTER), enlarged)
 
     points = []
     if is_white[0] or kind == "poisson":
@@ -77,10 +94,12 @@ def measure_spectrum(
                 variance = _white_variance(by_band, leakage)[0]
                 points.append((blocks.brightness[chosen].mean(), variance))
     elif stationary > 0.5 and not blurred:
-        for members in blocks.by_brightness(_BINS, least=200):
-            chosen = blocks.smoothest(members, _SMOOTH_SHARE)
-            if blocks.activity_scatter(chosen) < _STATIONARY_SCATTER[0]:
-                points.append((blocks.brightness[chosen].mean(), blocks.activity[chosen].mean()))
+        points = [
+            (blocks.brightness[b].mean(), blocks.activity[b].mean())
+            for b in _stationary_bins(blocks)
+        ]
+        most = _MAX_RISE * blocks.activity[smooth].mean()
+        points = [point for point in points if point[1] < most]
     intensities, factors = noise_level_function(points, blocks.brightness)
 
     floor = white.variance / np.interp(blocks.brightness[flat], intensities, factors).mean()
@@ -92,12 +111,30 @@ def measure_spectrum(
         return Measurement(variance, variance.copy(), *rest)
     ringing = jpeg_confidence * (1 - stationary)
     spectrum += ringing * _hidden_by_jpeg(spectrum)
-    assumed_variance = np.maximum(_VARIANCE_INFLATION * spectrum, floor)
-    return Measurement(np.maximum(spectrum, floor), assumed_variance, *rest, ringing)
+    textured = _ramp(scatter, *_TEXTURE_SCATTER) * (1 - max(jpeg_confidence, enlarged))
+    certainty = 1 - textured * (1 - GRAIN_SHARE)
+    assumed_variance = floor + _VARIANCE_INFLATION * np.maximum(spectrum - floor, 0)
+    return Measurement(np.maximum(spectrum, floor), assumed_variance, *rest, ringing, certainty)
+
+
+def shows_noise(blocks: PatchSpectra) -> bool:
+    """Whether the smoothest of these blocks are as stationary as Gaussian noise."""
+    smooth = blocks.smoothest(np.arange(len(blocks)), _SMOOTH_SHARE)
+    return _is_stationary(blocks, smooth)
+
+
+def _is_stationary(blocks: PatchSpectra, chosen: np.ndarray) -> bool:
+    return blocks.activity_scatter(chosen) < _STATIONARY_SCATTER[0]
+
+
+def _stationary_bins(blocks: PatchSpectra) -> list[np.ndarray]:
+    """The smoothest blocks of each brightness, where those are stationary."""
+    bins = (blocks.smoothest(b, _SMOOTH_SHARE) for b in blocks.by_brightness(_BINS, least=200))
+    return [chosen for chosen in bins if _is_stationary(blocks, chosen)]
 
 
 def _band_energies(blocks: PatchSpectra, chosen: np.ndarray) -> np.ndarray:
-    return band_means(blocks.energy[:, chosen].mean(axis=1, dtype=np.float64))
+    return band_means(np.einsum("cnf->cf", blocks.energy.take(chosen, 1)) / np.float64(len(chosen)))
 
 
 def _is_white(by_band: np.ndarray) -> np.ndarray:
@@ -112,7 +149,7 @@ def _white_variance(by_band: np.ndarray, leakage: float) -> np.ndarray:
 
 def _robust_spectrum(energy: np.ndarray) -> np.ndarray:
     """The mean spectrum of some blocks, without their rare strong features and their shading."""
-    ceiling = 15 * np.median(energy, axis=1, keepdims=True)
+    ceiling = 15 * np.median(energy[:, :: 1 + energy.shape[1] // 300], axis=1, keepdims=True)
     spectrum = np.minimum(energy, ceiling).mean(axis=1, dtype=np.float64) + 1e-30
     # Shading fills the lowest band, so noise is extrapolated into it from the next two.
     first, second, third = band_means(spectrum).T[1:4, :, None]

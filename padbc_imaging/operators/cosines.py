@@ -41,6 +41,16 @@ def _bases(side: int) -> np.ndarray:
     return bases.reshape(-1, side, side)
 
 
+@cache
+def _paired_bases(dtype: Any) -> np.ndarray:
+    """Each basis of a row or a column, followed by its transpose."""
+    from ..kernels.lanes import aligned_zeros
+
+    pairs = aligned_zeros((SIDE**2, 2, SIDE, SIDE), dtype)
+    pairs[:, 0], pairs[:, 1] = _bases(SIDE), _bases(SIDE).swapaxes(1, 2)
+    return pairs
+
+
 def _cut(size: int, side: int, shift: int) -> np.ndarray:
     """Corner and basis number of the blocks that tile one axis. Every block lies inside."""
     edges = np.unique(np.r_[0, shift % side : size : side, size])
@@ -58,6 +68,22 @@ def _blocks(size: tuple[int, ...], depth: int) -> np.ndarray:
         tilings.append(np.stack(np.broadcast_arrays(*parts), axis=1).reshape(6, -1).T)
     blocks = np.concatenate(tilings).astype(np.int32)
     return blocks[np.argsort(blocks[:, 1], kind="stable")]
+
+
+def block_cosines(planes: np.ndarray, stride: int) -> np.ndarray:
+    """The DCTs of the 8×8 blocks at every `stride` pixels, in float32: (..., rows, columns, 64)."""
+    from ..kernels import cosines, lanes
+
+    image = np.require(planes.reshape(-1, 1, *planes.shape[-2:]), np.float32, ["C", "W"])
+    tops, lefts = (np.arange(0, n - SIDE + 1, stride) for n in planes.shape[-2:])
+    columns = np.broadcast_arrays(0, tops[:, None], lefts, 0, SIDE - 1, SIDE - 1)
+    blocks = np.stack(columns, axis=-1, dtype=np.int32).reshape(-1, 6)
+    out = lanes.aligned_zeros((len(image), len(blocks), 1, SIDE**2), np.float32)
+    tables = blocks, _paired_bases(image.dtype), np.ones((1, 1, 1), np.float32)
+    threads.parallel_range(
+        lambda a, b: cosines.analyse(*tables, a, b, image, out), len(blocks), len(image) * SIDE**2
+    )
+    return out.reshape(*planes.shape[:-2], len(tops), len(lefts), SIDE**2)
 
 
 def _check_shape(array: np.ndarray, shape: tuple[int, ...]) -> None:
@@ -122,14 +148,25 @@ class LocalCosines(Operator):
         volumes = lengths[:, 0] * lengths[:, 1] * lengths[:, 2]
         return coefficients[:, :, 0, 0] / (self.noise_gain * np.sqrt(volumes, dtype=np.float32))
 
+    @classmethod
+    def block_means(cls, image: np.ndarray) -> np.ndarray:
+        """The same for an image."""
+        frame = cls(image.shape)
+        return frame.means(frame.apply(image))
+
     def run(self, kernel: Callable[..., Any], array: np.ndarray, *arguments: Any) -> list[Any]:
         """Call one of `kernels.cosines` on each stripe of blocks, and return the results."""
-        flat = _bases(SIDE)
-        bases = np.stack([flat, flat.transpose(0, 2, 1)], axis=1).astype(array.dtype)
-        depth_bases = (_bases(self._depth) * self.noise_gain).astype(array.dtype)
+        tables = self.tables(array.dtype)
         return threads.parallel_map_even_odd(
-            lambda stripe: kernel(self._blocks, bases, depth_bases, *stripe, array, *arguments),
-            self._stripes,
+            lambda stripe: kernel(*tables, *stripe, array, *arguments), self._stripes
+        )
+
+    def tables(self, dtype: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The blocks, bases and depth bases that those kernels take first."""
+        return (
+            self._blocks,
+            _paired_bases(dtype),
+            (_bases(self._depth) * self.noise_gain).astype(dtype),
         )
 
     def packed_zeros(self, dtype: Any) -> np.ndarray:

@@ -17,7 +17,7 @@ from ..operators.colour import OPPONENT, mix
 from ..operators.cosines import SIDE, cosine_basis
 from .matching import GROUP_SIZE, STRIDE, BlockMatching
 
-_THRESHOLD = 2.95  # in noise levels; a lower one fails when σ is read too low
+_THRESHOLD = 2.75  # in noise levels; a lower one fails when σ is read too low
 _STRIPE = 10  # rows of groups that a thread takes at a time; stripe n never touches n + 2
 
 
@@ -42,7 +42,7 @@ def _filter(
     volume: np.ndarray, limits: np.ndarray, profile: NoiseProfile, curve: int
 ) -> np.ndarray:
     volume = np.ascontiguousarray(volume)
-    search = BlockMatching(volume[0])
+    search = BlockMatching(volume[0], shared=len(volume) > 1)
     sums, weights = np.zeros((2, *volume.shape), np.float32)
     basis = np.stack([cosine_basis(SIDE), cosine_basis(SIDE).T]).astype(np.float32)
     window = np.outer(*[np.kaiser(SIDE, 2.0)] * 2).astype(np.float32)[None]

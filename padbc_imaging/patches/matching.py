@@ -4,14 +4,14 @@ from functools import cache
 
 import numpy as np
 
-from ..kernels.groups import match
+from ..kernels.groups import HEAT, match
 from ..kernels.lanes import TAGS, aligned_zeros, whole_lanes
 from ..operators.cosines import SIDE
 
 GROUP_SIZE = 16
 #: Pixels from one reference patch to the next. A cell is a square of this side.
 STRIDE = SIDE // 2
-_SEARCH_RADIUS = {2: 16, 3: 5}  # in a plane or a volume, for 800 or 500 candidates
+_SEARCH_RADIUS = {2: 13, 3: 5}  # in a plane or a volume, for about 500 candidates
 _BATCH = 1024  # patches matched together, so that their rankings stay in cache
 _OUTSIDE = np.float32(1e15)  # the value outside the image, which matches nothing
 
@@ -19,8 +19,9 @@ _OUTSIDE = np.float32(1e15)  # the value outside the image, which matches nothin
 class BlockMatching:
     """A volume laid out for `kernels.groups.match`: each pixel of a cell in an array of its own."""
 
-    def __init__(self, volume: np.ndarray) -> None:
-        self._offsets = _offsets(3 if len(volume) > 1 else 2)
+    def __init__(self, volume: np.ndarray, shared: bool = False) -> None:
+        """Groups that are `shared` by several channels are worth a wider search."""
+        self._offsets = _offsets(3) if len(volume) > 1 else _offsets(2, 3 * shared)
         #: The numbers of reference patches down a plane and along a row.
         self.rows, self.columns = (n // STRIDE - 1 for n in volume.shape[1:])
         planes, reach, _ = self._offsets.max(axis=0)
@@ -49,7 +50,7 @@ class BlockMatching:
             size = whole_lanes(min(_BATCH, count - start))
             best = aligned_zeros((GROUP_SIZE - 1, size), np.float32)
             best += np.float32(1e38)
-            cells = aligned_zeros((whole_lanes(size + width + 1),), np.float32)
+            cells = aligned_zeros((HEAT, whole_lanes(size + width + 1)), np.float32)
             match(self._pixels, self._places, width, first + start, cells, best)
             rankings.append(best.T)
         best = np.concatenate(rankings)[:count].reshape(bottom - top, width, -1)[:, : self.columns]
@@ -63,11 +64,17 @@ class BlockMatching:
 
 
 @cache
-def _offsets(ndim: int) -> np.ndarray:
-    """Where to look for similar patches, the nearest first, starting with the patch itself."""
-    reach = _SEARCH_RADIUS[ndim]
+def _offsets(ndim: int, further: int = 0) -> np.ndarray:
+    """Where to look for similar patches, starting with the patch itself.
+
+    Each heat has one of the nearest quarter, one of the next, and so on. Good matches lie close
+    together, and so seldom meet in a heat.
+    """
+    reach = _SEARCH_RADIUS[ndim] + further
     box = np.indices((2 * reach + 1,) * 3).reshape(3, -1).T - reach
     box = box if ndim == 3 else box[box[:, 0] == 0]
     distance = np.sum(box**2, axis=1)
     order = np.argsort(distance, kind="stable")
-    return box[order[distance[order] <= reach**2]].astype(np.int32)
+    own, *others = order[distance[order] <= reach**2]
+    heats = np.reshape(others[: len(others) // HEAT * HEAT], (HEAT, -1)).T
+    return box[[own, *heats.ravel()]].astype(np.int32)

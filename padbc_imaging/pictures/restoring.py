@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .. import io
 from ..io.orientation import to_displayed
-from ..notices import collected, warn
+from ..notices import collected
 from ..restore import Restoration, Status, deblur, denoise, inpaint
 from ..restore.source import is_lazy
 from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
 from ..solvers.settings import check_choice
+from .checks import check_deblurred, check_denoised
 from .subject import PictureLike, Subject
 
 _TASKS: dict[str, Any] = {"denoise": denoise, "deblur": deblur, "inpaint": inpaint}
@@ -130,11 +131,10 @@ def restore_picture(
             if keywords.get("bounds") is None and _is_intensity_stack(part):
                 keywords["bounds"] = (0.0, None)
         outcome = _TASKS[task](part.image, callback=callback and report, **keywords)
-        if task == "deblur" and dtype is None and _overflows(part, outcome):
-            warn(
-                f"the result passes {part.full_scale:.0f} and was clipped; to keep it all, "
-                "write a TIFF with --dtype float32"
-            )
+        if task == "deblur" and dtype is None:
+            check_deblurred(part, outcome)
+        if task == "denoise":
+            check_denoised(part, outcome, dtype)
         if outcome.psf is not None:
             outcome = _with_psf_as_displayed(outcome, part)
         if on_part is not None:
@@ -199,20 +199,6 @@ def _is_intensity_stack(part: io.Part) -> bool:
     if image.ndim - (part.channel_axis is not None) < 3:
         return False
     return image.dtype.kind == "u" or not (is_lazy(image) or (image < 0).any())
-
-
-def _overflows(part: io.Part, outcome: Restoration) -> bool:
-    """Whether deblurring has gathered over 1% of the light above what the file's depth holds.
-
-    A photograph's highlights are meant to end at white.
-    """
-    result, found = outcome.image, outcome.parameters
-    if part.image.dtype.kind != "u" or is_lazy(result):
-        return False
-    top = part.full_scale
-    if found.get("encoding") == "srgb" or (top == 255 and found.get("saturation")):
-        return False
-    return bool(np.sum(result[result > top] - top) > 0.01 * result.sum())
 
 
 def _only_filled(part: io.Part, result: np.ndarray, mask: np.ndarray | None) -> np.ndarray:

@@ -11,6 +11,7 @@ from ..forward import SRGB, Encoding, ForwardModel
 from ..models.builder import Bounds
 from ..models.reweighting import WRAP_PADDING
 from ..models.scene import Scene
+from ..models.units import Units
 from ..noise import Noise, impulse_mask
 from .background import DarkGround, rim_floor
 from .camera import Camera
@@ -19,7 +20,7 @@ from .fill import fill
 from .options import Options
 from .regions import Window
 from .source import Source
-from .survey import Survey, Units
+from .survey import Survey
 
 _MIN_HOT_SIGMA = 0.02  # of the contrast, so that a hot pixel is also a visible one
 _JPEG_CHROMA = 9.0  # the variance of JPEG's error in the chromas, over that in the luma

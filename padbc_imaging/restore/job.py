@@ -11,6 +11,7 @@ from ..solvers import StopReason
 from .camera import is_compressed
 from .defects import blank_margins
 from .execution import as_graph, in_memory
+from .mosaic import is_mosaic, restore_mosaic
 from .options import Options
 from .plan import Plan
 from .result import Restoration
@@ -32,9 +33,15 @@ def restore(
     return replace(result, seconds=time.perf_counter() - began)
 
 
-def make_plan(source: Source, options: Options, psf: np.ndarray | None, exact: bool) -> Plan:
+def make_plan(
+    source: Source,
+    options: Options,
+    psf: np.ndarray | None,
+    exact: bool,
+    survey: Survey | None = None,
+) -> Plan:
     """Survey the image and fix the model; raise ValueError if there is nothing to go on."""
-    survey = Survey(source)
+    survey = survey or Survey(source)
     if survey.exhaustive and survey.extremes is None:
         raise ValueError(
             "every pixel is masked, NaN or infinite, so there is nothing to restore from. "
@@ -51,10 +58,15 @@ def _restore(
     lazy = is_lazy(source.pixels)
     if not lazy and source.mask is None and _is_constant(source.pixels):
         return unchanged(source, options, "the image is constant")
+    survey = Survey(source)
+    automatic = psf is None and not inpainting and options.weight is None
+    if automatic and is_mosaic(source, survey):
+        return restore_mosaic(source, options, restore)
     given, margins = source, None
     if psf is not None and options.weight is None and not options.unregularised:
         source, margins = without_margins(source)
-    plan = make_plan(source, options, psf, inpainting and options.keeps_known_pixels)
+        survey = survey if source is given else Survey(source)
+    plan = make_plan(source, options, psf, inpainting and options.keeps_known_pixels, survey)
     camera = plan.deblurring.camera
     if camera is not None and options.sigma is None and (objection := camera.objection()):
         warn(f"the picture was left as it is, since {objection}, or give sigma to go ahead anyway")

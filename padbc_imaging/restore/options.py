@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
@@ -52,8 +52,7 @@ class Options:
     blind: bool = False  # whether the PSF was found rather than given
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, Prior):
-            object.__setattr__(self, "model", _read_model(self.model))
+        object.__setattr__(self, "model", self._with_rule(self.prior))
         check_choice("noise", self.noise, NOISES)
         check_choice("boundary", self.boundary, tuple(BOUNDARIES))
         check_choice("encoding", self.encoding, ENCODINGS)
@@ -68,6 +67,13 @@ class Options:
         # NumPy's narrow scalars would round what they touch, and JSON does not take them.
         for name in ("sigma", "strength", "weight", "tol", "max_iter", "max_memory"):
             object.__setattr__(self, name, hashable(getattr(self, name)))
+
+    def _with_rule(self, prior: Prior) -> Prior:
+        """A model that is named, and given a weight, has the objective that its formula states."""
+        if self.weight is None or not isinstance(prior, WaveletTV) or not prior.adaptive:
+            return prior
+        rule = "trained" if self.model == "auto" else "formula"
+        return replace(prior, rule=rule) if prior.rule == "auto" else prior
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> "Options":

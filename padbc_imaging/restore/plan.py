@@ -20,14 +20,16 @@ from ..models.builder import Bounds, ImagingProblem
 from ..models.reweighting import tv_estimate
 from ..models.rules import tv_weight
 from ..models.scene import Scene
+from ..models.units import Units
 from ..noise import Noise, NoiseProfile, impulse_mask
 from ..solvers import Solution
 from ..solvers.driver import run
 from .deblurring import Deblurring
 from .fill import fill
 from .options import Options
+from .repairs import Repairs
 from .source import Source, missing_in
-from .survey import Survey, Units
+from .survey import Survey
 
 _FLOAT32_TOL = 1e-4  # below this tolerance the work is done in float64
 _MIN_SIGMA = 1e-4  # of the contrast; no real deconvolution is more exact than this
@@ -49,18 +51,18 @@ class Plan:
         What was estimated, in the user's units; None if there was no need.
     bounds, weight
         In the model's units. The weight is for a normalised data term.
-    deblurring
-        What was found out about a blurred picture.
+    deblurring, repairs
+        What was found out about a blurred picture, or about a sharp one.
     """
 
     options: Options
-    units: Units
     scene: Scene
     noise: Noise | None
     bounds: Bounds | None
     weight: float
     result_type: np.dtype
     deblurring: Deblurring = field(default_factory=Deblurring)
+    repairs: Repairs = field(default_factory=Repairs)
 
     @classmethod
     def of(
@@ -69,6 +71,10 @@ class Plan:
         """Estimate what the options leave open. `exact` holds u to the known pixels."""
         kind = "exact" if exact else "gaussian" if options.noise == "auto" else options.noise
         limits = options.limits_in(source.result_type)
+        measured = not exact and options.sigma is None and options.weight is None
+        repairs = Repairs()
+        if measured and psf is None and options.noise != "gaussian" and survey.extremes:
+            repairs, survey = Repairs.of(survey, expected=options.noise == "impulse")
         units = survey.units(centred=kind != "poisson", limits=limits)
         if kind == "poisson" and limits is not None and limits[1] <= units.offset[0]:
             raise ValueError(
@@ -80,11 +86,13 @@ class Plan:
         noise, profile = None, NoiseProfile.white(len(source.pixels))
         scale = float(units.scale[0])
         sigma = (options.sigma or 0.0) / scale
-        if not exact and options.sigma is None and options.weight is None:
+        if measured:
             noise, level, profile = survey.noise(
                 rgb=source.rgb, kind=options.noise, blurred=psf is not None
             )
             sigma = level / scale
+            if psf is None and kind == "gaussian":
+                repairs = repairs.with_clipping(survey, noise)
             if noise.impulses:  # they are masked, which leaves no outliers
                 kind = "gaussian"
             if not source.rgb:
@@ -119,7 +127,12 @@ class Plan:
         if bounds is not None:
             bounds = _as_light(bounds, forward)
         scene = Scene(
-            data=blank, forward=forward, rgb=source.rgb, mean_gradient=mean_gradient, scale=scale
+            data=blank,
+            forward=forward,
+            rgb=source.rgb,
+            mean_gradient=mean_gradient,
+            scale=scale,
+            units=units,
         )
         if options.weight is None:
             weight = options.prior.weight(scene)
@@ -130,7 +143,12 @@ class Plan:
         weight = float(weight) * options.strength
         weight = weight and min(max(weight, _MIN_WEIGHT), _MAX_WEIGHT)
         options = replace(options, callback=None, bounds=limits)
-        return cls(options, units, scene, noise, bounds, weight, source.result_type, deblurring)
+        return cls(options, scene, noise, bounds, weight, source.result_type, deblurring, repairs)
+
+    @property
+    def units(self) -> Units:
+        """The change from the user's units to the model's."""
+        return self.scene.units
 
     @property
     def tol(self) -> float:
@@ -157,8 +175,10 @@ class Plan:
 
     def problem(self, pixels: np.ndarray, mask: np.ndarray | None) -> ImagingProblem:
         """The model on one tile, or on the whole image."""
+        missing = missing_in(pixels, mask)
+        pixels, outliers = self.repairs.apply(pixels, missing)
         data = self.units.inward(pixels, self.scene.data.dtype)
-        missing = _with_impulses(missing_in(pixels, mask), pixels, self.noise)
+        missing = _with_impulses(missing, pixels, self.noise)
         known = None if missing is None else ~missing
         allowed = data if self.bounds is None else data.clip(*self.bounds[:2])
         if (
@@ -172,11 +192,10 @@ class Plan:
                 f"some pixels lie over {_MAX_DEVIATION:.0e} times the image's contrast from the "
                 "rest. If they mark missing data, mask them or set them to NaN."
             )
-        outliers = None
         if self.deblurring.hot_pixels is not None:
             data, outliers = self.deblurring.hot_pixels.removed(data, known)
-        if outliers is not None:
-            known = ~outliers if known is None else known & ~outliers
+            if outliers is not None:
+                known = ~outliers if known is None else known & ~outliers
         scene = replace(self.scene, data=data)
         scene = scene.with_forward(shape=data.shape, known=known, outliers=outliers)
         prior, bounds = self.options.prior, self.deblurring.bounds(scene, self.bounds)
@@ -202,6 +221,7 @@ class Plan:
             floor = np.broadcast_to(problem.bounds.lower, u.shape)
             light = np.maximum(light, floor[forward.grid.window])
         image = self.units.outward(forward.encoding.encode(light), self.result_type)
+        self.repairs.finish(image, pixels)
         if forward.likelihood.exact:
             known = forward.known
             np.copyto(image, pixels, "unsafe", where=True if known is None else known)

@@ -2,11 +2,11 @@
 
 import itertools
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ..models.units import Units
 from ..noise import Estimate, estimate
 from ..operators.base import along
 from .source import Region, Source, is_lazy, missing_in
@@ -16,33 +16,6 @@ _WINDOW = {2: (128, 128), 3: (4, 96, 96)}
 _WINDOWS_ALONG = {2: 8, 3: 3}
 _ROW_PAIR_PIXELS = 1 << 13  # pixels enough for a mean, a contrast and a mean gradient
 _FEW_PAIRS = 16  # known neighbours that are too few for a mean gradient
-
-
-@dataclass(frozen=True, eq=False)
-class Units:
-    """The map x ↦ (x − offset) / scale, with one of each for every channel."""
-
-    offset: np.ndarray
-    scale: np.ndarray
-
-    def inward(self, values: np.ndarray, dtype: np.dtype | type) -> np.ndarray:
-        """From the user's units to the model's, in C order."""
-        wide = np.result_type(values.dtype, dtype)
-        with np.errstate(all="ignore"):  # masked pixels may hold anything
-            moved = np.subtract(values, _column(self.offset, values, wide), dtype=wide, order="C")
-            moved /= _column(self.scale, values, wide)
-            return moved.astype(dtype, copy=False)
-
-    def outward(self, values: np.ndarray, dtype: np.dtype, *, shift: bool = True) -> np.ndarray:
-        """From the model's units to the user's; without `shift`, for a difference of images."""
-        result = np.multiply(values, _column(self.scale, values, dtype), dtype=dtype)
-        if shift:
-            result += _column(self.offset, values, dtype)
-        return result
-
-
-def _column(numbers: np.ndarray, like: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    return numbers.astype(dtype).reshape(-1, *[1] * (like.ndim - 1))
 
 
 class Survey:
@@ -70,9 +43,20 @@ class Survey:
         elif not complete and all(_content(window) < 2 for window in windows):
             windows = _fullest_windows(source, len(windows))
         pixels, masks = zip(*windows, strict=True)
-        self.pixels = pixels[0][:, None] if complete else np.stack(pixels, axis=1)
+        self.pixels = np.ascontiguousarray(pixels[0][:, None] if complete else np.stack(pixels, 1))
         self.missing = missing_in(self.pixels, None if source.mask is None else np.stack(masks, 1))
         self.extremes = _extremes(self.pixels, self.missing, source.result_type)
+
+    def known_values(self) -> np.ndarray:
+        """Those of the sample, row by row."""
+        return self.pixels.ravel() if self.missing is None else self.pixels[~self.missing]
+
+    def with_pixels(self, pixels: np.ndarray) -> "Survey":
+        """The same sample with other values."""
+        survey = object.__new__(Survey)
+        survey.exhaustive, survey.pixels, survey.missing = self.exhaustive, pixels, self.missing
+        survey.extremes = _extremes(pixels, self.missing, pixels.dtype)
+        return survey
 
     @cached_property
     def _row_pairs(self) -> np.ndarray:

@@ -15,6 +15,7 @@ from .camera import ENCODINGS
 from .job import restore, without_margins
 from .options import Bounds, Options
 from .psf_finding import find_psf
+from .repairs import Repairs
 from .result import Restoration, Status
 from .source import Source
 from .survey import Survey
@@ -283,4 +284,7 @@ def estimate_noise(
     ('gaussian', 5)
     """
     source = Source.of(image, channel_axis, None, mask, rgb)
-    return Survey(source).noise(rgb=source.rgb).noise
+    survey = Survey(source)
+    if survey.extremes is not None:
+        _, survey = Repairs.of(survey, expected=False)
+    return survey.noise(rgb=source.rgb).noise

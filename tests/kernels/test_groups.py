@@ -10,19 +10,18 @@ from tests.pictures import noisy, rms, shapes
 
 
 @pytest.mark.parametrize("shape", [(1, 28, 44), (1, 8, 12), (7, 16, 20)])
-def test_matching_finds_the_nearest_patches(shape):
+def test_matching_finds_the_nearest_patch_of_each_heat(shape):
     volume = np.random.default_rng(0).random(shape, np.float32)
     patches = sliding_window_view(volume, (8, 8), (1, 2))
-    corners = np.indices(patches.shape[:3]).reshape(3, -1).T
-    reach = matching._SEARCH_RADIUS[2 if len(volume) == 1 else 3]
+    heats = matching._offsets(2 if len(volume) == 1 else 3)[1:].reshape(-1, 4, 3)
     search, plane = matching.BlockMatching(volume), len(volume) // 2
     groups = search.groups(plane, 0, search.rows)
     assert len(groups) == (shape[1] // 4 - 1) * (shape[2] // 4 - 1)
     for group in groups:
         distances = np.sum((patches - patches[*group[0]]) ** 2, axis=(-2, -1))
-        near = corners[np.sum((corners - group[0]) ** 2, axis=1) <= reach**2]
-        nearest = np.sort(distances[*near.T])[: len(group)]
-        expected = np.pad(nearest, (0, len(group) - len(nearest)))  # the patch itself fills up
+        padded = np.pad(distances, 20, constant_values=np.inf)
+        winners = np.sort(padded[*(group[0] + heats + 20).T].min(axis=0))[: len(group) - 1]
+        expected = np.r_[0, np.nan_to_num(winners, posinf=0)]  # the patch itself fills up
         np.testing.assert_allclose(distances[*group.T], expected, rtol=3e-4)
 
 

@@ -63,12 +63,13 @@ def tgv(grid, ratio, weights=1.0):
     return cp.sum(cp.multiply(weights, lengths(excess) + ratio * lengths(strain)))
 
 
-def sparsity(frame, thresholds, x):
-    """Σ t|Wx|. The frame has tests of its own, and is only read out as a matrix here."""
+def sparsity(frame, thresholds, x, centres=0.0):
+    """Σ t|Wx − c|. The frame has tests of its own, and is only read out as a matrix here."""
     units = np.eye(x.size).reshape(-1, *frame.input_shape)
     rows = np.stack([(thresholds * frame.apply(unit)).ravel() for unit in units], axis=1)
     rows[np.abs(rows) < 1e-13] = 0
-    return cp.norm1(sparse.csr_array(rows[rows.any(axis=1)]) @ cp.vec(x, order="F"))
+    used, offsets = rows.any(axis=1), np.broadcast_to(thresholds * centres, frame.output_shape)
+    return cp.norm1(sparse.csr_array(rows[used]) @ cp.vec(x, order="F") - offsets.ravel()[used])
 
 
 def convolution(psf, size, boundary):

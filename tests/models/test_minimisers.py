@@ -160,7 +160,9 @@ def test_adaptive_wavelet_tv(image, model, psf):
     *_, sparse, edges = problem.terms
     grid = Grid(image.shape)
     seen = grid.u if psf is None else reference.convolution(psf, grid.size, "reflect") @ grid.u
-    prior = reference.sparsity(sparse.operators["u"], sparse.function.weight, grid.u)
+    frame, norm, units = sparse.operators["u"], sparse.function, problem.scene.units
+    origin = frame.apply(units.outward(np.zeros(image.shape), np.dtype(float)))
+    prior = reference.sparsity(frame, norm.weight, grid.u, origin + units.scale[0] * norm.target)
     prior += edges.function.weight * reference.tv(grid)
     minimise(cp.sum_squares(seen - columns(image)) / 2 + problem.scene.scale * prior)
     task = pi.denoise if psf is None else partial(pi.deblur, psf=psf, boundary="reflect")

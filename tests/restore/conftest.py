@@ -10,4 +10,5 @@ def _warnings_are_errors():
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("error", UserWarning)
+        warnings.filterwarnings("ignore", ".* hot or dead")  # any impulse noise has some
         yield

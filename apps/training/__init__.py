@@ -1,0 +1,1 @@
+"""Training the rule of the default model."""

@@ -1,0 +1,167 @@
+"""The rule and a few steps of the solve, in PyTorch, on a batch of crops."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor, nn
+
+from padbc_imaging.kernels import network
+from padbc_imaging.kernels.lanes import LANES
+from padbc_imaging.models import trained
+from padbc_imaging.operators import LocalCosines
+from padbc_imaging.operators.colour import OPPONENT, mix
+
+from .examples import Example
+
+_RELAXATION = 1.8
+_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()  # where it is there, it is twice as fast
+
+
+class _Network(nn.Module):
+    def __init__(self, features: int, width: int, terms: int) -> None:
+        super().__init__()
+        self.first = nn.Linear(features * LANES, width)
+        self.settings = nn.Linear(trained.SETTINGS, width, bias=False)
+        self.second = nn.Linear(width, width)
+        self.last = nn.Linear(width, (1 + terms) * LANES)
+        with torch.no_grad():  # it starts by returning about the pilot
+            self.last.weight *= 0.1
+            self.last.bias.view(-1, LANES)[:] = torch.tensor([0.7, -0.8, -0.1, 0.1][: 1 + terms])[
+                :, None
+            ]
+
+    def forward(self, features: Tensor, terms: Tensor, settings: Tensor) -> tuple[Tensor, Tensor]:
+        """The filtered coefficients, and the outputs that set the thresholds."""
+        with torch.autocast("cpu", torch.bfloat16, _BFLOAT16):
+            hidden = self.first(features[..., : self.first.in_features])
+            hidden = torch.relu(hidden + self.settings(settings)[:, None])
+            outputs = self.last(torch.relu(self.second(hidden)))
+        exponent, *gains = outputs.split(LANES, dim=-1)
+        value = terms[..., 0, :]
+        for k, gain in enumerate(gains, 1):
+            value = torch.addcmul(value, gain, terms[..., k, :])
+        return value, exponent
+
+
+class Batch:
+    """Random crops of examples of one kind, joined along their channels, in luma and chroma."""
+
+    def __init__(self, random: Generator, examples: list[Example], size: tuple[int, ...]) -> None:
+        self.examples, self.size, self.rules, crops = examples, size, [], []
+        for example in examples:
+            sides = zip(example.truth.shape[1:], size, strict=True)
+            corner = [random.integers(n - side + 1) for n, side in sides]
+            box = (..., *(slice(at, at + side) for at, side in zip(corner, size, strict=True)))
+            pilot = example.pilot
+            pilot = replace(pilot, estimate=pilot.estimate[box], noisy=pilot.noisy[box])
+            self.rules.append(trained.Rule(example.scene, pilot, example.threshold))
+            self.rules[-1].settings[..., trained.MISREAD] = example.measured
+            basis = OPPONENT if example.scene.rgb else None
+            crops.append([mix(basis, image[box]) for image in (example.truth, example.error)])
+        self.truth, self.error = torch.from_numpy(np.concatenate(crops, axis=1))
+        self.frame = LocalCosines(tuple(self.truth.shape))
+
+    def each(self, values: list[Any]) -> Tensor:
+        """A number or an array for each crop, repeated for its channels."""
+        array = np.array(values, np.float32).repeat(len(self.truth) // len(values), axis=0)
+        return torch.from_numpy(array).reshape(
+            array.shape + (1,) * len(self.size) * (array.ndim == 1)
+        )
+
+    def describe(self, slices: list[tuple[int, int]], lead: Tensor | None) -> list[Tensor]:
+        """Features, terms and settings of these slices, with a row for each crop and slice."""
+        count, tables = self.frame.output_shape[1], self.rules[0].frame.tables(np.float32)
+        jobs = [(k, rule, *slice_) for k, rule in enumerate(self.rules) for slice_ in slices]
+        features = torch.empty(len(jobs), count, network.FOLLOWER_FEATURES * LANES)
+        terms, space = torch.empty(len(jobs), count, 4, LANES), trained.scratch(1, 1)
+        for row, (k, rule, c, d) in enumerate(jobs):
+            space = space._replace(features=features[row].numpy(), terms=terms[row].numpy())
+            if lead is not None:
+                space = space._replace(lead=lead[k].detach().numpy())
+            network.describe(*tables, 0, count, rule.inputs, c, d, space)
+        return [features, terms, torch.tensor(np.array([r.settings[c, d] for _, r, c, d in jobs]))]
+
+
+class _Frame(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, x: Tensor, frame: LocalCosines, adjoint: bool) -> Tensor:
+        context.backwards = frame, not adjoint
+        return torch.from_numpy((frame.adjoint if adjoint else frame.apply)(x.detach().numpy()))
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
+        return _Frame.apply(gradient, *context.backwards), None, None
+
+
+class Model(nn.Module):
+    """`kernels.network.apply_rule`, with gradients."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lead = _Network(network.LEAD_FEATURES, 2 * LANES, network.LEAD_TERMS)
+        self.follower = _Network(network.FOLLOWER_FEATURES, LANES, network.FOLLOWER_TERMS)
+
+    def forward(self, batch: Batch, steps: int) -> list[Tensor]:
+        """The centre, and if there are `steps`, the result of that many."""
+        channels, blocks, depth, _ = batch.rules[0].frame.output_shape
+        first, *others = np.ndindex(channels, depth)
+        parts = [self.lead(*batch.describe([first], None))]
+        if others:
+            parts.append(self.follower(*batch.describe(others, parts[0][0])))
+
+        def joined(which: int) -> Tensor:
+            slices = [p[which].reshape(len(batch.rules), -1, blocks, LANES) for p in parts]
+            whole = torch.cat(slices, dim=1) if others else slices[0]
+            return whole.reshape(-1, depth, blocks, LANES).transpose(1, 2)
+
+        centre = _Frame.apply(joined(0), batch.frame, True)
+        if not steps:
+            return [centre]
+        units = [rule.unit[:, None] * rule.gain[..., None, None] for rule in batch.rules]
+        thresholds = (1 + joined(1).float().clamp(-8, 8) / 8) ** 8 * torch.tensor(
+            np.concatenate(units)
+        )
+        return [centre, _solve(batch, centre, thresholds, steps)]
+
+
+def _solve(batch: Batch, centre: Tensor, thresholds: Tensor, steps: int) -> Tensor:
+    """Relaxed ADM for u − centre. That is small and has no step at the border, so it may wrap."""
+    examples, axes = batch.examples, tuple(range(1, centre.ndim))
+    power = batch.each([_power(example.psf, batch.size) for example in examples])
+    mu = batch.each([(0.02 if e.psf is None else 0.1) * e.threshold for e in examples])
+    beta = batch.each([1.25 * e.threshold / e.pilot.sigma for e in examples])
+    beta = beta if examples[0].psf is None else 2 * beta
+
+    def filtered(x: Tensor, response: Tensor) -> Tensor:
+        return torch.fft.irfftn(torch.fft.rfftn(x, dim=axes) * response, batch.size, axes)
+
+    rhs, inverse = batch.error + filtered(batch.truth - centre, power), 1 / (power + beta)
+    bound, v, u = thresholds / beta.reshape(-1, 1, 1, 1), None, centre
+    for step in range(steps):
+        total = rhs - mu * _tv_gradient(u.detach(), len(centre) // len(examples), mu / beta)
+        if v is not None:  # v is z − y, and `held` is −y
+            held = torch.clamp(v, -bound, bound)
+            total = total + beta * _Frame.apply(v - 2 * held, batch.frame, True)
+        change = filtered(total, inverse)
+        u = centre + change
+        if step < steps - 1:
+            a = _Frame.apply(change, batch.frame, False)
+            v = _RELAXATION * a if v is None else v + _RELAXATION * (a - v + held)
+    return u
+
+
+def _power(psf: np.ndarray | None, size: tuple[int, ...]) -> np.ndarray:
+    kernel = np.ones([1] * len(size)) if psf is None else psf
+    return np.abs(np.fft.rfftn(kernel, size, range(len(size)))) ** 2
+
+
+def _tv_gradient(u: Tensor, channels: int, step: Tensor) -> Tensor:
+    """That of TV, smoothed just enough for explicit steps. Its weight is small."""
+    axes = range(1, u.ndim)
+    slopes = torch.stack([u.diff(dim=a, append=u.narrow(a, -1, 1)) for a in axes])
+    squares = slopes.square().sum(0).unflatten(0, (-1, channels)).sum(1)
+    field = slopes / squares.sqrt().repeat_interleave(channels, 0).maximum(6 * step)
+    return sum(part.roll(1, a) - part for a, part in zip(axes, field, strict=True))
