@@ -71,7 +71,7 @@ def cases() -> Iterator[tuple[str, Case]]:
     shaken, _ = blurred(clean, psf, 0.01)
     yield "TV denoising", Case(grainy, model="tv", weight=0.08)
     yield "wavelet + TV, fixed", Case(grainy, model=pi.models.WaveletTV(False), sigma=0.1)
-    yield "wavelet + TV, adaptive", Case(grainy, sigma=0.1)
+    yield "wavelet + TV, by formula", Case(grainy, model="wavelet-tv:rule=formula", sigma=0.1)
     yield (
         "TV, Poisson noise",
         Case(pi.degrade(clean, gain=0.02, seed=0), model="tv", noise="poisson"),
