@@ -19,6 +19,7 @@ from .scene import Scene
 _ITERATION_OFFSET = 6  # a good starting point counts as this many iterations
 _TRANSIENT = 8  # under a blur, the first steps are short only because the multipliers start at 0
 _SETTLING_ITERATIONS = 60
+_FIRST_STEP = 20.0  # from a good guess with multipliers of 0, it leads back towards the data
 _ROW_STEP = 3
 _MAX_LINEARISED_WEIGHT = 6.0  # in units of the contrast
 _FLOOR_PENALTY = 0.25  # an automatic floor holds few pixels, and a full β would slow the others
@@ -86,10 +87,10 @@ class ImagingProblem(SplitProblem):
         """
         forward = self.scene.forward
         if not forward.has_blur:
-            if iteration == 1 and self._has_guess:  # multipliers of 0 let it fall back to the data
-                return 1.0
             length = step.distance / step.relaxation
             length /= math.sqrt(self.guess.size * sum(step.penalty))
+            if iteration == 1 and self._has_guess:
+                length *= _FIRST_STEP
         else:
             before, now = (
                 self._previous_rows,

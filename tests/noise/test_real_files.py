@@ -51,7 +51,7 @@ def test_enlarged_noise_is_removed(factor):
 
 def test_blotches_of_colour_are_removed():
     def spread(width, seed):
-        noise = ndimage.gaussian_filter(noisy(np.zeros((192, 192, 3)), 1, seed), (width, width, 0))
+        noise = ndimage.gaussian_filter(noisy(np.zeros((256, 256, 3)), 1, seed), (width, width, 0))
         return noise / noise.std()
 
     blotches = spread(3, 1)
