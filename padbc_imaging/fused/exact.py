@@ -112,7 +112,7 @@ def warm_start(step: Step) -> Start:
     if not isinstance(step, _ExactStep):
         return step.x, step.multiplier
     multiplier = [beta * row.y for row, beta in zip(step.rows, step.penalty, strict=True)]
-    return [*step.x[: -len(step.rows)], *(row.z for row in step.rows)], multiplier
+    return [*step.x[: -len(step.rows)], *(row.block() for row in step.rows)], multiplier
 
 
 def _step(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..functions import L1, Box, Function, SquaredError
+from ..functions.frame_distance import FrameDistance
 from ..functions.one_sided import OneSided
 from ..kernels import cosines, lanes, pointwise, threads, variation
 from ..kernels.jit import switch
@@ -57,6 +58,10 @@ class Row:
         self.z[...] = z
         np.divide(multiplier, penalty, out=self.y)
 
+    def block(self) -> np.ndarray:
+        """The present value of the block z."""
+        return self.z
+
     def start_at(self, u: np.ndarray) -> None:
         """Set z to Au, for a row that has no other variable."""
         self.z[...] = self.operators["u"].apply(u)
@@ -71,7 +76,8 @@ class Row:
         """z̃ and ỹ."""
         a = self._apply(x)
         if self.relaxation != 1:
-            a = self.z + self.relaxation * (a - self.z)
+            z = self.block()
+            a = z + self.relaxation * (a - z)
         return trial_point(self.function, a, self.y, penalty)
 
     def measure(self, x: Variables, penalty: float) -> tuple[float, float]:
@@ -168,6 +174,9 @@ class VariationRow(Row):
             z, multiplier = flat.on_edges(z), flat.on_edges(multiplier)
         super().load(z, multiplier, penalty)
 
+    def adjoints(self, penalty: float) -> Adjoints:
+        return self.correct(0.0, penalty, penalty)
+
     def measure(self, x: Variables, penalty: float) -> tuple[float, float]:
         flat, trial = self._flat, self._fields[variation.TRIAL]
         inside = trial[self._inside]
@@ -260,12 +269,41 @@ class CosineRow(Row):
         return {"u": self._rotation.adjoint(adjoint) if self._rotation else adjoint}
 
 
+class FrameDistanceRow(CosineRow):
+    """The same norm of W(u − centre). `z` holds the block less W centre, which is never made."""
+
+    def _packed(self, u: np.ndarray) -> np.ndarray:
+        return super()._packed(u - self.function.centre)
+
+    def block(self) -> np.ndarray:
+        return self.z + self.function.target
+
+    def load(self, z: np.ndarray, multiplier: np.ndarray, penalty: float) -> None:
+        super().load(z - self.function.target, multiplier, penalty)
+
+    def start_at(self, u: np.ndarray) -> None:
+        if u is not self.function.centre:
+            super().start_at(u)
+
+    def adjoints(self, penalty: float) -> Adjoints:
+        return self._with_centre(super().adjoints(penalty), penalty)
+
+    def correct(self, alpha: float, penalty: float, next_penalty: float) -> Adjoints:
+        return self._with_centre(super().correct(alpha, penalty, next_penalty), next_penalty)
+
+    def _with_centre(self, adjoints: Adjoints, penalty: float) -> Adjoints:
+        adjoints["u"] += penalty * self.function.centre
+        return adjoints
+
+
 def make_row(term: Term, dtype: np.dtype, relaxation: float) -> Row:
     """The fastest kind of row that fits the term."""
     function: Any = term.function
     kind = Row
     if is_variation(term):
         kind = VariationRow
+    elif type(function) is FrameDistance:
+        kind = FrameDistanceRow
     elif type(function) is L1:
         frame, _ = _frame_and_rotation(term.operators.get("u"))
         local = type(frame) is LocalCosines and len(term.operators) == 1
@@ -278,7 +316,7 @@ def make_row(term: Term, dtype: np.dtype, relaxation: float) -> Row:
 
 
 def _is_centred(norm: L1) -> bool:
-    return not (isinstance(norm.target, float) and norm.target == 0)
+    return type(norm) is L1 and not (isinstance(norm.target, float) and norm.target == 0)
 
 
 def _frame_and_rotation(operator: Operator | None) -> tuple[Any, Operator | None]:

@@ -20,9 +20,16 @@ class Units:
             moved /= _column(self.scale, values, wide)
             return moved.astype(dtype, copy=False)
 
-    def outward(self, values: np.ndarray, dtype: np.dtype, *, shift: bool = True) -> np.ndarray:
+    def outward(
+        self,
+        values: np.ndarray,
+        dtype: np.dtype,
+        *,
+        shift: bool = True,
+        out: np.ndarray | None = None,
+    ) -> np.ndarray:
         """From the model's units to the user's; without `shift`, for a difference of images."""
-        result = np.multiply(values, _column(self.scale, values, dtype), dtype=dtype)
+        result = np.multiply(values, _column(self.scale, values, dtype), out, dtype=dtype)
         if shift:
             result += _column(self.offset, values, dtype)
         return result

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..forward import ForwardModel
 from ..functions import L1
+from ..functions.frame_distance import FrameDistance
 from ..operators import LocalCosines, Operator
 from ..solvers.settings import check_choice
 from ..solvers.splitting import Term
@@ -47,6 +48,7 @@ class WaveletTV(Prior):
     rule
         What turns the pilot into t and c: the ``"trained"`` rule, which is for cosines, or a
         ``"formula"``. ``"auto"`` is the first where it can be, unless a `weight` is given.
+        Large holes and outliers always get the formula, since the rule never met them.
     pilot
         A denoiser to use in place of BM3D's first stage. It gets a float plane or volume in the
         image's units, with RGB channels last and other channels one by one. It also gets the level
@@ -183,7 +185,7 @@ def _by_training(scene: Scene, frame: Operator, pilot: Pilot, share: float) -> R
     centre = forward.encoding.decode(centre)
     if not forward.uniform:
         scene = replace(scene, estimate=centre)
-    norm = L1(thresholds.astype(dtype, copy=False), frame.apply(centre))
+    norm = FrameDistance(thresholds.astype(dtype, copy=False), frame, centre)
     if forward.has_blur:
         sparse = norm_term(scene, norm, {"u": frame}, _BLUR_PENALTY * threshold)
     else:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..functions import L1, L21, Function, Huber
+from ..functions.frame_distance import FrameDistance
 from ..functions.masked import Masked
 from ..functions.symmetric import SymmetricL21
 from ..operators import LocalCosines, Operator, Wavelet
@@ -25,7 +26,7 @@ def weighted(function: Any, operator: Operator, weights: np.ndarray) -> Function
         weights = frame.block_means(weights)[..., None, None]
     elif isinstance(frame, Wavelet) or not by_place:
         return function
-    if type(function) in (L1, L21, Huber, SymmetricL21):
+    if type(function) in (L1, FrameDistance, L21, Huber, SymmetricL21):
         function = copy.copy(function)
         function.weight = function.weight * weights
     return function

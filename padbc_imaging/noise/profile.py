@@ -7,10 +7,8 @@ import numpy as np
 from ..operators.cosines import SIDE
 from .blocks import band_means
 
-_RISING = (
-    2.45,
-    2.9,
-)  # the variance of the lowest band over the next; 2 if the noise has levelled off
+# The variance of the lowest band over the next. It is 2 if the noise has levelled off.
+_RISING = (2.45, 2.9)
 _CORRELATED = (6.0, 14.0)  # the variance at the lowest frequencies over that at the highest
 
 

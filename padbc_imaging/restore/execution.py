@@ -82,7 +82,10 @@ def in_memory(
 
         watcher = reporter and reporter.follow(tile, lambda p: source.as_given(picture(p)))
         solution = plan.solve(problem, watcher)
-        image[:, *tile.core] = picture(solution)
+        if len(tiles) == 1:
+            plan.image(problem, solution.step.x[0], pixels, out=image)
+        else:
+            image[:, *tile.core] = picture(solution)
         for name, part in plan.components(problem, solution).items():
             components[name][:, *tile.core] = part[:, *tile.inner]
         bound = problem.error_bound(solution.step) if len(tiles) == 1 else None

@@ -181,9 +181,7 @@ class Plan:
         missing = _with_impulses(missing, pixels, self.noise)
         known = None if missing is None else ~missing
         allowed = data if self.bounds is None else data.clip(*self.bounds[:2])
-        if (
-            self.scene.forward.likelihood.exact
-        ):  # or no image would meet both the data and the bounds
+        if self.scene.forward.likelihood.exact:  # or no image would meet both data and bounds
             data = allowed
         if known is not None:
             data = np.where(known, data, fill(allowed, known))
@@ -209,7 +207,13 @@ class Plan:
         solver = self.options.solver or problem.default_solver
         return run(problem, solver, tol=self.tol, max_iter=self.max_iter, callback=callback)
 
-    def image(self, problem: ImagingProblem, u: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    def image(
+        self,
+        problem: ImagingProblem,
+        u: np.ndarray,
+        pixels: np.ndarray,
+        out: np.ndarray | None = None,
+    ) -> np.ndarray:
         """The block u as a picture in the user's units.
 
         Bounds and exact data hold on blocks of their own, which u only tends to; here they
@@ -220,7 +224,7 @@ class Plan:
         if problem.bounds is not None and problem.bounds.automatic:
             floor = np.broadcast_to(problem.bounds.lower, u.shape)
             light = np.maximum(light, floor[forward.grid.window])
-        image = self.units.outward(forward.encoding.encode(light), self.result_type)
+        image = self.units.outward(forward.encoding.encode(light), self.result_type, out=out)
         self.repairs.finish(image, pixels)
         if forward.likelihood.exact:
             known = forward.known

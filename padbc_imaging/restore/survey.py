@@ -1,5 +1,6 @@
 """One look at the whole image, to fix its units and its noise for all tiles."""
 
+import copy
 import itertools
 import math
 from functools import cached_property
@@ -53,9 +54,9 @@ class Survey:
 
     def with_pixels(self, pixels: np.ndarray) -> "Survey":
         """The same sample with other values."""
-        survey = object.__new__(Survey)
-        survey.exhaustive, survey.pixels, survey.missing = self.exhaustive, pixels, self.missing
-        survey.extremes = _extremes(pixels, self.missing, pixels.dtype)
+        survey = copy.copy(self)
+        survey.pixels, survey.extremes = pixels, _extremes(pixels, self.missing, pixels.dtype)
+        vars(survey).pop("_row_pairs", None)
         return survey
 
     @cached_property
