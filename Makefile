@@ -11,7 +11,7 @@ demo: $(VENV)/.base
 	$(BIN)/padbc denoise sample_images/astronaut-noisy.png -o demo/astronaut.png \
 		--reference sample_images/astronaut.png --figure demo/before-after.png --overwrite
 
-test: $(VENV)/.test $(VENV)/.large
+test: $(VENV)/.test $(VENV)/.large $(VENV)/.microscopy $(VENV)/.photo
 	$(BIN)/pytest -q -n auto $(if $(DATA),--data=$(DATA))
 
 lint: $(VENV)/.lint $(VENV)/.large

@@ -15,8 +15,10 @@ __all__ = ["main"]
 
 def main() -> NoReturn:
     """Run the command line of this process, and exit with its status."""
-    # By default SIGTERM would leave a temporary file behind.
-    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    # By default these would leave a temporary file behind. Under nohup the second is ignored.
+    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda number, frame: sys.exit(128 + number))
     try:
         from .app import app
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .. import io
-from ..io.reading import format_of
+from ..io.formats import READ_EXTENSIONS, foreign
+from ..io.reading import output_name
 from .options import Files
 
 
@@ -35,11 +36,16 @@ class Job:
 
 @dataclass(frozen=True)
 class Batch:
-    """A command's jobs. It is `single` if one file was named; finished ones go if `resumes`."""
+    """A command's jobs. It is `single` if one file was named; finished ones go if `resumes`.
+
+    `repeats` are other names for one of the jobs, and `unread` the image files that have no reader.
+    """
 
     jobs: list[Job]
     single: bool
     resumes: bool = False
+    repeats: tuple[Job, ...] = ()
+    unread: tuple[Path, ...] = ()
 
     @classmethod
     def of(
@@ -57,9 +63,10 @@ class Batch:
         for flag, path in {"--figure": figure, "--save-psf": psf}.items():
             if path and not single and path.suffix and not path.is_dir():
                 raise ValueError(f"{flag} {path} names one file; for a batch, give a folder.")
-        jobs: dict[str, Job] = {}
-        for source, name in _inputs(files, verb, avoid=[folder, figure, psf, mask, reference]):
-            written = _with_known_extension(name, source)
+        jobs: dict[tuple[str, str], Job] = {}
+        repeats, unread = [], list[Path]()
+        for source, name in _inputs(files, verb, [folder, figure, psf, mask, reference], unread):
+            written = output_name(name, source)
             if folder:
                 target = folder / written
             else:
@@ -72,15 +79,28 @@ class Batch:
                 saved = psf / written.with_name(f"{written.name}-{verb}-psf.tif")
             companions = _companion(mask, name), _companion(reference, name)
             job = Job(source, target, *companions, drawn, saved)
-            jobs.setdefault(identity(source), job)
+            first = jobs.setdefault((identity(source), identity(target)), job)
+            if os.path.abspath(first.source) != os.path.abspath(source):  # noqa: PTH100
+                repeats.append(job)
         if not folder:  # a shell pattern also matches the results of an earlier run
-            for job in [job for job in jobs.values() if not job.in_place]:
-                jobs.pop(identity(job.target), None)
+            results = {identity(job.target) for job in jobs.values() if not job.in_place}
+            jobs = {key: job for key, job in jobs.items() if key[0] not in results}
         if not jobs:
             hint = "" if files.recursive else "; --recursive looks in sub-folders"
+            hint = (
+                f"; {foreign.refusal(unread[0])}".replace("it is", f"{unread[0].name} is", 1)
+                if unread
+                else hint
+            )
             raise FileNotFoundError(f"no images in {', '.join(map(str, files.inputs))}{hint}")
         _check_collisions(list(jobs.values()))
-        return cls(list(jobs.values()), single, resumes=not single and not files.overwrite)
+        return cls(
+            list(jobs.values()),
+            single,
+            not single and not files.overwrite,
+            tuple(repeats),
+            tuple(unread),
+        )
 
 
 def tagged(path: Path, tag: str, extension: str | None = None) -> Path:
@@ -117,8 +137,13 @@ def _output_folder(output: str | None, single: bool) -> Path | None:
     return path
 
 
-def _inputs(files: Files, verb: str, avoid: list[Path | None]) -> Iterator[tuple[Path, Path]]:
-    """Yield each input, and its name counted from the folder that it was found in."""
+def _inputs(
+    files: Files, verb: str, avoid: list[Path | None], unread: list[Path]
+) -> Iterator[tuple[Path, Path]]:
+    """Yield each input, and its name counted from the folder that it was found in.
+
+    Image files that have no reader are added to `unread`.
+    """
     avoided = {identity(path) for path in avoid if path}
     result = re.compile(rf"-{verb}(-cartoon|-texture|-figure|-psf)?(\.ome)?$", re.IGNORECASE)
 
@@ -134,10 +159,11 @@ def _inputs(files: Files, verb: str, avoid: list[Path | None]) -> Iterator[tuple
             if _is_folder(path):
                 if files.recursive and not path.is_symlink():
                     yield from walk(path)
-            elif not result.search(path.stem) and (
-                path.suffix.lower() in io.EXTENSIONS or io.is_image(path)
-            ):
-                yield path
+            elif path.suffix.lower() in READ_EXTENSIONS or io.is_image(path):
+                if not result.search(path.stem):
+                    yield path
+            elif foreign.is_foreign(path):
+                unread.append(path)
 
     for given in files.inputs:
         if _is_folder(given):
@@ -145,13 +171,6 @@ def _inputs(files: Files, verb: str, avoid: list[Path | None]) -> Iterator[tuple
                 yield path, path.relative_to(given if path != given else given.parent)
         else:
             yield given, Path(given.name or given.resolve().name)
-
-
-def _with_known_extension(name: Path, source: Path) -> Path:
-    if name.suffix.lower() in io.EXTENSIONS:
-        return name
-    format = format_of(source)
-    return Path(f"{name}{format.extensions[0] if format else '.tif'}")
 
 
 def _companion(given: Path | None, name: Path) -> Path | None:
@@ -167,6 +186,8 @@ def _check_collisions(jobs: list[Job]) -> None:
             key = identity(path)
             if key in read and not (path is job.target and job.in_place):
                 raise ValueError(f"{path} is both an input and an output; write somewhere else.")
+            if Path(key).is_dir() and (inside := [p for p in read if p.startswith(key + os.sep)]):
+                raise ValueError(f"{path} holds the input {inside[0]}; write somewhere else.")
             if key in writers:
                 raise ValueError(
                     f"two results, of {writers[key]} and {job.source}, would be written to {path}; "

@@ -1,9 +1,12 @@
 """Work on a dask.distributed cluster, whose workers see the same files as this process."""
 
+import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from .. import io
@@ -15,11 +18,12 @@ from .report import Report
 from .task import attempt, failure
 
 _PATIENCE = 10  # seconds to wait for the scheduler
+_POLL = 0.2  # seconds
 _one_file = threading.Lock()
 
 
 @contextmanager
-def connected(address: str) -> Iterator[Any]:
+def connected(address: str, say: Callable[[str], None]) -> Iterator[Any]:
     """Make the cluster at `address` the place where Dask computes."""
     if not has_extra("distributed"):
         raise OSError(f"--scheduler needs {LARGE}")
@@ -31,7 +35,17 @@ def connected(address: str) -> Iterator[Any]:
         kind = OSError if isinstance(error, OSError) else ValueError
         raise kind(f"no scheduler answers at {address}; write it like tcp://HOST:8786") from error
     with client:
-        yield client
+        try:
+            if not client.nthreads():
+                say(f"the scheduler has no workers; waiting for one: dask worker {address}")
+            while not client.nthreads():
+                time.sleep(_POLL)
+            yield client
+        except (KeyboardInterrupt, SystemExit):
+            # Or each task that is cancelled would log a traceback.
+            logging.getLogger("distributed").setLevel(logging.CRITICAL)
+            logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+            raise
 
 
 def spread(
@@ -46,21 +60,28 @@ def spread(
 
     above = task.whole if len(jobs) > 1 else 0
     tiled = [job for job in jobs if not task.needs_pixels(job) and _size(job) > above]
-    sent = {
-        client.submit(_on_worker, replace(task, whole=None), job.absolute(), pure=False): job
-        for job in jobs
-        if job not in tiled
-    }
+    # The outputs are checked here, since a second try may meet the figure that the first one left.
+    remote, sent = replace(task, whole=None, files=replace(task.files, overwrite=True)), {}
+    for job in (job for job in jobs if job not in tiled):
+        try:
+            task.check(job)
+        except Exception as error:
+            yield failure(job, error)
+            continue
+        sent[client.submit(_on_worker, remote, job.absolute(), _stamp(job.target), pure=False)] = (
+            job
+        )
     for job in tiled:
         yield here(replace(task, whole=0), job)
     if sent:
         show(next(iter(sent.values())), None)
     for future in as_completed(sent):
-        job = sent[future]
+        job = sent.pop(future)
         try:
             yield replace(future.result(), source=job.source, target=job.target)
         except Exception as error:  # the file has killed every worker that tried it
             yield failure(job, error)
+        future.release()  # or Dask would do it again if its worker is lost
         show(job, None)
 
 
@@ -73,9 +94,23 @@ def _size(job: Job) -> int:
     return 0
 
 
-def _on_worker(task: Any, job: Job) -> Report:
-    """Warnings belong to the process, so it takes one file at a time, with all its threads."""
+def _stamp(path: Path) -> tuple[int, int] | None:
+    """What changes when a file is written."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns // 1000
+
+
+def _on_worker(task: Any, job: Job, stamp: tuple[int, int] | None) -> Report:
+    """Do a job, unless its output has changed since `stamp`. It is then safe to repeat.
+
+    Warnings belong to the process, so it takes one file at a time, with all its threads.
+    """
     from distributed import get_worker
 
     with _one_file, threads.limit(get_worker().state.nthreads):
+        if _stamp(job.target) not in (stamp, None):
+            return Report(job.source, job.target, "done", "written by a worker that was then lost")
         return attempt(task, job, lambda fraction: None)

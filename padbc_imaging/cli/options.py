@@ -27,7 +27,9 @@ PSF = Option(
     "--psf",
     metavar="PSF",
     help="The blur: auto, gaussian:S (or one S for each axis), disk:R, box:N, "
-    "motion:LENGTH,DEGREES, shake:SIZE,SEED, or an image, .npy or CSV file.",
+    "motion:LENGTH,DEGREES, shake:SIZE,SEED, or an image, .npy or CSV file. For a microscope: "
+    "widefield or confocal, with settings such as widefield:na=1.4,wavelength=520,immersion=oil; "
+    "or beads:FILE.",
 )
 Axes = Annotated[
     str | None,
@@ -63,7 +65,12 @@ class Files:
     ] = None
     quality: Annotated[
         int | None,
-        Option(min=1, max=100, metavar="N", help="For JPEG (by default 95) and WebP (lossless)."),
+        Option(
+            min=1,
+            max=100,
+            metavar="N",
+            help="For JPEG (by default 95), AVIF (90) and WebP (lossless).",
+        ),
     ] = None
 
 
@@ -75,8 +82,8 @@ class Model:
         str,
         Option(
             metavar="NAME",
-            help="auto, tv, tv-aniso, huber-tv, tgv, wavelet-tv or cartoon-texture, perhaps with "
-            "settings: wavelet-tv:frame=db4,adaptive=false.",
+            help="auto, tv, tv-aniso, huber-tv, reweighted-tv, tgv, wavelet-tv or "
+            "cartoon-texture, perhaps with settings: wavelet-tv:frame=db4,adaptive=false.",
         ),
     ] = "auto"
     strength: Annotated[

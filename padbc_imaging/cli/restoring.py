@@ -33,6 +33,7 @@ class _Observer:
     draws: bool
     scores: Scores = field(default_factory=Scores)
     previews: tuple[np.ndarray, np.ndarray] | None = None
+    layout: dict[str, Any] = field(default_factory=dict)
     psf: np.ndarray | None = None
     seen: int = 0
 
@@ -41,7 +42,11 @@ class _Observer:
             self.scores.add(part, outcome.image, references[part.label], self.rounded)
         if self.seen in (0, self.subject.picture.part_count // 2):
             self.psf = outcome.psf
-            if self.draws:
+            if self.draws and len(part.size) == 3:
+                self.previews = part.image, outcome.image
+                spacing = self.subject.geometry(part)["spacing"]
+                self.layout = {"channel_axis": part.channel_axis, "spacing": spacing}
+            elif self.draws:
                 self.previews = part.preview(), part.preview(outcome.image)
         self.seen += 1
 
@@ -140,6 +145,7 @@ class Restoring:
                 labels=labels,
                 title=title,
                 psf=psf if psf is not None and psf.ndim == 2 else None,
+                **observer.layout,
             )
             saving.save_figure(job.figure, figure, self.files.overwrite)
 

@@ -15,6 +15,8 @@ from .console import Console
 from .report import Report
 from .task import Task, attempt
 
+_REPEAT = "this is another name for a file of the batch, which is restored once"
+
 
 def run(task: Task, batch: Batch, console: Console, scheduler: str | None = None) -> None:
     """Do every job, report each as it ends, and exit with status 1 if any failed."""
@@ -24,7 +26,7 @@ def run(task: Task, batch: Batch, console: Console, scheduler: str | None = None
         if batch.single:
             console.progress(job.source.name, fraction)
         else:
-            done, total = counts.total(), len(batch.jobs)
+            done, total = counts.total(), len(batch.jobs) + len(batch.repeats)
             label = f"{min(done + 1, total)}/{total} {job.source.name}"
             console.progress(label, (done + (fraction or 0)) / total)
 
@@ -34,6 +36,8 @@ def run(task: Task, batch: Batch, console: Console, scheduler: str | None = None
 
     def reports(client: Any) -> Iterator[Report]:
         pending = []
+        for job in batch.repeats:
+            yield Report(job.source, job.target, "skipped", notices=(_REPEAT,))
         for job in batch.jobs:
             if batch.resumes and io.is_image(job.target) and not job.in_place:
                 yield Report(job.source, job.target, "skipped")
@@ -44,10 +48,19 @@ def run(task: Task, batch: Batch, console: Console, scheduler: str | None = None
         else:
             yield from (here(task, job) for job in pending)
 
-    with cluster.connected(scheduler) if scheduler else nullcontext() as client, console.bar():
+    with (
+        cluster.connected(scheduler, console.say) if scheduler else nullcontext() as client,
+        console.bar(),
+    ):
         for report in reports(client):
             counts[report.status] += 1
             console.report(report)
+    if unread := batch.unread:
+        kinds = ", ".join(sorted({path.suffix.lower() for path in unread}))
+        console.say(
+            f"note: {len(unread)} image file{'s' * (len(unread) > 1)} passed over ({kinds}); name "
+            "one to have it tried, or to learn how to convert it"
+        )
     if not batch.single:
         console.say(_tally(counts, time.perf_counter() - began))
     if counts["failed"]:

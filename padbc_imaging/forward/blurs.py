@@ -2,11 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..operators import Blur, Identity, MirroredBlur, Operator
+from ..operators.base import along
 from .grid import Grid
+
+_MIN_MARGIN = 16  # voxels
+_CORES = (4, 8, 8)  # widths of the core in a short margin, along Z, Y and X
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +74,10 @@ class _Convolution(BlurModel):
         return Blur(self.psf, grid.shape, boundary="periodic", axes=grid.axes)
 
     def power_spectrum(self) -> np.ndarray:
+        return self._power
+
+    @cached_property
+    def _power(self) -> np.ndarray:
         least = 64 if self.psf.ndim == 3 else 32
         sizes = [max(side, least) if side > 1 else 1 for side in self.psf.shape[1:]]
         return np.abs(np.fft.fftn(self.psf, sizes, range(1, self.psf.ndim))) ** 2
@@ -112,6 +121,61 @@ class UnknownBoundary(_Convolution):
 
     def with_wrap_padding(self, pixels: int) -> BlurModel:
         return UnknownBoundary(self.psf, pixels)
+
+
+@dataclass(frozen=True, eq=False)
+class ShortBoundary(_Convolution):
+    """The same with a margin that is shorter than the PSF, which opposite sides share.
+
+    A microscope's PSF has faint tails as large as the stack. What they bring in from outside is a
+    smooth haze, for which a short margin can stand.
+    """
+
+    output_uncropped = False
+    tileable = True
+
+    @classmethod
+    def of(cls, psf: np.ndarray, size: tuple[int, ...]) -> "ShortBoundary":
+        """For data of this size. The PSF is cut where it would wrap far around the grid."""
+        for axis, (n, margin) in enumerate(zip(size, short_margins(psf), strict=True), 1):
+            centre, reach = psf.shape[axis] // 2, (n + margin - 1) // 2
+            reach = reach if axis == 1 else min(reach, 2 * margin)
+            if centre > reach:
+                psf = psf[along(axis, centre - reach, centre + reach + 1)]
+        return cls(psf / psf.sum(axis=tuple(range(1, psf.ndim)), keepdims=True))
+
+    @cached_property
+    def _margins(self) -> tuple[int, ...]:
+        return short_margins(self.psf)
+
+    def margins(self, ndim: int) -> tuple[int, ...]:
+        return self._margins
+
+    def reach(self, ndim: int) -> np.ndarray:
+        return np.array(self._margins)
+
+    def grid(self, data_shape: tuple[int, ...], spacing: tuple[float, ...]) -> Grid:
+        from scipy.fft import next_fast_len
+
+        sides = zip(data_shape[1:], self._margins, self.psf.shape[1:], strict=True)
+        shape = data_shape[0], *(next_fast_len(max(n + m, k), real=True) for n, m, k in sides)
+        return Grid(data_shape=data_shape, spacing=spacing, shape=shape, periodic=True)
+
+
+def short_margins(psf: np.ndarray) -> tuple[int, ...]:
+    """For each axis of a volume, a margin that holds the PSF's core and some way around it.
+
+    An off-centre PSF gets room for its shift too.
+    """
+    core = np.abs(psf).sum(axis=0)
+    axes = zip(core.shape, np.nonzero(core > core.max() / 2), _CORES, strict=True)
+    return tuple(
+        min(
+            side - 1,
+            max(_MIN_MARGIN, count * int(np.ptp(at)) + 2 * int(abs(at.mean() - side // 2))),
+        )
+        for side, at, count in axes
+    )
 
 
 class MirroredBoundary(_Convolution):

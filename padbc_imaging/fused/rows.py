@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..functions import L1, Box, Function, SquaredError
+from ..functions import L1, Box, Function, Poisson, SquaredError
 from ..functions.frame_distance import FrameDistance
 from ..functions.one_sided import OneSided
 from ..kernels import cosines, lanes, pointwise, threads, variation
@@ -116,22 +116,25 @@ class Row:
 
 
 class SeparableRow(Row):
-    """A weighted ℓ1 norm, a squared error or a box, of any operators."""
+    """A weighted ℓ1 norm, a squared error, Poisson's likelihood or a box, of any operators."""
 
     def _allocate(self, term: Term, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
         function: Any = self.function.function if type(self.function) is OneSided else self.function
-        box, squared = type(function) is Box, type(function) is SquaredError
-        if box:  # finite, since the kernels assume that
+        kind = type(function)
+        if kind is Box:  # finite, since the kernels assume that
             largest = float(np.finfo(dtype).max)
             parameters = [
                 np.clip(end, -largest, largest) for end in (function.lower, function.upper)
             ]
-        elif function is not self.function:
-            parameters = [function.weight * np.where(self.function.clipped, -1, 1), function.target]
+        elif kind is L1:
+            parameters = [function.weight]
         else:
-            parameters = [function.weight, function.target][: 1 + squared]
+            sign = 1 if function is self.function else np.where(self.function.clipped, -1, 1)
+            target = function.counts if kind is Poisson else function.target
+            parameters = [function.weight * sign if np.ndim(sign) else function.weight, target]
         arrays = [_filled(parameter, term, dtype).ravel() for parameter in parameters]
-        self._theta = pointwise.Separable(arrays[0], arrays[-1], switch(squared), switch(box))
+        switches = (switch(kind is other) for other in (SquaredError, Poisson, Box))
+        self._theta = pointwise.Separable(arrays[0], arrays[-1], *switches)
         self._total = np.empty(term.shape, dtype)
         return super()._allocate(term, dtype)
 
@@ -308,8 +311,8 @@ def make_row(term: Term, dtype: np.dtype, relaxation: float) -> Row:
         frame, _ = _frame_and_rotation(term.operators.get("u"))
         local = type(frame) is LocalCosines and len(term.operators) == 1
         kind = CosineRow if local else Row if _is_centred(function) else SeparableRow
-    elif type(function) in (SquaredError, Box) or (
-        type(function) is OneSided and type(function.function) is SquaredError
+    elif type(function) in (SquaredError, Poisson, Box) or (
+        type(function) is OneSided and type(function.function) in (SquaredError, Poisson)
     ):
         kind = SeparableRow
     return kind(term, dtype, relaxation)

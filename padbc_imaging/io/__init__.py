@@ -37,6 +37,7 @@ Parts
 from .depth import DTYPES
 from .errors import FileError
 from .formats import EXTENSIONS
+from .optics import Channel, Objective
 from .part import Part
 from .picture import Picture
 from .psf import read_psf
@@ -47,8 +48,10 @@ from .writing import check_output, write
 __all__ = [
     "DTYPES",
     "EXTENSIONS",
+    "Channel",
     "FileError",
     "Metadata",
+    "Objective",
     "Part",
     "Picture",
     "Series",

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .errors import extra
 from .series import Metadata, Series
 
-LARGE = "padbc-imaging[large]; in a clone, run: pip install '.[large]'"
+LARGE = extra("large")
 _CHUNK = 2**20  # pixels; fewer in a chunk, and Dask's own work for it begins to count
 
 

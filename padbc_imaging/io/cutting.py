@@ -103,5 +103,7 @@ def put_back(
         if series.premultiplied and old.dtype.kind == "u":
             new = np.minimum(new, np.maximum(old, block[..., series.alpha, None]))
         stays = np.isnan(values) if keep is None else np.isnan(values) | keep[rows][..., None]
+        if old.dtype.kind != "f" and old.itemsize == 8 and scale == Scale():
+            stays = stays | (values == old)  # as floats, which do not hold every such value
         np.copyto(new, old, where=stays)
         block[..., colours] = new

@@ -176,3 +176,10 @@ def _choose_scale(series: Series, dtype: np.dtype) -> tuple[Scale, list[str]]:
         return Scale(), [f"{old} was rounded to {dtype}"] if old.kind == "f" else []
     notice = f"{old} values {low:g} to {high:g} were scaled to {dtype}, 0 to {limits.max}"
     return Scale(low, limits.max / (high - low)), [notice]
+
+
+def to_sixteen_bits(samples: np.ndarray, bits: int) -> np.ndarray:
+    """Stretch samples of 9 to 15 bits so that white stays white. Others stay as they are."""
+    if not 8 < bits < 16:
+        return samples
+    return samples << (16 - bits) | samples >> (2 * bits - 16)

@@ -21,6 +21,8 @@ def naming(path: Path, action: str) -> Iterator[None]:
     """Raise refusals and the system's errors as a `FileError` that names the file."""
     try:
         yield
+    except FileError:
+        raise  # a chunk of the input was read on the way
     except (Refusal, OSError, MemoryError) as error:
         raise FileError(f"cannot {action} {path}: {_explain(error)}") from error
 
@@ -65,3 +67,15 @@ def hushed() -> Iterator[list[logging.LogRecord]]:
     finally:
         for logger in loggers:
             logger.removeFilter(collect)
+
+
+def extra(name: str) -> str:
+    """Say how one of the package's extras is installed."""
+    return f"padbc-imaging[{name}]; in a clone, run: pip install '.[{name}]'"
+
+
+def damaged(format: str, error: Exception) -> Refusal:
+    """Blame the file for what a decoder has raised."""
+    return Refusal(
+        f"the {format} file is damaged or cut off ({one_line(error)}); copy or export it again"
+    )

@@ -19,6 +19,9 @@ _METADATA = {
     "comment": "the comment",
     "dpi": "the resolution",
     "durations": "the frame times",
+    "objective": "the objective",
+    "channels": "the channels' names and wavelengths",
+    "interval": "the time between frames",
 }
 
 

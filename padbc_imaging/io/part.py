@@ -43,6 +43,11 @@ class Part:
     _range: Callable[[], tuple[float, float]] = field(repr=False)
 
     @property
+    def size(self) -> tuple[int, ...]:
+        """The length of each spatial axis."""
+        return self.image.shape[: self.image.ndim - (self.channel_axis is not None)]
+
+    @property
     def full_scale(self) -> float:
         """The peak value for PSNR: the file's largest, or for floats 1, 255 or the data's range."""
         if self._series.pixels.dtype.kind == "u":

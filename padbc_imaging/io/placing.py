@@ -1,14 +1,24 @@
 """Putting an output in its place, whole or not at all."""
 
 import os
+import platform
+import re
 import shutil
+import time
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
 from .errors import Refusal
 from .formats import is_store
+from .stores import carry_over, check_replaceable
+
+_HOST = f"{zlib.crc32(platform.node().encode()):08x}"
+_TEMPORARY = re.compile(r"\.padbc-(?:(\w{8})-(\d{1,9})-)?[0-9a-f]{12}\.tmp")
+_ABANDONED = 24 * 3600  # seconds without a change, for a file whose process cannot be asked
 
 
 def check_place(path: Path, overwrite: bool) -> None:
@@ -18,6 +28,8 @@ def check_place(path: Path, overwrite: bool) -> None:
             raise Refusal("it is a folder or a device; give the name of a file")
         if not overwrite:
             raise Refusal("it exists already; choose another name, or ask to overwrite it")
+        if path.is_dir():
+            check_replaceable(path)
         if not os.access(path, os.W_OK):
             raise Refusal("it is read-only; change its permissions or choose another name")
     folder = next(parent for parent in path.resolve().parents if parent.exists())
@@ -28,18 +40,42 @@ def check_place(path: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def scratch(path: Path) -> Iterator[Path]:
+def scratch(path: Path, extension: str = "tmp") -> Iterator[Path]:
     """Give an unused hidden name beside `path`, and afterwards remove whatever has that name."""
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".padbc-{os.urandom(6).hex()}.tmp")
+    _remove_abandoned(path.parent)
+    temporary = path.with_name(f".padbc-{_HOST}-{os.getpid()}-{os.urandom(6).hex()}.{extension}")
     try:
         yield temporary
     finally:
-        if temporary.is_dir():
-            shutil.rmtree(temporary, ignore_errors=True)
-        else:
-            temporary.unlink(missing_ok=True)
+        _remove(temporary)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+@lru_cache(maxsize=1)  # once for all the files of a batch
+def _remove_abandoned(folder: Path) -> None:
+    """Remove the unfinished outputs of runs that were killed."""
+    for path in folder.glob(".padbc-*.tmp"):
+        if found := _TEMPORARY.fullmatch(path.name):
+            with suppress(OSError):
+                old = path.is_file() and time.time() - path.stat().st_mtime > _ABANDONED
+                if _has_ended(int(found[2])) if found[1] == _HOST and os.name == "posix" else old:
+                    _remove(path)
+
+
+def _has_ended(process: int) -> bool:
+    try:
+        os.kill(process, 0)  # only asks
+    except ProcessLookupError:
+        return True
+    return False
 
 
 @contextmanager
@@ -53,19 +89,21 @@ def replacing(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         check_place(path, overwrite)  # encoding takes long enough for a file to appear
         if path.exists():
-            temporary.chmod(path.stat().st_mode & 0o777)
+            with suppress(OSError):  # exFAT and some network shares have no such permissions
+                temporary.chmod(path.stat().st_mode & 0o777)
         temporary.replace(path)
 
 
 @contextmanager
 def replacing_store(path: Path, overwrite: bool) -> Iterator[Path]:
     """Like `replacing`, for a folder. A folder cannot be renamed over, so the old one moves."""
-    with scratch(path) as new, scratch(path) as old:
+    with scratch(path) as new, scratch(path, "old") as old:
         yield new
         check_place(path, overwrite)
         path = path.resolve()
         try:
             if path.exists():
+                carry_over(path, new)
                 path.rename(old)
             new.rename(path)
         finally:

@@ -7,6 +7,7 @@ import numpy as np
 
 from . import formats, limits, table
 from .errors import Refusal, naming
+from .lengths import in_microns
 from .orientation import to_displayed
 from .picture import Picture
 from .reading import decode, first_bytes
@@ -28,13 +29,18 @@ def read_psf(path: str | os.PathLike[str]) -> np.ndarray:
     FileError
         If the file cannot be read, or is too large. For a table, the message names the line.
     """
-    path = Path(path)
+    return read_psf_and_spacing(Path(path))[0]
+
+
+def read_psf_and_spacing(path: Path) -> tuple[np.ndarray, dict[str, float]]:
+    """Give what `read_psf` does, and the voxel size in µm as far as the file states it."""
     with naming(path, "read"):
-        if formats.by_signature(first_bytes(path)):
-            return _kernel(decode(path, limits.PSF))
+        if path.is_dir() or formats.by_signature(first_bytes(path), path.suffix.lower()):
+            picture = decode(path, limits.PSF)
+            return _kernel(picture), in_microns(picture.series[0].spacing, picture.series[0].unit)
         if path.stat().st_size > _TABLE_BYTES:
             raise Refusal(f"it is over the limit of {_TABLE_BYTES >> 20} MiB for a table; use .npy")
-        return table.parse(path.read_bytes())
+        return table.parse(path.read_bytes()), {}
 
 
 def _kernel(picture: Picture) -> np.ndarray:

@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from . import formats, limits
-from .errors import Refusal, hushed, naming, one_line
+from .errors import Refusal, damaged, hushed, naming
+from .formats import foreign
 from .picture import Picture
 from .series import Series, from_array, native_content
 
@@ -20,7 +21,7 @@ def read(
     Parameters
     ----------
     path : path-like
-        A PNG, JPEG, TIFF, WebP, BMP, GIF, PNM, PFM or ``.npy`` file, or a Zarr store.
+        A file in any format of docs/files.md, or a Zarr store.
     axes : str, optional
         A letter for each axis, in the place of what the file says: ``"ZYX"`` for a volume,
         ``"TYX"`` or ``"CYX"`` for separate planes, ``"YXS"`` or ``"YXC"`` for colour.
@@ -54,12 +55,26 @@ def format_of(path: Path) -> formats.Format | None:
         return None
 
 
+def output_name(name: Path, source: Path) -> Path:
+    """Give `name` the extension of the source's format, or else of the nearest that holds it."""
+    format, extension = format_of(source), name.suffix.lower()
+    if format and format.name == "AVIF":
+        with source.open("rb") as file:
+            if not format.codec().is_plain(file):
+                return name.with_suffix(".png")
+    if extension in formats.EXTENSIONS and not (format and format.nearest):
+        return name
+    new = (format.nearest or format.extensions[0]) if format else ".tif"
+    replaced = extension in formats.READ_EXTENSIONS or (format is None and foreign.is_tried(source))
+    return Path(f"{name.with_suffix('') if replaced else name}{new}")
+
+
 def first_bytes(path: Path) -> bytes:
     """Read enough of a file to tell its format."""
     if not stat.S_ISREG(path.stat().st_mode):
         raise Refusal("it is a folder or a device; give the name of a file")
     with path.open("rb") as file:
-        head = file.read(64)
+        head = file.read(256)
     if not head:
         raise Refusal("the file is empty; copy or export it again")
     return head
@@ -68,9 +83,11 @@ def first_bytes(path: Path) -> bytes:
 def decode(path: Path, limit: limits.Limit) -> Picture:
     """Run the reader that the first bytes call for."""
     format = _recognise(path)
-    if format is None:
-        names = ", ".join(known.name for known in formats.FORMATS)
-        raise Refusal(f"it is not an image in a known format; convert it to one of {names}")
+    if format is None and (
+        path.suffix.lower() in formats.READ_EXTENSIONS or not foreign.is_tried(path)
+    ):
+        raise foreign.refusal(path)
+    format = format or formats.OTHER
     codec = format.codec()
     with nullcontext(path) if format is formats.ZARR else path.open("rb") as file, hushed():
         try:
@@ -78,15 +95,14 @@ def decode(path: Path, limit: limits.Limit) -> Picture:
         except (Refusal, MemoryError):
             raise
         except Exception as error:  # on bad bytes, decoders raise every type there is
-            raise Refusal(
-                f"the {format.name} file is damaged or cut off ({one_line(error)}); "
-                "copy or export it again"
-            ) from error
+            raise damaged(format.name, error) from error
     return Picture(tuple(series), format.name, tuple(dict.fromkeys(notices)))
 
 
 def _recognise(path: Path) -> formats.Format | None:
-    return formats.ZARR if formats.is_store(path) else formats.by_signature(first_bytes(path))
+    if formats.is_store(path):
+        return formats.ZARR
+    return formats.by_signature(first_bytes(path), path.suffix.lower())
 
 
 def _with_axes(series: Series, axes: str) -> Series:

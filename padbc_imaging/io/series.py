@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .optics import Channel, Objective
+
 Colour = Literal["grey", "rgb", "cmyk", "lab", "bands"]
 
 
@@ -33,6 +35,13 @@ class Metadata:
         Milliseconds for each frame of an animation.
     plays : int
         How often an animation is played; 0 is for ever.
+    name : str or None
+        That of a microscope's scene or image.
+    objective : Objective or None
+    channels : tuple of Channel
+        One for each index along ``C``; or one, or none.
+    interval : float or None
+        Seconds from one time point to the next.
     """
 
     icc: bytes | None = field(default=None, repr=False)
@@ -43,6 +52,10 @@ class Metadata:
     dpi: tuple[float, float] | None = None
     durations: tuple[float, ...] | None = None
     plays: int = 0
+    name: str | None = None
+    objective: Objective | None = None
+    channels: tuple[Channel, ...] = ()
+    interval: float | None = None
     _native: Native | None = field(default=None, repr=False)
 
 

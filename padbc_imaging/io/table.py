@@ -38,7 +38,9 @@ def parse(data: bytes) -> np.ndarray:
     margin = min(next(at for at, cell in enumerate(cells) if cell) for _, cells in rows)
     rows = [(number, cells[margin:]) for number, cells in rows]
     _check(rows)
-    _check_marks(rows, ".," if separator == ";" else ",")
+    # Where every number has a point, both readings give the same PSF.
+    mixed = any(re.fullmatch(r"[1-9]\d*", cell) for _, cells in rows for cell in cells)
+    _check_marks(rows, ".," if separator == ";" or (mixed and separator != ",") else ",")
     table = np.array(
         [[float(c.replace(",", ".").lower().replace("d", "e")) for c in cells] for _, cells in rows]
     )

@@ -41,7 +41,7 @@ def write(
     dtype : dtype, optional
         One of `DTYPES`. By default the picture's own, or the nearest that the format holds.
     quality : int, optional
-        1 to 100, for JPEG (95 by default) and WebP (lossless by default). Others ignore it.
+        1 to 100, for JPEG (95 by default), AVIF (90) and WebP (lossless). Others ignore it.
     overwrite : bool
         Whether an existing file may be replaced.
     progress : callable, optional

@@ -1,9 +1,10 @@
 """Atomic access to an array of int64, by which kernels in several threads keep in step."""
 
-import os
+import ctypes
+import sys
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.core import cgutils, types
 
 from .jit import intrinsic
@@ -36,13 +37,19 @@ def compare_and_swap(_: Any, array: Any, index: Any, old: Any, new: Any) -> Any:
     return types.boolean(array, types.intp, types.int64, types.int64), build
 
 
+if sys.platform == "win32":
+    _YIELD = "SwitchToThread"
+    binding.add_symbol(_YIELD, ctypes.cast(ctypes.windll.kernel32[_YIELD], ctypes.c_void_p).value)
+else:
+    _YIELD = "sched_yield"
+
+
 @intrinsic
 def yield_core(_: Any) -> Any:
-    """Let another thread have this core, if one is waiting and the system has a call for it."""
+    """Let another thread have this core, if one is waiting."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        if hasattr(os, "sched_yield"):
-            kind = ir.FunctionType(ir.IntType(32), [])
-            builder.call(cgutils.get_or_insert_function(builder.module, kind, "sched_yield"), [])
+        kind = ir.FunctionType(ir.IntType(32), [])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, _YIELD), [])
 
     return types.void(), build

@@ -2,11 +2,13 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 import numba.extending
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 _log = logging.getLogger(__name__)
 
@@ -33,10 +35,29 @@ def kernel(function: Callable[..., Any]) -> Any:
     Numba caches beside the source or, where that is read-only, in the user's cache folder. If it
     can write to neither, each process compiles for itself.
     """
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):
+        compiled._cache = _Cache(function)
+    return compiled
+
+
+class _Cache(FunctionCache):
+    """Numba's cache, except that a damaged or a full one costs only the time to compile."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling raises every type there is
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:
+            with suppress(OSError):  # or the index could name another signature's old code
+                self.flush()
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -3,6 +3,7 @@
 The rows are a − z = 0, given a = Σ A x̃, and y is λ/β. Arrays and numbers share one precision.
 """
 
+from math import sqrt
 from typing import Any, NamedTuple
 
 from numba import uint64  # an unsigned index needs no check for negative values
@@ -13,15 +14,17 @@ _RUN = 4096  # entries that are summed in the arrays' own precision
 
 
 class Separable(NamedTuple):
-    """θ(z) = Σ weight·|z|, ½ Σ |weight|·(z − target)² if it is `squared`, or a `box`.
+    """θ(z) = Σ weight·|z|, unless a switch is on.
 
-    A negative weight marks a squared error that counts only below its target. The box is
+    `squared` is ½ Σ |weight|·(z − target)², and `poisson` Σ |weight|·(z − target·log z). In both,
+    a negative weight marks a term that counts only below its target. The `box` is
     weight ≤ z ≤ target.
     """
 
     weight: Any
     target: Any
     squared: Switch
+    poisson: Switch
     box: Switch
 
 
@@ -32,6 +35,12 @@ def _errors(a: Any, z: Any, y: Any, theta: Separable, penalty: Any, rho: Any, n:
     if len(theta.squared):
         removed = abs(weight) / (abs(weight) + penalty) * (v - theta.target[n])
         removed = min(removed, penalty - penalty) if weight < 0 else removed
+    elif len(theta.poisson):  # as in `functions.Poisson.prox`
+        reach, zero = abs(weight) / penalty, penalty - penalty
+        half, product = (v - reach) * (penalty / (penalty + penalty)), reach * theta.target[n]
+        larger = abs(half) + sqrt(half * half + product)
+        removed = v - (larger if half >= 0 else product / larger) if weight != 0 else zero
+        removed = zero if weight < 0 and v > theta.target[n] else removed
     elif len(theta.box):
         removed = v - min(max(v, weight), theta.target[n])
     else:

@@ -5,11 +5,14 @@ OpenMP aborts when a process forks. Here one caller at a time has the pool; any 
 nested one included, does its work alone, so the cores are not oversubscribed.
 """
 
+import math
 import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -17,6 +20,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _MIN_PIECE = 1 << 17  # work on fewer values than this is not worth waking a thread for
+_CGROUP = Path("/sys/fs/cgroup")
 
 
 class _Pool:
@@ -46,8 +50,8 @@ if hasattr(os, "register_at_fork"):
 def count() -> int:
     """How many threads this caller may use.
 
-    That is the innermost `limit`, else ``PADBC_THREADS``, else every core. A child process gets
-    one, since its siblings have the other cores.
+    That is the innermost `limit`, else ``PADBC_THREADS``, else every core within a container's
+    quota. A child process gets one, since its siblings have the other cores.
     """
     if limited := getattr(_local, "limit", None):
         return int(limited)
@@ -57,7 +61,18 @@ def count() -> int:
         return int(setting)
     if _pool.forked or multiprocessing.parent_process() is not None:
         return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _quota(_CGROUP) or cores or 1)
+
+
+@cache
+def _quota(root: Path) -> int | None:
+    """How many cores' worth of time a container may use, in either version of Linux's cgroups."""
+    for names in (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")):
+        with suppress(OSError, ValueError):  # "max" and -1 stand for no limit
+            quota, period = map(int, " ".join((root / name).read_text() for name in names).split())
+            return math.ceil(quota / period) if quota > 0 else None
+    return None
 
 
 def for_transform(size: int) -> int:

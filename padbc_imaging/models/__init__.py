@@ -7,6 +7,7 @@ a `Regulariser`, whose `Term`s come from `norm_term`.
 from ..solvers.splitting import Term
 from .cartoon_texture import CartoonTexture
 from .prior import Prior, Regulariser
+from .reweighted_tv import ReweightedTV
 from .rules import norm_term
 from .scene import Scene
 from .tgv import TGV
@@ -20,6 +21,7 @@ __all__ = [
     "HuberTV",
     "Prior",
     "Regulariser",
+    "ReweightedTV",
     "Scene",
     "Term",
     "WaveletTV",

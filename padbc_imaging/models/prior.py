@@ -47,6 +47,12 @@ class Prior(ABC):
         """Return the weight to use if the user gives none; by default the best one for TV."""
         return tv_weight(scene.forward)
 
+    def first_weight(self, scene: Scene, weight: float) -> float | None:
+        """Return the weight of TV for a first estimate, or None if `scene` need not have one."""
+        if scene.forward.uniform:
+            return None
+        return tv_weight(scene.forward) * weight / self.weight(scene)
+
     def tolerance(self, scene: Scene, weight: float) -> float:
         """Return the `tol` to use if the user gives none."""
         return 2e-3 if scene.forward.likelihood.quadratic and not scene.forward.has_blur else 5e-3

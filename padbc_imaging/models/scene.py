@@ -29,6 +29,8 @@ class Scene:
         What 1 is in the user's units.
     units : Units
         The whole change from the user's units, in which each channel may have its own scale.
+    background : float or ndarray
+        The value of no light, which broadcasts to the data.
     estimate : ndarray or None
         A first solution. It is there if the prior must be weighted by brightness.
     """
@@ -39,6 +41,7 @@ class Scene:
     mean_gradient: float
     scale: float
     units: Units = field(default_factory=lambda: Units(np.zeros(1), np.ones(1)))
+    background: np.ndarray | float = 0.0
     estimate: np.ndarray | None = None
 
     @property

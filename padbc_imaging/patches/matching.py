@@ -24,7 +24,7 @@ class BlockMatching:
         self._offsets = _offsets(3) if len(volume) > 1 else _offsets(2, 3 * shared)
         #: The numbers of reference patches down a plane and along a row.
         self.rows, self.columns = (n // STRIDE - 1 for n in volume.shape[1:])
-        planes, reach, _ = self._offsets.max(axis=0)
+        planes, reach = np.abs(self._offsets[:, 0]).max(), np.abs(self._offsets).max()
         self._margin = int(planes), -(-int(reach) // STRIDE)
         sides = [(self._margin[0],) * 2, *[(self._margin[1] * STRIDE,) * 2] * 2]
         padded = np.pad(volume, sides, constant_values=_OUTSIDE)

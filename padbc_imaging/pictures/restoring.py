@@ -10,16 +10,15 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .. import io
 from ..io.orientation import to_displayed
+from ..io.previews import without_previews
 from ..notices import collected
-from ..restore import Restoration, Status, deblur, denoise, inpaint
-from ..restore.source import is_lazy
+from ..restore import Restoration, Status
 from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
 from ..solvers.settings import check_choice
 from .checks import check_deblurred, check_denoised
-from .subject import PictureLike, Subject
-
-_TASKS: dict[str, Any] = {"denoise": denoise, "deblur": deblur, "inpaint": inpaint}
+from .parts import TASKS, restore_part
+from .subject import PictureLike, Psf, Subject
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,7 +55,7 @@ def restore_picture(
     picture: PictureLike,
     task: str = "denoise",
     *,
-    psf: ArrayLike | PictureLike | None = None,
+    psf: ArrayLike | PictureLike | Psf | None = None,
     mask: PictureLike | np.ndarray | None = None,
     spacing: Sequence[float] | None = None,
     dtype: DTypeLike | None = None,
@@ -75,12 +74,13 @@ def restore_picture(
     picture : io.Picture or path
     task : {"denoise", "deblur", "inpaint"}
     psf : array_like, str or path, optional
-        For "deblur": an array, a description such as ``"motion:15,30"``, or a file. It lies as
-        the picture is displayed, with any channels last. By default it is found from each part.
+        For "deblur": an array, a file, or a description such as ``"motion:15,30"``,
+        ``"widefield"`` or ``"beads:FILE"``. It lies as the picture is displayed, with any channels
+        last. By default it is found from each part.
     mask : io.Picture, path or ndarray, optional
         Bright or True on the pixels to fill. An array lies as ``picture.pixels`` does.
     spacing : sequence of float, optional
-        The size of a voxel as displayed, in the place of the file's.
+        The size of a voxel as displayed, in the place of the file's; in µm for a microscope's PSF.
     dtype : dtype, optional
         The result's depth; by default the picture's own.
     components : bool
@@ -104,7 +104,7 @@ def restore_picture(
     >>> result.picture.pixels.dtype.name, bool(result.picture.pixels.std() < 1)
     ('uint8', True)
     """
-    check_choice("task", task, tuple(_TASKS))
+    check_choice("task", task, tuple(TASKS))
     if psf is not None and task != "deblur":
         raise ValueError("a psf goes with the task 'deblur', and with no other.")
     read = picture if isinstance(picture, io.Picture) else io.read(picture)
@@ -123,14 +123,7 @@ def restore_picture(
         return stopped
 
     def restore(part: io.Part) -> np.ndarray:
-        keywords = subject.geometry(part) | options
-        if task == "deblur":
-            keywords["psf"] = "auto" if subject.psf is None else subject.psf_for(part)
-            if keywords.get("encoding", "auto") == "auto" and _is_photograph(subject.picture):
-                keywords["encoding"] = "prefer-srgb"
-            if keywords.get("bounds") is None and _is_intensity_stack(part):
-                keywords["bounds"] = (0.0, None)
-        outcome = _TASKS[task](part.image, callback=callback and report, **keywords)
+        outcome = restore_part(subject, part, task, options | {"callback": callback and report})
         if task == "deblur" and dtype is None:
             check_deblurred(part, outcome)
         if task == "denoise":
@@ -149,7 +142,7 @@ def restore_picture(
         restored = subject.picture.map(restore, dtype=dtype, fill=fills)
     names = outcomes[0].components if outcomes else ()
     return RestoredPicture(
-        picture=restored,
+        picture=without_previews(restored) if fills else restored,
         parts=tuple(replace(outcome, components={}) for outcome in outcomes),
         notices=tuple(dict.fromkeys(notices)),
         components={name: _component(subject.picture, outcomes, name) for name in names},
@@ -181,24 +174,6 @@ def _with_psf_as_displayed(outcome: Restoration, part: io.Part) -> Restoration:
         degrees = math.degrees(math.atan2(corner - below, right - corner)) % 180
         found["psf_description"] = f"motion:{length:.1f},{degrees:.1f}"
     return replace(outcome, psf=psf, parameters=found)
-
-
-def _is_photograph(picture: io.Picture) -> bool:
-    """Whether the file is of a kind that cameras and photo editors write, with a tone curve."""
-    tagged = bool(picture.metadata.icc or picture.metadata.exif)
-    return picture.pixels.dtype.kind == "u" and (picture.format == "JPEG" or tagged)
-
-
-def _is_intensity_stack(part: io.Part) -> bool:
-    """Whether this is a volume with no negative value.
-
-    A microscope passes nothing of some frequencies along Z. Only the knowledge that light is not
-    negative brings them back, so such stacks are deblurred with it.
-    """
-    image = part.image
-    if image.ndim - (part.channel_axis is not None) < 3:
-        return False
-    return image.dtype.kind == "u" or not (is_lazy(image) or (image < 0).any())
 
 
 def _only_filled(part: io.Part, result: np.ndarray, mask: np.ndarray | None) -> np.ndarray:

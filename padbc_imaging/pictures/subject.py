@@ -12,10 +12,13 @@ import numpy as np
 
 from .. import io
 from .. import psf as makers
+from ..io.lengths import in_microns
 from ..io.series import colour_samples, samples_last
 from ..restore.scores import peak_of
+from .measured import MeasuredPsf
+from .optics import KINDS, Optics
 
-Psf = str | np.ndarray
+Psf = str | np.ndarray | MeasuredPsf | Optics
 #: A file, or a picture that has been read.
 PictureLike = io.Picture | str | os.PathLike[str]
 
@@ -27,13 +30,22 @@ def load_psf(given: Any) -> Psf | None:
     """
     if given is None or (isinstance(given, str) and given == "auto"):
         return None
+    if isinstance(given, MeasuredPsf | Optics):
+        return given
     if isinstance(given, os.PathLike):
-        return io.read_psf(given)
+        return MeasuredPsf.read(Path(given))
     if not isinstance(given, str):
         return np.asarray(given)
-    described = re.match(r"\w{2,}:|(gaussian|disk|box|motion|shake|[\d.,]+)$", given)
-    if not described or Path(given).is_file():
-        return io.read_psf(given)
+    described = re.match(
+        r"\w{2,}:|(gaussian|disk|box|motion|shake|widefield|confocal|[\d.,]+)$", given
+    )
+    if not described or os.path.isfile(given):  # noqa: PTH113
+        return MeasuredPsf.read(Path(given))
+    kind, _, rest = given.partition(":")
+    if kind.lower() == "beads":
+        return MeasuredPsf.of_beads(rest)
+    if kind.lower() in KINDS:
+        return Optics.parse(given)
     makers.parse(given)
     return given
 
@@ -60,7 +72,11 @@ class Subject:
         """Bring the arguments together; raise ValueError if they do not fit one another."""
         psf = load_psf(psf)
         sides = None if spacing is None else tuple(spacing)
-        if (psf is not None and _is_3d(psf, picture)) or len(sides or ()) == 3:
+        if (
+            len(sides or ()) == 3
+            or (sides is None and isinstance(psf, Optics))
+            or _is_3d(psf, picture)
+        ):
             picture = picture.as_volume()
         masks = _fitted(picture, mask, "mask", io.Part.as_mask)
         references = _fitted(picture, reference, "reference", io.Part.as_reference)
@@ -70,13 +86,35 @@ class Subject:
         """The PSF, lying as the part does."""
         if self.psf is None:
             return None
-        ndim = part.image.ndim - (part.channel_axis is not None)
-        kernel = makers.parse(self.psf, ndim=ndim) if isinstance(self.psf, str) else self.psf
-        if _has_channels(self.psf, self.picture):
+        ndim, microns = len(part.size), self.microns(part)
+        channels = _has_channels(self.psf, self.picture)
+        match self.psf:
+            case Optics():
+                steps = tuple(microns.get(axis, 0.0) for axis in "ZYX"[-ndim:])
+                return self.psf.psf(part, steps if all(steps) else None)
+            case MeasuredPsf():
+                kernel = self.psf.fitted(channels, part.as_spacing(part.size), microns)  # type: ignore[arg-type]
+            case str():
+                kernel = makers.parse(self.psf, ndim=ndim)
+            case _:
+                kernel = self.psf
+        if channels:
             return part.as_psf(kernel[None] if kernel.ndim == ndim else kernel, channel_axis=-1)
         if kernel.ndim > ndim:
             raise ValueError("the PSF is 3-D but the picture is not; for a stack, add --axes ZYX")
         return part.as_psf(kernel)
+
+    def microns(self, part: io.Part) -> dict[str, float]:
+        """The voxel size in µm by axis, as far as it is known.
+
+        The user's `spacing` is in µm for a microscope's PSF. Otherwise it may be mere ratios.
+        """
+        if self.spacing is None:
+            sizes = in_microns(part._series.spacing, part._series.unit)
+            return {"Y": sizes["X"]} | sizes if "X" in sizes else sizes
+        if not isinstance(self.psf, Optics):
+            return {}
+        return dict(zip("XYZ", part.as_spacing(self.spacing)[::-1], strict=False))
 
     def geometry(self, part: io.Part) -> dict[str, Any]:
         """The keywords that describe a part to Python's calls."""
@@ -97,15 +135,18 @@ def peak_for(part: io.Part, reference: np.ndarray) -> float:
     return part.full_scale if part.image.dtype.kind == "u" else peak_of(reference)
 
 
-def _is_3d(psf: Psf, picture: io.Picture) -> bool:
-    kernel = makers.parse(psf) if isinstance(psf, str) else psf
+def _is_3d(psf: Psf | None, picture: io.Picture) -> bool:
+    if psf is None or isinstance(psf, Optics):
+        return False
+    kernel: Any = makers.parse(psf) if isinstance(psf, str) else getattr(psf, "kernel", psf)
     return kernel.ndim - _has_channels(psf, picture) == 3
 
 
 def _has_channels(psf: Psf, picture: io.Picture) -> bool:
     """Whether a PSF's last axis is one of channels. A third axis is Z unless the counts agree."""
-    if isinstance(psf, str):
+    if isinstance(psf, str | Optics):
         return False
+    psf = psf.kernel if isinstance(psf, MeasuredPsf) else psf
     series = picture.series[0]
     counts = {np.arange(samples_last(series).shape[-1])[colour_samples(series)].size}
     counts |= {

@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..restore import Comparison, Run
 from .sheet import FAINT, INK, MARGIN, RULE, gallery
-from .view import Crop, View, plane_of
+from .view import Crop, View, is_volume, plane_of
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's
+_WIDTH = 9  # inches
+_BRIGHTER = 1.3
 _CHARTS = 3.7  # inches for the row of curves
 
 
@@ -25,13 +27,15 @@ def before_after(
     title: str | None = None,
     crop: Crop | None = None,
     psf: ArrayLike | None = None,
+    spacing: Sequence[float] | None = None,
 ) -> Figure:
     """Draw two pictures side by side, on one scale of brightness, each above a zoomed crop.
 
     Parameters
     ----------
     before, after : array_like
-        Of one shape. Of a volume, the middle plane is shown.
+        Of one shape. Of a volume, the middle plane is shown, and below it a view from the side.
+        If deblurring has made a volume far brighter, each gets a scale of its own.
     channel_axis : int, optional
         By default a last axis of 3 or 4 is colour.
     labels : (str, str)
@@ -42,6 +46,8 @@ def before_after(
         the edges are.
     psf : array_like, optional
         A 2-D kernel, to show in a corner of the first picture.
+    spacing : sequence of float, optional
+        A volume's voxel along Z, Y and X, for the proportions of the side view.
 
     Examples
     --------
@@ -52,10 +58,36 @@ def before_after(
     if np.shape(before) != np.shape(after):
         raise ValueError(f"the pictures differ in shape: {np.shape(before)} and {np.shape(after)}.")
     planes = [plane_of(image, channel_axis) for image in (before, after)]
-    sheet = gallery(planes, labels, View.of(planes[1], crop), title=title, width=9)
+    view = View.of(planes[1], crop)
+    if is_volume(before, channel_axis):
+        stretch = 1 if spacing is None else spacing[0] / spacing[-1]
+        sheet = _volumes((before, after), channel_axis, labels, view, title, stretch)
+    else:
+        sheet = gallery(planes, labels, view, title=title, width=_WIDTH)
     if psf is not None and np.size(psf) > 1:
         _show_psf(sheet.axes[0].inset_axes((0.02, 0.7, 0.28, 0.28)), np.asarray(psf))
     return sheet
+
+
+def _volumes(
+    images: Sequence[ArrayLike],
+    channel_axis: int | None,
+    labels: Sequence[str],
+    view: View,
+    title: str | None,
+    stretch: float,
+) -> Figure:
+    """The side view is a cut along the middle row of the zoomed crop."""
+    row = (view.crop[0].start + view.crop[0].stop) // 2
+    planes = [plane_of(image, channel_axis) for image in images]
+    sides = [plane_of(image, channel_axis, row) for image in images]
+    views = [view.fitted_to(plane, side) for plane, side in zip(planes, sides, strict=True)]
+    if views[1].white - views[1].black > _BRIGHTER * (views[0].white - views[0].black):
+        pairs = zip(labels, views, strict=True)
+        labels = [f"{label}\nshown from {v.black:.5g} to {v.white:.5g}" for label, v in pairs]
+    else:
+        views[0] = views[1]
+    return gallery(planes, labels, views, title=title, width=_WIDTH, sides=sides, stretch=stretch)
 
 
 def _show_psf(axes: Axes, psf: np.ndarray) -> None:

@@ -43,16 +43,21 @@ class Sheet(Figure):
 def gallery(
     planes: Sequence[np.ndarray],
     labels: Sequence[str],
-    view: View,
+    views: View | Sequence[View],
     *,
     title: str | None,
     width: float,
     below: float = 0.0,
+    sides: Sequence[np.ndarray] = (),
+    stretch: float = 1.0,
 ) -> Sheet:
     """Draw the planes across a sheet, and leave the room `below` free.
 
-    A label's first line is a name, and any others are details.
+    A label's first line is a name, and any others are details. The `sides` of volumes go under
+    the crops, with each plane `stretch` times as tall as a pixel is wide.
     """
+    views = [views] * len(planes) if isinstance(views, View) else views
+    view = views[0]
     column = (width - 2 * MARGIN - _GAP * (len(planes) - 1)) / len(planes)
     whole, zoomed = (
         column * float(np.clip(rows / columns, 0.15, 1.5))
@@ -60,12 +65,14 @@ def gallery(
     )
     heading = MARGIN + (_TITLE if title else 0)
     top = heading + _LINE * max(label.count("\n") + 1 for label in labels) + _GAP / 2
-    height = top + whole + _GAP + zoomed + below + MARGIN
+    side_top = top + whole + _GAP + zoomed + _LINE + _GAP
+    tall = column * float(np.clip(stretch * len(sides[0]) / view.size[1], 0.08, 1)) if sides else 0
+    height = (side_top + tall if sides else top + whole + _GAP + zoomed) + below + MARGIN
     sheet = Sheet(figsize=(width, height), dpi=130, facecolor="white")
     sheet.set_layout_engine("none")
     if title:
         sheet.write(MARGIN, MARGIN, title, size=14, weight="bold", color=INK)
-    for number, (plane, label) in enumerate(zip(planes, labels, strict=True)):
+    for number, (plane, label, view) in enumerate(zip(planes, labels, views, strict=True)):
         left = MARGIN + number * (column + _GAP)
         for row, line in enumerate(label.split("\n")):
             style = {"size": 9.5, "color": FAINT} if row else {"size": 11, "color": INK}
@@ -73,6 +80,12 @@ def gallery(
         _overview(sheet.place(left, top, column, whole), plane, view)
         detail = sheet.place(left, top + whole + _GAP, column, zoomed)
         _show(detail, view.detail(plane), interpolation="nearest")
+        if sides:
+            sheet.write(
+                left, side_top - _LINE, "from the side, through the crop", size=9.5, color=FAINT
+            )
+            side = view.overview(sides[number])
+            _show(sheet.place(left, side_top, column, tall), side, extent=(0, column, tall, 0))
     return sheet
 
 

@@ -1,7 +1,7 @@
 """How arrays are shown: which plane, which values are black and white, and where to zoom."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,16 +11,30 @@ _OVERVIEW = 1200  # pixels a side; a figure has no room for more
 Crop = tuple[slice, slice]
 
 
-def plane_of(image: ArrayLike, channel_axis: int | None) -> np.ndarray:
-    """A grey or RGB plane: a volume's middle one, and the first channel unless there are three."""
+def plane_of(image: ArrayLike, channel_axis: int | None, row: int | None = None) -> np.ndarray:
+    """A grey or RGB plane: the first channel unless there are three.
+
+    Of a volume it is the middle plane, or the cut through all planes along a `row`.
+    """
+    plane = array = _channels_last(image, channel_axis)
+    if array.ndim == 4:
+        plane = array[len(array) // 2] if row is None else array[:, row]
+    return plane[..., :3] if plane.shape[-1] >= 3 else plane[..., 0]
+
+
+def is_volume(image: ArrayLike, channel_axis: int | None) -> bool:
+    """Whether there are three spatial axes."""
+    return _channels_last(image, channel_axis).ndim == 4
+
+
+def _channels_last(image: ArrayLike, channel_axis: int | None) -> np.ndarray:
     array = np.asarray(image)
     if channel_axis is None and array.ndim == 3 and array.shape[-1] in (3, 4):
         channel_axis = -1
     array = array[..., None] if channel_axis is None else np.moveaxis(array, channel_axis, -1)
     if array.ndim not in (3, 4) or array.size == 0:
         raise ValueError(f"a picture is 2-D or 3-D, plus channels; got shape {np.shape(image)}.")
-    plane = array[len(array) // 2] if array.ndim == 4 else array
-    return plane[..., :3] if plane.shape[-1] >= 3 else plane[..., 0]
+    return array[:, 0] if array.ndim == 4 and array.shape[1] == 1 else array  # an XZ scan
 
 
 @dataclass(frozen=True)
@@ -48,6 +62,12 @@ class View:
         if not plane[rows, columns].size:
             raise ValueError(f"the crop {crop} lies outside the picture, {height} x {width}.")
         return cls((height, width), black, white, (rows, columns))
+
+    def fitted_to(self, *planes: np.ndarray) -> "View":
+        """The same crop, with the black and the white of these."""
+        values = np.concatenate([plane.ravel() for plane in planes]).astype(np.float64)
+        black, white = _levels(values[np.isfinite(values)])
+        return replace(self, black=black, white=white)
 
     def overview(self, plane: np.ndarray) -> np.ndarray:
         """The whole plane in 0..1, thinned if it is large."""

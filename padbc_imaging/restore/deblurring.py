@@ -20,6 +20,7 @@ from .fill import fill
 from .options import Options
 from .regions import Window
 from .source import Source
+from .stacks import Stack
 from .survey import Survey
 
 _MIN_HOT_SIGMA = 0.02  # of the contrast, so that a hot pixel is also a visible one
@@ -56,6 +57,7 @@ class Deblurring:
         units: Units,
         forward: ForwardModel,
         noise: Noise | None,
+        stack: Stack | None,
     ) -> tuple["Deblurring", ForwardModel]:
         """Inspect the picture, unless the options state the objective, and adapt the model."""
         likelihood, scale = forward.likelihood, float(units.scale[0])
@@ -80,14 +82,17 @@ class Deblurring:
         forward = _adapted(replace(forward, weighted=weighted), camera, units, source.rgb)
 
         # Bounds that the user gives are the only ones.
-        free = options.bounds is None or options.bounds == (0, None)
+        free = options.leaves_floor_free
         is_light = camera.white is not None or camera.saturation is not None
-        black = units.inward(np.zeros(forward.shape), np.float64)
+        black = None
+        if free and (stack or (is_light and survey.extremes[0] >= 0)):
+            least = stack.floor.reshape(forward.shape) if stack else np.zeros(forward.shape)
+            black = units.inward(least, np.float64)
         return cls(
             camera=camera,
             hot_pixels=None if likelihood.robust else hot,
             ground=ground if free else None,
-            black=black if free and is_light and survey.extremes[0] >= 0 else None,
+            black=black,
             rim_side=max(psf.shape[1:]) if options.blind else 0,
         ), forward
 

@@ -29,6 +29,7 @@ def restore(
     began = time.perf_counter()
     result = _restore(source, options, psf, inpainting)
     if psf is not None:
+        psf = psf if result.psf is None else result.psf
         result = replace(result, psf=psf[0] if len(psf) == 1 else source.as_given(psf))
     return replace(result, seconds=time.perf_counter() - began)
 
@@ -59,6 +60,7 @@ def _restore(
     if not lazy and source.mask is None and _is_constant(source.pixels):
         return unchanged(source, options, "the image is constant")
     survey = Survey(source)
+    _check_arguments(source, survey, options, inpainting)
     automatic = psf is None and not inpainting and options.weight is None
     if automatic and is_mosaic(source, survey):
         return restore_mosaic(source, options, restore)
@@ -72,16 +74,39 @@ def _restore(
         warn(f"the picture was left as it is, since {objection}, or give sigma to go ahead anyway")
         result = unchanged(given, options, "the PSF does not fit the picture")
         return replace(result, parameters=plan.parameters() | {"weight": 0.0}, error_bound=None)
+    used = getattr(plan.scene.forward.blur, "psf", None)
+    if psf is not None and used is not None and used.shape != psf.shape:
+        before, after = (" x ".join(map(str, kernel.shape[:0:-1])) for kernel in (psf, used))
+        warn(f"the PSF was cropped from {before} to {after}, which is all that this stack can use")
     tiling = Tiling.of(plan, source.size, _deepest_hole(source) if inpainting and not lazy else 0)
     if lazy:
         if doubt := plan.deblurring.doubt():
             warn(doubt)
-        return as_graph(source, plan, tiling)
+        return replace(as_graph(source, plan, tiling), psf=used)
     result = in_memory(source, plan, tiling, options.callback)
     if margins is not None:
         image = source.channels_first(result.image)
         np.copyto(image, source.pixels, "unsafe", where=margins & np.isfinite(source.pixels))
-    return result
+    return replace(result, psf=used)
+
+
+def _check_arguments(source: Source, survey: Survey, options: Options, inpainting: bool) -> None:
+    """Give a notice for a level of noise or a mask that is probably a slip."""
+    low, high = survey.extremes or (0.0, 0.0)
+    if options.sigma is not None and options.sigma > high - low > 0:
+        warn(
+            f"sigma, {options.sigma:g}, is more than the picture's whole range, {low:.4g} to "
+            f"{high:.4g}; give it in the units of those values"
+        )
+    missing = survey.missing
+    if inpainting and source.mask is not None and missing is not None and missing.mean() > 0.5:
+        from scipy.ndimage import minimum_filter
+
+        if minimum_filter(missing, 5, axes=(-2, -1)).mean() > 0.5:  # not just scattered samples
+            warn(
+                f"the mask covers {missing.mean():.0%} of the picture, so it may be inverted; it "
+                "must be bright, or True, on the pixels to fill"
+            )
 
 
 def without_margins(source: Source, quietly: bool = False) -> tuple[Source, np.ndarray | None]:

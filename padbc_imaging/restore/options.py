@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..forward import BOUNDARIES
-from ..models import TGV, TV, CartoonTexture, HuberTV, WaveletTV
+from ..models import TGV, TV, CartoonTexture, HuberTV, ReweightedTV, WaveletTV
 from ..models.prior import Prior
 from ..solvers import Solver
 from ..solvers.driver import check_run
@@ -23,6 +23,7 @@ MODELS: dict[str, Prior] = {
     "tv": TV(),
     "tv-aniso": TV(isotropic=False),
     "huber-tv": HuberTV(),
+    "reweighted-tv": ReweightedTV(),
     "tgv": TGV(),
     "wavelet-tv": WaveletTV(),
     "cartoon-texture": CartoonTexture(),
@@ -94,6 +95,15 @@ class Options:
     def keeps_known_pixels(self) -> bool:
         """Whether inpainting is to trust the data: nothing says that it is noisy."""
         return self.unregularised or (self.noise, self.sigma, self.weight) == ("auto", None, None)
+
+    @property
+    def leaves_floor_free(self) -> bool:
+        """Whether a lower limit may be read from the picture: no bounds, or only that of zero."""
+        return self.limits in (None, (0, math.inf))
+
+    def for_stack(self) -> "Options":
+        """With the model that "auto" means for a stack of light."""
+        return replace(self, model="reweighted-tv") if self.model is MODELS["auto"] else self
 
     @property
     def limits(self) -> tuple[float, float] | None:

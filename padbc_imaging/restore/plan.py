@@ -15,10 +15,10 @@ from ..forward import (
     Likelihood,
     Poisson,
 )
+from ..forward.blurs import ShortBoundary
 from ..fused import is_exact
 from ..models.builder import Bounds, ImagingProblem
 from ..models.reweighting import tv_estimate
-from ..models.rules import tv_weight
 from ..models.scene import Scene
 from ..models.units import Units
 from ..noise import Noise, NoiseProfile, impulse_mask
@@ -29,6 +29,7 @@ from .fill import fill
 from .options import Options
 from .repairs import Repairs
 from .source import Source, missing_in
+from .stacks import Stack
 from .survey import Survey
 
 _FLOAT32_TOL = 1e-4  # below this tolerance the work is done in float64
@@ -97,7 +98,11 @@ class Plan:
                 kind = "gaussian"
             if not source.rgb:
                 units, profile = _with_equal_noise(units, profile)
-            profile = profile.in_units(units.offset, units.scale)
+        if stack := Stack.of(survey, psf, options, profile):
+            options = options.for_stack()
+            if stack.zero is not None:
+                kind, units = "poisson", Units(stack.zero, units.scale)
+        profile = profile.in_units(units.offset, units.scale)
 
         # With tol=0 the aim is unknown, and the input's precision decides.
         tight = options.tol is not None and options.tol < _FLOAT32_TOL
@@ -115,7 +120,7 @@ class Plan:
         forward = ForwardModel(
             shape=blank.shape,
             spacing=source.spacing,
-            blur=BlurModel() if psf is None else BOUNDARIES[options.boundary](psf),
+            blur=_blur(psf, options.boundary, source.size, short=stack is not None),
             likelihood=likelihood,
             sigma=float(min(max(sigma, _MIN_SIGMA), _MAX_WEIGHT)),
             profile=profile,
@@ -123,7 +128,9 @@ class Plan:
         )
         deblurring = Deblurring()
         if psf is not None:
-            deblurring, forward = Deblurring.of(source, survey, options, psf, units, forward, noise)
+            deblurring, forward = Deblurring.of(
+                source, survey, options, psf, units, forward, noise, stack
+            )
         if bounds is not None:
             bounds = _as_light(bounds, forward)
         scene = Scene(
@@ -133,6 +140,7 @@ class Plan:
             mean_gradient=mean_gradient,
             scale=scale,
             units=units,
+            background=_background(survey, stack, units, forward, dtype),
         )
         if options.weight is None:
             weight = options.prior.weight(scene)
@@ -197,8 +205,7 @@ class Plan:
         scene = replace(self.scene, data=data)
         scene = scene.with_forward(shape=data.shape, known=known, outliers=outliers)
         prior, bounds = self.options.prior, self.deblurring.bounds(scene, self.bounds)
-        if not scene.forward.uniform:
-            first_weight = tv_weight(scene.forward) * self.weight / prior.weight(scene)
+        if (first_weight := prior.first_weight(scene, self.weight)) is not None:
             scene = replace(scene, estimate=tv_estimate(scene, first_weight, bounds))
         return ImagingProblem(scene, prior.regulariser(scene, self.weight), bounds)
 
@@ -259,6 +266,23 @@ class Plan:
         if noise is not None:
             chosen |= {"noise_found": str(noise), "gain": noise.gain}
         return chosen | self.deblurring.parameters()
+
+
+def _blur(psf: np.ndarray | None, boundary: str, size: tuple[int, ...], short: bool) -> BlurModel:
+    if psf is None:
+        return BlurModel()
+    return (
+        ShortBoundary.of(psf, size)
+        if short and boundary == "unknown"
+        else BOUNDARIES[boundary](psf)
+    )
+
+
+def _background(
+    survey: Survey, stack: Stack | None, units: Units, forward: ForwardModel, dtype: np.dtype
+) -> np.ndarray:
+    least = stack.floor if stack else np.full(forward.shape[0], (survey.extremes or [0])[0])
+    return forward.encoding.decode(units.inward(least.reshape(forward.shape), dtype))
 
 
 def _as_light(bounds: Bounds, forward: ForwardModel) -> Bounds:

@@ -47,9 +47,10 @@ def denoise(
     image : array_like or Dask array
         2-D or 3-D, plus an optional channel axis, of any real type. It is not modified.
     model : str or Prior
-        "auto", "tv", "tv-aniso", "huber-tv", "tgv", "wavelet-tv", "cartoon-texture", or an object
-        from `models`. A name may be followed by settings, as in "wavelet-tv:frame=db4". "auto" is
-        whichever gives the best picture, and may improve between releases.
+        "auto", "tv", "tv-aniso", "huber-tv", "reweighted-tv", "tgv", "wavelet-tv",
+        "cartoon-texture", or an object from `models`. A name may be followed by settings, as in
+        "wavelet-tv:frame=db4". "auto" is whichever gives the best picture, and may improve between
+        releases.
     noise : {"auto", "gaussian", "poisson", "impulse"}
         "auto" measures the noise at each frequency and brightness, and finds salt and pepper.
         The others choose the data term: squared error, Poisson likelihood or absolute error.

@@ -37,3 +37,16 @@ def test_the_filter_removes_noise_and_keeps_the_mean():
     estimate = collaborative_filter(noisy(clean, 0.1), 0.1, NoiseProfile.white(1), False)
     assert rms(estimate, clean) < 0.04
     assert estimate.mean() == pytest.approx(clean.mean(), abs=5e-3)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+@pytest.mark.parametrize("shape", [(1, 8, 8), (1, 40, 300), (2, 8, 8), (5, 44, 240)])
+def test_matching_reads_only_its_own_array(monkeypatch, shape, shared):
+    def checked(pixels, places, width, start, cells, best):
+        assert places.min() + start >= 0
+        assert places.max() + start + cells.shape[1] <= len(pixels)
+
+    monkeypatch.setattr(matching, "match", checked)
+    search = matching.BlockMatching(np.zeros(shape, np.float32), shared)
+    for plane in (0, shape[0] - 1):
+        search.groups(plane, 0, search.rows)

@@ -11,9 +11,11 @@ import importlib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 
+from ..errors import Refusal, extra
 from ..series import Series
 
 
@@ -34,20 +36,30 @@ class Format:
     ``stacks`` (any outer axes), ``samples`` (of any number and meaning), ``cmyk``, and
     ``chunks`` (it can be read and written a piece at a time).
     `dtypes` run from narrow to wide, and are None where all are held.
+
+    A format that is only read names the `nearest` extension that holds its pictures, and the
+    `extra` that its reader needs.
     """
 
     name: str
     module: str
     extensions: tuple[str, ...]
     signature: bytes
-    dtypes: tuple[str, ...] | None
-    holds: frozenset[str]
+    dtypes: tuple[str, ...] | None = None
+    holds: frozenset[str] = frozenset()
     holds_maximum: Callable[[Series], bool] = lambda series: False
     longest_side: int = 2**31 - 1
+    nearest: str | None = None
+    extra: str | None = None
 
     def codec(self) -> ModuleType:
         """Import the module that reads and writes this format."""
-        return importlib.import_module(f".{self.module}", __name__)
+        try:
+            return importlib.import_module(f".{self.module}", __name__)
+        except ImportError as error:
+            if self.extra is None:
+                raise
+            raise Refusal(f"{self.name} needs {extra(self.extra)}") from error
 
 
 def _names(words: str) -> frozenset[str]:
@@ -64,6 +76,9 @@ ZARR = Format(
     holds_maximum=lambda series: True,
 )
 
+_TIFF = rb"II[*+]\x00|MM\x00[*+]"
+
+#: Those that are written as well as read.
 FORMATS = (
     Format(
         "PNG",
@@ -87,10 +102,10 @@ FORMATS = (
         "TIFF",
         "tiff",
         (".tif", ".tiff", ".btf", ".tf8"),
-        rb"II[*+]\x00|MM\x00[*+]",
+        _TIFF,
         None,
         _names("series stacks samples alpha valid nodata spacing icc exif xmp iptc comment dpi")
-        | {"chunks"},
+        | _names("chunks objective channels interval"),
         holds_maximum=lambda series: (series.maximum or 0) in {2**n - 1 for n in range(1, 32)},
     ),
     Format(
@@ -101,6 +116,15 @@ FORMATS = (
         ("uint8",),
         _names("alpha icc exif xmp durations"),
         longest_side=16383,
+    ),
+    Format(
+        "AVIF",
+        "avif",
+        (".avif",),
+        rb"....ftyp(avi[fs]|(mif1|msf1)(....){1,8}avi[fs])",
+        ("uint8",),
+        _names("alpha icc exif xmp durations"),
+        longest_side=32768,
     ),
     Format(
         "BMP",
@@ -145,9 +169,63 @@ FORMATS = (
 EXTENSIONS = tuple(extension for format in FORMATS for extension in format.extensions)
 
 
-def by_signature(head: bytes) -> Format | None:
-    """Find the format whose files start as `head` does."""
-    return next((f for f in FORMATS if re.match(f.signature, head, re.DOTALL)), None)
+_instrument = partial(Format, nearest=".ome.tif", extra="microscopy")
+_other = partial(Format, module="others", nearest=".tif")
+
+_RAW_EXTENSIONS = ".dng .cr2 .cr3 .crw .nef .nrw .arw .sr2 .raf .orf .rw2 .rwl .pef .srw .3fr .iiq"
+RAW = Format(
+    "camera raw",
+    "camera_raw",
+    tuple(_RAW_EXTENSIONS.split()),
+    rb"II\*\x00....CR|....ftypcrx |II\x1a\x00\x00\x00HEAP|FUJIFILMCCD|IIR[OS]|MMOR|IIU\x00",
+    nearest=".tif",
+    extra="photo",
+)
+#: Whatever imageio may know by its extension.
+OTHER = _other("image", extensions=(), signature=rb"(?!)")
+
+_READ_ONLY = (
+    _other("DICOM", extensions=(".dcm",), signature=rb".{128}DICM"),  # it may start like a TIFF
+    RAW,
+    Format(
+        "HEIC",
+        "heic",
+        (".heic", ".heif", ".hif"),
+        rb"....ftyp(he[iv][cxms]|(mif1|msf1)(....){1,8}he[iv][cxms])",
+        nearest=".png",
+        extra="photo",
+    ),
+    _instrument("ND2", "nd2", (".nd2",), rb"\xda\xce\xbe\x0a"),
+    _instrument("CZI", "czi", (".czi",), rb"ZISRAWFILE"),
+    _instrument("LIF", "lif", (".lif",), rb"\x70\x00\x00\x00....\x2a"),
+    _other(
+        "JPEG 2000", extensions=(".jp2", ".j2k", ".jpx"), signature=rb"...\x0cjP  |\xff\x4f\xff\x51"
+    ),
+    _other("JPEG XL", extensions=(".jxl",), signature=rb"...\x0cJXL |\xff\x0a"),
+    _other("QOI", extensions=(".qoi",), signature=rb"qoif"),
+    _other("SGI", extensions=(".sgi",), signature=rb"\x01\xda[\x00\x01][\x01\x02]"),
+    _other("PCX", extensions=(".pcx",), signature=rb"\x0a[\x00-\x05]\x01[\x01\x02\x04\x08]"),
+    _other("Sun raster", extensions=(".ras",), signature=rb"\x59\xa6\x6a\x95"),
+    _other("DDS", extensions=(".dds",), signature=rb"DDS \x7c"),
+    _other("Targa", extensions=(".tga",), signature=rb"(?!)"),
+)
+#: The extensions of all that is read.
+READ_EXTENSIONS = (*EXTENSIONS, *(one for format in _READ_ONLY for one in format.extensions))
+
+
+def by_signature(head: bytes, extension: str = "") -> Format | None:
+    """Find the format whose files start as `head` does.
+
+    Only its extension tells a raw file from the TIFF that it is built on, and marks some others.
+    """
+    if extension in RAW.extensions and re.match(_TIFF, head):
+        return RAW
+    if extension == ".nd2" and head[4:8] == b"jP  ":  # the old kind
+        head = b"\xda\xce\xbe\x0a"
+    known = (*_READ_ONLY, *FORMATS)
+    found = [format for format in known if re.match(format.signature, head, re.DOTALL)]
+    found += [f for f in _READ_ONLY if f.module == "others" and extension in f.extensions]
+    return next(iter(found), None)
 
 
 def is_store(path: Path) -> bool:

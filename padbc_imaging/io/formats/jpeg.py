@@ -1,6 +1,7 @@
 """JPEG, and MPO: several JPEG pictures in one file."""
 
 import os
+import re
 import struct
 from collections.abc import Iterator
 from io import BytesIO
@@ -17,7 +18,8 @@ from . import Options, pillow
 
 _QUALITY = 95
 _SEGMENT = 65533  # the most bytes in one
-_APP2, _APP13 = 0xE2, 0xED
+_START, _END, _APP2, _APP13 = 0xD8, 0xD9, 0xE2, 0xED
+_MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
 _PHOTOSHOP = b"Photoshop 3.0\0"
 _IPTC = 0x0404  # its number among the Photoshop resources
 
@@ -51,7 +53,20 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
             notices.append("the frames after the first, such as an HDR gain map, were left out")
         elif b"MotionPhoto" in image.info.get("xmp", b""):
             notices.append("the video of this motion photo was left out")
+        elif size := _trailer(file, count):
+            notices.append(f"{size:,} bytes after the picture, such as a video, were left out")
     return everything, notices
+
+
+def _trailer(file: BinaryIO, frames: int) -> int:
+    """Count the bytes after the last frame's end, unless they are only padding."""
+    file.seek(0)
+    data, at = file.read(), 0
+    while frames and (found := _MARKER.search(data, at)):
+        at, marker = found.end(), found[0][1]
+        frames -= marker == _END
+        at += 0 if marker in (_START, _END) else int.from_bytes(data[at : at + 2])
+    return 0 if frames else len(data[at:].strip(b"\0\xff\r\n "))
 
 
 def _open(file: BinaryIO) -> Any:

@@ -7,15 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import Refusal
+from ..lengths import in_one_unit, long_name
 from ..series import Series, positive
 
-_UNITS = {
-    "nanometer": "nm",
-    "micrometer": "µm",
-    "millimeter": "mm",
-    "centimeter": "cm",
-    "meter": "m",
-}
 _ORDER = "TCZYX"
 _TYPES = {"T": "time", "C": "channel"}
 
@@ -41,8 +35,8 @@ def describe(attributes: dict[str, Any]) -> tuple[str, list[str], dict[str, floa
     scales = [step["scale"] for step in steps if "scale" in step]
     sizes = zip(axes, np.prod(scales, axis=0).tolist() if scales else (), strict=False)
     spatial = {axis["name"].upper(): size for axis, size in sizes if axis["name"].upper() in "ZYX"}
-    unit = axes[-1].get("unit")
-    return level["path"], [a["name"] for a in axes], positive(spatial), _UNITS.get(unit or "", unit)
+    units = {axis["name"].upper(): axis.get("unit") for axis in axes}
+    return level["path"], [a["name"] for a in axes], *in_one_unit(positive(spatial), units)
 
 
 def in_order(series: Series) -> Series:
@@ -57,7 +51,7 @@ def in_order(series: Series) -> Series:
 
 def attributes(series: Series) -> dict[str, Any]:
     """Describe a series that is `in_order` as an image with one level, named "0"."""
-    unit = {short: name for name, short in _UNITS.items()}.get(series.unit or "")
+    unit = long_name(series.unit)
     axes = [
         {"name": axis.lower(), "type": _TYPES.get(axis, "space")}
         | ({"unit": unit} if unit and axis in series.spacing else {})

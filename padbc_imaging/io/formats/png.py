@@ -4,12 +4,14 @@ import struct
 from collections.abc import Iterator
 from dataclasses import replace
 from io import BytesIO
-from itertools import count
+from itertools import count, pairwise
 from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
 
+from ..colour import with_alpha
+from ..depth import change_depth
 from ..limits import Limit
 from ..series import Series, from_array, native_content, samples_last
 from . import Options, png_chunks
@@ -17,6 +19,8 @@ from .png_chunks import Chunk
 
 _GREY, _PALETTE = 0, 3  # colour types
 _PIXELS = (b"IHDR", b"IDAT", b"tRNS", b"hIST", b"acTL", b"fcTL", b"fdAT")
+_DATA = (b"IDAT", b"fdAT")
+_PREVIOUS = 2  # the disposal that brings back what lay under a frame
 _LEVEL = 4  # on photographs, higher levels take thrice the time to save a few percent
 
 
@@ -31,7 +35,7 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
     animated = b"acTL" in bodies and len(timing) > 1
     if animated:
         limit.check(width * height * len(timing))
-        series = from_array(pixels := _decode_frames(data, depth), "TYXS"[: pixels.ndim])
+        series = from_array(pixels := _decode_frames(chunks, depth, kind), "TYXS"[: pixels.ndim])
         depth = max(depth, 8)
     else:
         series = _decode_still(chunks, depth, kind)
@@ -45,7 +49,8 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
         metadata = replace(metadata, durations=durations, plays=int.from_bytes(bodies[b"acTL"][4:]))
         if next(name for name, _ in chunks if name in (b"fcTL", b"IDAT")) == b"IDAT":
             notices.append("the still picture that stands in for the animation was left out")
-            series = replace(series, pixels=series.pixels[-len(timing) :])
+    if data[8 + sum(12 + len(body) for _, body in chunks) + 12 :].strip(b"\0\r\n "):
+        notices.append("the data after the end of the picture was left out")
     if kind == _PALETTE:
         notices.append("the palette was replaced by its colours")
     return [replace(series, metadata=metadata)], notices
@@ -66,15 +71,48 @@ def _decode_still(chunks: list[Chunk], depth: int, kind: int) -> Series:
     return series
 
 
-def _decode_frames(data: bytes, depth: int) -> np.ndarray:
-    if depth == 16:
-        return imagecodecs.apng_decode(data)
-    from PIL.PngImagePlugin import PngImageFile
+def _decode_frames(chunks: list[Chunk], depth: int, kind: int) -> np.ndarray:
+    """Give each frame as it is shown: with alpha only if some pixel is not opaque."""
+    header, shown, canvas = bytes(dict(chunks)[b"IHDR"]), [], None
+    shared = [chunk for chunk in chunks if chunk[0] in (b"PLTE", b"tRNS")]
+    starts = [at for at, (name, _) in enumerate(chunks) if name == b"fcTL"]
+    for start, stop in pairwise([*starts, len(chunks)]):
+        control = bytes(chunks[start][1])
+        width, height, left, top, disposal, blends = struct.unpack(">4x4I4xBB", control)
+        data = [(b"IDAT", b[4 * (n == b"fdAT") :]) for n, b in chunks[start:stop] if n in _DATA]
+        frame = _with_opacity(
+            _decode_still([(b"IHDR", control[4:12] + header[8:]), *shared, *data], depth, kind)
+        )
+        if canvas is None:
+            canvas = np.zeros(
+                (*struct.unpack(">II", header[:8])[::-1], frame.shape[-1]), frame.dtype
+            )
+        region = canvas[top : top + height, left : left + width]
+        before = region.copy()
+        region[...] = _over(frame, before) if blends else frame
+        shown.append(canvas.copy())
+        if disposal:
+            region[...] = before if disposal == _PREVIOUS else 0
+    frames = np.stack(shown)
+    if frames[..., -1].min() < np.iinfo(frames.dtype).max:
+        return frames
+    return frames[..., 0] if frames.shape[-1] == 2 else frames[..., :-1]
 
-    from . import pillow
 
-    with pillow.opened(PngImageFile, BytesIO(data)) as image:
-        return pillow.frames(image)[0]
+def _with_opacity(series: Series) -> np.ndarray:
+    series = change_depth(series, series.pixels.dtype)[0]
+    samples = samples_last(series if series.key is None else with_alpha(series))
+    if samples.shape[-1] % 2 == 0:
+        return samples
+    return np.dstack([samples, np.full_like(samples[..., 0], np.iinfo(samples.dtype).max)])
+
+
+def _over(front: np.ndarray, back: np.ndarray) -> np.ndarray:
+    """Porter and Duff's operator, on samples whose last is a straight alpha."""
+    opacity = front[..., -1:] / np.iinfo(front.dtype).max
+    near, far = front[..., -1:].astype(float), back[..., -1:] * (1 - opacity)
+    colour = (near * front[..., :-1] + far * back[..., :-1]) / np.maximum(near + far, 1e-9)
+    return np.rint(np.dstack([colour, near + far]))
 
 
 def _without_palette(

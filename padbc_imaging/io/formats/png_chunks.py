@@ -97,6 +97,14 @@ def to_metadata(chunks: Iterable[Chunk], layout: tuple[int, int]) -> tuple[Metad
     return replace(Metadata(**fields), _native=Native("PNG", tuple(names), (layout, kept))), notices
 
 
+def colour_code(primaries: int | None, transfer: int | None) -> Native | None:
+    """Keep for PNG a colour space that is named by the codes of ITU-T H.273, unless it is sRGB."""
+    if primaries in (None, 1, 2) and transfer in (None, 1, 2, 6, 13):  # 2 is "not stated"
+        return None
+    body = bytes([primaries or 1, transfer or 13, 0, 1])
+    return Native("PNG", (_NAMES[b"cICP"],), (None, [(b"cICP", body)]))
+
+
 def from_metadata(metadata: Metadata) -> Iterator[Chunk]:
     """Yield a chunk for each field that passes between formats."""
     if metadata.icc:

@@ -14,6 +14,7 @@ from ..chunks import LARGE, has_extra, opened
 from ..errors import Refusal
 from ..limits import Limit
 from ..series import Metadata, Native, Series, from_array, guess_axes, native_content
+from ..stores import other_members
 from ..storing import store, usual_chunks
 from . import Options, ome_zarr
 
@@ -23,6 +24,8 @@ if not has_extra():
 import zarr
 
 _LETTERS = {"time": "T", "channel": "C", "band": "C", "rgb": "S", "rgba": "S"}
+_LETTERS |= dict.fromkeys(("lat", "latitude", "row"), "Y") | {"depth": "Z"}
+_LETTERS |= dict.fromkeys(("lon", "longitude", "col", "column"), "X")
 _LETTERS |= {letter.lower(): letter for letter in "TCZYXSIQ"}
 
 
@@ -44,8 +47,8 @@ def read(path: Path, limit: Limit) -> tuple[list[Series], list[str]]:
         attributes = ome_zarr.full_resolution(node.attrs.asdict(), notices)
         inner, names, sizes, unit = ome_zarr.describe(attributes)
         array: Any = node[inner]
-        if "labels" in node:
-            notices.append("the label images were left out")
+        if others := other_members(path):
+            notices.append(f"only the image was read, and not {', '.join(map(str, others[:6]))}")
         layout = _Layout(_arguments(array), attributes, inner)
     else:
         array, sizes, unit, layout = node, {}, None, _Layout(_arguments(node))
@@ -83,6 +86,7 @@ def write(path: Path, everything: list[Series], options: Options) -> list[str]:
     arguments: dict[str, Any] = layout.arguments | {"shape": series.pixels.shape}
     if arguments["dtype"].name != series.pixels.dtype.name:
         arguments.update(dtype=series.pixels.dtype, fill_value=0, filters="auto")
+        arguments.pop("serializer", None)
     if layout.group is not None:
         zarr.create_group(path, zarr_format=arguments["zarr_format"], attributes=layout.group)
     store(
@@ -96,15 +100,15 @@ def write(path: Path, everything: list[Series], options: Options) -> list[str]:
 def _arguments(array: Any) -> dict[str, Any]:
     """Give what `zarr.create_array` needs to make an array like this one."""
     metadata = array.metadata
-    names = "dtype", "chunks", "shards", "compressors", "fill_value"
+    names = "dtype", "chunks", "shards", "compressors", "filters", "fill_value"
     arguments = {name: getattr(array, name) for name in names}
     arguments.update(
         attributes=copy.deepcopy(array.attrs.asdict()), zarr_format=metadata.zarr_format
     )
     if metadata.zarr_format == 2:
         keys = {"name": "v2", "separator": metadata.dimension_separator}
-        return arguments | {"chunk_key_encoding": keys}
-    return arguments | {"dimension_names": metadata.dimension_names}
+        return arguments | {"chunk_key_encoding": keys, "order": metadata.order}
+    return arguments | {"dimension_names": metadata.dimension_names, "serializer": array.serializer}
 
 
 def _axes(names: Sequence[str] | None, shape: tuple[int, ...]) -> str:
@@ -112,7 +116,12 @@ def _axes(names: Sequence[str] | None, shape: tuple[int, ...]) -> str:
     axes = "".join(_LETTERS.get(str(name).lower(), "Q") for name in names or ())
     if len(axes) == len(shape) and axes.count("Y") == axes.count("X") == 1:
         return axes.replace("XC", "XS")
-    return guess_axes(shape)
+    guess = guess_axes(shape)
+    if len(axes) != len(shape) or not all(names or ()):
+        return guess
+    # An axis with a name is a depth only if that name says so.
+    pairs = zip(guess, axes, strict=True)
+    return "".join(old if old in "YXS" else "Q" if new in "YXS" else new for old, new in pairs)
 
 
 def _new_layout(series: Series, old: _Layout | None, ome: bool) -> tuple[Series, _Layout]:

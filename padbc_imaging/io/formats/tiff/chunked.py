@@ -4,12 +4,15 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tifffile import PHOTOMETRIC, TiffFile, TiffPage
 
 from ...chunks import opened
+from ...errors import damaged, hushed, naming
+from . import segments
 
 _TILE = (256, 256)
 _PLAIN = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB, PHOTOMETRIC.SEPARATED)
@@ -50,12 +53,28 @@ class _Pages:
             stored = self.dtype.newbyteorder(self.byte_order)  # type: ignore[arg-type]
             plane = np.memmap(self.path, stored, "r", offset, self.shape[1:])
             return np.array(plane[key], self.dtype)
-        import zarr
-
-        with TiffFile(self.path, _multifile=False) as tiff:
+        spans = (range(n)[part] for n, part in zip(self.shape[1:], key, strict=True))
+        with (
+            naming(Path(self.path), "read"),
+            hushed(),
+            TiffFile(self.path, _multifile=False) as tiff,
+        ):
             tiff.filehandle.seek(offset)
-            with TiffPage(tiff, index=0).aszarr() as store:
-                return np.asarray(zarr.open_array(store, mode="r")[key])
+            page = TiffPage(tiff, index=0)
+            wanted = {
+                axis: span if isinstance(span, range) else range(span, span + 1)
+                for axis, span in zip(page.axes, spans, strict=True)
+            }
+            rows, columns = (range(wanted[axis].start, wanted[axis].stop) for axis in "YX")
+            try:
+                window = segments.read(page, rows, columns)
+            except Exception as error:  # on bad bytes, decoders raise every type there is
+                raise damaged("TIFF", error) from error
+        within = (
+            part if axis == "S" else slice(None, None, part.step) if isinstance(part, slice) else 0
+            for axis, part in zip(page.axes, key, strict=True)
+        )
+        return window[*within]
 
 
 def read(path: str, pages: list[TiffPage], shape: tuple[int, ...], start: int | None) -> Any:

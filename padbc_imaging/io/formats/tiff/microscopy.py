@@ -2,15 +2,16 @@
 
 import math
 import re
+from functools import lru_cache
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
-from ...series import positive
-from . import tags
-
-_MICRONS = {"Å": 1e-4, "pm": 1e-6, "nm": 1e-3, "µm": 1, "um": 1, "mm": 1e3, "cm": 1e4, "m": 1e6}
+from ...lengths import in_microns, in_one_unit
+from ...series import Series, positive
+from . import ome_optics, tags
 
 
 def claimed_pixels(ome: str) -> int:
@@ -25,42 +26,55 @@ def voxel_size(
 ) -> tuple[dict[str, float], str | None]:
     """Give the voxel size of series `number` by axis, and its unit."""
     if kind == "ome":
-        pixels = ElementTree.fromstring(tiff.ome_metadata or "").findall(".//{*}Pixels")[number]
-        sizes = {
-            axis: float(size) * _MICRONS.get(pixels.get(f"PhysicalSize{axis}Unit", "µm"), 1)
-            for axis in "ZYX"
-            if (size := pixels.get(f"PhysicalSize{axis}"))
-        }
-        return positive(sizes), "µm" if sizes else None
+        pixels = _parsed(tiff.ome_metadata).findall(".//{*}Pixels")[number]
+        sizes = positive({a: float(pixels.get(f"PhysicalSize{a}") or 0) for a in "ZYX"})
+        sizes, unit = in_one_unit(
+            sizes, {a: pixels.get(f"PhysicalSize{a}Unit", "µm") for a in sizes}
+        )
+        return (converted, "µm") if (converted := in_microns(sizes, unit)) else (sizes, unit)
     if kind == "imagej":
         return _imagej_voxel_size(tiff.imagej_metadata or {}, page)
     if tiff.is_lsm:
         metres = positive({a: (tiff.lsm_metadata or {}).get(f"VoxelSize{a}") for a in "ZYX"})
-        return {axis: 1e6 * size for axis, size in metres.items()}, "µm"
+        return in_microns(metres, "m"), "µm"
     return {}, None
+
+
+def optics(tiff: tifffile.TiffFile, kind: str | None, number: int) -> dict[str, Any]:
+    """Give the fields of `Metadata` that an OME description has for series `number`."""
+    return ome_optics.read(_parsed(tiff.ome_metadata), number) if kind == "ome" else {}
+
+
+@lru_cache(maxsize=1)
+def _parsed(description: str | None) -> ElementTree.Element:
+    return ElementTree.fromstring(description or "")
 
 
 def _imagej_voxel_size(fields: dict, page: tags.Page) -> tuple[dict[str, float], str | None]:
     if "unit" not in fields and "spacing" not in fields:
         return {}, None
     sizes = positive({"Z": fields.get("spacing", 1), "Y": 1, "X": 1, **tags.pixel_size(page)})
-    unit = _imagej_unit(fields.get("unit", "pixel"))
-    for axis in sizes:
-        own = _imagej_unit(fields.get(f"{axis.lower()}unit", unit))
-        if own in _MICRONS and unit in _MICRONS:
-            sizes[axis] *= _MICRONS[own] / _MICRONS[unit]
-    return sizes, unit
+    names = {a: fields.get(f"{a.lower()}unit", fields.get("unit", "pixel")) for a in sizes}
+    return in_one_unit(sizes, {axis: _unescaped(name) for axis, name in names.items()})
 
 
-def _imagej_unit(name: object) -> str:
-    unit = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), str(name))
-    return "µm" if unit in ("um", "micron", "microns") else unit
+def _unescaped(name: object) -> str:
+    return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), str(name))
 
 
-def ome_fields(spacing: dict[str, float], unit: str | None) -> dict[str, float]:
-    """Give a voxel size as tifffile's OME writer takes it."""
-    factor = _MICRONS.get(unit or "µm", 1)
-    return {f"PhysicalSize{axis}": size * factor for axis, size in spacing.items()}
+def ome_fields(series: Series, notices: list[str]) -> dict[str, Any]:
+    """Describe a series as tifffile's OME writer takes it."""
+    sizes = in_microns(series.spacing, series.unit)
+    fields: dict[str, Any] = {
+        f"PhysicalSize{a}": size for a, size in (sizes or series.spacing).items()
+    }
+    if series.spacing and not sizes:
+        # Their ratios still count. OME would take sizes without a unit for µm.
+        unit = "pixel" if series.unit in ("pixel", "pixels") else "reference frame"
+        fields |= {f"{name}Unit": unit for name in fields}
+        if series.unit and unit not in ("pixel", series.unit):
+            notices.append(f"OME has no unit {series.unit!r}; the voxel size is kept without one")
+    return fields | ome_optics.fields(series)
 
 
 def updated(description: bytes, kind: str | None, dtype: np.dtype | None) -> bytes:

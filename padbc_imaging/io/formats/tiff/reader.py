@@ -14,7 +14,7 @@ from ...depth import holds
 from ...errors import Refusal, hushed
 from ...limits import Limit
 from ...series import Series, samples_last
-from . import chunked, colours, exif, microscopy, tags, ycbcr
+from . import chunked, colours, exif, microscopy, segments, tags, ycbcr
 
 _LOSSY = (6, 7, 33003, 33005, 34712, 34892, 50001, 50002, 52546)
 
@@ -91,7 +91,7 @@ def _checked_pages(tiff: TiffFile, limit: Limit, segment_limit: Limit) -> list[T
     if not pages:
         raise ValueError("it has no pages")
     if tiff.is_dng:
-        raise Refusal("it is a camera raw file; develop it to TIFF first")
+        raise Refusal("it is a camera raw file; give it the extension .dng")
     return list(pages.values())
 
 
@@ -159,10 +159,13 @@ def _decode(file: BinaryIO, group: _Group) -> tuple[np.ndarray, str]:
     if ycbcr.needs_pillow(first):
         planes, axes = [ycbcr.decode(file, page) for page in group.pages], "YXS"
         return (np.stack(planes), "I" + axes) if len(planes) > 1 else (planes[0], axes)
+    special = any(map(segments.is_special, group.pages))
     if group.source is not None:
         source, axes = group.source, group.source.axes
         if group.on_disk:
             pixels = chunked.read(file.name, group.pages, source.shape, source.dataoffset)
+        elif special:
+            pixels = np.stack([segments.read(page) for page in group.pages]).reshape(source.shape)
         else:
             pixels = source.asarray()
         if pixels.shape != group.source.shape:
@@ -176,6 +179,8 @@ def _decode(file: BinaryIO, group: _Group) -> tuple[np.ndarray, str]:
     shape = (len(group.pages), *first.shape)
     if group.on_disk:
         stack = chunked.read(file.name, group.pages, shape, None)
+    elif special:
+        stack = np.stack([segments.read(page) for page in group.pages])
     else:
         stack = np.empty(shape, first.dtype)
         for page, plane in zip(group.pages, stack, strict=True):
@@ -233,7 +238,10 @@ def _read(file: BinaryIO, tiff: TiffFile, group: _Group, number: int, notices: l
     except Exception:  # Pillow's parser has no error type of its own
         block = None
         notices.append("damaged EXIF was left out")
-    return replace(colours.recode(series, photometric), metadata=tags.to_metadata(layout, block))
+    metadata = replace(
+        tags.to_metadata(layout, block), **microscopy.optics(tiff, group.kind, number)
+    )
+    return replace(colours.recode(series, photometric), metadata=metadata)
 
 
 def _without(page: tags.Page, codes: tuple[int, ...]) -> tags.Page:

@@ -13,7 +13,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 from ...chunks import is_chunked
 from ...series import Series, native_content, outer_axes, samples_last
 from .. import Options
-from . import chunked, colours, exif, microscopy, retagging, tags
+from . import chunked, colours, exif, microscopy, ome_optics, retagging, tags
 from .tags import Layout, Page
 
 _CLASSIC = 2**32 - 2**28  # bytes of pixels that leave room for tags below 4 GiB
@@ -43,7 +43,7 @@ def write(file: BinaryIO, everything: list[Series], options: Options) -> list[st
         and layout.shape == series.pixels.shape
         for layout, series in zip(layouts, everything, strict=True)
     )
-    ome = not copy and (wants_ome or any(series.spacing for series in everything))
+    ome = not copy and (wants_ome or any(map(_needs_ome, everything)))
     order = layouts[0].byte_order if layouts[0] else "<"
     notices: list[str] = []
     runs = [
@@ -61,9 +61,22 @@ def write(file: BinaryIO, everything: list[Series], options: Options) -> list[st
             if run.directories:
                 directories[index] = run.directories
             index += run.pages
+    if ome and any(series.metadata.objective for series in everything):
+        _add_objectives(file, everything)
     if directories:
         exif.attach(file, directories)
     return notices
+
+
+def _needs_ome(series: Series) -> bool:
+    return bool(series.spacing or series.metadata.objective or series.metadata.channels)
+
+
+def _add_objectives(file: BinaryIO, everything: list[Series]) -> None:
+    file.seek(0)
+    with tifffile.TiffFile(file, name="output", mode="r+") as tiff:
+        tag = tiff.pages.first.tags[tags.DESCRIPTION]
+        tag.overwrite(ome_optics.with_objectives(tag.value, everything).encode())
 
 
 def _data(run: _Run, order: str) -> dict[str, Any]:
@@ -101,7 +114,7 @@ def _runs(
         arguments = shared | retagging.to_arguments(own, page, series, photometric, order)
         if ome:
             named = axes.replace("I", "T").replace("Q", "T")
-            sizes = microscopy.ome_fields(dict(series.spacing), series.unit)
+            sizes = microscopy.ome_fields(series, notices)
             arguments.update(metadata={"axes": named, **sizes}, description=None)
         elif outer and not copy:
             arguments["metadata"] = {"axes": axes}

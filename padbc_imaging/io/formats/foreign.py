@@ -1,0 +1,58 @@
+"""Kinds of image file that have no reader here, so that they can be refused by name."""
+
+from pathlib import Path
+
+from ..errors import Refusal
+
+_EDITOR = "export it as TIFF or PNG from the program that made it"
+_FIJI = "open it in Fiji with Bio-Formats, and export it as OME-TIFF"
+_FRAMES = "save its frames as PNG files, as with ffmpeg -i VIDEO frame%04d.png"
+
+_KINDS = {
+    ".psd .psb": ("a Photoshop document", _EDITOR),
+    ".xcf": ("a GIMP document", _EDITOR),
+    ".kra": ("a Krita document", _EDITOR),
+    ".pdf": ("a PDF document", "take its pictures out, as with pdfimages -all"),
+    ".svg .eps .ps .ai .wmf .emf": ("a vector drawing", _EDITOR),
+    ".exr": ("an OpenEXR picture", "convert it to float TIFF, as with oiiotool"),
+    ".hdr .pic": ("a Radiance, Analyze or Bio-Rad picture", "convert it to TIFF"),
+    ".fits .fit .fts": ("a FITS picture", "install astropy, or convert it to TIFF"),
+    ".nii .nrrd .mha .mhd": ("a medical volume", "install SimpleITK, or convert it to TIFF"),
+    ".mrc .dm3 .dm4": ("an electron microscope's file", _FIJI),
+    ".ims": ("an Imaris file", _FIJI),
+    ".oib .oif .oir .vsi": ("an Olympus file", _FIJI),
+    ".lof .xlef .lei": ("a Leica file other than LIF", "save it as LIF, or as OME-TIFF"),
+    ".zvi": ("an AxioVision file", _FIJI),
+    ".dv .r3d": ("a DeltaVision file", _FIJI),
+    ".ics .ids": ("an ICS file", _FIJI),
+    ".x3f": ("a Sigma raw file", "develop it to 16-bit TIFF"),
+    ".mp4 .mov .avi .mkv .webm .m4v .mpg .mpeg .wmv": ("a video", _FRAMES),
+}
+_BY_EXTENSION = {one: kind for extensions, kind in _KINDS.items() for one in extensions.split()}
+# imageio would run other programs on these, or give their preview alone.
+_NEVER_TRIED = ("a video", "a PDF document", "a vector drawing")
+
+
+def is_foreign(path: Path) -> bool:
+    """Tell whether a name is that of such a file."""
+    return _kind(path) is not None
+
+
+def is_tried(path: Path) -> bool:
+    """Tell whether imageio knows the extension, and should be asked."""
+    from imageio.config import known_extensions, video_extensions
+
+    extension, (name, _) = path.suffix.lower(), _kind(path) or ("", "")
+    video = any(extension == one.extension for one in video_extensions)
+    return extension in known_extensions and not video and name not in _NEVER_TRIED
+
+
+def refusal(path: Path) -> Refusal:
+    """Say what the file is, if its name tells, and what to do."""
+    if kind := _kind(path):
+        return Refusal(f"it is {kind[0]}, which cannot be read; {kind[1]}")
+    return Refusal("it is not an image in a known format; convert it to TIFF, PNG or JPEG")
+
+
+def _kind(path: Path) -> tuple[str, str] | None:
+    return _BY_EXTENSION.get(Path(path.name.lower().removesuffix(".gz")).suffix)
