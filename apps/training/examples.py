@@ -22,8 +22,8 @@ from . import pictures
 
 _SIDE, _VOLUME = 240, (26, 64, 64)
 _NOISES = {
-    "grey": {"white": 0.62, "counts": 0.22, "camera": 0.14, "enlarged": 0.02},
-    "colour": {"white": 0.8, "counts": 0.06, "camera": 0.14},
+    "grey": {"white": 0.64, "counts": 0.2, "camera": 0.14, "enlarged": 0.02},
+    "colour": {"white": 0.8, "counts": 0.1, "camera": 0.1},
     "volume": {"white": 0.5, "counts": 0.5},
 }
 
@@ -38,6 +38,7 @@ class Example:
     truth: np.ndarray
     error: np.ndarray
     psf: np.ndarray | None
+    measured: bool
 
 
 def example(random: Generator, kind: str, blurred: bool) -> Example:
@@ -55,9 +56,10 @@ def example(random: Generator, kind: str, blurred: bool) -> Example:
         psf, seen, ideal, truth = _blurred(random, truth)
     elif noise == "white":
         level = _log_uniform(random, *((0.06, 0.22) if random.random() < 0.55 else (0.01, 0.12)))
-        seen = truth + random.normal(0, level, truth.shape)
-        # Estimates on pictures this small err in ways that the rule should not learn to expect.
-        sigma = level * random.lognormal(0, 0.02)
+        seen, sigma = (
+            truth + random.normal(0, level, truth.shape),
+            level if random.random() < 0.5 else None,
+        )
     elif noise == "camera":
         truth = _through_a_lens(random, truth)
         seen = _photographed(random, truth)
@@ -75,6 +77,8 @@ def example(random: Generator, kind: str, blurred: bool) -> Example:
     options = Options(sigma=sigma, encoding="linear")
     with warnings.catch_warnings(action="ignore"):
         plan = make_plan(source, options, None if psf is None else source.fit_psf(psf), False)
+    if not blurred and noise == "white" and plan.scene.forward.profile.correlation:
+        return example(random, kind, blurred)  # it would teach that such noise is texture
     truth, ideal, data = (
         plan.units.inward(np.moveaxis(image, -1, 0), np.float32) for image in (truth, ideal, seen)
     )
@@ -85,7 +89,7 @@ def example(random: Generator, kind: str, blurred: bool) -> Example:
     if psf is not None:
         error = signal.fftconvolve(error, np.flip(psf)[None], "same").astype(np.float32)
     pilot = replace(pilot, estimate=pilot.estimate[window], noisy=pilot.noisy[window])
-    return Example(scene, pilot, noise_threshold(scene, pilot), truth, error, psf)
+    return Example(scene, pilot, noise_threshold(scene, pilot), truth, error, psf, sigma is None)
 
 
 def _log_uniform(random: Generator, low: float, high: float) -> float:

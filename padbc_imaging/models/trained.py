@@ -20,7 +20,10 @@ from .pilot import Pilot
 from .scene import Scene
 
 #: The number of settings that `Rule.settings` has for a slice.
-SETTINGS = LANES + 9
+SETTINGS = LANES + 10
+#: The setting that training raises where it measured the noise, as it always does under a blur. It
+#: takes up the errors of estimates on small pictures, which the rule should not learn to expect.
+MISREAD = -3
 _HEDGE_COARSE, _HEDGE_PHOTONS = 0.65, 0.15  # the pilot's share of the centre
 _CHUNK = 8 * network.ROWS  # blocks whose features stay in cache
 
@@ -132,6 +135,7 @@ def _settings(scene: Scene, pilot: Pilot, shape: tuple[int, ...]) -> np.ndarray:
         len(scene.axes) > 2,
         profile.ringing,
         bool(profile.curves),
+        scene.forward.has_blur,  # at `MISREAD`
         np.log(np.clip(scene.sigma, 0.04, 1.0) / 0.4) / 2,
         scene.forward.model_error_share,
     )
