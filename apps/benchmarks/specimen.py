@@ -8,7 +8,7 @@ import padbc_imaging as pi
 SPACING = (0.25, 0.1, 0.1)  # µm
 OPTICS = {"na": 1.4, "wavelength": 520, "immersion": 1.515}
 OFFSET, GAIN, READ_NOISE = 100, 2.0, 2.5  # the camera's, in the file's values
-_BEYOND = np.array([20, 56, 56])  # voxels of specimen on each side of the field
+_BEYOND = np.array([36, 72, 72])  # voxels of specimen on each side of the field
 
 
 def specimen(shape: tuple[int, ...], seed: int = 0) -> np.ndarray:

@@ -184,7 +184,13 @@ def large() -> Iterator[Row]:
 def main() -> None:
     """Print the chosen tables, or all."""
     tables = {"tv": tv, "default": default, "deblurring": deblurring, "blind": blind}
-    tables |= {"deconvolution": None, "large": large, "process": None, "cluster": None}
+    tables |= {
+        "deconvolution": None,
+        "stacks": None,
+        "large": large,
+        "process": None,
+        "cluster": None,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=", ".join(tables))
     print(machine())

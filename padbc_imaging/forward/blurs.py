@@ -11,7 +11,8 @@ from ..operators.base import along
 from .grid import Grid
 
 _MIN_MARGIN = 16  # voxels
-_CORES = (4, 8, 8)  # widths of the core in a short margin, along Z, Y and X
+_TAILS = (1.25, 2, 2)  # how far a PSF may reach along Z, Y and X, in short margins
+_CORES = (4, 8, 8)  # widths of the core in a short margin, along the same
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +139,8 @@ class ShortBoundary(_Convolution):
     def of(cls, psf: np.ndarray, size: tuple[int, ...]) -> "ShortBoundary":
         """For data of this size. The PSF is cut where it would wrap far around the grid."""
         for axis, (n, margin) in enumerate(zip(size, short_margins(psf), strict=True), 1):
-            centre, reach = psf.shape[axis] // 2, (n + margin - 1) // 2
-            reach = reach if axis == 1 else min(reach, 2 * margin)
+            centre = psf.shape[axis] // 2
+            reach = min((n + margin - 1) // 2, int(_TAILS[axis - 1] * margin))
             if centre > reach:
                 psf = psf[along(axis, centre - reach, centre + reach + 1)]
         return cls(psf / psf.sum(axis=tuple(range(1, psf.ndim)), keepdims=True))
@@ -152,7 +153,7 @@ class ShortBoundary(_Convolution):
         return self._margins
 
     def reach(self, ndim: int) -> np.ndarray:
-        return np.array(self._margins)
+        return 1.5 * np.array(self._margins)
 
     def grid(self, data_shape: tuple[int, ...], spacing: tuple[float, ...]) -> Grid:
         from scipy.fft import next_fast_len

@@ -110,7 +110,7 @@ class ForwardModel:
             return 17 * ratio
         if self.is_gaussian_denoising and not self.missing_share:
             return 0
-        return 10 if self.likelihood.quadratic and self.has_blur else 24
+        return 10 if self.has_blur and not self.likelihood.robust else 24
 
     def visible(self, light: np.ndarray) -> np.ndarray:
         """The light up to saturation, as a new array."""

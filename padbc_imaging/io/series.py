@@ -52,10 +52,10 @@ class Metadata:
     dpi: tuple[float, float] | None = None
     durations: tuple[float, ...] | None = None
     plays: int = 0
-    name: str | None = None
-    objective: Objective | None = None
-    channels: tuple[Channel, ...] = ()
-    interval: float | None = None
+    name: str | None = field(default=None, repr=False)
+    objective: Objective | None = field(default=None, repr=False)
+    channels: tuple[Channel, ...] = field(default=(), repr=False)
+    interval: float | None = field(default=None, repr=False)
     _native: Native | None = field(default=None, repr=False)
 
 

@@ -18,7 +18,7 @@ from .scene import Scene
 
 _ITERATION_OFFSET = 6  # a good starting point counts as this many iterations
 _TRANSIENT = 8  # under a blur, the first steps are short only because the multipliers start at 0
-_SETTLING_ITERATIONS = 60
+_SETTLING_ITERATIONS = {2: 60, 3: 30}  # for a plane and a volume
 _FIRST_STEP = 20.0  # from a good guess with multipliers of 0, it leads back towards the data
 _ROW_STEP = 3
 _MAX_LINEARISED_WEIGHT = 6.0  # in units of the contrast
@@ -101,7 +101,7 @@ class ImagingProblem(SplitProblem):
                 return 1.0
             length = _rms(now - before) / max(_rms(now - now.mean()), 1.0)
             if self._settles:
-                iteration = min(iteration, _SETTLING_ITERATIONS)
+                iteration = min(iteration, _SETTLING_ITERATIONS[len(self.scene.axes)])
         return 0.22 * (iteration + _ITERATION_OFFSET) * length
 
     def error_bound(self, step: Step) -> float | None:

@@ -7,7 +7,7 @@ import numpy as np
 from ..functions import Huber
 from .prior import Prior, Regulariser
 from .scene import Scene
-from .tv import TV, VECTORIAL_AXES, gradient_term
+from .tv import VECTORIAL_AXES, gradient_term
 
 # On the background, in units of TV's best weight: for a blurred volume, and for anything else.
 _STACK_WEIGHT, _WEIGHT = 4.5, 2.5
@@ -28,7 +28,6 @@ class ReweightedTV(Prior):
     """
 
     name = "reweighted-tv"
-    footprint = TV.footprint
 
     def weight(self, scene: Scene) -> float:
         return (_STACK_WEIGHT if _is_stack(scene) else _WEIGHT) * super().weight(scene)
@@ -39,6 +38,9 @@ class ReweightedTV(Prior):
     def tolerance(self, scene: Scene, weight: float) -> float:
         # A stack's contrast grows several times over, and its margins never quite settle.
         return 0.06 if _is_stack(scene) else super().tolerance(scene, weight)
+
+    def footprint(self, scene: Scene) -> int:
+        return 6 * len(scene.axes) + 9
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
         from scipy.ndimage import gaussian_filter

@@ -18,13 +18,17 @@ from .subject import Subject
 TASKS: dict[str, Any] = {"denoise": denoise, "deblur": deblur, "inpaint": inpaint}
 
 
-def restore_part(subject: Subject, part: io.Part, task: str, options: dict[str, Any]) -> Restoration:
+def restore_part(
+    subject: Subject, part: io.Part, task: str, options: dict[str, Any]
+) -> Restoration:
     """Add to the user's `options` what the file says, and make the call."""
     keywords, raw = subject.geometry(part) | options, subject.picture.format == RAW.name
     optics = subject.psf if isinstance(subject.psf, Optics) else None
     if optics and optics.passes_over(part):
         reason = "the channel has no wavelength"
-        return Restoration(image=part.image, converged=True, reason=reason, stop=StopReason.CONVERGED)
+        return Restoration(
+            image=part.image, converged=True, reason=reason, stop=StopReason.CONVERGED
+        )
     if task == "deblur":
         psf = subject.psf_for(part)
         keywords["psf"] = "auto" if psf is None else psf

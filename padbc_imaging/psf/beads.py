@@ -15,7 +15,7 @@ _REACHES = (8, 6, 4, 3, 2)  # half a PSF's side, in widths of a bead; the first 
 _AXIAL_REACH = (1.0, 5.0)  # the same along Z: the least and the most
 _ENOUGH = 5  # beads, or a third of them
 _CLUMP = 1.35  # times the light, or the area, of a typical bead
-_STEPS = 15  # of Richardson–Lucy, to take out the bead's own size
+_STEPS = 30  # of Richardson–Lucy, to take out the bead's own size
 
 
 def from_beads(

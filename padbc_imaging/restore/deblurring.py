@@ -71,7 +71,8 @@ class Deblurring:
         camera = replace(Camera.inspected(source, survey, encoding, noise), blind=options.blind)
         sigma = math.hypot(forward.sigma, camera.model_error / scale)
         hot = HotPixels.under(psf, max(sigma, _MIN_HOT_SIGMA))
-        ground = DarkGround.of(hot.removed(_filled_sample(survey, units))[0], psf)
+        sample = hot.removed(_filled_sample(survey, units))[0] if stack is None else None
+        ground = None if sample is None else DarkGround.of(sample, psf)
         if not likelihood.robust:  # or outliers would hide the blur's mark in the spectrum
             mend = partial(_mended, replace(hot, noise=hot.noise * scale), noise)
             arguments = source, survey, encoding, forward.sigma * scale, mend

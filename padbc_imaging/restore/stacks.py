@@ -44,11 +44,10 @@ class Stack:
         from scipy.ndimage import uniform_filter
 
         stated = options.weight is not None or options.unregularised or options.encoding == "srgb"
-        if psf is None or psf.ndim < 4 or psf.shape[1] == 1 or stated or survey.extremes is None:
+        if psf is None or stated or survey.extremes is None or options.noise == "impulse":
             return None
         slopes = np.array([slope(*curve) for curve in profile.curves] or [0.0])
-        long_tailed = np.any(np.subtract(psf.shape[1:], 1) > 1.5 * np.array(short_margins(psf)))
-        if not (long_tailed or slopes.all()) or options.noise == "impulse":
+        if not (_is_3d(psf) and (slopes.all() or _has_long_tails(psf))):
             return None
         values = survey.pixels.astype(np.float64)
         if survey.missing is not None:
@@ -66,3 +65,12 @@ class Stack:
         skew = (median - dark) / np.maximum(bright - median, 1e-300)
         floor = dark - _DROP * np.minimum(skew, 1) ** 2 * (median - dark)
         return cls(np.maximum(floor, np.maximum(lowest, np.minimum(dark, 0))), zero)
+
+
+def _is_3d(psf: np.ndarray) -> bool:
+    """Whether a PSF, with its channels first, blurs across planes."""
+    return psf.ndim == 4 and psf.shape[1] > 1
+
+
+def _has_long_tails(psf: np.ndarray) -> bool:
+    return bool(np.any(np.subtract(psf.shape[1:], 1) > 1.5 * np.array(short_margins(psf))))

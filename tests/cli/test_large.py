@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -115,3 +116,34 @@ def test_without_the_extra(monkeypatch: pytest.MonkeyPatch, cluster) -> None:
         ("in.tif --strength 0 --max-memory 1M", 0),
     ]:
         assert "padbc-imaging[large]" in padbc(f"denoise {line}", status=status).err
+
+
+def test_a_task_that_is_repeated_restores_its_file_once(cluster, monkeypatch) -> None:
+    submit = distributed.Client.submit
+
+    def twice(client, *arguments, **options):
+        submit(client, *arguments, **options).result()
+        return submit(client, *arguments, **options)
+
+    padbc("denoise . -o once --model tv --weight 15")
+    monkeypatch.setattr(distributed.Client, "submit", twice)
+    line = "denoise . -o . --overwrite --model tv --weight 15 --json --scheduler"
+    assert [r["status"] for r in padbc(line, cluster.scheduler_address).records] == ["done"] * 2
+    np.testing.assert_array_equal(load("noisy.png"), load("once/noisy.png"))
+
+
+def test_a_scheduler_without_workers_says_so_and_can_be_left() -> None:
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, **options) as empty:
+        line = f"-m padbc_imaging denoise . --scheduler {empty.scheduler_address}"
+        with subprocess.Popen(
+            [sys.executable, *line.split()],
+            stderr=subprocess.PIPE,
+            text=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+        ) as run:
+            said = run.stderr.readline()
+            run.send_signal(signal.SIGINT)
+            assert (run.stderr.read(), run.wait()) == ("interrupted\n", 130)
+    assert "no workers" in said

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from padbc_imaging.pictures import restoring
+from padbc_imaging.pictures import parts
 from tests.cli.command import load, names, padbc, save, scene
 
 
@@ -14,7 +14,7 @@ def _refuse_work(*arguments: object, **options: object) -> None:
 
 @pytest.fixture
 def _no_work(monkeypatch: pytest.MonkeyPatch) -> None:
-    monkeypatch.setattr(restoring, "_TASKS", dict.fromkeys(restoring._TASKS, _refuse_work))
+    monkeypatch.setattr(parts, "TASKS", dict.fromkeys(parts.TASKS, _refuse_work))
 
 
 @pytest.mark.usefixtures("_no_work")

@@ -3,6 +3,7 @@
 Permissions do not stop root, so a plain file stands where each cache folder would have to be.
 """
 
+import errno
 import os
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import padbc_imaging
+from padbc_imaging.kernels.jit import kernel
 
 SCRIPT = """
 import numpy as np
@@ -38,3 +40,23 @@ def test_a_read_only_install(tmp_path, has_home):
     )
     assert output.splitlines() == [str(package.resolve() / "kernels" / "cosines.py"), "64"]
     assert any(tmp_path.rglob("*.nbi")) == has_home
+
+
+def _double(x):
+    return 2 * x
+
+
+@pytest.mark.parametrize("damage", ["*.nbi", "*.nbc", "full"])
+def test_a_bad_cache_costs_only_a_compilation(tmp_path, monkeypatch, damage):
+    def refuse(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    if damage == "full":
+        monkeypatch.setattr("numba.core.caching.IndexDataCacheFile._save_data", refuse)
+    assert kernel(_double)(2) == 4
+    for path in tmp_path.rglob(damage):
+        path.write_bytes(b"")
+    runs = [kernel(_double) for _ in range(2)]
+    assert [run(3) for run in runs] == [6, 6]
+    assert len(runs[1].stats.cache_hits) == (damage != "full")

@@ -30,6 +30,11 @@ OTHERS = {
     "reflect": (GREY, {"model": "tv", "psf": PSF, "boundary": "reflect"}),
     "periodic": (GREY, {"model": "tv", "psf": PSF, "boundary": "periodic"}),
     "poisson": (GREY, {"model": "tv", "noise": "poisson", "bounds": (0.3, 0.7)}),
+    "clipped-poisson": (
+        np.minimum(GREY, 0.7) / 0.7,
+        {"model": "tv", "psf": PSF, "noise": "poisson"},
+    ),
+    "reweighted": (VOLUME, {"model": "reweighted-tv", "psf": np.stack([PSF, PSF[::-1]])}),
     "impulse": (GREY, {"model": "tv", "noise": "impulse", "mask": holes(GREY.shape)}),
     "cosines": (GREY, {}),
     "small-colour-cosines": (COLOUR[:, :5], {}),

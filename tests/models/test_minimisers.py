@@ -5,6 +5,7 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import padbc_imaging as pi
 from padbc_imaging.models import TGV, CartoonTexture, HuberTV, WaveletTV
@@ -183,3 +184,16 @@ def test_cartoon_and_texture():
     assert rms(result.components["texture"], grid.picture(texture)) < CLOSE
     assert rms(result.components["cartoon"], grid.picture(cartoon)) < CLOSE
     np.testing.assert_allclose(sum(result.components.values()), result.image)
+
+
+def test_reweighted_tv():
+    problem = build(GREY, model="reweighted-tv", weight=0.1)
+    scene, grid = problem.scene, Grid(GREY.shape)
+    light = ndimage.gaussian_filter(
+        (scene.estimate - scene.background).clip(0)[0], 1.25, truncate=3
+    )
+    delta, factors = 0.3 * scene.scale, (1 + light.ravel() / 0.75) ** -0.7
+    prior = factors @ cp.huber(reference.lengths(grid.differences()), delta) / (2 * delta)
+    minimise(cp.sum_squares(grid.u - columns(GREY)) / 2 + 0.1 * prior)
+    result = pi.denoise(GREY, model="reweighted-tv", weight=0.1, **LONG).image
+    assert rms(result, grid.picture(grid.u)) < CLOSE

@@ -29,6 +29,7 @@ def test_next_to_no_regularisation_changes_nothing(model, name, value):
 @pytest.mark.parametrize("name", ["weight", "sigma", "strength"])
 @pytest.mark.parametrize("value", [1e4, 1e300])
 @pytest.mark.parametrize("psf", [None, PSF], ids=["denoise", "deblur"])
+@pytest.mark.filterwarnings("ignore:sigma.*whole range")
 def test_huge_regularisation_flattens(model, name, value, psf):
     options = {"model": model, name: value}
     if psf is None:

@@ -15,7 +15,7 @@ from ..orientation import TAG
 from ..series import Metadata, Series, from_array
 from .tiff import exif, tags
 
-_CLIPPED = 1e-4  # share of the pixels that setting the exposure may take to white
+_CLIPPED = 1e-3  # share of the pixels that setting the exposure may take to white
 _WHITE = 2**16 - 1
 
 

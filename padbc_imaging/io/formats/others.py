@@ -2,11 +2,12 @@
 
 import math
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import imagecodecs
 import imageio.v3 as imageio
 import numpy as np
+from imageio.v2 import get_reader
 
 from ..errors import Refusal, one_line
 from ..limits import Limit
@@ -59,12 +60,10 @@ def _read_any(path: Path, limit: Limit, decoder: str | None) -> tuple[Series, in
 
 def _read_dicom(path: Path, limit: Limit) -> tuple[list[Series], list[str]]:
     try:
-        with imageio.imopen(path, "r", plugin="DICOM") as source:  # type: ignore[call-overload]
-            reader: Any = source.legacy_get_reader()
+        with get_reader(path, "DICOM", "i") as reader:  # type: ignore[arg-type]
             described = reader.get_meta_data(0)
-            count = int(described.get("NumberOfFrames", 1))
+            count = reader.get_length()
             limit.check(count * described["Rows"] * described["Columns"])
-            # Beyond its own frames the reader would go on to the other files in the folder.
             frames = [np.asarray(reader.get_data(index)) for index in range(count)]
     except (Refusal, MemoryError):
         raise

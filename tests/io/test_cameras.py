@@ -1,0 +1,126 @@
+"""HEIC, AVIF, raw files, and the formats of which only the pixels are read."""
+
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+import pydicom
+import pytest
+import rawpy
+import tifffile
+from PIL import Image, ImageOps
+
+import padbc_imaging as pi
+from padbc_imaging import io
+from padbc_imaging.io.reading import output_name
+from tests.pictures import astronaut, rms
+
+RGB = np.uint8(255 * astronaut(48, 64))
+
+
+def tags_of(block):
+    tags = Image.Exif()
+    tags.load(block)
+    return tags
+
+
+@pytest.mark.parametrize(("name", "dtype"), [("pug.heic", "uint8"), ("cat.hif", "uint16")])
+def test_heic_keeps_its_depth_and_exif(data, name, dtype):
+    picture = io.read(source := data / "cameras" / name)
+    tags = tags_of(picture.metadata.exif)
+    assert (picture.pixels.dtype.name, tags.get(274, 1)) == (dtype, 1)
+    assert tags[271] in ("Apple", "SONY")
+    assert output_name(Path(name), source).suffix == ".png"
+
+
+def test_avif_keeps_its_orientation(tmp_path):
+    tags = Image.Exif()
+    tags[274], tags[271] = 6, "maker"
+    Image.fromarray(RGB).save(source := tmp_path / "a.avif", exif=tags, quality=95)
+    assert output_name(Path("a.avif"), source).suffix == ".avif"
+    io.write(tmp_path / "b.avif", io.read(source))
+    shown = ImageOps.exif_transpose(Image.open(tmp_path / "b.avif"))
+    assert rms(np.array(shown, float), np.rot90(RGB, -1)) < 6
+    assert shown.getexif()[271] == "maker"
+
+
+def test_a_deep_avif_goes_to_png_with_its_colour_space(tmp_path):
+    deep = np.uint16(1023 * astronaut(48, 64))
+    encoded = imagecodecs.avif_encode(deep, 100, bitspersample=10, primaries=9, transfer=16)
+    (source := tmp_path / "a.avif").write_bytes(encoded)
+    io.write(target := output_name(source, source), io.read(source))
+    assert rms(imagecodecs.png_decode(target.read_bytes()) / 65535, deep / 1023) < 1e-3
+    assert b"cICP\x09\x10" in target.read_bytes()
+
+
+def write_dng(path):
+    """A grey ramp under a reddish light, with photon noise, from a camera on its side."""
+    light = np.tile(np.geomspace(300, 12000, 192), (128, 1))
+    mosaic = (
+        light * np.tile([[1.0, 1.0], [1.0, 0.5]], (64, 96)) * np.tile([[1.25, 1], [1, 1]], (64, 96))
+    )
+    identity = [n for value in np.eye(3, dtype=int).ravel().tolist() for n in (value, 1)]
+    tags = [(50706, 1, 4, (1, 4, 0, 0)), (33421, 3, 2, (2, 2)), (33422, 1, 4, (0, 1, 1, 2))]
+    tags += [(50721, 10, 9, identity), (50728, 5, 3, (5, 4, 1, 1, 1, 2)), (50717, 3, 1, 16383)]
+    tags += [(274, 3, 1, 6), (271, 2, 0, "maker"), (50708, 2, 0, "model")]
+    counts = 8 * np.random.default_rng(0).poisson(mosaic / 8).astype(np.uint16)
+    tifffile.imwrite(path, counts, photometric="CFA", extratags=tags, metadata=None, subfiletype=0)
+
+
+def test_raw_is_developed_upright_and_denoised(tmp_path):
+    write_dng(source := tmp_path / "a.dng")
+    before, after = io.read(source), pi.restore_picture(source).picture
+    assert (after.pixels.shape, after.pixels.dtype.name) == ((192, 128, 3), "uint16")
+    assert (tags_of(after.metadata.exif)[274], tags_of(after.metadata.exif)[271]) == (1, "maker")
+    rows = [picture.pixels[10:-30, 8:-8].astype(float) for picture in (before, after)]
+    assert rows[1].std(axis=1).mean() < rows[0].std(axis=1).mean() / 2
+    np.testing.assert_allclose(rows[1].mean(axis=(0, 1)), rows[0].mean(), rtol=0.03)
+
+
+def test_a_real_raw_file_has_libraws_colours(data):
+    source = data / "cameras/colorchart.dng"
+    with rawpy.imread(str(source)) as file:
+        theirs = file.postprocess(use_camera_wb=True, gamma=(2.4, 12.92), auto_bright_thr=1e-3)
+    assert rms(io.read(source).pixels / 257, theirs) < 1
+
+
+@pytest.mark.parametrize("name", ["a.tga", "a.pcx", "a.sgi", "a.qoi", "a.jp2", "a.im"])
+def test_other_formats_are_read_with_a_notice(tmp_path, name):
+    Image.fromarray(RGB).save(path := tmp_path / name)
+    picture = io.read(path)
+    np.testing.assert_array_equal(picture.pixels, RGB)
+    assert "only the pixels" in picture.notices[0]
+    assert output_name(Path(name), path) == Path("a.tif")
+
+
+@pytest.mark.parametrize("name", ["jpeg2k", "jpegxl"])
+def test_deep_colour_keeps_its_depth(tmp_path, name):
+    deep = np.uint16(65535 * astronaut(48, 64))
+    options = {"level": 0} if name == "jpeg2k" else {"lossless": True}
+    (tmp_path / "a").write_bytes(getattr(imagecodecs, f"{name}_encode")(deep, **options))
+    np.testing.assert_array_equal(io.read(tmp_path / "a").pixels, deep)
+
+
+def test_dicom_is_read_though_it_starts_like_a_tiff(tmp_path):
+    slice_ = pydicom.examples.ct
+    slice_.save_as(path := tmp_path / "slice")
+    assert path.read_bytes().startswith(b"II*")
+    series = io.read(path).series[0]
+    np.testing.assert_array_equal(series.pixels, slice_.pixel_array + slice_.RescaleIntercept)
+    assert (series.spacing["X"], series.unit) == (pytest.approx(slice_.PixelSpacing[1]), "mm")
+
+
+@pytest.mark.parametrize(
+    ("name", "head", "message"),
+    [
+        ("a.dcm", b"II*\0".ljust(128) + b"DICM", "DICOM file that cannot be read"),
+        ("a.xcf", b"gimp xcf ", "a GIMP document"),
+        ("a.nii.gz", b"\x1f\x8b", "a medical volume"),
+        ("a.mp4", b"\0\0\0\x18ftypmp42", "a video"),
+        ("a.eps", b"%!PS-Adobe", "a vector drawing"),
+    ],
+)
+def test_a_known_format_is_refused_by_name(tmp_path, name, head, message):
+    (tmp_path / name).write_bytes(head + bytes(500))
+    with pytest.raises(io.FileError, match=message):
+        io.read(tmp_path / name)
