@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # A folder of public test images (see docs/benchmarks.md). The tests pass without it.
 DATA ?=
 
-.PHONY: demo test lint train gallery check-gallery check-install bench quality clean
+.PHONY: demo test test-napari lint train gallery check-gallery check-install bench quality clean
 
 demo: $(VENV)/.base
 	$(BIN)/padbc denoise sample_images/astronaut-noisy.png -o demo/astronaut.png \
@@ -13,6 +13,10 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.test $(VENV)/.large $(VENV)/.microscopy $(VENV)/.photo
 	$(BIN)/pytest -q -n auto $(if $(DATA),--data=$(DATA))
+
+# The widget's tests, which need a screen. On Linux without one: xvfb-run -a make test-napari
+test-napari: $(VENV)/.test $(VENV)/.napari
+	$(BIN)/pytest -q --gui tests/plugin
 
 lint: $(VENV)/.lint $(VENV)/.large
 	$(BIN)/ruff check .

@@ -6,6 +6,7 @@ import pytest
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--gui", action="store_true", help="fail, and do not skip, without napari")
     parser.addoption(
         "--data",
         type=Path,

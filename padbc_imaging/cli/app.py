@@ -9,6 +9,7 @@ from typer import Argument, Option
 from .. import __version__
 from .console import Console, opened
 from .groups import grouped
+from .help import SectionedCommand
 from .options import (
     PSF,
     Axes,
@@ -22,8 +23,6 @@ from .options import (
     Reference,
     Scale,
 )
-
-_PARTICIPLES = {"denoise": "denoised", "deblur": "deblurred", "inpaint": "inpainted"}
 
 app = typer.Typer(
     add_completion=False,
@@ -55,7 +54,7 @@ def padbc(
     """
 
 
-@app.command()
+@app.command(cls=SectionedCommand)
 @grouped
 def denoise(files: Files, model: Model, extras: Extras, scale: Scale, conduct: Conduct) -> None:
     """Remove noise.
@@ -66,7 +65,7 @@ def denoise(files: Files, model: Model, extras: Extras, scale: Scale, conduct: C
         _restore(console, "denoise", files, model, extras, scale)
 
 
-@app.command()
+@app.command(cls=SectionedCommand)
 @grouped
 def deblur(
     *,
@@ -89,15 +88,15 @@ def deblur(
 ) -> None:
     """Undo a blur, and remove noise.
 
-    With no --psf, the blur is found from the picture.
-    Angles run anticlockwise from the horizontal, in the picture as it is displayed.
+    With no --psf, the blur is found from the picture. Angles run anticlockwise from the horizontal,
+    in the picture as it is displayed.
     """
     blur: dict[str, Any] = {"boundary": boundary, "encoding": encoding, "psf_size": psf_size}
     with opened(conduct) as console:
         _restore(console, "deblur", files, model, extras, scale, psf, save_psf, **blur)
 
 
-@app.command()
+@app.command(cls=SectionedCommand)
 @grouped
 def inpaint(files: Files, model: Model, extras: Extras, scale: Scale, conduct: Conduct) -> None:
     """Fill in scratches and holes.
@@ -109,7 +108,7 @@ def inpaint(files: Files, model: Model, extras: Extras, scale: Scale, conduct: C
         _restore(console, "inpaint", files, model, extras, scale)
 
 
-@app.command()
+@app.command(cls=SectionedCommand)
 @grouped
 def compare(
     *,
@@ -144,13 +143,13 @@ def compare(
         run(task, task.batch(source, output, reference), console)
 
 
-@app.command()
+@app.command(cls=SectionedCommand)
 @grouped
 def degrade(
     *,
     psf: Annotated[str | None, PSF] = None,
     sigma: Annotated[
-        float, Option(metavar="X", help="Gaussian noise, in the file's units.", show_default=False)
+        float, Option(metavar="X", help="Gaussian noise, in pixel values.", show_default=False)
     ] = 0.0,
     noise: Annotated[str, Option(metavar="KIND", help="gaussian, poisson or impulse.")] = (
         "gaussian"
@@ -203,12 +202,13 @@ def _restore(
     save_psf: Path | None = None,
     **blur: Any,
 ) -> None:
+    from ..pictures.parts import PARTICIPLES
     from .batch import Batch
     from .restoring import Restoring
     from .runner import run
 
     task = Restoring.of(name, files, model, extras, scale, psf, blur)
     batch = Batch.of(
-        files, _PARTICIPLES[name], model.mask, extras.reference, extras.figure, save_psf
+        files, PARTICIPLES[name], model.mask, extras.reference, extras.figure, save_psf
     )
     run(task, batch, console, scale.scheduler)

@@ -26,18 +26,24 @@ Encoding = Annotated[
 PSF = Option(
     "--psf",
     metavar="PSF",
-    help="The blur: auto, gaussian:S (or one S for each axis), disk:R, box:N, "
-    "motion:LENGTH,DEGREES, shake:SIZE,SEED, or an image, .npy or CSV file. For a microscope: "
-    "widefield or confocal, with settings such as widefield:na=1.4,wavelength=520,immersion=oil; "
+    help="The blur's point-spread function: auto to find it; gaussian:S (or one S for each axis), "
+    "disk:RADIUS, box:SIDE, "
+    "motion:LENGTH,DEGREES or shake:SIZE,SEED, in pixels; or an image, .npy or CSV file. "
+    "For a microscope: "
+    "widefield or confocal, with any settings that the file lacks, as in "
+    "widefield:na=1.4,wavelength=520,immersion=oil (nm); "
     "or beads:FILE.",
 )
 Axes = Annotated[
     str | None,
-    Option(metavar="LETTERS", help="What the file's axes mean, such as ZYX, TYX or YXC."),
+    Option(
+        metavar="LETTERS",
+        help="What the file's axes mean: ZYX for a volume, TYX for a film, YXC for colour.",
+    ),
 ]
 Reference = Annotated[
     Path | None,
-    Option(metavar="PATH", help="The true picture, for PSNR and SSIM.", readable=False),
+    Option(metavar="PATH", help="The true picture, to score the result against.", readable=False),
 ]
 
 
@@ -61,7 +67,9 @@ class Files:
     axes: Axes = None
     dtype: Annotated[
         str | None,
-        Option(metavar="TYPE", help="The output's depth, such as uint8, uint16 or float32."),
+        Option(
+            metavar="TYPE", help="The output's depth: uint8 for 8 bits, uint16, float32 and so on."
+        ),
     ] = None
     quality: Annotated[
         int | None,
@@ -69,7 +77,7 @@ class Files:
             min=1,
             max=100,
             metavar="N",
-            help="For JPEG (by default 95), AVIF (90) and WebP (lossless).",
+            help="1 to 100. By default 95 for JPEG, 90 for AVIF and lossless for WebP.",
         ),
     ] = None
 
@@ -94,10 +102,14 @@ class Model:
     )
     sigma: Annotated[
         float | None,
-        Option(metavar="X", help="The noise's standard deviation, in the file's units."),
+        Option(
+            metavar="X",
+            help="The noise's standard deviation, in pixel values (0 to 255 in an "
+            "8-bit file). It is measured by default.",
+        ),
     ] = None
     weight: Annotated[
-        float | None, Option(metavar="X", help="The prior's weight, in the file's units.")
+        float | None, Option(metavar="X", help="The prior's weight, in pixel values.")
     ] = None
     mask: Annotated[
         Path | None,
@@ -108,7 +120,8 @@ class Model:
         Option(
             parser=values.bounds,
             metavar="LOW,HIGH",
-            help="Limits on the result; either may be left out, as in '0,'.",
+            help="The least and greatest pixel value of the result. Leave one out for no limit, "
+            "so '0,' only keeps it from going negative.",
         ),
     ] = None
     spacing: Annotated[
@@ -116,7 +129,7 @@ class Model:
         Option(
             parser=values.spacing,
             metavar="[Z,]Y,X",
-            help="The size of a voxel, in the place of the file's.",
+            help="The size of a voxel in µm, if the file has none or a wrong one.",
         ),
     ] = None
     solver: Annotated[
@@ -131,7 +144,7 @@ class Model:
         Option(metavar="NAME", help="PADBC's scheme: proximal, A, B or C; or one for each block."),
     ] = None
     tol: Annotated[
-        float | None, Option(metavar="X", help="The accuracy to stop at, as a share of contrast.")
+        float | None, Option(metavar="X", help="The error to stop at, as a share of the contrast.")
     ] = None
     max_iter: Annotated[int | None, Option(metavar="N", help="The most iterations.")] = None
 
@@ -164,7 +177,7 @@ class Scale:
         Option(
             parser=values.size,
             metavar="SIZE",
-            help="The working memory, such as 500M or 2G; 1G by default.",
+            help="The working memory in bytes, such as 500M or 2G; 1G by default.",
         ),
     ] = None
     scheduler: Annotated[

@@ -10,7 +10,7 @@ from ..functions.masked import Masked
 from ..functions.symmetric import SymmetricL21
 from ..kernels.jit import switch
 from ..kernels.lanes import aligned_zeros, whole_lanes
-from ..kernels.variation import COUNTED, Layout, Norm
+from ..kernels.variation import CHUNK, COUNTED, Layout, Norm
 from ..operators import Gradient, Identity
 from ..operators.base import Componentwise, Scaled, along
 from ..solvers.splitting import Term
@@ -74,8 +74,9 @@ class Flat:
         offsets = tuple(math.prod(self.size[k + 1 :]) for k in range(len(size)))
         margin = whole_lanes(offsets[0])
         count = min(max_bands, self._pixels // (4 * _REACH * margin)) or 1
+        self.span = min(CHUNK * math.ceil(self._pixels / count / CHUNK), whole_lanes(self._pixels))
+        count = math.ceil(self._pixels / self.span)
         self.ghost = _REACH * margin * (count > 1)
-        self.span = whole_lanes(math.ceil(self._pixels / count))
         self.start = margin + self.ghost
         length = self.span + 2 * self.start
         fields = 3 + (2 + shifted) * len(size)

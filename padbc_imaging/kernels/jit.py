@@ -1,8 +1,11 @@
 """How kernels are compiled and cached."""
 
 import logging
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -42,7 +45,13 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 class _Cache(FunctionCache):
-    """Numba's cache, except that a damaged or a full one costs only the time to compile."""
+    """Numba's cache, except that a damaged or a full one costs only the time to compile.
+
+    Kernels include code from other files, so a change to any of them counts.
+    """
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return super()._index_key(sig, codegen), _sources_checksum()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -58,6 +67,11 @@ class _Cache(FunctionCache):
         except Exception:
             with suppress(OSError):  # or the index could name another signature's old code
                 self.flush()
+
+
+@cache
+def _sources_checksum() -> int:
+    return zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -14,7 +14,8 @@ from .lanes import LANES, flagged, load, store, total, zeros
 U, TRIAL, DATA, Z, Y = range(5)
 COUNTED = 1 << 4
 _TINY = 1e-30
-_CHUNK = 16 * LANES  # pixels that one stage of a sweep does before the next takes over
+#: The pixels that one stage of a sweep does before the next takes over.
+CHUNK = 16 * LANES
 
 
 class Layout(NamedTuple):
@@ -250,7 +251,7 @@ def _image_error(state: Any, c: int, n: int) -> Any:
 
 @inline
 def _chunk(first: int, start: int, stop: int) -> range:
-    return range(max(first, start), min(first + _CHUNK, stop), LANES)
+    return range(max(first, start), min(first + CHUNK, stop), LANES)
 
 
 @inline
@@ -262,12 +263,13 @@ def sweep(
     It applies the back-substitution correction that the last call made possible, and then finds
     the next trial image. The five stages follow each other down the image, each as far behind as
     its neighbours reach, so memory is read once. Returns eᵀDe / β and (φ − eᵀDe) / β, summed over
-    the pixels from ``span[0]`` to ``span[1]``.
+    the pixels from ``span[0]`` to ``span[1]``. Chunks are counted from there and summed in float64,
+    so that cutting an image into bands of whole chunks does not change the result.
     """
     penalty, margin, channels = correction.next_penalty, layout.margin, len(layout.channels)
     end = state.shape[2] - margin
-    squares, cross = zeros(state), zeros(state)
-    for lead in range(margin, end + 3 * margin, _CHUNK):
+    all_squares, all_cross = 0.0, 0.0
+    for lead in range(margin + (span[0] + 2 * margin) % CHUNK - CHUNK, end + 3 * margin, CHUNK):
         # u moves by α(ũ − u) + ∇ᵀ(new z − old z) / ratio: the old z first, the new z below.
         for n in _chunk(lead, margin, end):
             for c in range(channels):
@@ -284,6 +286,7 @@ def sweep(
             for c in range(channels):
                 trial = _trial_image(state, layout, norm, penalty, ratio * penalty, c, n)
                 store(state, (TRIAL, c, n), trial)
+        squares, cross = zeros(state), zeros(state)
         for n in _chunk(lead - 3 * margin, span[0], span[1]):
             for first in range(0, len(layout.offsets), len(norm.axes)):
                 shrinkage = _shrinkage(state, layout, norm, penalty, 1.0, first, n)
@@ -296,7 +299,8 @@ def sweep(
                         ahead = _image_error(state, c, n + layout.offsets[k])
                         squares += ez * ez + ey * ey
                         cross += (ey - ez) * _per_length(layout, k, ahead - eu) - ez * ey
-    return total(squares), total(cross)
+        all_squares, all_cross = all_squares + total(squares), all_cross + total(cross)
+    return all_squares, all_cross
 
 
 @kernel

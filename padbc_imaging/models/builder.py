@@ -72,6 +72,14 @@ class ImagingProblem(SplitProblem):
         use_scheme_a = fused.is_tv_denoising(self) and norm.weight <= _MAX_LINEARISED_WEIGHT
         return fused.LINEARISED if use_scheme_a else PADBC()
 
+    @property
+    def gains_from_warm_start(self) -> bool:
+        """Whether a solution for another weight is a better start than the problem's own.
+
+        A pilot is nearly the solution of denoising. A stack stops early, and would only drift on.
+        """
+        return not self._has_guess or (self.scene.forward.has_blur and len(self.scene.axes) == 2)
+
     def fused(self, solver: Solver, start: Start | None) -> Iterator[Step] | None:
         return fused.fused_steps(self, solver, start)
 

@@ -10,16 +10,24 @@ from .. import io
 from ..forward.encodings import light_to_srgb, srgb_to_light
 from ..io.formats import RAW
 from ..restore import Restoration, deblur, denoise, inpaint
+from ..restore.preview import Preview, once
 from ..restore.source import is_lazy
+from ..restore.tasks import perform
 from ..solvers import StopReason
 from .optics import Optics
 from .subject import Subject
 
 TASKS: dict[str, Any] = {"denoise": denoise, "deblur": deblur, "inpaint": inpaint}
+#: What is added to the name of a result.
+PARTICIPLES = {"denoise": "denoised", "deblur": "deblurred", "inpaint": "inpainted"}
 
 
 def restore_part(
-    subject: Subject, part: io.Part, task: str, options: dict[str, Any]
+    subject: Subject,
+    part: io.Part,
+    task: str,
+    options: dict[str, Any],
+    preview: Preview | None = None,
 ) -> Restoration:
     """Add to the user's `options` what the file says, and make the call."""
     keywords, raw = subject.geometry(part) | options, subject.picture.format == RAW.name
@@ -30,21 +38,27 @@ def restore_part(
             image=part.image, converged=True, reason=reason, stop=StopReason.CONVERGED
         )
     if task == "deblur":
-        psf = subject.psf_for(part)
+        psf = once(preview, "given psf", partial(subject.psf_for, part))
         keywords["psf"] = "auto" if psf is None else psf
         if keywords.get("encoding", "auto") == "auto":
             likely = "prefer-srgb" if _is_photograph(subject.picture) else "auto"
             keywords["encoding"] = "linear" if optics else "srgb" if raw else likely
         if keywords.get("bounds") is None and _is_intensity_stack(part):
             keywords["bounds"] = (0.0, None)
+    call = TASKS[task] if preview is None else partial(_previewed, task, preview)
     in_file_units = any(keywords.get(name) is not None for name in ("sigma", "weight", "bounds"))
     if task == "denoise" and raw and not in_file_units:
-        return _denoise_light(part, keywords)
+        return _denoise_light(call, part, keywords)
     is_cut = len(part.size) == 3 and part.size[1] == 1 and (optics or task != "deblur")
-    call = partial(_on_xz_plane, TASKS[task]) if is_cut else TASKS[task]
-    outcome = call(part.image, **keywords)
+    outcome = (partial(_on_xz_plane, call) if is_cut else call)(part.image, **keywords)
     used = {"optics": optics.values(part)} if optics else {}
     return replace(outcome, parameters=outcome.parameters | used)
+
+
+def _previewed(task: str, preview: Preview, image: np.ndarray, **keywords: Any) -> Restoration:
+    if len(preview.region) > image.ndim - (keywords["channel_axis"] is not None):  # an XZ scan
+        preview.region = preview.region[::2]
+    return perform(task, keywords | {"image": image, "preview": preview})
 
 
 def _on_xz_plane(call: Any, image: np.ndarray, **keywords: Any) -> Restoration:
@@ -58,10 +72,10 @@ def _on_xz_plane(call: Any, image: np.ndarray, **keywords: Any) -> Restoration:
     return replace(outcome, image=outcome.image[:, None], components=parts)
 
 
-def _denoise_light(part: io.Part, keywords: dict[str, Any]) -> Restoration:
+def _denoise_light(call: Any, part: io.Part, keywords: dict[str, Any]) -> Restoration:
     """Undo the tone curve that a raw file was developed with, and apply it again afterwards."""
     white = np.float32(part.full_scale)
-    outcome = denoise(white * srgb_to_light(part.image / white), **keywords)
+    outcome = call(white * srgb_to_light(part.image / white), **keywords)
     return replace(outcome, image=white * light_to_srgb(outcome.image / white))
 
 

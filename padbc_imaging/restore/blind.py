@@ -12,7 +12,8 @@ from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
 from .job import restore, unchanged, without_margins
 from .options import Options
-from .psf_finding import find_psf
+from .preview import once
+from .psf_finding import Finding, find_psf
 from .result import Restoration, Status
 from .source import Source
 
@@ -43,10 +44,11 @@ def restore_blind(source: Source, options: Options, size: int | None) -> Restora
         fraction = _SEARCH_SHARE + (1 - _SEARCH_SHARE) * status.fraction
         return callback and callback(replace(status, fraction=fraction))
 
+    def search() -> Finding:
+        return find_psf(without_margins(source, quietly=True)[0], options.encoding, size, searching)
+
     try:
-        finding = find_psf(
-            without_margins(source, quietly=True)[0], options.encoding, size, searching
-        )
+        finding = once(options.preview, "psf", search)
     except _Stopped:
         result = unchanged(source, options, "stopped by the callback")
         return replace(result, converged=False, stop=StopReason.CALLBACK, error_bound=None)

@@ -16,6 +16,7 @@ from ..notices import warn
 from ..solvers import ConvergenceWarning, Progress, StopReason
 from ..solvers.driver import asks_to_stop
 from .plan import Plan
+from .preview import Preview
 from .result import Restoration, Status
 from .source import Region, Source
 from .tiles import Tile, Tiling
@@ -61,7 +62,11 @@ class _Reporter:
 
 
 def in_memory(
-    source: Source, plan: Plan, tiling: Tiling, callback: Callable[[Status], object] | None
+    source: Source,
+    plan: Plan,
+    tiling: Tiling,
+    callback: Callable[[Status], object] | None,
+    preview: Preview | None = None,
 ) -> Restoration:
     """Restore every tile now, as many at once as the cores and the budget allow."""
     tiles, names = tiling.tiles(), [name for name, _ in plan.options.prior.parts]
@@ -73,6 +78,7 @@ def in_memory(
 
     def restore(tile: Tile) -> Restoration:
         pixels, mask = source.read(tile.outer)
+        pixels = np.asarray(pixels)
         problem = plan.problem(pixels, None if mask is None else np.asarray(mask))
         if (outliers := problem.scene.forward.outliers) is not None:
             hot_pixels.append(int(outliers[:, *tile.inner].any(axis=0).sum()))
@@ -81,14 +87,16 @@ def in_memory(
             return plan.image(problem, point.step.x[0], pixels)[:, *tile.inner]
 
         watcher = reporter and reporter.follow(tile, lambda p: source.as_given(picture(p)))
-        solution = plan.solve(problem, watcher)
-        if len(tiles) == 1:
+        solution = plan.solve(problem, watcher, preview and preview.start(tile.outer, problem))
+        if tile.core == source.whole:
             plan.image(problem, solution.step.x[0], pixels, out=image)
         else:
             image[:, *tile.core] = picture(solution)
         for name, part in plan.components(problem, solution).items():
             components[name][:, *tile.core] = part[:, *tile.inner]
-        bound = problem.error_bound(solution.step) if len(tiles) == 1 else None
+        bound = problem.error_bound(solution.step) if len(tiles) == 1 and not preview else None
+        if preview:
+            preview.keep(tile.outer, solution.step)
         return Restoration(
             image=None,
             converged=solution.converged,

@@ -14,6 +14,7 @@ from .execution import as_graph, in_memory
 from .mosaic import is_mosaic, restore_mosaic
 from .options import Options
 from .plan import Plan
+from .preview import once
 from .result import Restoration
 from .source import Source, is_lazy, missing_in
 from .survey import Survey
@@ -59,16 +60,12 @@ def _restore(
     lazy = is_lazy(source.pixels)
     if not lazy and source.mask is None and _is_constant(source.pixels):
         return unchanged(source, options, "the image is constant")
-    survey = Survey(source)
-    _check_arguments(source, survey, options, inpainting)
-    automatic = psf is None and not inpainting and options.weight is None
-    if automatic and is_mosaic(source, survey):
-        return restore_mosaic(source, options, restore)
-    given, margins = source, None
-    if psf is not None and options.weight is None and not options.unregularised:
-        source, margins = without_margins(source)
-        survey = survey if source is given else Survey(source)
-    plan = make_plan(source, options, psf, inpainting and options.keeps_known_pixels, survey)
+    given, preview = source, options.preview
+    prepared = once(preview, "plan", lambda: _prepared(given, options, psf, inpainting))
+    if prepared is None:
+        return restore_mosaic(source, replace(options, preview=None), restore)
+    source, margins, plan, hole = prepared
+    plan = plan if preview is None else plan.with_strength(options.strength)
     camera = plan.deblurring.camera
     if camera is not None and options.sigma is None and (objection := camera.objection()):
         warn(f"the picture was left as it is, since {objection}, or give sigma to go ahead anyway")
@@ -78,16 +75,35 @@ def _restore(
     if psf is not None and used is not None and used.shape != psf.shape:
         before, after = (" x ".join(map(str, kernel.shape[:0:-1])) for kernel in (psf, used))
         warn(f"the PSF was cropped from {before} to {after}, which is all that this stack can use")
-    tiling = Tiling.of(plan, source.size, _deepest_hole(source) if inpainting and not lazy else 0)
-    if lazy:
+    tiling = Tiling.of(plan, source.size, hole)
+    if preview is not None:
+        tiling = replace(tiling, only=preview.region)
+    elif lazy:
         if doubt := plan.deblurring.doubt():
             warn(doubt)
         return replace(as_graph(source, plan, tiling), psf=used)
-    result = in_memory(source, plan, tiling, options.callback)
+    result = in_memory(source, plan, tiling, options.callback, preview)
     if margins is not None:
         image = source.channels_first(result.image)
         np.copyto(image, source.pixels, "unsafe", where=margins & np.isfinite(source.pixels))
     return replace(result, psf=used)
+
+
+def _prepared(
+    source: Source, options: Options, psf: np.ndarray | None, inpainting: bool
+) -> tuple[Source, np.ndarray | None, Plan, int] | None:
+    """The source with any blank margins, the plan, and the deepest hole; None for a mosaic."""
+    survey, margins = Survey(source), None
+    _check_arguments(source, survey, options, inpainting)
+    automatic = psf is None and not inpainting and options.weight is None
+    if automatic and is_mosaic(source, survey):
+        return None
+    if psf is not None and options.weight is None and not options.unregularised:
+        source, margins = without_margins(source)
+        survey = survey if margins is None else Survey(source)
+    plan = make_plan(source, options, psf, inpainting and options.keeps_known_pixels, survey)
+    hole = _deepest_hole(source) if inpainting and not is_lazy(source.pixels) else 0
+    return source, margins, plan, hole
 
 
 def _check_arguments(source: Source, survey: Survey, options: Options, inpainting: bool) -> None:

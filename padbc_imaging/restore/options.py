@@ -15,6 +15,7 @@ from ..solvers import Solver
 from ..solvers.driver import check_run
 from ..solvers.settings import check_choice, hashable, is_finite
 from .camera import ENCODINGS
+from .preview import Preview
 from .result import Status
 from .settings import configured
 
@@ -51,6 +52,7 @@ class Options:
     callback: Callable[[Status], object] | None = None
     max_memory: float | None = None
     blind: bool = False  # whether the PSF was found rather than given
+    preview: Preview | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "model", self._with_rule(self.prior))

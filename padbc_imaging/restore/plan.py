@@ -150,8 +150,13 @@ class Plan:
                 scene = scene.with_forward(sigma=min(max(weight, _MIN_SIGMA), _MAX_WEIGHT))
         weight = float(weight) * options.strength
         weight = weight and min(max(weight, _MIN_WEIGHT), _MAX_WEIGHT)
-        options = replace(options, callback=None, bounds=limits)
+        options = replace(options, callback=None, preview=None, bounds=limits)
         return cls(options, scene, noise, bounds, weight, source.result_type, deblurring, repairs)
+
+    def with_strength(self, strength: float) -> "Plan":
+        """The plan that another `strength` would have given, if neither is 0."""
+        weight = self.weight * strength / self.options.strength
+        return replace(self, weight=weight, options=replace(self.options, strength=strength))
 
     @property
     def units(self) -> Units:
@@ -209,10 +214,12 @@ class Plan:
             scene = replace(scene, estimate=tv_estimate(scene, first_weight, bounds))
         return ImagingProblem(scene, prior.regulariser(scene, self.weight), bounds)
 
-    def solve(self, problem: ImagingProblem, callback: Any = None) -> Solution:
+    def solve(self, problem: ImagingProblem, callback: Any = None, start: Any = None) -> Solution:
         """Run the chosen solver, or the problem's own choice."""
         solver = self.options.solver or problem.default_solver
-        return run(problem, solver, tol=self.tol, max_iter=self.max_iter, callback=callback)
+        return run(
+            problem, solver, start=start, tol=self.tol, max_iter=self.max_iter, callback=callback
+        )
 
     def image(
         self,

@@ -100,8 +100,8 @@ class Source:
         return _channels_first(array, self.channel_axis)
 
     def new_result(self) -> np.ndarray:
-        """An empty result with the channels first, whose `as_given` is contiguous."""
-        array = np.empty(self.as_given(self.pixels).shape, self.result_type)
+        """Zeros for a result, with the channels first, whose `as_given` is contiguous."""
+        array = np.zeros(self.as_given(self.pixels).shape, self.result_type)
         return _channels_first(array, self.channel_axis)
 
 

@@ -1,6 +1,7 @@
 """The calls that users make."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -102,8 +103,7 @@ def denoise(
     >>> round(result.parameters["sigma"], 2), bool(np.std(result.image - clean) < 0.02)
     (0.1, True)
     """
-    options = Options.among(locals())
-    return restore(Source.of(image, channel_axis, spacing, mask, rgb), options)
+    return perform("denoise", locals())
 
 
 def deblur(
@@ -168,13 +168,7 @@ def deblur(
     >>> bool(np.std(result.image - sharp) < np.std(blurred - sharp) / 4)
     True
     """
-    options = Options.among(locals())
-    source = Source.of(image, channel_axis, spacing, mask, rgb)
-    if isinstance(psf, str) and psf == "auto":
-        return restore_blind(source, options, psf_size)
-    if psf_size is not None:
-        raise ValueError("psf_size limits the search for a PSF; leave it out if you give the PSF.")
-    return restore(source, options, source.fit_psf(psf))
+    return perform("deblur", locals())
 
 
 def estimate_psf(
@@ -261,9 +255,7 @@ def inpaint(
     >>> bool(np.abs(inpaint(image, mask).image - image).mean() < 0.01)
     True
     """
-    options = Options.among(locals())
-    source = Source.of(image, channel_axis, spacing, mask, rgb)
-    return restore(source, options, inpainting=True)
+    return perform("inpaint", locals())
 
 
 def estimate_noise(
@@ -289,3 +281,18 @@ def estimate_noise(
     if survey.extremes is not None:
         _, survey = Repairs.of(survey, expected=False)
     return survey.noise(rgb=source.rgb).noise
+
+
+def perform(task: str, arguments: dict[str, Any]) -> Restoration:
+    """Do `denoise`, `deblur` or `inpaint`, given its arguments by name and perhaps a `preview`."""
+    options = Options.among(arguments)
+    geometry = map(arguments.get, ("channel_axis", "spacing", "mask", "rgb"))
+    source = Source.of(arguments["image"], *geometry)
+    if task != "deblur":
+        return restore(source, options, inpainting=task == "inpaint")
+    psf, size = arguments["psf"], arguments.get("psf_size")
+    if isinstance(psf, str) and psf == "auto":
+        return restore_blind(source, options, size)
+    if size is not None:
+        raise ValueError("psf_size limits the search for a PSF; leave it out if you give the PSF.")
+    return restore(source, options, source.fit_psf(psf))

@@ -33,13 +33,15 @@ class Tiling:
     """Cores of at most `core` pixels along each axis, each with a `halo` around it.
 
     `at_once` tiles fit the budget together. The cuts do not depend on the number of threads,
-    so neither does the result.
+    so neither does the result. With `only`, that region is the one core.
     """
 
     size: tuple[int, ...]
     core: tuple[int, ...]
     halo: tuple[int, ...]
     at_once: int
+    period: int = 1
+    only: Region | None = None
 
     @classmethod
     def of(cls, plan: Plan, size: tuple[int, ...], hole: int = 0) -> "Tiling":
@@ -71,10 +73,19 @@ class Tiling:
                 f"max_memory is {wanted / 2**20:.3g} MiB, but this image needs at least "
                 f"{math.ceil(cost(core) / 2**20)} MiB; raise it{cure}."
             )
-        return cls(size, core, halo, max(int(budget // cost(core)), 1))
+        return cls(size, core, halo, max(int(budget // cost(core)), 1), prior.period)
 
     def tiles(self) -> list[Tile]:
         """Every tile, in reading order."""
+        if self.only is not None:
+            sides = zip(self.only, self.halo, self.size, strict=True)
+            outer = (
+                slice(
+                    max(part.start - part.start % self.period - halo, 0), min(part.stop + halo, n)
+                )
+                for part, halo, n in sides
+            )
+            return [Tile(tuple(outer), self.only)]
         axes = [
             [
                 (slice(max(at - halo, 0), min(at + core + halo, n)), slice(at, min(at + core, n)))

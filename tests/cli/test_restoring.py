@@ -169,3 +169,12 @@ def test_odd_names(name: str) -> None:
     assert len(said.err.splitlines()) == 1
     assert name.replace("\n", r"\n") in said.err
     assert load(said.records[0]["output"]).shape == scene().shape
+
+
+@pytest.mark.parametrize("command", ["denoise", "deblur", "inpaint", "compare", "degrade"])
+def test_help_is_in_sections_and_shows_no_types(command: str) -> None:
+    text = padbc(f"{command} --help").out
+    usual = text.partition("Usual options:")[2].partition("\n\n")[0]
+    assert "--output" in usual
+    assert usual.count("\n  -") <= 7
+    assert not any(mark in text for mark in ("<", "Path", "None", "[default"))

@@ -71,7 +71,9 @@ def test_absent_tiles_are_nodata(memory):
 def test_bands_in_jpeg_are_not_taken_for_luma_and_chroma(memory, planar):
     pixels = np.moveaxis(RAMPS, -1, 0) if planar else RAMPS
     spaces = {} if planar else {"colorspace": "RGB", "outcolorspace": "RGB"}
-    segments = [imagecodecs.jpeg_encode(p, 98, **spaces) for p in (pixels if planar else [pixels])]
+    segments = [
+        imagecodecs.jpeg_encode(p.copy(), 98, **spaces) for p in (pixels if planar else [pixels])
+    ]
     if not planar:  # as libtiff writes them: numbered components, and no Adobe marker
         plain = (
             segments[0]

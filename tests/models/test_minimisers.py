@@ -193,7 +193,7 @@ def test_reweighted_tv():
         (scene.estimate - scene.background).clip(0)[0], 1.25, truncate=3
     )
     delta, factors = 0.3 * scene.scale, (1 + light.ravel() / 0.75) ** -0.7
-    prior = factors @ cp.huber(reference.lengths(grid.differences()), delta) / (2 * delta)
+    prior = factors @ cp.huber(reference.lengths(grid.gradient(grid.u)), delta) / (2 * delta)
     minimise(cp.sum_squares(grid.u - columns(GREY)) / 2 + 0.1 * prior)
     result = pi.denoise(GREY, model="reweighted-tv", weight=0.1, **LONG).image
     assert rms(result, grid.picture(grid.u)) < CLOSE

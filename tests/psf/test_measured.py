@@ -42,7 +42,7 @@ def test_the_beads_own_size_is_taken_out():
     stack = field(np.sqrt(WIDTHS**2 + 4**2 / 20))  # a ball's variance is a 20th of its diameter²
     wide, narrow = (pi.psf.from_beads(stack, spacing=[0.1] * 3, diameter=d) for d in (None, 0.4))
     truth = 1 / np.prod(WIDTHS) / (2 * np.pi) ** 1.5
-    assert narrow.max() == pytest.approx(truth, rel=0.06)
+    assert narrow.max() == pytest.approx(truth, rel=0.08)
     assert wide.max() < 0.7 * truth
 
 

@@ -63,3 +63,11 @@ def test_a_dask_array_gives_an_equal_result_lazily(task, shape, options):
     assert lazy.image.npartitions > 1
     eager = task(image, max_memory=3 * 2**20, **options)
     assert rms(lazy.image.compute(scheduler="threads", num_workers=2), eager.image) < 1e-4
+
+
+def test_tv_in_bands_gives_the_same_bits():
+    image, results = np.random.default_rng(0).random((400, 330), np.float32), []
+    for count in (1, 2, 3):
+        with threads.limit(count):
+            results.append(pi.denoise(image, model="tv", weight=0.1).image.tobytes())
+    assert len(set(results)) == 1

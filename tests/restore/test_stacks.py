@@ -16,7 +16,7 @@ PSF = pi.psf.widefield((31, 41, 41), SPACING, **OPTICS)
 
 @pytest.fixture(scope="module")
 def specimen():
-    return stack((20, 56, 150))
+    return stack((20, 56, 170))
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +43,7 @@ def test_photons_are_counted_from_the_cameras_offset(specimen, result):
 
 
 def test_tiles_keep_to_the_budget_and_dask_agrees(specimen, result):
-    options = {"spacing": SPACING, "max_memory": 66e6}
+    options = {"spacing": SPACING, "max_memory": 72e6}
     tracemalloc.start()
     tiled = pi.deblur(specimen[0], PSF, **options)
     peak = tracemalloc.get_traced_memory()[1]

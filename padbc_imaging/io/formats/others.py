@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import imagecodecs
 import imageio.v3 as imageio
@@ -60,7 +60,8 @@ def _read_any(path: Path, limit: Limit, decoder: str | None) -> tuple[Series, in
 
 def _read_dicom(path: Path, limit: Limit) -> tuple[list[Series], list[str]]:
     try:
-        with get_reader(path, "DICOM", "i") as reader:  # type: ignore[arg-type]
+        reader: Any = get_reader(path, "DICOM", "i")  # type: ignore[arg-type]
+        with reader:
             described = reader.get_meta_data(0)
             count = reader.get_length()
             limit.check(count * described["Rows"] * described["Columns"])

@@ -1,0 +1,45 @@
+"""A command's help, in sections, with the options that most people need first."""
+
+from typing import Any
+
+from typer.core import TyperCommand
+
+_SECTIONS = {
+    "Usual options": "output psf strength mask overwrite recursive figure",
+    "The blur": "psf_size save_psf encoding boundary",
+    "The noise": "noise sigma gain amount exposure clip seed",
+    "The files": "axes spacing dtype quality",
+    "Speed and memory": "threads max_memory scheduler",
+    "For scripts": "json quiet help",
+    "For researchers": "model weight bounds reference components solver scheme tol max_iter",
+}
+
+
+class SectionedCommand(TyperCommand):
+    """Lists each option under its section, without Python's names for types."""
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        many = any(parameter.nargs < 0 for parameter in self.params)
+        return ["INPUT..." if many else "INPUT", "[OPTIONS]"]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        parameters: dict[Any, Any] = {one.name: one for one in self.get_params(ctx)}
+        sections = {
+            title: [parameters.pop(name) for name in names.split() if name in parameters]
+            for title, names in _SECTIONS.items()
+        }
+        sections["Usual options"][:0] = parameters.values()  # the inputs
+        for title, members in sections.items():
+            if members:
+                with formatter.section(title):
+                    formatter.write_dl([_row(member) for member in members], col_max=22)
+
+
+def _row(parameter: Any) -> tuple[str, str]:
+    flags = sorted((flag for flag in parameter.opts if flag.startswith("-")), key=len)
+    default = parameter.default
+    if default and parameter.metavar:
+        default = (
+            f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
+        )
+    return f"{', '.join(flags)} {parameter.metavar or ''}".strip(), parameter.help + (default or "")

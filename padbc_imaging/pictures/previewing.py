@@ -1,0 +1,56 @@
+"""A part of what `restore_picture` would give, quickly enough to follow a slider."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import io
+from ..io.cutting import units
+from ..notices import collected
+from ..restore.preview import Preview
+from .parts import restore_part
+from .subject import Subject
+
+
+class Previewer:
+    """Takes the arguments of `restore_picture`, for a picture of one series.
+
+    The noise and the PSF are found once, from the whole plane or volume that is in view.
+    """
+
+    def __init__(
+        self, picture: io.Picture, task: str, *, psf: Any = None, mask: Any = None, **options: Any
+    ) -> None:
+        self._subject = Subject.of(picture, psf, mask=mask)
+        self._task, self._options = task, options
+        self._held: tuple[list, io.Part, Preview] | None = None
+
+    def __call__(self, view: tuple[slice, ...], **options: Any) -> tuple[np.ndarray, list[str]]:
+        """The result in view, as floats and without alpha, and the notices.
+
+        `view` has a slice for each axis but ``S``. Except along Z, Y and X it covers one index.
+        """
+        axes = self._subject.picture.axes.replace("S", "")
+        part, preview = self._part_at(axes, view)
+        spatial = [axes.index(letter) for letter in "ZYX"[-len(part.size) :]]
+        preview.region = region = tuple(view[axis] for axis in spatial)
+        with collected() as notices:
+            outcome = restore_part(
+                self._subject, part, self._task, self._options | options, preview
+            )
+        image = np.asarray(outcome.image[region], np.float32)
+        others = [axis for axis in range(len(axes)) if axis not in spatial]
+        image = np.moveaxis(image[*[None] * len(others)], range(len(axes)), others + spatial)
+        return image, list(dict.fromkeys(notices))
+
+    def _part_at(self, axes: str, view: tuple[slice, ...]) -> tuple[io.Part, Preview]:
+        picture = self._subject.picture
+        sizes = (
+            n for axis, n in zip(picture.axes, picture.pixels.shape, strict=True) if axis != "S"
+        )
+        along = zip(axes, view, sizes, strict=True)
+        place = [(axis, part.start) for axis, part, n in along if axis not in "ZYX" and n > 1]
+        if self._held is None or self._held[0] != place:
+            pairs = zip(units(picture.series[0]), picture.parts(), strict=False)
+            self._held = place, next(part for (at, _), part in pairs if at == place), Preview()
+        return self._held[1:]

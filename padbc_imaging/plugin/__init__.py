@@ -1,0 +1,1 @@
+"""The napari plugin. `napari.yaml` declares the `widget` and the `reader`."""

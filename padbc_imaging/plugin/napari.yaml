@@ -1,0 +1,23 @@
+name: padbc-imaging
+display_name: padbc
+contributions:
+  commands:
+    - id: padbc-imaging.widget
+      python_name: padbc_imaging.plugin.widget:RestoreWidget
+      title: Denoise, deblur and inpaint
+    - id: padbc-imaging.reader
+      python_name: padbc_imaging.plugin.reader:get_reader
+      title: Open with padbc
+  widgets:
+    - command: padbc-imaging.widget
+      display_name: Restore
+  readers:
+    - command: padbc-imaging.reader
+      accepts_directories: true
+      filename_patterns:
+        ["*.png", "*.apng", "*.jpg", "*.jpeg", "*.jpe", "*.jfif", "*.mpo", "*.tif", "*.tiff",
+         "*.btf", "*.tf8", "*.webp", "*.avif", "*.bmp", "*.gif", "*.pnm", "*.pgm", "*.ppm", "*.pbm",
+         "*.pfm", "*.npy", "*.zarr", "*.dcm", "*.dng", "*.cr2", "*.cr3", "*.crw", "*.nef", "*.nrw",
+         "*.arw", "*.sr2", "*.raf", "*.orf", "*.rw2", "*.rwl", "*.pef", "*.srw", "*.3fr", "*.iiq",
+         "*.heic", "*.heif", "*.hif", "*.nd2", "*.czi", "*.lif", "*.jp2", "*.j2k", "*.jpx", "*.jxl",
+         "*.qoi", "*.sgi", "*.pcx", "*.ras", "*.dds", "*.tga"]
