@@ -37,9 +37,7 @@ class SectionedCommand(TyperCommand):
 
 def _row(parameter: Any) -> tuple[str, str]:
     flags = sorted((flag for flag in parameter.opts if flag.startswith("-")), key=len)
-    default = parameter.default
-    if default and parameter.metavar:
-        default = (
-            f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
-        )
-    return f"{', '.join(flags)} {parameter.metavar or ''}".strip(), parameter.help + (default or "")
+    text, default = parameter.help or "", parameter.default
+    if isinstance(default, float | str) and default:
+        text += f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
+    return f"{', '.join(flags)} {parameter.metavar or ''}".strip(), text

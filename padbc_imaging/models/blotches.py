@@ -17,10 +17,15 @@ _FACTOR = 4
 _THRESHOLDS = (1.2, 4.0)  # for luma and for chroma, in noise levels of the lowest band
 
 
+def period(scene: Scene) -> int:
+    """The shift under which the filter repeats, and how far it reaches; 1 if it is not needed."""
+    return _FACTOR * SIDE if len(scene.axes) == 2 and scene.forward.profile.coarseness.any() else 1
+
+
 def without_blotches(scene: Scene, picture: np.ndarray) -> np.ndarray:
     """The picture, less that noise if the scene has any."""
     profile, (*_, rows, columns) = scene.forward.profile, picture.shape
-    if not profile.coarseness.any() or picture.ndim > 3 or min(rows, columns) < _FACTOR * SIDE:
+    if period(scene) == 1 or min(rows, columns) < _FACTOR * SIDE:
         return picture
     lowest = profile.coarseness * band_means(profile.spectrum)[:, 1]
     margins = [(0, 0), (0, -rows % _FACTOR), (0, -columns % _FACTOR)]

@@ -14,7 +14,9 @@ _STACK_WEIGHT, _WEIGHT = 4.5, 2.5
 _FIRST_SHARE = 0.12  # of that weight, for the first estimate
 _KNEE, _POWER = 0.75, 0.7
 _SMOOTHING = 1.25  # pixels
-_DELTA = 0.3  # of the contrast
+# δ is the first over the PSF's RMS gain, within the others, in units of the contrast. Under a wide
+# PSF the steps in u are many times those in the data.
+_DELTA, _DELTA_RANGE = 0.025, (0.3, 2.0)
 _STACK_PENALTY = 0.17  # a small β lets spots sharpen in few steps
 
 
@@ -49,7 +51,9 @@ class ReweightedTV(Prior):
         light = np.maximum(scene.guess - scene.background, 0).mean(axis=0, keepdims=True)
         mode = "wrap" if scene.forward.grid.periodic else "reflect"
         light = gaussian_filter(light, widths, mode=mode, truncate=3)
-        norm = Huber(weight * (1 + light / _KNEE) ** -_POWER, _DELTA, VECTORIAL_AXES)
+        gain = np.sqrt(scene.forward.blur.power_spectrum().mean())
+        delta = float(np.clip(_DELTA / gain, *_DELTA_RANGE))
+        norm = Huber(weight * (1 + light / _KNEE) ** -_POWER, delta, VECTORIAL_AXES)
         typical = weight * (_STACK_PENALTY * scene.mean_gradient if _is_stack(scene) else 0.5)
         return Regulariser([gradient_term(scene, norm, typical)], scene.guess)
 

@@ -216,4 +216,5 @@ class RestoreWidget(QWidget):
         """Say these as sentences, without the cures that only the command has."""
         self.progress.reset()
         plain = (re.sub(r";[^;]* --\w.*", "", notice).rstrip(".") for notice in notices)
+        plain = (re.sub(r",(?=[a-z])", ", ", text) for text in plain)  # so that lines can break
         self.message.setText("\n\n".join(f"{text[0].upper()}{text[1:]}." for text in plain))

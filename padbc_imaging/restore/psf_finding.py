@@ -85,8 +85,8 @@ def find_psf(
     """Search the most informative window. `progress` is told the share that is done."""
     if len(source.size) > 2:
         raise ValueError(
-            "the PSF of a volume cannot be found from the volume. Give one: a description such as "
-            "gaussian:3,1,1, or an array or file with a 3-D PSF."
+            "the PSF of a volume cannot be found from the volume. Give one: for a microscope's "
+            "file, widefield, confocal or beads:FILE; or gaussian:3,1,1, or a 3-D array or file."
         )
     if size is not None and not (isinstance(size, Integral) and size >= 3):
         raise ValueError(f"the PSF's size must be a whole number, 3 or more; got {size!r}.")

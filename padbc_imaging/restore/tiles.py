@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..models import blotches
 from .plan import Plan
 from .source import Region
 
@@ -49,7 +50,8 @@ class Tiling:
         scene, prior, wanted = plan.scene, plan.options.prior, plan.options.max_memory
         blurring, spacing = scene.forward.blur, np.array(scene.forward.spacing)
         reach = (prior.reach(scene, plan.weight) + 2 * hole) / spacing + blurring.reach(len(size))
-        halo = tuple(_round_up(n, prior.period) for n in reach)
+        period = math.lcm(prior.period, blotches.period(scene))
+        halo = tuple(_round_up(n, period) for n in reach)
 
         def cost(core: tuple[int, ...]) -> int:
             sides = (min(n, c + 2 * h) for n, c, h in zip(size, core, halo, strict=True))
@@ -63,7 +65,7 @@ class Tiling:
             share = 1 if cost(core) > budget else 3 if cost(core) > budget / 2 else 12
             if share == 12 and math.prod(core) <= _CACHED:
                 break
-            smaller = _shrunk(size, core, halo, share, prior.period)
+            smaller = _shrunk(size, core, halo, share, period)
             if smaller is None:
                 break
             core = smaller
@@ -73,7 +75,7 @@ class Tiling:
                 f"max_memory is {wanted / 2**20:.3g} MiB, but this image needs at least "
                 f"{math.ceil(cost(core) / 2**20)} MiB; raise it{cure}."
             )
-        return cls(size, core, halo, max(int(budget // cost(core)), 1), prior.period)
+        return cls(size, core, halo, max(int(budget // cost(core)), 1), period)
 
     def tiles(self) -> list[Tile]:
         """Every tile, in reading order."""

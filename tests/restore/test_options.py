@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -29,13 +30,13 @@ def test_next_to_no_regularisation_changes_nothing(model, name, value):
 @pytest.mark.parametrize("name", ["weight", "sigma", "strength"])
 @pytest.mark.parametrize("value", [1e4, 1e300])
 @pytest.mark.parametrize("psf", [None, PSF], ids=["denoise", "deblur"])
-@pytest.mark.filterwarnings("ignore:sigma.*whole range")
 def test_huge_regularisation_flattens(model, name, value, psf):
     options = {"model": model, name: value}
-    if psf is None:
-        result = pi.denoise(IMAGE, **options)
-    else:
-        result = pi.deblur(IMAGE, psf, boundary="reflect", **options)
+    with pytest.warns(UserWarning, match="whole range") if name == "sigma" else nullcontext():
+        if psf is None:
+            result = pi.denoise(IMAGE, **options)
+        else:
+            result = pi.deblur(IMAGE, psf, boundary="reflect", **options)
     assert rms(result.image, IMAGE.mean()) < 0.02
 
 

@@ -121,3 +121,13 @@ def test_the_budget_is_kept(shape, options):
         finally:
             tracemalloc.stop()
     assert peak < budget + (1 + len(result.components)) * clean.nbytes
+
+
+def test_tiles_remove_blotches_as_the_whole_does():
+    from scipy.ndimage import gaussian_filter
+
+    grain = gaussian_filter(np.random.default_rng(0).normal(size=(300, 420, 3)), (2, 2, 0))
+    image = np.float32(np.linspace(0, 1, 420)[:, None] + 0.05 * grain / grain.std())
+    whole, tiled = (pi.denoise(image, channel_axis=-1, max_memory=m) for m in (None, 6e7))
+    assert tiled.parameters["tiles"] > 1
+    assert rms(whole.image, tiled.image) < 5e-4

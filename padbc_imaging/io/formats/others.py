@@ -21,7 +21,7 @@ _UNKEPT = "only the pixels were read, so any metadata or layers are not kept"
 
 def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
     """Read the first picture, or a DICOM file's frames."""
-    path = Path(file.name)
+    path = Path(file.name).absolute()  # imageio would take some relative names for addresses
     format = by_signature(file.read(256), path.suffix.lower())
     if format and format.name == "DICOM":
         return _read_dicom(path, limit)
