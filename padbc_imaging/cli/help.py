@@ -6,12 +6,12 @@ from typer.core import TyperCommand
 
 _SECTIONS = {
     "Usual options": "output psf strength mask overwrite recursive figure",
-    "The blur": "psf_size save_psf encoding boundary",
+    "The blur": "psf-size save-psf encoding boundary",
     "The noise": "noise sigma gain amount exposure clip seed",
     "The files": "axes spacing dtype quality",
-    "Speed and memory": "threads max_memory scheduler",
+    "Speed and memory": "threads max-memory scheduler",
     "For scripts": "json quiet help",
-    "For researchers": "model weight bounds reference components solver scheme tol max_iter",
+    "For researchers": "model weight bounds reference components solver scheme tol max-iter",
 }
 
 
@@ -23,7 +23,9 @@ class SectionedCommand(TyperCommand):
         return ["INPUT..." if many else "INPUT", "[OPTIONS]"]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        parameters: dict[Any, Any] = {one.name: one for one in self.get_params(ctx)}
+        parameters: dict[Any, Any] = {
+            max(one.opts, key=len).lstrip("-"): one for one in self.get_params(ctx)
+        }
         sections = {
             title: [parameters.pop(name) for name in names.split() if name in parameters]
             for title, names in _SECTIONS.items()

@@ -54,9 +54,9 @@ class Tiling:
         halo = tuple(_round_up(n, period) for n in reach)
 
         def cost(core: tuple[int, ...]) -> int:
-            sides = (min(n, c + 2 * h) for n, c, h in zip(size, core, halo, strict=True))
-            grid = blurring.grid((1, *sides), scene.forward.spacing)
-            return math.prod(grid.shape) * scene.data.nbytes * plan.footprint
+            sides = zip(size, core, halo, blurring.margins(len(size)), strict=True)
+            pixels = math.prod(min(n, c + 2 * h) + margin for n, c, h, margin in sides)
+            return pixels * scene.data.nbytes * plan.footprint
 
         budget, core = _BUDGET if wanted is None else wanted, size
         whole = math.prod(size) <= _UNCUT and cost(size) <= budget

@@ -1,6 +1,6 @@
 """Which of the paper's four schemes a block can use, and which is the cheapest.
 
-Scheme A is also known as linearised ADMM. B and C take gradient steps on the function as well.
+Scheme A is also known as linearised ADM. B and C take gradient steps on the function as well.
 """
 
 from collections.abc import Callable
