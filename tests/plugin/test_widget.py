@@ -54,7 +54,7 @@ def test_time_points_are_restored_apart_and_planes_together(viewer, widget, sett
     stack = noisy(np.stack([camera(40, 48)] * 6), 0.1).astype(np.float32)
     viewer.add_image(stack, axis_labels=tuple(axes))
     viewer.dims.set_point(0, 4)
-    viewer.reset_view()
+    viewer.scene.camera.zoom = 4
     viewer.screenshot(canvas_only=True, flash=False)
     widget.live.setChecked(True)
     settle()
