@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from .. import io
 from ..io.orientation import to_displayed
 from ..io.previews import without_previews
-from ..notices import collected
+from ..notices import collected, warn
 from ..restore import Restoration, Status
 from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
@@ -82,7 +82,8 @@ def restore_picture(
     spacing : sequence of float, optional
         The size of a voxel as displayed, in the place of the file's; in µm for a microscope's PSF.
     dtype : dtype, optional
-        The result's depth; by default the picture's own.
+        The result's depth; by default the picture's own. An 8-bit stack that is deconvolved by its
+        optics or by beads becomes float32.
     components : bool
         Whether to keep the parts of a model that has some.
     callback : callable, optional
@@ -139,6 +140,9 @@ def restore_picture(
         return outcome.image
 
     with collected() as notices:
+        if dtype is None and subject.outgrows_8_bits:
+            dtype = "float32"
+            warn("the result is float32, since 8 bits cannot hold a deconvolved stack's peaks")
         restored = subject.picture.map(restore, dtype=dtype, fill=fills)
     names = outcomes[0].components if outcomes else ()
     return RestoredPicture(

@@ -82,6 +82,13 @@ class Subject:
         references = _fitted(picture, reference, "reference", io.Part.as_reference)
         return cls(picture, psf, sides, masks, references)
 
+    @property
+    def outgrows_8_bits(self) -> bool:
+        """Whether this is an 8-bit stack under a microscope's PSF, which would be clipped."""
+        microscope = isinstance(self.psf, Optics) or getattr(self.psf, "beads", None)
+        stacks = (s for s in self.picture.series if "Z" in s.axes and s.colour == "grey")
+        return bool(microscope) and any(series.pixels.itemsize == 1 for series in stacks)
+
     def psf_for(self, part: io.Part) -> np.ndarray | None:
         """The PSF, lying as the part does."""
         if self.psf is None:

@@ -99,3 +99,12 @@ def test_an_off_centre_psf_shifts_the_result_as_the_notice_says():
     tifffile.imwrite("soft.tif", np.float32(spot((48, 48), 24, 2)))
     assert "+2.0 along X, -3.0 along Y" in padbc("deblur soft.tif --psf psf.npy --sigma 0.01").err
     assert np.unravel_index(load("soft-deblurred.tif").argmax(), (48, 48)) == (21, 26)
+
+
+def test_an_8_bit_stack_of_beads_is_not_clipped():
+    beads = np.uint8(field()[:, :100, :100] // 10)
+    tifffile.imwrite("beads.tif", beads)
+    assert "is float32" in padbc("deblur beads.tif --psf beads:beads.tif").err
+    sharp = tifffile.imread("beads-deblurred.tif")
+    assert sharp.max() > 255
+    assert np.sum(sharp > sharp.max() / 2) < np.sum(beads > beads.max() / 2) / 2
