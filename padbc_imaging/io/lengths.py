@@ -65,3 +65,9 @@ def in_microns(spacing: Mapping[str, float], unit: str | None) -> dict[str, floa
     """Give a voxel size in µm; nothing if its unit is unknown."""
     factor = microns(unit)
     return {axis: size * factor for axis, size in spacing.items()} if factor else {}
+
+
+def voxel_in_microns(spacing: Mapping[str, float], unit: str | None) -> dict[str, float]:
+    """The same, with square pixels where the file gives no Y, as for a scan of one line."""
+    sizes = in_microns(spacing, unit)
+    return {"Y": sizes["X"]} | sizes if "X" in sizes else sizes

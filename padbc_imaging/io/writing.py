@@ -128,7 +128,9 @@ def _format_of(path: Path) -> formats.Format:
         if path.suffix.lower() in format.extensions:
             return format
     usual = ", ".join(format.extensions[0] for format in formats.FORMATS)
-    raise Refusal(f"the extension {path.suffix!r} names no known format; use one of {usual}")
+    raise Refusal(
+        f"the extension {path.suffix!r} names no known format to write; use one of {usual}"
+    )
 
 
 def _check_dtype(dtype: DTypeLike, format: formats.Format) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import io
 from .. import psf as makers
-from ..io.lengths import in_microns
+from ..io.lengths import voxel_in_microns
 from ..io.series import colour_samples, samples_last
 from ..restore.scores import peak_of
 from .measured import MeasuredPsf
@@ -117,8 +117,7 @@ class Subject:
         The user's `spacing` is in µm for a microscope's PSF. Otherwise it may be mere ratios.
         """
         if self.spacing is None:
-            sizes = in_microns(part._series.spacing, part._series.unit)
-            return {"Y": sizes["X"]} | sizes if "X" in sizes else sizes
+            return voxel_in_microns(part._series.spacing, part._series.unit)
         if not isinstance(self.psf, Optics):
             return {}
         return dict(zip("XYZ", part.as_spacing(self.spacing)[::-1], strict=False))

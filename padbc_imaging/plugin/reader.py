@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import io
 from ..io.colour import to_grey_or_rgb, with_straight_alpha
-from ..io.lengths import in_microns
+from ..io.lengths import voxel_in_microns
 from ..io.orientation import orientation_of, to_displayed
 from ..io.series import outer_axes, samples_last, with_samples
 from .layers import SOURCE
@@ -82,7 +82,7 @@ def _colour(series: io.Series) -> str:
 
 
 def _geometry(series: io.Series) -> dict[str, Any]:
-    axes, microns = series.axes.replace("S", ""), in_microns(series.spacing, series.unit)
+    axes, microns = series.axes.replace("S", ""), voxel_in_microns(series.spacing, series.unit)
     return {
         "rgb": "S" in series.axes,
         "axis_labels": tuple(axes),

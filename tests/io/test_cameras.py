@@ -33,6 +33,12 @@ def test_heic_keeps_its_depth_and_exif(data, name, dtype):
     assert output_name(Path(name), source).suffix == ".png"
 
 
+def test_a_heic_that_is_cut_off_is_refused(data, tmp_path):
+    (tmp_path / "a.heic").write_bytes((data / "cameras/pug.heic").read_bytes()[:200_000])
+    with pytest.raises(io.FileError, match="cut off"):
+        io.read(tmp_path / "a.heic")
+
+
 def test_avif_keeps_its_orientation(tmp_path):
     tags = Image.Exif()
     tags[274], tags[271] = 6, "maker"
