@@ -2,9 +2,12 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
+
+T = TypeVar("T")
 
 _PACKAGE = __name__.partition(".")[0]
 _collector: ContextVar[list[str] | None] = ContextVar("notices", default=None)
@@ -30,3 +33,23 @@ def collected() -> Iterator[list[str]]:
         yield notices
     finally:
         _collector.reset(token)
+
+
+def remembered(memory: dict, key: Hashable, find: Callable[[], T]) -> T:
+    """Call `find` only the first time for a key, but give its notices every time."""
+    if key not in memory:
+        with collected() as notices:
+            memory[key] = find(), notices
+    found, notices = memory[key]
+    for notice in notices:
+        warn(notice)
+    return found
+
+
+def by_sides(lengths: Sequence[float]) -> str:
+    """Write a shape or a voxel as people do, with X first.
+
+    >>> by_sides((0.3, 1201, 0.1083))
+    '0.108 x 1201 x 0.3'
+    """
+    return " x ".join(f"{n:.3g}" if n < 1000 else f"{n:.0f}" for n in reversed(lengths))

@@ -138,6 +138,11 @@ def guess_axes(shape: tuple[int, ...]) -> str:
     return named[-len(shape) :].rjust(len(shape), "Q")
 
 
+def channel_count(series: Series) -> int:
+    """Give the length of the axis ``C``, or 1 if there is none."""
+    return series.pixels.shape[series.axes.index("C")] if "C" in series.axes else 1
+
+
 def outer_axes(series: Series) -> str:
     """Name the axes along which a series is a stack of planes."""
     return "".join(letter for letter in series.axes if letter not in "YXS")

@@ -8,7 +8,7 @@ import numpy as np
 from .. import io
 from ..io.lengths import in_microns
 from ..io.psf import read_psf_and_spacing
-from ..notices import warn
+from ..notices import by_sides, warn
 from ..psf import measured
 from ..psf.beads import measure_beads
 
@@ -88,8 +88,7 @@ class MeasuredPsf:
         if set(factors) == {1}:
             return kernels
         old, new = (
-            " x ".join(f"{own.get(a, 0):.3g}" for a in axes[::-1])
-            for own in (self.spacing, spacing)
+            by_sides([own.get(axis, 0) for axis in axes]) for own in (self.spacing, spacing)
         )
         if not all(1 / _MAX_FACTOR < factor < _MAX_FACTOR for factor in factors):
             warn(
@@ -115,7 +114,7 @@ def _cropped(kernels: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
     needed = np.array(measured.cropped(np.abs(kernels).sum(axis=0), _LOST, size).shape)
     if needed.prod() > sides.prod() / 2 and np.all(sides <= 2 * np.array(size) + 1):
         return kernels
-    old, new = (" x ".join(map(str, shape[::-1])) for shape in (sides, needed))
+    old, new = by_sides(sides.tolist()), by_sides(needed.tolist())
     warn(f"the PSF was cropped from {old} to {new}, which is all that is needed")
     starts = sides // 2 - needed // 2
     return kernels[:, *map(slice, starts, starts + needed)]

@@ -8,7 +8,8 @@ import numpy as np
 from .. import io
 from ..forward.blurs import ShortBoundary
 from ..io.optics import MEDIA
-from ..notices import warn
+from ..io.series import channel_count
+from ..notices import by_sides, warn
 from ..psf import confocal, widefield
 from ..psf.measured import cropped
 
@@ -58,7 +59,7 @@ class Optics:
         metadata, index = part._series.metadata, part._channel or 0
         values = asdict(metadata.objective or io.Objective())
         values |= asdict(metadata.channels[index]) if index < len(metadata.channels) else {}
-        count = dict(zip(part._series.axes, part._series.pixels.shape, strict=True)).get("C", 1)
+        count = channel_count(part._series)
         for name, given in self.settings.items():
             if len(given) not in (1, count):
                 raise ValueError(
@@ -101,8 +102,7 @@ class Optics:
             psf = cropped(make(2 * reach.astype(int) + 1, spacing, **values), _LOST, size)
             psf = ShortBoundary.of(psf[None], size).psf[0]
         used = ",".join(f"{name}={value:.4g}" for name, value in values.items())
-        sides = " x ".join(f"{step:.3g}" for step in spacing[::-1])
-        warn(f"the PSF of {_name(part)} is {self.kind}:{used}, on {sides} µm")
+        warn(f"the PSF of {_name(part)} is {self.kind}:{used}, on {by_sides(spacing)} µm")
         return psf
 
     def _check_complete(

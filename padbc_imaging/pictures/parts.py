@@ -10,7 +10,7 @@ from .. import io
 from ..forward.encodings import light_to_srgb, srgb_to_light
 from ..io.formats import RAW
 from ..restore import Restoration, deblur, denoise, inpaint
-from ..restore.preview import Preview, once
+from ..restore.preview import Preview
 from ..restore.source import is_lazy
 from ..restore.tasks import perform
 from ..solvers import StopReason
@@ -38,7 +38,7 @@ def restore_part(
             image=part.image, converged=True, reason=reason, stop=StopReason.CONVERGED
         )
     if task == "deblur":
-        psf = once(preview, "given psf", partial(subject.psf_for, part))
+        psf = subject.psf_for(part)
         keywords["psf"] = "auto" if psf is None else psf
         if keywords.get("encoding", "auto") == "auto":
             likely = "prefer-srgb" if _is_photograph(subject.picture) else "auto"

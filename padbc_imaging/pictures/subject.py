@@ -4,7 +4,7 @@ import itertools
 import os
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from .. import io
 from .. import psf as makers
 from ..io.lengths import voxel_in_microns
 from ..io.series import colour_samples, samples_last
+from ..notices import remembered
 from ..restore.scores import peak_of
 from .measured import MeasuredPsf
 from .optics import KINDS, Optics
@@ -59,6 +60,7 @@ class Subject:
     spacing: tuple[float, ...] | None
     masks: dict[str, np.ndarray]
     references: dict[str, np.ndarray]
+    _psfs: dict = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -90,7 +92,11 @@ class Subject:
         return bool(microscope) and any(series.pixels.itemsize == 1 for series in stacks)
 
     def psf_for(self, part: io.Part) -> np.ndarray | None:
-        """The PSF, lying as the part does."""
+        """The PSF, lying as the part does. It is made once for all time points of a channel."""
+        key = part._series, part._channel, part.channel_axis
+        return remembered(self._psfs, key, lambda: self._make_psf(part))
+
+    def _make_psf(self, part: io.Part) -> np.ndarray | None:
         if self.psf is None:
             return None
         ndim, microns = len(part.size), self.microns(part)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..notices import warn
+from ..notices import by_sides, warn
 from ..solvers import StopReason
 from .camera import is_compressed
 from .defects import blank_margins
@@ -73,7 +73,7 @@ def _restore(
         return replace(result, parameters=plan.parameters() | {"weight": 0.0}, error_bound=None)
     used = getattr(plan.scene.forward.blur, "psf", None)
     if psf is not None and used is not None and used.shape != psf.shape:
-        before, after = (" x ".join(map(str, kernel.shape[:0:-1])) for kernel in (psf, used))
+        before, after = by_sides(psf.shape[1:]), by_sides(used.shape[1:])
         warn(f"the PSF was cropped from {before} to {after}, which is all that this stack can use")
     tiling = Tiling.of(plan, source.size, hole)
     if preview is not None:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from ..fused import warm_start
 from ..models.builder import ImagingProblem
-from ..notices import collected, warn
+from ..notices import remembered
 from ..solvers import Step
 from ..solvers.problem import Start
 from .source import Region
@@ -38,12 +38,4 @@ class Preview:
 
 def once(preview: Preview | None, name: str, find: Callable[[], T]) -> T:
     """Find something about the whole image, or recall it from an earlier call with its notices."""
-    if preview is None:
-        return find()
-    if name not in preview._found:
-        with collected() as notices:
-            preview._found[name] = find(), notices
-    found, notices = preview._found[name]
-    for notice in notices:
-        warn(notice)
-    return found
+    return find() if preview is None else remembered(preview._found, name, find)

@@ -7,7 +7,7 @@ from xml.sax.saxutils import quoteattr
 
 from ...lengths import microns
 from ...optics import MEDIA, Channel, Objective, number, pinhole_of
-from ...series import Series
+from ...series import Series, channel_count
 
 _SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600}
 
@@ -72,8 +72,7 @@ def fields(series: Series) -> dict[str, Any]:
                 PinholeSize=channel.pinhole and unit and channel.pinhole * unit,
             )
         )
-    count = dict(zip(series.axes, series.pixels.shape, strict=True)).get("C", 1)
-    fitting = channels if len(channels) == count else None
+    fitting = channels if len(channels) == channel_count(series) else None
     return _known(Name=metadata.name, TimeIncrement=metadata.interval, Channel=fitting)
 
 
