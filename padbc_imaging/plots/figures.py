@@ -77,9 +77,10 @@ def _volumes(
     title: str | None,
     stretch: float,
 ) -> Figure:
-    """The side view is a cut along the middle row of the zoomed crop."""
-    row = (view.crop[0].start + view.crop[0].stop) // 2
+    """The side view is a cut along the brightest row of the zoomed crop."""
     planes = [plane_of(image, channel_axis) for image in images]
+    detail = np.atleast_3d(view.detail(planes[1]))
+    row = view.crop[0].start + int(detail.sum(axis=(1, 2)).argmax())
     sides = [plane_of(image, channel_axis, row) for image in images]
     views = [view.fitted_to(plane, side) for plane, side in zip(planes, sides, strict=True)]
     if views[1].white - views[1].black > _BRIGHTER * (views[0].white - views[0].black):

@@ -65,3 +65,10 @@ def test_captions_count_to_the_error_that_the_charts_mark() -> None:
         first = np.argmax(solver.errors <= goal)
         assert caption == f"{first + 1} iterations, {solver.times[first]:.3g} s"
     assert all(list(axes.lines[-1].get_ydata()) == [goal] * 2 for axes in figure.axes[-2:])
+
+
+def test_the_side_view_of_a_sparse_stack_cuts_through_its_object():
+    stack = np.zeros((9, 64, 64))
+    stack[2:7, 5:9, 20:26] = 1
+    figure = pi.plots.before_after(stack, stack, crop=np.s_[0:48, 0:48], spacing=(3, 1, 1))
+    np.testing.assert_array_equal(figure.axes[-1].images[0].get_array(), stack[:, 6])
