@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # A folder of public test images (see docs/benchmarks.md). The tests pass without it.
 DATA ?=
 
-.PHONY: demo test test-napari lint train gallery check-gallery check-install bench quality clean
+.PHONY: demo test test-napari lint train gallery check-gallery check-install bench quality harm clean
 
 demo: $(VENV)/.base
 	$(BIN)/padbc denoise sample_images/astronaut-noisy.png -o demo/astronaut.png \
@@ -47,9 +47,13 @@ quality: $(VENV)/.base
 	$(BIN)/python -m apps.benchmarks.quality $(DATA)
 	$(BIN)/python -m apps.benchmarks.camera $(DATA)
 
+# The worst cases, on simulated pictures. It draws the ten worst in demo/worst.png.
+harm: $(VENV)/.base
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.benchmarks.harm
+
 # Remakes the default model's weights, on two cores.
 train: $(VENV)/.train
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.training
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.training $(DATA)/training
 
 clean:
 	rm -rf $(VENV) demo

@@ -9,6 +9,9 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
+#: What a notice says of a plane or volume that comes back unchanged.
+LEFT_ALONE = "the picture was left as it is"
+
 _PACKAGE = __name__.partition(".")[0]
 _collector: ContextVar[list[str] | None] = ContextVar("notices", default=None)
 

@@ -3,13 +3,22 @@
 import numpy as np
 from skimage import data
 
+from apps.simulation import photographed
+
 
 def rms(a, b=0.0) -> float:
     return float(np.sqrt(np.mean((np.asarray(a, np.float64) - b) ** 2)))
 
 
-def noisy(image: np.ndarray, sigma: float, seed: int = 0) -> np.ndarray:
-    return image + np.random.default_rng(seed).normal(0, sigma, image.shape)
+def psnr(image, truth):
+    """For values up to 255."""
+    return 20 * np.log10(255 / rms(np.clip(image, 0, 255), truth))
+
+
+def photograph(image, psf, *, exposure=1.0, quality=0):
+    """An 8-bit shot of an 8-bit image, and the shot that a steady hand would have taken."""
+    seen, truth = photographed(image / 255, psf, exposure, quality)
+    return seen, 255 * truth
 
 
 def camera(rows: int, columns: int | None = None) -> np.ndarray:

@@ -4,41 +4,20 @@ python -m apps.benchmarks.camera DATA [given] [blind] [large]
 """
 
 import argparse
-import io
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
-from scipy.signal import fftconvolve
 
 import padbc_imaging as pi
-from padbc_imaging.forward.encodings import light_to_srgb, srgb_to_light
+from apps.simulation import photographed
+from apps.simulation.steps import jpeg
 
 from .common import Row, load, psnr, registered, show
 
-_PHOTONS = 8000  # at white
 _EXPOSURES = (1, 2, 3, 1.5, 2.5, 1, 1.5, 3)
 _QUALITIES = (75, 92, 85, 80, 90, 78, 88, 82)
-
-
-def _jpeg(image: np.ndarray, quality: int) -> np.ndarray:
-    file = io.BytesIO()
-    Image.fromarray(np.rint(255 * image).astype(np.uint8)).save(file, "JPEG", quality=quality)
-    return np.array(Image.open(file))
-
-
-def photographed(
-    scene: np.ndarray, psf: np.ndarray, exposure: float, quality: int, seed: int = 0
-) -> tuple[np.ndarray, np.ndarray]:
-    """An 8-bit shaken JPEG of a colour scene, and in 0..1 what a steady camera would have seen."""
-    light = exposure * srgb_to_light(scene.astype(np.float64))
-    blurred = fftconvolve(light, psf[..., None], "valid", axes=(0, 1)).clip(0)
-    counted = np.random.default_rng(seed).poisson(_PHOTONS * blurred) / _PHOTONS
-    top, left = ((side - 1) // 2 for side in psf.shape)
-    steady = light[top : top + len(blurred), left : left + blurred.shape[1]]
-    return _jpeg(light_to_srgb(counted.clip(0, 1)), quality), light_to_srgb(steady.clip(0, 1))
 
 
 def _shots(folder: Path) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
@@ -78,7 +57,7 @@ def blind(folder: Path) -> Iterator[Row]:
         for seen, truth, _ in _shots(folder)
     ]
     yield "camera pictures, gain", _spread(gains)
-    files = [_jpeg(scene, 90) for scene in load(folder, "kodak/*")]
+    files = [jpeg(np.uint8(np.rint(255 * scene)), 90) for scene in load(folder, "kodak/*")]
     kept = sum(np.allclose(_deblurred(file), file / 255) for file in files)
     yield "sharp JPEGs that come back unchanged", f"{kept} of {len(files)}"
 

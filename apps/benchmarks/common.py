@@ -6,16 +6,20 @@ import os
 import platform
 import time
 from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
-from scipy.signal import fftconvolve
 from skimage import data
 from skimage.registration import phase_cross_correlation
 
 import padbc_imaging as pi
+from padbc_imaging.estimate import Observation, Sample, estimate
+from padbc_imaging.models.builder import ImagingProblem
+from padbc_imaging.options import Options
+from padbc_imaging.recipes import Model, make_model
 
 Row = tuple[str, str]
 
@@ -70,24 +74,36 @@ def rms(a: np.ndarray, b: np.ndarray) -> float:
 
 def psnr(image: np.ndarray, truth: np.ndarray) -> float:
     """PSNR for images in 0..1, with the result clipped."""
-    return -20 * float(np.log10(rms(np.clip(image, 0, 1), truth)))
+    return -20 * float(np.log10(max(rms(np.clip(image, 0, 1), truth), 1e-9)))
 
 
-def registered(image: np.ndarray, sharp: np.ndarray) -> float:
+def registered(image: np.ndarray, sharp: np.ndarray, where: np.ndarray | None = None) -> float:
     """PSNR at the best bilinear shift, to 1/8 pixel, without a 15-pixel border."""
     inner = np.s_[15:-15, 15:-15]
+    scored = ... if where is None else where[inner]
 
+    @cache
     def at(eighths: tuple[int, ...]) -> float:
         shift = (*np.divide(eighths, 8), 0)[: image.ndim]
-        return psnr(ndimage.shift(image, shift, order=1)[inner], sharp[inner])
+        return psnr(ndimage.shift(image, shift, order=1)[inner][scored], sharp[inner][scored])
 
     greys = (np.atleast_3d(a[inner]).mean(axis=-1) for a in (sharp, image))
     start = phase_cross_correlation(*greys, upsample_factor=8, normalization=None)
-    here, best = None, tuple(np.rint(8 * start[0]).astype(int))
+    here, best = None, max((0, 0), tuple(np.rint(8 * start[0]).astype(int)), key=at)
     while best != here:
         here = best
-        best = max(itertools.product(*(range(n - 1, n + 2) for n in here)), key=at)
+        best = max(itertools.product(*((n, n - 1, n + 1) for n in here)), key=at)
     return at(best)
+
+
+def model_and_problem(
+    image: np.ndarray, psf: np.ndarray | None, *geometry: Any, **keywords: Any
+) -> tuple[Model, ImagingProblem]:
+    """What a restoring call would solve. `geometry` is its channel axis, spacing and mask."""
+    seen, options = Observation.of(image, *geometry), Options(**keywords)
+    findings = estimate(seen, Sample(seen), options, None if psf is None else seen.fit_psf(psf))
+    model = make_model(findings, options)
+    return model, model.problem(seen.pixels, seen.mask, seen.whole)
 
 
 def load(folder: Path, pattern: str) -> list[np.ndarray]:
@@ -103,17 +119,3 @@ def photograph(rows: int = 512, columns: int = 512, *, colour: bool = False) -> 
     image = (data.astronaut() if colour else data.camera()) / np.float32(255)
     margins = [(0, max(rows - 512, 0)), (0, max(columns - 512, 0)), (0, 0)][: image.ndim]
     return np.pad(image, margins, "symmetric")[:rows, :columns]
-
-
-def noisy(image: np.ndarray, sigma: float, seed: int = 0) -> np.ndarray:
-    """The image with white noise, not clipped."""
-    return image + np.float32(sigma) * np.random.default_rng(seed).standard_normal(
-        image.shape, "f4"
-    )
-
-
-def blurred(image: np.ndarray, psf: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
-    """A valid convolution with noise, and the part of the image that it shows."""
-    seen = noisy(fftconvolve(image, psf, "valid").astype(np.float32), sigma)
-    top, left = ((side - 1) // 2 for side in psf.shape)
-    return seen, image[top : top + seen.shape[0], left : left + seen.shape[1]]

@@ -10,8 +10,9 @@ from pyproximal.optimization.primaldual import PrimalDual
 from sporco.admm.tvl2 import TVL2Deconv
 
 import padbc_imaging as pi
+from apps.simulation.steps import noisy
 
-from .common import Row, fewest, noisy, photograph, race
+from .common import Row, fewest, photograph, race
 
 _WEIGHT = 1e-3
 _EXCESS = 1e-3  # of the least objective

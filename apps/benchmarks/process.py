@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import padbc_imaging as pi
+from apps.simulation.steps import noisy
 
-from .common import Row, noisy, photograph, race
+from .common import Row, photograph, race
 
 _PADBC = str(Path(sys.executable).with_name("padbc"))
 _SCRIPT = """

@@ -14,12 +14,10 @@ from scipy import ndimage
 from skimage import restoration
 
 import padbc_imaging as pi
+from apps.simulation.steps import noisily_blurred, noisy
 from padbc_imaging.models.pilot import make_pilot
-from padbc_imaging.restore.job import make_plan
-from padbc_imaging.restore.options import Options
-from padbc_imaging.restore.source import Source
 
-from .common import Row, blurred, load, noisy, optional, psnr, registered, show
+from .common import Row, load, model_and_problem, optional, psnr, registered, show
 
 Pairs = Sequence[tuple[np.ndarray, np.ndarray]]
 
@@ -104,17 +102,15 @@ def stages(folder: Path) -> Iterator[Row]:
 
 
 def _stages(image: np.ndarray, psf: np.ndarray | None) -> list[np.ndarray]:
-    source = Source.of(image, _axis(image))
-    plan = make_plan(source, Options(), None if psf is None else source.fit_psf(psf), False)
-    problem = plan.problem(source.pixels, None)
-    pilot = make_pilot(problem.scene.with_forward(sigma=plan.weight)).estimate
-    images = pilot, problem.guess, plan.solve(problem).x[0]
-    return [source.as_given(plan.image(problem, u, source.pixels)) for u in images]
+    model, problem = model_and_problem(image, psf, _axis(image))
+    pilot = make_pilot(problem.scene.with_forward(sigma=model.weight)).estimate
+    images = pilot, problem.guess, pi.solve(problem, tol=model.tol).x[0]
+    return [np.moveaxis(model.image(problem, u, image, None), 0, -1).squeeze() for u in images]
 
 
 def _shaken(folder: Path) -> list[tuple[np.ndarray, ...]]:
     images = zip(load(folder, "set12/*"), itertools.cycle(_kernels(folder)), strict=False)
-    return [(*blurred(image, psf, 0.01), psf) for image, psf in images]
+    return [(*noisily_blurred(image, psf, 0.01), psf) for image, psf in images]
 
 
 def _kernels(folder: Path) -> list[np.ndarray]:
@@ -160,7 +156,7 @@ def weights(folder: Path) -> Iterator[Row]:
     for (name, psf), model in itertools.product(psfs.items(), ("auto", "tv")):
         losses = []
         for sigma in (0.002, 0.01, 0.05):
-            pairs = [blurred(image, psf, sigma) for image in images]
+            pairs = [noisily_blurred(image, psf, sigma) for image in images]
             scores = {
                 k: np.mean(
                     [psnr(pi.deblur(f, psf, model=model, strength=k).image, x) for f, x in pairs]

@@ -14,11 +14,9 @@ import numpy as np
 from skimage import data
 
 import padbc_imaging as pi
-from padbc_imaging.restore.job import make_plan
-from padbc_imaging.restore.options import Options
-from padbc_imaging.restore.source import Source
+from apps.simulation.steps import noisily_blurred, noisy
 
-from .common import Row, blurred, machine, noisy, photograph, race, rms, show
+from .common import Row, machine, model_and_problem, photograph, race, rms, show
 
 ACCURACY = 2e-4  # RMS distance from the minimiser, for an image in 0..1
 _STEP = 2**0.5  # between the penalties that are tried
@@ -29,11 +27,8 @@ class Case:
     """One problem with its minimiser."""
 
     def __init__(self, image: np.ndarray, psf: np.ndarray | None = None, **options: object) -> None:
-        source = Source.of(image)
-        kernel = None if psf is None else source.fit_psf(psf)
-        plan = make_plan(source, Options(**options), kernel, exact=False)
-        self.problem = plan.problem(*source.read(source.whole))
-        self._scale, self._window = plan.scene.scale, self.problem.scene.forward.grid.window
+        model, self.problem = model_and_problem(image, psf, **options)
+        self._scale, self._window = model.scene.scale, self.problem.scene.forward.grid.window
         self._minimiser = pi.solve(self.problem, tol=0, max_iter=_MOST).x[0][self._window]
 
     def iterations(
@@ -68,7 +63,7 @@ def cases() -> Iterator[tuple[str, Case]]:
     """The models, on a 192×192 crop."""
     clean = photograph()[64:256, 160:352]
     grainy, psf = noisy(clean, 0.1), pi.psf.motion(11, 30)
-    shaken, _ = blurred(clean, psf, 0.01)
+    shaken, _ = noisily_blurred(clean, psf, 0.01)
     yield "TV denoising", Case(grainy, model="tv", weight=0.08)
     yield "wavelet + TV, fixed", Case(grainy, model=pi.models.WaveletTV(False), sigma=0.1)
     yield "wavelet + TV, by formula", Case(grainy, model="wavelet-tv:rule=formula", sigma=0.1)

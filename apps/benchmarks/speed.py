@@ -12,10 +12,11 @@ import numpy as np
 from skimage import restoration
 
 import padbc_imaging as pi
+from apps.simulation import photographed
+from apps.simulation.steps import noisily_blurred, noisy
 from padbc_imaging.kernels import threads
 
-from .camera import photographed
-from .common import Row, blurred, fewest, machine, noisy, optional, photograph, race, rms, show
+from .common import Row, fewest, machine, optional, photograph, race, rms, show
 
 _ACCURACY = 1e-3
 _WEIGHT = 0.08
@@ -139,7 +140,7 @@ def deblurring() -> Iterator[Row]:
 def blind() -> Iterator[Row]:
     """Finding a PSF, beside deblurring with it."""
     psf = pi.psf.shake(21, 0)
-    small = blurred(photograph(), psf, 0.01)[0][100:355, 150:405]
+    small = noisily_blurred(photograph(), psf, 0.01)[0][100:355, 150:405]
     big, _ = photographed(photograph(3000, 4000, colour=True), psf, 1.2, 88)
     for name, image, axis, rounds in (("255×255", small, None, 3), ("12 megapixels", big, -1, 1)):
         finding, using = race(
@@ -169,7 +170,7 @@ def large() -> Iterator[Row]:
     clean, psf = photograph(1000, 1000), pi.psf.motion(15, 30)
     tasks = {
         "denoising": partial(pi.denoise, noisy(clean, 0.1)),
-        "deblurring": partial(pi.deblur, blurred(clean, psf, 0.01)[0], psf),
+        "deblurring": partial(pi.deblur, noisily_blurred(clean, psf, 0.01)[0], psf),
     }
     for name, task in tasks.items():
         for model, budget in (("auto", 1 << 27), ("tv", 1 << 25)):

@@ -11,12 +11,20 @@ import numpy as np
 from scipy import fft
 
 import padbc_imaging as pi
+from apps.simulation.specimens import OFFSET, OPTICS, SPACING, stack
 
 from .common import Row
-from .specimen import OFFSET, OPTICS, SPACING, score, stack
 
 _SHAPE, _TEN_TIMES = (32, 160, 160), (32, 506, 506)
 _PSF_SHAPE = (41, 63, 63)
+
+
+def score(image: np.ndarray, truth: np.ndarray) -> float:
+    """20 log₁₀(the truth's deviation / the RMS error), after the best gain and offset.
+
+    Those two depend on where a widefield PSF is cut, which is no merit of a method.
+    """
+    return -10 * float(np.log10(1 - np.corrcoef(image.ravel(), truth.ravel())[0, 1] ** 2))
 
 
 def richardson_lucy(light: np.ndarray, psf: np.ndarray) -> Iterator[np.ndarray]:

@@ -11,7 +11,9 @@ import napari
 import numpy as np
 from qtpy.QtWidgets import QApplication
 
-from .common import Row, noisy, photograph, show
+from apps.simulation.steps import noisy
+
+from .common import Row, photograph, show
 
 _VIEW = 512
 

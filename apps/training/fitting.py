@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 import padbc_imaging
+from apps.simulation import Library
 
 from .examples import example
 from .model import Batch, Model
@@ -35,14 +36,14 @@ _KINDS = {
 _VOLUME_PERIOD = 6  # one update in this many has a volume in place of colour
 
 
-def train(name: str, share: float) -> None:
+def train(name: str, folder: Path, share: float) -> None:
     """Make the examples, fit one rule, and write it."""
     torch.set_num_threads(1)
     torch.manual_seed(0)
     random, recipe = np.random.default_rng(0), RECIPES[name]
     pools = {
         kind: [
-            example(random, kind, name == "blurred")
+            example(random, Library.training(folder), kind, name == "blurred")
             for _ in range(int(part * recipe.examples * share**0.5))
         ]
         for kind, (part, _, _) in _KINDS.items()

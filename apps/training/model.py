@@ -58,7 +58,6 @@ class Batch:
             pilot = example.pilot
             pilot = replace(pilot, estimate=pilot.estimate[box], noisy=pilot.noisy[box])
             self.rules.append(trained.Rule(example.scene, pilot, example.threshold))
-            self.rules[-1].settings[..., trained.MISREAD] = example.measured
             basis = OPPONENT if example.scene.rgb else None
             crops.append([mix(basis, image[box]) for image in (example.truth, example.error)])
         self.truth, self.error = torch.from_numpy(np.concatenate(crops, axis=1))

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import io, plots
-from ..pictures.subject import Psf, Subject, load_psf, peak_for
+from ..options import Options
+from ..pictures.inputs import Inputs, Psf, load_psf, peak_for
 from ..restore import Comparison, compare
-from ..restore.options import Options
 from ..solvers import Solver
 from . import saving, values
 from .batch import Batch, Job, identity, tagged
@@ -57,19 +57,19 @@ class Comparing:
     def __call__(self, job: Job, progress: Progress) -> Report:
         """Compare the solvers on the file's first part."""
         picture = io.read(job.source, axes=self.axes)
-        subject = Subject.of(picture, self.psf, self.model.spacing, job.mask, job.reference)
-        part = next(subject.picture.parts())
-        reference = subject.references.get(part.label)
+        inputs = Inputs.of(picture, self.psf, self.model.spacing, job.mask, job.reference)
+        part = next(inputs.picture.parts())
+        reference = inputs.references.get(part.label)
         result = compare(
             part.image,
-            psf=subject.psf_for(part),
+            psf=inputs.psf_for(part),
             reference=reference,
             peak=None if reference is None else peak_for(part, reference),
             solvers=self.solvers,
             solver=self.first,
             callback=lambda status: progress(status.fraction),
             **self.blur,
-            **subject.geometry(part),
+            **inputs.geometry(part),
             **self.model.keywords(),
         )
         figure = plots.comparison(_as_displayed(result, part), title=printable(job.source.name))

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from ..pictures.subject import Psf, Subject, load_psf
+from ..options import check_amount
+from ..pictures.inputs import Inputs, Psf, load_psf
 from ..restore import degrade
-from ..restore.options import check_amount
 from ..solvers.settings import check_choice
 from . import saving
 from .batch import Job
@@ -65,13 +65,13 @@ class Degrading:
 
     def __call__(self, job: Job, progress: Progress) -> Report:
         """Degrade one file."""
-        subject = Subject.of(io.read(job.source, axes=self.files.axes), self.psf)
+        inputs = Inputs.of(io.read(job.source, axes=self.files.axes), self.psf)
         stream: Any = np.random.default_rng(self.seed)  # one for all parts, so that they differ
 
         def spoil(part: io.Part) -> np.ndarray:
             return degrade(
                 part.image,
-                psf=subject.psf_for(part),
+                psf=inputs.psf_for(part),
                 sigma=self.sigma,
                 gain=self.gain,
                 impulses=self.amount,
@@ -82,7 +82,7 @@ class Degrading:
                 **self.camera,
             )
 
-        spoilt = subject.picture.map(spoil, dtype=self.files.dtype)
+        spoilt = inputs.picture.map(spoil, dtype=self.files.dtype)
         notices = saving.save_picture(job, self.files, spoilt, progress)
         amounts = {"sigma": self.sigma, "gain": self.gain, "amount": self.amount}
         phrases = ["blurred"] * (self.psf is not None)

@@ -90,7 +90,7 @@ class Model:
         str,
         Option(
             metavar="NAME",
-            help="auto, tv, tv-aniso, huber-tv, reweighted-tv, tgv, wavelet-tv or "
+            help="auto, learned, tv, tv-aniso, huber-tv, reweighted-tv, tgv, wavelet-tv or "
             "cartoon-texture, perhaps with settings: wavelet-tv:frame=db4,adaptive=false.",
         ),
     ] = "auto"

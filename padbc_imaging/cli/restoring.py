@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from .. import io
+from ..options import Options
 from ..pictures import RestoredPicture, restore_picture
-from ..pictures.subject import Psf, Subject, load_psf
+from ..pictures.inputs import Inputs, Psf, load_psf
 from ..restore import Restoration
-from ..restore.options import Options
-from ..restore.source import is_lazy
 from ..solvers import PADBC
 from . import saving, values
 from .batch import Job, tagged
 from .options import Extras, Files, Model, Scale
 from .report import Report, printable
 from .scoring import Scores
+from .summary import describe
 from .task import Progress
 
 _BUDGET = 1 << 30  # bytes of pixels that are read whole, if --max-memory is not given
@@ -28,23 +28,24 @@ _BUDGET = 1 << 30  # bytes of pixels that are read whole, if --max-memory is not
 class _Observer:
     """Scores each part against its reference, and keeps the middle one's PSF and previews."""
 
-    subject: Subject
+    inputs: Inputs
     rounded: bool
     draws: bool
     scores: Scores = field(default_factory=Scores)
     previews: tuple[np.ndarray, np.ndarray] | None = None
     layout: dict[str, Any] = field(default_factory=dict)
     psf: np.ndarray | None = None
+    label: str = ""
     seen: int = 0
 
     def __call__(self, part: io.Part, outcome: Restoration) -> None:
-        if references := self.subject.references:
+        if references := self.inputs.references:
             self.scores.add(part, outcome.image, references[part.label], self.rounded)
-        if self.seen in (0, self.subject.picture.part_count // 2):
-            self.psf = outcome.psf
+        if self.seen in (0, self.inputs.picture.part_count // 2):
+            self.psf, self.label = outcome.psf, part.label
             if self.draws and len(part.size) == 3:
                 self.previews = part.image, outcome.image
-                spacing = self.subject.geometry(part)["spacing"]
+                spacing = self.inputs.geometry(part)["spacing"]
                 self.layout = {"channel_axis": part.channel_axis, "spacing": spacing}
             elif self.draws:
                 self.previews = part.preview(), part.preview(outcome.image)
@@ -106,11 +107,11 @@ class Restoring:
         began = time.perf_counter()
         limit = None if self.needs_pixels(job) else self.whole
         picture = io.read(job.source, axes=self.files.axes, max_memory=limit)
-        subject = Subject.of(picture, self.psf, self.spacing, reference=job.reference)
-        saving.check_picture(job, self.files, subject.picture)
-        observer = _Observer(subject, "float" not in (self.files.dtype or ""), bool(job.figure))
+        inputs = Inputs.of(picture, self.psf, self.spacing, reference=job.reference)
+        saving.check_picture(job, self.files, inputs.picture)
+        observer = _Observer(inputs, "float" not in (self.files.dtype or ""), bool(job.figure))
         result = restore_picture(
-            subject.picture,
+            inputs.picture,
             self.name,
             psf=self.psf,
             mask=job.mask,
@@ -124,7 +125,9 @@ class Restoring:
         # The result goes last: a batch that finds it takes the whole job for done.
         self._save_extras(job, result, observer)
         notices = (*result.notices, *saving.save_picture(job, self.files, result.picture, progress))
-        summary, facts = _describe(result, observer.scores, time.perf_counter() - began)
+        if job.psf and _psfs_differ(result):
+            notices += (f"the PSFs differ, and only that of {observer.label} was saved",)
+        summary, facts = describe(result, observer.scores, time.perf_counter() - began)
         return Report(job.source, job.target, "done", summary, facts, notices)
 
     def _component_paths(self, job: Job) -> dict[str, Path]:
@@ -161,37 +164,6 @@ def _solver(model: Model) -> Any:
     return None if first.lower() == "padbc" and solver == PADBC() else solver
 
 
-def _psf_clause(parameters: dict[str, Any]) -> str | None:
-    """What a search for the PSF came to."""
-    if parameters.get("psf_found") != "blurred":
-        return {"sharp": "no blur found", "unsure": "no PSF found"}.get(
-            parameters.get("psf_found", "")
-        )
-    rows, columns = parameters["psf_size"]
-    shape = parameters["psf_description"] or "a PSF"
-    return (
-        f"found {shape}, {columns} x {rows} pixels, confidence {parameters['psf_confidence']:.0%}"
-    )
-
-
-def _describe(
-    result: RestoredPicture, scores: Scores, seconds: float
-) -> tuple[str, dict[str, Any]]:
-    """Sum a file up by its hardest part. Dask's tiles do not report how they went."""
-    worst, outcomes = result.hardest, result.parts or [result.hardest]
-    by_chunks = any(is_lazy(series.pixels) for series in result.picture.series)
-    solved = {
-        name: None if by_chunks else getattr(worst, name)
-        for name in ("converged", "reason", "stop", "iterations", "error_bound")
-    }
-    facts = solved | {"seconds": seconds, "parts": len(outcomes), "parameters": worst.parameters}
-    work = f"{worst.iterations} iteration{'s' * (worst.iterations != 1)}"
-    if by_chunks:
-        work = f"{sum(outcome.parameters.get('tiles', 1) for outcome in outcomes)} tiles"
-    phrases = [work, f"{seconds:.2f} s"]
-    if len(outcomes) > 1:
-        phrases.insert(0, f"{len(outcomes)} parts")
-    encoding = {"srgb": "sRGB", "linear": "linear"}.get(worst.parameters.get("encoding", ""))
-    found = worst.parameters.get("noise_found"), encoding and f"deblurred as {encoding}"
-    clauses = _psf_clause(worst.parameters), *found, ", ".join(phrases), *scores.phrases()
-    return "; ".join(filter(None, clauses)), facts | scores.facts()
+def _psfs_differ(result: RestoredPicture) -> bool:
+    psfs = [part.psf for part in result.parts if part.psf is not None]
+    return any(not np.array_equal(psf, psfs[0]) for psf in psfs)

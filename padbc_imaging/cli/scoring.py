@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import io
-from ..pictures.subject import peak_for
+from ..pictures.inputs import peak_for
 from ..restore.scores import psnr, ssim
 
 

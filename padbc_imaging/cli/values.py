@@ -54,7 +54,7 @@ def solver(text: str, scheme: str | None = None) -> "Solver":
     >>> solver("padbc:metric=diagonal,scheme=proximal,A").label
     'PADBC, scheme proximal/A, metric diagonal'
     """
-    from ..restore.settings import configured, value_of
+    from ..settings import configured, value_of
     from ..solvers import ADM, PADBC
 
     name, _, written = text.partition(":")

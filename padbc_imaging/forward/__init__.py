@@ -1,15 +1,18 @@
 """The forward model: how the data came from the image u."""
 
-from .blurs import BOUNDARIES, BlurModel
+from .components import Component
+from .convolutions import BOUNDARIES
 from .encodings import SRGB, Encoding
 from .grid import Grid
 from .likelihoods import Exact, Gaussian, Laplace, Likelihood, Poisson
 from .model import ForwardModel
+from .physics import AnyOperator, Physics
 
 __all__ = [
     "BOUNDARIES",
     "SRGB",
-    "BlurModel",
+    "AnyOperator",
+    "Component",
     "Encoding",
     "Exact",
     "ForwardModel",
@@ -17,5 +20,6 @@ __all__ = [
     "Grid",
     "Laplace",
     "Likelihood",
+    "Physics",
     "Poisson",
 ]

@@ -10,12 +10,12 @@ from ..operators import Gradient
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Grid:
-    """Where u is sampled, and where the data lies in it. Shapes start with the channels.
+    """Where u is sampled, and where the picture lies in it. Shapes start with the channels.
 
     Attributes
     ----------
-    data_shape
-        The shape of the data.
+    picture_shape
+        The shape of the picture that is wanted. Under a blur it is that of the data.
     spacing
         The distance between samples on each spatial axis.
     periodic
@@ -26,7 +26,7 @@ class Grid:
         The shape of u.
     """
 
-    data_shape: tuple[int, ...]
+    picture_shape: tuple[int, ...]
     spacing: tuple[float, ...]
     shape: tuple[int, ...]
     periodic: bool = False
@@ -39,8 +39,8 @@ class Grid:
 
     @cached_property
     def window(self) -> tuple[slice, ...]:
-        """Where the data lies in u, and in Ku."""
-        sizes = zip(self.extent or self.shape, self.data_shape, strict=True)
+        """Where the picture lies in u."""
+        sizes = zip(self.extent or self.shape, self.picture_shape, strict=True)
         return tuple(slice((outer - n) // 2, (outer - n) // 2 + n) for outer, n in sizes)
 
     @cached_property
@@ -59,7 +59,7 @@ class Grid:
         return interior
 
     def pad(self, array: np.ndarray, mode: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
-        """An array of the data's shape, placed at `window` and padded to `shape`, or to u's."""
+        """An array of the picture's shape, placed at `window` and padded to `shape`, or to u's."""
         shape = shape or self.shape
         if array.shape == shape:
             return array

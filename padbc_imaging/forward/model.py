@@ -8,12 +8,14 @@ import numpy as np
 from ..functions import Function, LeastSquares, SquaredError, Zero
 from ..functions.one_sided import OneSided
 from ..noise import NoiseProfile
-from ..operators import Operator
+from ..operators import Identity, Operator, gram_solver
+from ..operators.cosines import SIDE
 from ..solvers.splitting import Term
-from .blurs import BlurModel
+from .components import Component
 from .encodings import Encoding
 from .grid import Grid
 from .likelihoods import Gaussian, Likelihood
+from .physics import Physics
 
 _LAMP_DISCOUNT = 5.0  # the prior is this many times weaker on clipped light,
 _BEYOND_SATURATION = 0.5  # from this many contrasts above saturation
@@ -21,23 +23,27 @@ _BEYOND_SATURATION = 0.5  # from this many contrasts above saturation
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ForwardModel:
-    """The data f is Ku within a window, encoded, noisy and clipped, on the pixels that are known.
+    """The data f is Au plus any components, encoded, noisy and clipped, where it is known.
 
-    Only `shape`, `known` and `outliers` belong to one tile. The rest describes the whole picture,
-    so that all tiles get the same model.
+    Only `shape`, `origin`, `known` and `outliers` belong to one tile. The rest describes the whole
+    picture, so that all tiles get the same model.
 
     Attributes
     ----------
     shape
         That of the data: (channels, [planes,] rows, columns).
+    origin
+        Where the tile starts in the whole picture, on each spatial axis.
     spacing
         The distance between samples on each spatial axis.
-    blur
-        K and its boundary.
+    physics
+        A, with what it assumes beyond the borders.
+    components
+        What is added to Au.
     encoding
-        How f depends on light. u and Ku are light.
+        How f depends on light. u and Au are light.
     saturation
-        For each channel, the value from which f says only that Ku is at least that; or None.
+        For each channel, the value from which f says only that Au is at least that; or None.
     likelihood
         The kind of noise.
     sigma, profile
@@ -56,7 +62,9 @@ class ForwardModel:
 
     shape: tuple[int, ...]
     spacing: tuple[float, ...]
-    blur: BlurModel = field(default_factory=BlurModel)
+    origin: tuple[int, ...] = ()
+    physics: Physics = field(default_factory=Physics)
+    components: tuple[Component, ...] = ()
     encoding: Encoding = field(default_factory=Encoding)
     saturation: np.ndarray | None = None
     likelihood: Likelihood = field(default_factory=Gaussian)
@@ -71,27 +79,37 @@ class ForwardModel:
     @cached_property
     def grid(self) -> Grid:
         """The samples of u."""
-        return self.blur.grid(self.shape, self.spacing)
+        return self.physics.grid(self.shape, self.spacing)
 
     @cached_property
     def operator(self) -> Operator:
-        """K. The data shows only ``grid.window`` of its output."""
-        return self.blur.operator(self.grid)
+        """A. The data shows the `observed` part of its output."""
+        return self.physics.operator(self.grid)
 
     @property
-    def has_blur(self) -> bool:
-        """Whether K differs from I."""
-        return self.blur.has_blur
+    def region(self) -> tuple[slice, ...]:
+        """Where the tile lies, to cut its part from a map of the whole picture."""
+        return tuple(slice(at, at + n) for at, n in zip(self.origin, self.shape[1:], strict=True))
+
+    @property
+    def direct(self) -> bool:
+        """Whether A is I."""
+        return self.physics.direct
 
     @property
     def is_gaussian_denoising(self) -> bool:
         """Whether the data term is ½‖u − f‖²: every pixel seen, unblurred, in Gaussian noise."""
-        return not self.has_blur and self.known is None and self.likelihood.quadratic
+        return self.direct and self._is_complete and self.likelihood.quadratic
+
+    @property
+    def _is_complete(self) -> bool:
+        """Whether the data is all of Au, and nothing else."""
+        return self.known is None and self.physics.output_uncropped and not self.components
 
     @property
     def ill_posed(self) -> bool:
         """Whether the data leaves much of u to the prior: under a blur, or in pure inpainting."""
-        return self.has_blur or self.likelihood.exact
+        return self.likelihood.exact or not self.direct
 
     @property
     def uniform(self) -> bool:
@@ -106,11 +124,36 @@ class ForwardModel:
     @property
     def footprint(self) -> int:
         """How many arrays of the image's size the data term adds to those of a prior."""
-        if (ratio := self.blur.output_ratio(len(self.spacing))) > 1:
+        if (ratio := self.physics.output_ratio(len(self.spacing))) > 1:
             return 17 * ratio
         if self.is_gaussian_denoising and not self.missing_share:
             return 0
-        return 10 if self.has_blur and not self.likelihood.robust else 24
+        return 24 if self.direct or self.likelihood.robust else 10
+
+    def picture(self, u: np.ndarray) -> np.ndarray:
+        """The part of u that is wanted, without what was only blurred into view."""
+        return u[self.grid.window]
+
+    def extended(self, picture: np.ndarray) -> np.ndarray:
+        """A map over the picture, carried on to the grid of u."""
+        return self.grid.pad(picture, "edge")
+
+    def observed(self, output: np.ndarray) -> np.ndarray:
+        """The part of A's output, or of a component, that the data shows."""
+        return self.physics.observed(self.grid, output)
+
+    def guess(self, data: np.ndarray) -> np.ndarray:
+        """A first u."""
+        return self.physics.guess(self.grid, self.encoding.decode(data))
+
+    def damped_inverse(self, residual: np.ndarray, damping: float) -> tuple[np.ndarray, np.ndarray]:
+        """(AᵀA + damping)⁻¹Aᵀ of a residual, and of one unit sample, on the grid of u."""
+        a = self.physics.periodic_operator(self.grid)
+        solve, point = gram_solver([a], [1.0], damping), np.zeros(a.output_shape, residual.dtype)
+        for channel in point:  # at a corner of a block, so that all tiles get the same answer
+            channel[tuple(n // (2 * SIDE) * SIDE for n in channel.shape)] = 1
+        embedded = self.physics.embedded(self.grid, residual, a.output_shape)
+        return solve(a.adjoint(embedded)), solve(a.adjoint(point))
 
     def visible(self, light: np.ndarray) -> np.ndarray:
         """The light up to saturation, as a new array."""
@@ -120,31 +163,34 @@ class ForwardModel:
 
     def residual(self, data: np.ndarray, u: np.ndarray) -> np.ndarray:
         """What u leaves unexplained of the data, in the data's values; 0 where that is unknown."""
-        light = self.operator.apply(u)[self.grid.window]
+        light = self.observed(self.operator.apply(u))
         residual = (self.encoding.decode(data) - light) * self.encoding.slope(data)
         if self.saturation is not None:
             np.maximum(residual, 0, out=residual, where=data >= self.saturation)
         return residual if self.known is None else residual * self.known
 
     def data_terms(self, data: np.ndarray, penalty: float) -> tuple[Function, list[Term]]:
-        """The function on u itself, and the data term if it needs a block of its own."""
-        complete = self.known is None and self.blur.output_uncropped
-        if self.likelihood.quadratic and self.uniform and complete:
-            return LeastSquares(self.operator, data) if self.has_blur else SquaredError(data), []
+        """The function on u itself; or the data term and the components' priors, as blocks."""
+        if self.likelihood.quadratic and self.uniform and self._is_complete:
+            return SquaredError(data) if self.direct else LeastSquares(self.operator, data), []
         weight = np.full_like(data, self.normalisation)
         if not self.uniform:  # smoothed, or the weights would favour samples that fell low
             weight *= self._precision(_smoothed(data)) ** self.likelihood.degree
         if self.known is not None:
             weight *= self.known
 
+        shape = self.operator.output_shape
+
         def padded(array: np.ndarray) -> np.ndarray:
-            return self.grid.pad(array, "constant", self.operator.output_shape)
+            return self.physics.embedded(self.grid, array, shape)
 
         light = padded(self.encoding.decode(data))
         function = self.likelihood.function(light, padded(weight))
         if self.saturation is not None:
             function = OneSided(function, light, padded(data >= self.saturation))
-        return Zero(), [Term(function, {"u": self.operator}, penalty)]
+        added = {component.name: Identity(shape) for component in self.components}
+        priors = [term for part in self.components for term in part.terms(shape, self.origin)]
+        return Zero(), [Term(function, {"u": self.operator} | added, penalty), *priors]
 
     def prior_weights(self, u: np.ndarray) -> np.ndarray:
         """For each pixel near this estimate, the factor that turns light into units of noise.

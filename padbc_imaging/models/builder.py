@@ -78,7 +78,7 @@ class ImagingProblem(SplitProblem):
 
         A pilot is nearly the solution of denoising. A stack stops early, and would only drift on.
         """
-        return not self._has_guess or (self.scene.forward.has_blur and len(self.scene.axes) == 2)
+        return not (self._has_guess and (self.scene.forward.direct or len(self.scene.axes) > 2))
 
     def fused(self, solver: Solver, start: Start | None) -> Iterator[Step] | None:
         return fused.fused_steps(self, solver, start)
@@ -94,7 +94,7 @@ class ImagingProblem(SplitProblem):
         expected the count is capped.
         """
         forward = self.scene.forward
-        if not forward.has_blur:
+        if forward.direct:
             length = step.distance / step.relaxation
             length /= math.sqrt(self.guess.size * sum(step.penalty))
             if iteration == 1 and self._has_guess:
@@ -102,7 +102,7 @@ class ImagingProblem(SplitProblem):
         else:
             before, now = (
                 self._previous_rows,
-                forward.visible(step.x[0][forward.grid.window][..., ::_ROW_STEP, :]),
+                forward.visible(forward.picture(step.x[0])[..., ::_ROW_STEP, :]),
             )
             self._previous_rows = now
             if iteration < _TRANSIENT or before is None:

@@ -35,7 +35,7 @@ def frame_reach(name: str, levels: int) -> int:
 
 
 def make_frame(
-    scene: Scene, name: str, levels: int, decimated: bool
+    scene: Scene, name: str, levels: int = 1, decimated: bool = False
 ) -> tuple[Operator, np.ndarray]:
     """W, and the standard deviation of each detail under unit white noise; 0 on the means.
 

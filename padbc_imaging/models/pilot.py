@@ -15,12 +15,11 @@ import numpy as np
 from ..forward import ForwardModel
 from ..noise import NoiseProfile
 from ..noise.blocks import BAND
-from ..operators import LocalCosines, gram_solver
-from ..operators.cosines import SIDE
+from ..operators import LocalCosines
 from ..patches import collaborative_filter
 from .blotches import without_blotches
 from .plug_in import call_denoiser
-from .reweighting import WRAP_PADDING, tv_estimate
+from .reweighting import tv_estimate
 from .rules import tv_weight
 from .scene import Scene
 
@@ -56,7 +55,7 @@ class Pilot:
 def make_pilot(scene: Scene, denoiser: Callable[..., np.ndarray] | None = None) -> Pilot:
     """Make the pilot, with the user's `denoiser` in place of BM3D's first stage if there is one."""
     forward = scene.forward
-    if forward.has_blur:
+    if not forward.direct:
         return _deblurring_pilot(scene, denoiser)
     picture, input_sigma = scene.data, scene.sigma
     if forward.likelihood.robust:
@@ -84,7 +83,7 @@ def _deblurring_pilot(scene: Scene, denoiser: Callable[..., np.ndarray] | None) 
     """The filter works on encoded values, where the noise is about the same everywhere."""
     grid, profile = tuple(map(slice, scene.shape)), scene.forward.profile
     if scene.estimate is None:
-        scene = scene.with_forward(blur=scene.forward.blur.with_wrap_padding(WRAP_PADDING))
+        scene = scene.with_forward(physics=scene.forward.physics.unwrapped())
     smooth, residual = _tv_estimate(scene)
     detail, gain = _tikhonov_inverse(scene, residual)
     noisy = scene.forward.encoding.encode(smooth) + detail
@@ -110,15 +109,10 @@ def _tv_estimate(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
 
 def _tikhonov_inverse(scene: Scene, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The residual through a damped inverse filter, and that filter's power gain by frequency."""
-    forward = scene.forward
-    blur = forward.blur.periodic_operator(forward.grid)
-    solve = gram_solver([blur], [1.0], _TIKHONOV * tv_weight(forward) / len(residual) ** 0.5)
-    point = np.zeros(scene.shape, residual.dtype)
-    for channel in point:  # at a corner of a block, so that all tiles get the same answer
-        channel[tuple(n // (2 * SIDE) * SIDE for n in channel.shape)] = 1
-    response = LocalCosines(scene.shape).apply(solve(blur.adjoint(point)))
-    spectrum = response[0, 0].size * np.einsum("cnda,cnda->cda", response, response)
-    return solve(blur.adjoint(forward.grid.pad(residual, "constant"))), spectrum
+    damping = _TIKHONOV * tv_weight(scene.forward) / len(residual) ** 0.5
+    detail, point = scene.forward.damped_inverse(residual, damping)
+    response = LocalCosines(scene.shape).apply(point)
+    return detail, response[0, 0].size * np.einsum("cnda,cnda->cda", response, response)
 
 
 def _fill_by_filtering(scene: Scene, known: np.ndarray) -> np.ndarray:

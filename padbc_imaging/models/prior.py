@@ -55,7 +55,7 @@ class Prior(ABC):
 
     def tolerance(self, scene: Scene, weight: float) -> float:
         """Return the `tol` to use if the user gives none."""
-        return 2e-3 if scene.forward.likelihood.quadratic and not scene.forward.has_blur else 5e-3
+        return 2e-3 if scene.forward.likelihood.quadratic and scene.forward.direct else 5e-3
 
     def reach(self, scene: Scene, weight: float) -> float:
         """Return how many pixels away the data still matters to the result."""

@@ -51,7 +51,7 @@ class ReweightedTV(Prior):
         light = np.maximum(scene.guess - scene.background, 0).mean(axis=0, keepdims=True)
         mode = "wrap" if scene.forward.grid.periodic else "reflect"
         light = gaussian_filter(light, widths, mode=mode, truncate=3)
-        gain = np.sqrt(scene.forward.blur.power_spectrum().mean())
+        gain = np.sqrt(scene.forward.physics.power_spectrum().mean())
         delta = float(np.clip(_DELTA / gain, *_DELTA_RANGE))
         norm = Huber(weight * (1 + light / _KNEE) ** -_POWER, delta, VECTORIAL_AXES)
         typical = weight * (_STACK_PENALTY * scene.mean_gradient if _is_stack(scene) else 0.5)
@@ -59,4 +59,4 @@ class ReweightedTV(Prior):
 
 
 def _is_stack(scene: Scene) -> bool:
-    return scene.forward.has_blur and len(scene.axes) == 3
+    return not scene.forward.direct and len(scene.axes) == 3

@@ -10,9 +10,6 @@ from .builder import Bounds, ImagingProblem
 from .scene import Scene
 from .tv import TV
 
-#: Pixels that keep a border from seeing the opposite one, which differs in a tile.
-WRAP_PADDING = 32
-
 _STEPS = 20
 _ROUND = 12  # steps between renewals of the weights
 _MIN_ROUNDS, _MAX_ROUNDS = 2, 10
@@ -41,6 +38,6 @@ def _glare(scene: Scene) -> float:
     """The norm of the light that lies far above saturation."""
     if scene.forward.saturation is None:
         return 0.0
-    light = scene.guess[scene.forward.grid.window]
+    light = scene.forward.picture(scene.guess)
     excess = light - scene.forward.visible(light)
     return float(np.linalg.norm(excess[excess > _LAMP]))

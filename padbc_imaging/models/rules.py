@@ -22,7 +22,7 @@ def tv_weight(forward: ForwardModel) -> float:
     It follows that part of the noise which the blur lets through and a Wiener filter would remove:
     σ · RMS(|K̂| ρ / (|K̂|² + ρ)), with ρ a multiple of σ², for a picture of contrast 1.
     """
-    power, rho = forward.blur.power_spectrum(), (_CRITICAL_SNR * forward.sigma) ** 2
+    power, rho = forward.physics.power_spectrum(), (_CRITICAL_SNR * forward.sigma) ** 2
     # Against outliers the weight is enough to flatten a lone pixel or a pair, and no more.
     removed = 1.45 if forward.likelihood.robust else rho / (power + rho)
     level = forward.sigma * math.sqrt(np.mean(power * removed**2))

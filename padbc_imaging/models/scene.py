@@ -69,12 +69,17 @@ class Scene:
         """The `estimate`, or else the data as light on the grid of u."""
         if self.estimate is not None:
             return self.estimate
-        return self.forward.grid.pad(self.forward.encoding.decode(self.data), "edge")
+        return self.forward.guess(self.data)
 
     @cached_property
     def prior_weights(self) -> np.ndarray | None:
         """(1, [planes,] rows, columns): how strong the prior is at each pixel, if that varies."""
         return None if self.forward.uniform else self.forward.prior_weights(self.guess)
+
+    def by_channel(self, values: np.ndarray | float) -> np.ndarray:
+        """One value in the user's units, or one for each channel, so that it fits the data."""
+        each = np.broadcast_to(np.asarray(values, np.float64), len(self.data))
+        return self.units.inward(each.reshape(-1, *[1] * (self.data.ndim - 1)), self.data.dtype)
 
     def with_forward(self, **changes: Any) -> "Scene":
         """The same data under a forward model with these attributes changed."""

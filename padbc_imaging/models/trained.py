@@ -21,10 +21,7 @@ from .scene import Scene
 
 #: The number of settings that `Rule.settings` has for a slice.
 SETTINGS = LANES + 10
-#: The setting that training raises where it measured the noise, as it always does under a blur. It
-#: takes up the errors of estimates on small pictures, which the rule should not learn to expect.
-MISREAD = -3
-_HEDGE_COARSE, _HEDGE_PHOTONS = 0.65, 0.15  # the pilot's share of the centre
+_PILOT_COARSE, _PILOT_PHOTONS = 0.65, 0.15  # the pilot's share of the centre
 _CHUNK = 8 * network.ROWS  # blocks whose features stay in cache
 
 
@@ -65,7 +62,7 @@ class Rule:
 
     def apply(self) -> tuple[np.ndarray, np.ndarray]:
         """The centre, as an image like the pilot, and the thresholds."""
-        weights = _weights("blurred" if self._scene.forward.has_blur else "sharp")
+        weights = _weights("sharp" if self._scene.forward.direct else "blurred")
         networks = tuple(_network(weights, name, self.settings) for name in ("lead", "follower"))
         centre = self.frame.packed_zeros(np.float32)
         thresholds = aligned_zeros(self.frame.output_shape, np.float32)
@@ -76,18 +73,18 @@ class Rule:
             network.apply_rule(*geometry, *arguments)
 
         self.frame.run(stripe, centre)
-        if not self._scene.forward.has_blur:
-            self._hedge(centre)
+        if self._scene.forward.direct:
+            self._lean_on_pilot(centre)
         return mix(OPPONENT.T if self._scene.rgb else None, self.frame.unpack(centre)), thresholds
 
-    def _hedge(self, centre: np.ndarray) -> None:
+    def _lean_on_pilot(self, centre: np.ndarray) -> None:
         """Lean on the pilot for real kinds of noise, which training can only roughly imitate.
 
         A camera's chroma has no fine detail for the rule to bring back, so it is all the pilot's.
         """
         profile = self._scene.forward.profile
         shares = np.maximum(
-            _HEDGE_COARSE * profile.coarseness, _HEDGE_PHOTONS * bool(profile.curves)
+            _PILOT_COARSE * profile.coarseness, _PILOT_PHOTONS * bool(profile.curves)
         )
         if self._scene.rgb:
             shares[1:] = profile.coarseness[1:]
@@ -135,7 +132,7 @@ def _settings(scene: Scene, pilot: Pilot, shape: tuple[int, ...]) -> np.ndarray:
         len(scene.axes) > 2,
         profile.ringing,
         bool(profile.curves),
-        scene.forward.has_blur,  # at `MISREAD`
+        not scene.forward.direct,
         np.log(np.clip(scene.sigma, 0.04, 1.0) / 0.4) / 2,
         scene.forward.model_error_share,
     )

@@ -12,7 +12,6 @@ from ..operators.cosines import SIDE
 from .blocks import BAND, MID_BANDS, PatchSpectra, band_means
 from .brightness import slope
 from .description import Noise
-from .impulses import find_impulses, impulse_mask
 from .jpeg import quantised_share
 from .levels import fill_values, quantisation_step
 from .profile import NoiseProfile
@@ -44,9 +43,6 @@ def estimate(
     if rgb and not known.all(axis=0).any():  # no pixel has a luma, as in a mosaic
         per_channel = estimate(pixels, known, rgb=False, kind=kind, blurred=blurred)
         return per_channel._replace(profile=NoiseProfile.white(len(pixels)))
-    impulses, extremes = find_impulses(pixels, known) if kind in ("auto", "impulse") else (0.0, ())
-    if extremes:
-        known = known & ~impulse_mask(pixels, extremes)
     groups = [slice(None)] if rgb else [slice(c, c + 1) for c in range(len(pixels))]
     found, ranges, clipped = zip(
         *(_measure_group(pixels[g], known[g], rgb, kind, blurred) for g in groups), strict=True
@@ -69,15 +65,13 @@ def estimate(
     ]
     gain = float(np.mean(slopes))
     noise = Noise(
-        kind="impulse" if impulses else "poisson" if gain else "gaussian",
+        kind="poisson" if gain else "gaussian",
         sigma=unit * math.sqrt(variance.mean()),
         channels=tuple((unit * np.sqrt(by_channel)).tolist()),
         scales=tuple(unit * math.sqrt(variance[:, bands].mean()) for bands in _SCALES),
         correlated=bool(variance[:, _SCALES[2]].mean() > 1.5 * variance[:, _SCALES[0]].mean()),
         compressed=any(m.compressed for m in found),
         gain=gain,
-        impulses=impulses,
-        extremes=extremes,
         clipped=float(np.mean(clipped)),
     )
     mean_variance = assumed[:, (BAND >= 1) & (BAND <= 4)].mean()

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .. import io
+from ..estimate.observation import is_lazy
 from ..notices import warn
 from ..restore import Restoration
-from ..restore.source import is_lazy
 
 _UNCHANGED = 0.002  # of the contrast
 _LOST_LIGHT = 0.02

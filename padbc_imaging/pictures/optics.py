@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from .. import io
-from ..forward.blurs import ShortBoundary
+from ..forward.convolutions import ShortBoundary
 from ..io.optics import MEDIA
 from ..io.series import channel_count
 from ..notices import by_sides, warn

@@ -1,5 +1,7 @@
 """One plane or volume of a picture through a call on arrays."""
 
+import math
+import re
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -7,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from .. import io
+from ..estimate.floor import stays_above_zero
 from ..forward.encodings import light_to_srgb, srgb_to_light
 from ..io.formats import RAW
 from ..restore import Restoration, deblur, denoise, inpaint
 from ..restore.preview import Preview
-from ..restore.source import is_lazy
 from ..restore.tasks import perform
 from ..solvers import StopReason
+from .inputs import Inputs
 from .optics import Optics
-from .subject import Subject
 
 TASKS: dict[str, Any] = {"denoise": denoise, "deblur": deblur, "inpaint": inpaint}
 #: What is added to the name of a result.
@@ -23,27 +25,29 @@ PARTICIPLES = {"denoise": "denoised", "deblur": "deblurred", "inpaint": "inpaint
 
 
 def restore_part(
-    subject: Subject,
+    inputs: Inputs,
     part: io.Part,
     task: str,
     options: dict[str, Any],
     preview: Preview | None = None,
 ) -> Restoration:
     """Add to the user's `options` what the file says, and make the call."""
-    keywords, raw = subject.geometry(part) | options, subject.picture.format == RAW.name
-    optics = subject.psf if isinstance(subject.psf, Optics) else None
+    keywords, raw = inputs.geometry(part) | options, inputs.picture.format == RAW.name
+    optics = inputs.psf if isinstance(inputs.psf, Optics) else None
     if optics and optics.passes_over(part):
         reason = "the channel has no wavelength"
         return Restoration(
             image=part.image, converged=True, reason=reason, stop=StopReason.CONVERGED
         )
     if task == "deblur":
-        psf = subject.psf_for(part)
+        psf = inputs.psf_for(part)
+        if psf is None:
+            _refuse_focal_series(part)
         keywords["psf"] = "auto" if psf is None else psf
         if keywords.get("encoding", "auto") == "auto":
-            likely = "prefer-srgb" if _is_photograph(subject.picture) else "auto"
+            likely = "prefer-srgb" if _is_photograph(inputs.picture) else "auto"
             keywords["encoding"] = "linear" if optics else "srgb" if raw else likely
-        if keywords.get("bounds") is None and _is_intensity_stack(part):
+        if keywords.get("bounds") is None and stays_above_zero(part.image, len(part.size)):
             keywords["bounds"] = (0.0, None)
     call = TASKS[task] if preview is None else partial(_previewed, task, preview)
     in_file_units = any(keywords.get(name) is not None for name in ("sigma", "weight", "bounds"))
@@ -79,21 +83,22 @@ def _denoise_light(call: Any, part: io.Part, keywords: dict[str, Any]) -> Restor
     return replace(outcome, image=white * light_to_srgb(outcome.image / white))
 
 
+def _refuse_focal_series(part: io.Part) -> None:
+    """A plane of such a series is blurred by light from the others, which no 2-D PSF explains."""
+    series = part._series
+    sizes = zip(series.axes, series.pixels.shape, strict=True)
+    if len(part.size) == 2 and (pages := math.prod(n for axis, n in sizes if axis in "IQ")) > 1:
+        axes = re.sub("[IQ]", "T", series.axes)
+        raise ValueError(
+            f"its {pages} pages may be a focal series, whose PSF cannot be found from the picture. "
+            "Give one: --psf widefield, --psf confocal, --psf beads:FILE, --psf gaussian:3,1,1 or "
+            f"a PSF's file. If the pages are separate pictures, add --axes {axes}."
+        )
+
+
 def _is_photograph(picture: io.Picture) -> bool:
     """Whether the file is of a kind that cameras and photo editors write, with a tone curve."""
     tagged = bool(picture.metadata.icc or picture.metadata.exif)
     return picture.pixels.dtype.kind == "u" and (
         picture.format in ("JPEG", "HEIC", "AVIF") or tagged
     )
-
-
-def _is_intensity_stack(part: io.Part) -> bool:
-    """Whether this is a volume with no negative value.
-
-    A microscope passes nothing of some frequencies along Z. Only the knowledge that light is not
-    negative brings them back, so such stacks are deblurred with it.
-    """
-    image = part.image
-    if len(part.size) < 3:
-        return False
-    return image.dtype.kind == "u" or not (is_lazy(image) or (image < 0).any())

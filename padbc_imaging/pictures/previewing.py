@@ -8,8 +8,8 @@ from .. import io
 from ..io.cutting import units
 from ..notices import collected
 from ..restore.preview import Preview
+from .inputs import Inputs
 from .parts import restore_part
-from .subject import Subject
 
 
 class Previewer:
@@ -21,7 +21,7 @@ class Previewer:
     def __init__(
         self, picture: io.Picture, task: str, *, psf: Any = None, mask: Any = None, **options: Any
     ) -> None:
-        self._subject = Subject.of(picture, psf, mask=mask)
+        self._inputs = Inputs.of(picture, psf, mask=mask)
         self._task, self._options = task, options
         self._held: tuple[list, io.Part, Preview] | None = None
 
@@ -30,21 +30,19 @@ class Previewer:
 
         `view` has a slice for each axis but ``S``. Except along Z, Y and X it covers one index.
         """
-        axes = self._subject.picture.axes.replace("S", "")
+        axes = self._inputs.picture.axes.replace("S", "")
         part, preview = self._part_at(axes, view)
         spatial = [axes.index(letter) for letter in "ZYX"[-len(part.size) :]]
         preview.region = region = tuple(view[axis] for axis in spatial)
         with collected() as notices:
-            outcome = restore_part(
-                self._subject, part, self._task, self._options | options, preview
-            )
+            outcome = restore_part(self._inputs, part, self._task, self._options | options, preview)
         image = np.asarray(outcome.image[region], np.float32)
         others = [axis for axis in range(len(axes)) if axis not in spatial]
         image = np.moveaxis(image[*[None] * len(others)], range(len(axes)), others + spatial)
         return image, list(dict.fromkeys(notices))
 
     def _part_at(self, axes: str, view: tuple[slice, ...]) -> tuple[io.Part, Preview]:
-        picture = self._subject.picture
+        picture = self._inputs.picture
         sizes = (
             n for axis, n in zip(picture.axes, picture.pixels.shape, strict=True) if axis != "S"
         )

@@ -17,8 +17,9 @@ from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
 from ..solvers.settings import check_choice
 from .checks import check_deblurred, check_denoised
+from .inputs import Inputs, PictureLike, Psf
 from .parts import TASKS, restore_part
-from .subject import PictureLike, Psf, Subject
+from .summing_up import noun_for, summed_up
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,7 +33,9 @@ class RestoredPicture:
     parts : tuple of Restoration
         The outcome for each plane or volume, without its image. Its `psf` lies as displayed.
     notices : tuple of str
-        What the user should be told.
+        What the user should be told. Each says which planes or volumes it is about.
+    labels : tuple of str
+        The place in the file of each of the `parts`, such as ``"T 3, C 2"``.
     components : dict of io.Picture
         If they were asked for, the parts that a model such as cartoon + texture adds up.
     """
@@ -41,6 +44,7 @@ class RestoredPicture:
     parts: tuple[Restoration, ...] = field(repr=False)
     notices: tuple[str, ...]
     components: dict[str, io.Picture] = field(repr=False)
+    labels: tuple[str, ...] = field(repr=False, default=())
 
     @property
     def hardest(self) -> Restoration:
@@ -76,7 +80,7 @@ def restore_picture(
     psf : array_like, str or path, optional
         For "deblur": an array, a file, or a description such as ``"motion:15,30"``,
         ``"widefield"`` or ``"beads:FILE"``. It lies as the picture is displayed, with any channels
-        last. By default it is found from each part.
+        last. By default it is found from each plane, unless those may be a focal series.
     mask : io.Picture, path or ndarray, optional
         Bright or True on the pixels to fill. An array lies as ``picture.pixels`` does.
     spacing : sequence of float, optional
@@ -109,10 +113,11 @@ def restore_picture(
     if psf is not None and task != "deblur":
         raise ValueError("a psf goes with the task 'deblur', and with no other.")
     read = picture if isinstance(picture, io.Picture) else io.read(picture)
-    subject = Subject.of(read, psf, spacing, mask)
+    inputs = Inputs.of(read, psf, spacing, mask)
     outcomes: list[Restoration] = []
-    count, fills = subject.picture.part_count, task == "inpaint" or mask is not None
-    if fills and mask is None and all(part.missing is None for part in subject.picture.parts()):
+    said: dict[str, list[str]] = {}  # by each part's label
+    count, fills = inputs.picture.part_count, task == "inpaint" or mask is not None
+    if fills and mask is None and all(part.missing is None for part in inputs.picture.parts()):
         raise ValueError("it has no NaN pixels to fill; mark the pixels with --mask")
     stopped = False
 
@@ -124,11 +129,12 @@ def restore_picture(
         return stopped
 
     def restore(part: io.Part) -> np.ndarray:
-        outcome = restore_part(subject, part, task, options | {"callback": callback and report})
-        if task == "deblur" and dtype is None:
-            check_deblurred(part, outcome)
-        if task == "denoise":
-            check_denoised(part, outcome, dtype)
+        with collected() as said[part.label]:
+            outcome = restore_part(inputs, part, task, options | {"callback": callback and report})
+            if task == "deblur" and dtype is None:
+                check_deblurred(part, outcome)
+            if task == "denoise":
+                check_denoised(part, outcome, dtype)
         if outcome.psf is not None:
             outcome = _with_psf_as_displayed(outcome, part)
         if on_part is not None:
@@ -136,20 +142,23 @@ def restore_picture(
         kept = outcome.components if components else {}
         outcomes.append(replace(outcome, image=None, components=kept))
         if fills:
-            return _only_filled(part, outcome.image, subject.masks.get(part.label))
+            return _only_filled(part, outcome.image, inputs.masks.get(part.label))
         return outcome.image
 
     with collected() as notices:
-        if dtype is None and subject.outgrows_8_bits:
+        if dtype is None and inputs.outgrows_8_bits:
             dtype = "float32"
             warn("the result is float32, since 8 bits cannot hold a deconvolved stack's peaks")
-        restored = subject.picture.map(restore, dtype=dtype, fill=fills)
+        restored = inputs.picture.map(restore, dtype=dtype, fill=fills)
+    if any(said.values()):
+        notices += summed_up([*said.values()], [*said], noun_for(inputs.picture))
     names = outcomes[0].components if outcomes else ()
     return RestoredPicture(
         picture=without_previews(restored) if fills else restored,
         parts=tuple(replace(outcome, components={}) for outcome in outcomes),
+        labels=tuple(said),
         notices=tuple(dict.fromkeys(notices)),
-        components={name: _component(subject.picture, outcomes, name) for name in names},
+        components={name: _component(inputs.picture, outcomes, name) for name in names},
     )
 
 

@@ -10,10 +10,10 @@ from qtpy.QtWidgets import QComboBox, QFormLayout, QLineEdit, QWidget
 from superqt import QLabeledDoubleSlider
 
 from .. import io
+from ..options import MODELS
 from ..pictures.measured import MeasuredPsf
 from ..pictures.optics import Optics
 from ..psf import from_beads
-from ..restore.options import MODELS
 from . import layers
 
 _BLURS = {

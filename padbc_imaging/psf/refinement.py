@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..forward import ForwardModel
-from ..forward.blurs import UnknownBoundary
+from ..forward.convolutions import UnknownBoundary
 from ..functions import SquaredError
 from ..fused import warm_start
 from ..models import Regulariser, Scene, Term
@@ -42,7 +42,7 @@ def refine(
     forward = ForwardModel(
         shape=observed.shape,
         spacing=(1.0, 1.0),
-        blur=UnknownBoundary(kernel[None]),
+        physics=UnknownBoundary(kernel[None]),
         sigma=sigma,
         profile=NoiseProfile.white(2),
         known=valid,
@@ -51,7 +51,7 @@ def refine(
     gradients, start = forward.grid.pad(observed, "constant"), None
     uncertainty = np.mean(observed**2)
     for count, variance in enumerate(np.geomspace(1.5 * sigma, sigma, _ROUNDS).astype("f4") ** 2):
-        scene = scene.with_forward(blur=UnknownBoundary(kernel[None]))
+        scene = scene.with_forward(physics=UnknownBoundary(kernel[None]))
         for _ in range(1 if count else 3):
             weights = variance / (np.mean(gradients**2, axis=0) + uncertainty + 1e-4 * variance)
             uncertainty = variance / (float(np.sum(kernel**2)) + weights)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..forward import ForwardModel
-from ..forward.blurs import UnknownBoundary
+from ..forward.convolutions import UnknownBoundary
 from ..functions import L21
 from ..functions.masked import masked
 from ..fused import warm_start
@@ -130,7 +130,7 @@ def _alternate(
         np.stack([grid.pad(a[None], "constant")[0] for a in pair]) for pair in plane.gradients()
     )
     for count, weight in enumerate(weights):
-        scene = scene.with_forward(blur=UnknownBoundary(kernel[None]))
+        scene = scene.with_forward(physics=UnknownBoundary(kernel[None]))
         for _ in range(1 if count else 2):
             u, start = _image_step(scene, u, start, float(weight))
         edges = (start[0][-1] * grid.interior_differences)[:, 0]  # type: ignore[index]  # z
@@ -144,7 +144,7 @@ def _scene(plane: Plane, kernel: np.ndarray) -> Scene:
     forward = ForwardModel(
         shape=(1, *plane.data.shape),
         spacing=(1.0, 1.0),
-        blur=UnknownBoundary(kernel[None]),
+        physics=UnknownBoundary(kernel[None]),
         sigma=1.0,
         profile=NoiseProfile.white(1),
         known=plane.known[None],

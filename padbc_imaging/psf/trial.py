@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..forward import SRGB, Encoding, ForwardModel
-from ..forward.blurs import UnknownBoundary
+from ..forward.convolutions import UnknownBoundary
 from ..models.reweighting import tv_estimate
 from ..models.scene import Scene
 from ..noise import NoiseProfile
@@ -39,7 +39,7 @@ def try_psf(
     forward = ForwardModel(
         shape=data.shape,
         spacing=(1.0, 1.0),
-        blur=UnknownBoundary(psf[None]),
+        physics=UnknownBoundary(psf[None]),
         encoding=encoding,
         sigma=weight,
         profile=NoiseProfile.white(1),
@@ -48,7 +48,7 @@ def try_psf(
     mean_gradient = max(_variation(data), 1e-3)
     scene = Scene(data=data, forward=forward, rgb=False, mean_gradient=mean_gradient, scale=scale)
     u = tv_estimate(scene, weight)
-    light, black = u[forward.grid.window], np.full((1, 1, 1), -offset / scale, np.float32)
+    light, black = forward.picture(u), np.full((1, 1, 1), -offset / scale, np.float32)
     values = np.maximum(encoding.encode(light), black)
     misfit = float(np.mean(forward.residual(data, u) ** 2))
     below = np.minimum(light - encoding.decode(black), 0)

@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..estimate import Sample, estimate
+from ..estimate.observation import Observation
 from ..models.builder import ImagingProblem
 from ..models.prior import check_positive
 from ..notices import warn
+from ..options import Options
+from ..recipes import Model, make_model
 from ..solvers import ADM, PADBC, ConvergenceWarning, Progress, Solver, StopReason
 from ..solvers.driver import check_run, run
-from .job import make_plan
-from .options import Options
-from .plan import Plan
+from . import reporting
 from .result import Status
 from .scores import peak_of, psnr, ssim
-from .source import Source
 
 _LONGER = 4  # the stand-in for the minimiser gets this many times the slowest run's iterations
 
@@ -168,16 +169,17 @@ def compare(
     True
     """
     settings = Options(**options)
-    source = Source.of(np.asanyarray(image), channel_axis, spacing, mask, rgb)
-    given = source.as_given(source.pixels)
+    observation = Observation.of(np.asanyarray(image), channel_axis, spacing, mask, rgb)
+    given = observation.as_given(observation.pixels)
     truth = None if reference is None else _read_reference(reference, given.shape)
     if peak is not None:
         check_positive(peak=peak)
     if solvers is not None:
         _check_solvers(solvers, settings)
 
-    plan = make_plan(source, settings, None if psf is None else source.fit_psf(psf), False)
-    problem = plan.problem(*source.read(source.whole))
+    kernel = None if psf is None else observation.fit_psf(psf)
+    model = make_model(estimate(observation, Sample(observation), settings, kernel), settings)
+    problem = model.problem(observation.pixels, observation.mask, observation.whole)
     if solvers is None:
         relaxed = [ADM(relaxation=1.8)] if problem.two_block else []
         solvers = [settings.solver or PADBC(), ADM(), *relaxed]
@@ -188,13 +190,13 @@ def compare(
         top = peak or peak_of(truth)
         return {"psnr": psnr(picture, truth, top), "ssim": ssim(picture, truth, top, channel_axis)}
 
-    runs = _timed_runs(source, plan, problem, solvers, settings.callback)
+    runs = _timed_runs(observation, model, problem, solvers, settings.callback)
     return Comparison(
         runs=tuple(replace(run, **scores(run.image)) for run in runs),
         image=given,
         reference=truth,
         channel_axis=channel_axis,
-        parameters=plan.parameters(),
+        parameters=reporting.parameters(model),
         **scores(given),
     )
 
@@ -216,8 +218,8 @@ def _check_solvers(solvers: Any, settings: Options) -> None:
 
 
 def _timed_runs(
-    source: Source,
-    plan: Plan,
+    observation: Observation,
+    model: Model,
     problem: ImagingProblem,
     solvers: Sequence[Solver],
     callback: Callable[[Status], object] | None,
@@ -225,14 +227,15 @@ def _timed_runs(
     """Run each solver three times: to compile, to be timed undisturbed, and to be measured."""
 
     def picture(point: Any) -> np.ndarray:
-        return source.as_given(plan.image(problem, point.step.x[0], source.pixels))
+        image = model.image(problem, point.step.x[0], observation.pixels, observation.mask)
+        return observation.as_given(image)
 
     for solver in solvers:
         run(problem, solver, tol=0, max_iter=2)
     timed = []
     for solver in solvers:
-        solution = run(problem, solver, tol=plan.tol, max_iter=plan.max_iter)
-        if plan.tol and not solution.converged:
+        solution = run(problem, solver, tol=model.tol, max_iter=model.max_iter)
+        if model.tol and not solution.converged:
             warn(f"{solver.label}: {solution.reason}", ConvergenceWarning)
         timed.append(
             Run(
@@ -256,8 +259,10 @@ def _timed_runs(
 
         def measure(progress: Progress, number: int = number, result: Run = result) -> None:
             current = picture(progress)
-            errors = (current - minimiser) / plan.scene.scale
-            result.errors[progress.iteration - 1] = plan.scene.scale * math.sqrt(np.mean(errors**2))
+            errors = (current - minimiser) / model.scene.scale
+            result.errors[progress.iteration - 1] = model.scene.scale * math.sqrt(
+                np.mean(errors**2)
+            )
             if callback is not None:
                 callback(
                     Status(
@@ -265,7 +270,7 @@ def _timed_runs(
                         residual=progress.residual,
                         seconds=progress.seconds,
                         fraction=(number + progress.iteration / result.iterations) / len(timed),
-                        region=source.whole,
+                        region=observation.whole,
                         _image=lambda: current,
                     )
                 )

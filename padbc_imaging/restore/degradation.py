@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..estimate.fill import fill
+from ..estimate.observation import Observation
 from ..forward.encodings import full_scale, light_to_srgb, srgb_to_light
 from ..models.prior import check_positive
 from ..operators import Blur
+from ..options import check_amount
 from ..solvers.settings import check_choice, is_finite
-from .fill import fill
-from .options import check_amount
-from .source import Source
 
 _MOST_COUNTS = 1e18  # what NumPy can draw
 
@@ -86,20 +86,23 @@ def degrade(
         raise ValueError(f"extremes must be two finite numbers; got {extremes!r}.")
     if psf is None and channel_axis is None and np.ndim(image) == 3:
         channel_axis = 0  # noise is the same on planes and on colours, so there is nothing to ask
-    source, random = Source.of(np.asarray(image), channel_axis), np.random.default_rng(seed)
-    pixels = source.pixels.astype(source.result_type)
+    observation, random = (
+        Observation.of(np.asarray(image), channel_axis),
+        np.random.default_rng(seed),
+    )
+    pixels = observation.pixels.astype(observation.result_type)
     holes = ~np.isfinite(pixels)
     if holes.any():
         pixels = fill(pixels, ~holes)
     if extremes is None:
         extremes = pixels.min(), pixels.max()
-    white = white or full_scale(source.pixels.dtype, float(pixels.min()), float(pixels.max()))
+    white = white or full_scale(observation.pixels.dtype, float(pixels.min()), float(pixels.max()))
     if encoding == "srgb":
         pixels = white * srgb_to_light(pixels / white)
     pixels *= exposure
     if psf is not None:
         axes = range(1, pixels.ndim)
-        blur = Blur(source.fit_psf(psf), pixels.shape, boundary="reflect", axes=axes)
+        blur = Blur(observation.fit_psf(psf), pixels.shape, boundary="reflect", axes=axes)
         pixels = blur.apply(pixels)
     if gain:
         if float(pixels.max()) > _MOST_COUNTS * float(gain):
@@ -114,5 +117,5 @@ def degrade(
         pixels[hit] = random.choice(extremes, np.count_nonzero(hit))
     if clip:
         np.clip(pixels, 0, white, out=pixels)
-    pixels[holes] = source.pixels[holes]
-    return np.ascontiguousarray(source.as_given(pixels))
+    pixels[holes] = observation.pixels[holes]
+    return np.ascontiguousarray(observation.as_given(pixels))

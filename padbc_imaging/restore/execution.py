@@ -1,8 +1,6 @@
-"""Carrying out a plan: tile by tile in memory, or as a Dask graph."""
+"""Carrying out a model: tile by tile in memory, or as a Dask graph."""
 
 import itertools
-import math
-import threading
 import uuid
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,88 +9,53 @@ from typing import Any
 
 import numpy as np
 
+from ..estimate.observation import Observation, Region
 from ..kernels import threads
+from ..models.builder import ImagingProblem
 from ..notices import warn
-from ..solvers import ConvergenceWarning, Progress, StopReason
-from ..solvers.driver import asks_to_stop
-from .plan import Plan
+from ..recipes import Model
+from ..solvers import ConvergenceWarning, Solution, StopReason
+from ..solvers.driver import run
+from . import reporting
 from .preview import Preview
+from .progress import TileReporter
 from .result import Restoration, Status
-from .source import Region, Source
 from .tiles import Tile, Tiling
 
 
-class _Reporter:
-    """Turns the progress of all tiles into one stream of `Status`."""
-
-    def __init__(self, callback: Callable[[Status], object], plan: Plan, count: int) -> None:
-        self._callback, self._plan, self._count = callback, plan, count
-        self._lock = threading.Lock()
-        self._done = 0.0
-        self._stopped = False
-
-    def follow(self, tile: Tile, picture: Callable[[Progress], np.ndarray]) -> Any:
-        """A callback for the solver of one tile."""
-        worst, share = 0.0, 0.0
-
-        def report(progress: Progress) -> bool:
-            nonlocal worst, share
-            worst, tol = max(worst, progress.residual), self._plan.tol
-            now = progress.iteration / self._plan.max_iter
-            if tol and progress.residual <= tol:
-                now = 1.0
-            elif tol:  # the residual falls about as a power of the count
-                now = max(now, (math.log(worst / progress.residual) / math.log(worst / tol)) ** 2)
-            with self._lock:
-                self._done, share = self._done + max(now - share, 0), max(now, share)
-                if not self._stopped:
-                    status = Status(
-                        iteration=progress.iteration,
-                        residual=progress.residual,
-                        seconds=progress.seconds,
-                        fraction=min(self._done / self._count, 1.0),
-                        region=tile.core,
-                        _image=lambda: picture(progress),
-                    )
-                    answer = self._callback(status)
-                    self._stopped = asks_to_stop(answer)
-                return self._stopped
-
-        return report
-
-
 def in_memory(
-    source: Source,
-    plan: Plan,
+    observation: Observation,
+    model: Model,
     tiling: Tiling,
     callback: Callable[[Status], object] | None,
     preview: Preview | None = None,
 ) -> Restoration:
     """Restore every tile now, as many at once as the cores and the budget allow."""
-    tiles, names = tiling.tiles(), [name for name, _ in plan.options.prior.parts]
-    image = source.new_result()
-    components = {name: source.new_result() for name in names[1:]}
-    reporter = callback and _Reporter(callback, plan, len(tiles))
+    tiles, names = tiling.tiles(), [name for name, _ in model.prior.parts]
+    image = observation.new_result()
+    extras = [component.name for component in model.scene.forward.components]
+    components = {name: observation.new_result() for name in names[1:] + extras}
+    reporter = callback and TileReporter(callback, model, len(tiles))
 
     hot_pixels: list[int] = []
 
     def restore(tile: Tile) -> Restoration:
-        pixels, mask = source.read(tile.outer)
-        pixels = np.asarray(pixels)
-        problem = plan.problem(pixels, None if mask is None else np.asarray(mask))
+        pixels, mask = observation.read(tile.outer)
+        pixels, mask = np.asarray(pixels), None if mask is None else np.asarray(mask)
+        problem = model.problem(pixels, mask, tile.outer)
         if (outliers := problem.scene.forward.outliers) is not None:
             hot_pixels.append(int(outliers[:, *tile.inner].any(axis=0).sum()))
 
         def picture(point: Any) -> np.ndarray:
-            return plan.image(problem, point.step.x[0], pixels)[:, *tile.inner]
+            return model.image(problem, point.step.x[0], pixels, mask)[:, *tile.inner]
 
-        watcher = reporter and reporter.follow(tile, lambda p: source.as_given(picture(p)))
-        solution = plan.solve(problem, watcher, preview and preview.start(tile.outer, problem))
-        if tile.core == source.whole:
-            plan.image(problem, solution.step.x[0], pixels, out=image)
+        watcher = reporter and reporter.follow(tile, lambda p: observation.as_given(picture(p)))
+        solution = _solve(model, problem, watcher, preview and preview.start(tile.outer, problem))
+        if tile.core == observation.whole:
+            model.image(problem, solution.step.x[0], pixels, mask, out=image)
         else:
             image[:, *tile.core] = picture(solution)
-        for name, part in plan.components(problem, solution).items():
+        for name, part in model.components(problem, solution).items():
             components[name][:, *tile.core] = part[:, *tile.inner]
         bound = problem.error_bound(solution.step) if len(tiles) == 1 and not preview else None
         if preview:
@@ -104,9 +67,9 @@ def in_memory(
             stop=solution.stop,
             iterations=solution.iterations,
             history=solution.history,
-            error_bound=bound and _in_users_units(bound, plan),
+            error_bound=bound and _in_users_units(bound, model),
             parameters={
-                "solver": (plan.options.solver or problem.default_solver).label,
+                "solver": (model.options.solver or problem.default_solver).label,
                 "penalty": list(solution.step.penalty),
             },
         )
@@ -116,42 +79,49 @@ def in_memory(
     ):
         outcomes = threads.parallel_map(restore, tiles)
     worst = max(outcomes, key=lambda outcome: (not outcome.converged, outcome.iterations))
-    _report(plan, worst.stop, worst.reason)
-    if doubt := plan.deblurring.doubt():
-        warn(doubt)
+    _report(model, worst.stop, worst.reason)
     if count := sum(hot_pixels):
         warn(f"{count} hot or dead pixel{'s were' if count > 1 else ' was'} left out and filled in")
     if names:
-        components = {names[0]: image - sum(components.values())} | components
+        components = {names[0]: image - sum(components[name] for name in names[1:])} | components
     return replace(
         worst,
-        image=source.as_given(image),
-        components={name: source.as_given(part) for name, part in components.items()},
-        parameters=plan.parameters() | worst.parameters | {"tiles": len(tiles)},
+        image=observation.as_given(image),
+        components={name: observation.as_given(part) for name, part in components.items()},
+        parameters=reporting.parameters(model) | worst.parameters | {"tiles": len(tiles)},
     )
 
 
-def _report(plan: Plan, stop: StopReason | None, reason: str) -> None:
+def _solve(
+    model: Model, problem: ImagingProblem, callback: Any = None, start: Any = None
+) -> Solution:
+    solver, tol = model.options.solver or problem.default_solver, model.tol
+    return run(problem, solver, start=start, tol=tol, max_iter=model.max_iter, callback=callback)
+
+
+def _report(model: Model, stop: StopReason | None, reason: str) -> None:
     """Warn if the solver fell short. Under limits of our own, name the likely cause instead."""
-    if plan.tol and stop in (StopReason.MAX_ITER, StopReason.DIVERGED):
-        own_limits = plan.options.tol is None and plan.options.max_iter is None
-        cause = plan.deblurring.cause_of_stalling() if own_limits else None
+    if model.tol and stop in (StopReason.MAX_ITER, StopReason.DIVERGED):
+        own_limits = model.options.tol is None and model.options.max_iter is None
+        cause = reporting.cause_of_stalling(model.findings) if own_limits else None
         warn(cause or reason, ConvergenceWarning)
 
 
-def _in_users_units(bound: float, plan: Plan) -> float:
+def _in_users_units(bound: float, model: Model) -> float:
     """Scale an RMS error, and add what changing units there and back can round away."""
-    bound += 4 * float(np.finfo(plan.scene.data.dtype).eps)
-    rounding = float(np.finfo(plan.result_type).eps) * np.abs(plan.units.offset).max()
-    return float(bound * plan.units.scale.max() + rounding)
+    bound += 4 * float(np.finfo(model.scene.data.dtype).eps)
+    rounding = (
+        float(np.finfo(model.findings.result_type).eps) * np.abs(model.scene.units.offset).max()
+    )
+    return float(bound * model.scene.units.scale.max() + rounding)
 
 
-def as_graph(source: Source, plan: Plan, tiling: Tiling) -> Restoration:
+def as_graph(observation: Observation, model: Model, tiling: Tiling) -> Restoration:
     """Describe the work as a Dask array with one chunk for each tile."""
     import dask.array as da
     from dask.highlevelgraph import HighLevelGraph
 
-    arrays = [da.asarray(a) for a in (source.pixels, source.mask) if a is not None]
+    arrays = [da.asarray(a) for a in (observation.pixels, observation.mask) if a is not None]
     name, tiles = f"restore-{uuid.uuid4().hex}", tiling.tiles()
     cores = [
         tuple(min(core, n - at) for at in range(0, n, core))
@@ -160,18 +130,20 @@ def as_graph(source: Source, plan: Plan, tiling: Tiling) -> Restoration:
     # One task a tile. `map_overlap` would add twenty small ones, which swamp a scheduler.
     tasks: dict[Any, Any] = {
         (name, 0, *index): (
-            partial(_restore_tile, plan, tile),
+            partial(_restore_tile, model, tile),
             *(_window(array, tile.outer) for array in arrays),
         )
         for index, tile in zip(np.ndindex(*map(len, cores)), tiles, strict=True)
     }
     graph = HighLevelGraph.from_collections(name, tasks, arrays)
-    image = da.Array(graph, name, ((len(source.pixels),), *cores), dtype=plan.result_type)
+    image = da.Array(
+        graph, name, ((len(observation.pixels),), *cores), dtype=model.findings.result_type
+    )
     return Restoration(
-        image=source.as_given(image),
+        image=observation.as_given(image),
         converged=False,
         reason="not solved yet: compute or store the Dask array",
-        parameters=plan.parameters() | {"tiles": image.npartitions},
+        parameters=reporting.parameters(model) | {"tiles": image.npartitions},
     )
 
 
@@ -201,10 +173,10 @@ def _joined(cuts: list[list[slice]], chunks: list[np.ndarray]) -> np.ndarray:
 
 
 def _restore_tile(
-    plan: Plan, tile: Tile, pixels: np.ndarray, mask: np.ndarray | None = None
+    model: Model, tile: Tile, pixels: np.ndarray, mask: np.ndarray | None = None
 ) -> np.ndarray:
     with threads.limit(1):  # Dask has given the other cores to other chunks
-        problem = plan.problem(pixels, mask)
-        solution = plan.solve(problem)
-        _report(plan, solution.stop, solution.reason)
-        return plan.image(problem, solution.step.x[0], pixels)[:, *tile.inner]
+        problem = model.problem(pixels, mask, tile.outer)
+        solution = _solve(model, problem)
+        _report(model, solution.stop, solution.reason)
+        return model.image(problem, solution.step.x[0], pixels, mask)[:, *tile.inner]

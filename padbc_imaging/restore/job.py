@@ -1,4 +1,4 @@
-"""The steps that every task goes through."""
+"""The steps that every task goes through: estimate, follow a recipe, and solve."""
 
 import math
 import time
@@ -6,116 +6,114 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..notices import by_sides, warn
+from ..estimate import Findings, Observation, Sample, estimate
+from ..estimate.mosaic import is_mosaic
+from ..estimate.observation import is_lazy, missing_in
+from ..notices import warn
+from ..options import Options
+from ..recipes import make_model
 from ..solvers import StopReason
-from .camera import is_compressed
-from .defects import blank_margins
+from . import reporting
 from .execution import as_graph, in_memory
-from .mosaic import is_mosaic, restore_mosaic
-from .options import Options
-from .plan import Plan
-from .preview import once
+from .mosaic import restore_mosaic
+from .preview import Preview, once
+from .progress import SearchReporter, Stopped
 from .result import Restoration
-from .source import Source, is_lazy, missing_in
-from .survey import Survey
 from .tiles import Tiling
 
 _DEEPEST_HOLE = 128  # pixels; beyond this a tile's halo stops growing
 
 
 def restore(
-    source: Source, options: Options, psf: np.ndarray | None = None, *, inpainting: bool = False
-) -> Restoration:
-    """Survey the image, fix the model, and solve it."""
-    began = time.perf_counter()
-    result = _restore(source, options, psf, inpainting)
-    if psf is not None:
-        psf = psf if result.psf is None else result.psf
-        result = replace(result, psf=psf[0] if len(psf) == 1 else source.as_given(psf))
-    return replace(result, seconds=time.perf_counter() - began)
-
-
-def make_plan(
-    source: Source,
+    observation: Observation,
     options: Options,
-    psf: np.ndarray | None,
-    exact: bool,
-    survey: Survey | None = None,
-) -> Plan:
-    """Survey the image and fix the model; raise ValueError if there is nothing to go on."""
-    survey = survey or Survey(source)
-    if survey.exhaustive and survey.extremes is None:
-        raise ValueError(
-            "every pixel is masked, NaN or infinite, so there is nothing to restore from. "
-            "The mask is True on the pixels that are missing."
-        )
-    return Plan.of(source, survey, options, psf, exact)
+    psf: np.ndarray | str | None = None,
+    psf_size: int | None = None,
+    preview: Preview | None = None,
+) -> Restoration:
+    """Restore one plane or volume. With "auto" for `psf`, search for one first."""
+    began = time.perf_counter()
+    result = _restore(observation, options, psf, psf_size, preview)
+    used = result.psf if result.psf is not None or isinstance(psf, str) else psf
+    if used is not None:
+        used = used[0] if len(used) == 1 else observation.as_given(used)
+    return replace(result, psf=used, seconds=time.perf_counter() - began)
 
 
 def _restore(
-    source: Source, options: Options, psf: np.ndarray | None, inpainting: bool
+    observation: Observation,
+    options: Options,
+    psf: np.ndarray | str | None,
+    psf_size: int | None,
+    preview: Preview | None,
 ) -> Restoration:
-    if psf is None and not inpainting and options.unregularised:
-        return unchanged(source, options, "there is no regularisation, so nothing changes")
-    lazy = is_lazy(source.pixels)
-    if not lazy and source.mask is None and _is_constant(source.pixels):
-        return unchanged(source, options, "the image is constant")
-    given, preview = source, options.preview
-    prepared = once(preview, "plan", lambda: _prepared(given, options, psf, inpainting))
-    if prepared is None:
-        return restore_mosaic(source, replace(options, preview=None), restore)
-    source, margins, plan, hole = prepared
-    plan = plan if preview is None else plan.with_strength(options.strength)
-    camera = plan.deblurring.camera
-    if camera is not None and options.sigma is None and (objection := camera.objection()):
-        warn(f"the picture was left as it is, since {objection}, or give sigma to go ahead anyway")
-        result = unchanged(given, options, "the PSF does not fit the picture")
-        return replace(result, parameters=plan.parameters() | {"weight": 0.0}, error_bound=None)
-    used = getattr(plan.scene.forward.blur, "psf", None)
-    if psf is not None and used is not None and used.shape != psf.shape:
-        before, after = by_sides(psf.shape[1:]), by_sides(used.shape[1:])
-        warn(f"the PSF was cropped from {before} to {after}, which is all that this stack can use")
-    tiling = Tiling.of(plan, source.size, hole)
-    if preview is not None:
-        tiling = replace(tiling, only=preview.region)
-    elif lazy:
-        if doubt := plan.deblurring.doubt():
-            warn(doubt)
-        return replace(as_graph(source, plan, tiling), psf=used)
-    result = in_memory(source, plan, tiling, options.callback, preview)
-    if margins is not None:
-        image = source.channels_first(result.image)
-        np.copyto(image, source.pixels, "unsafe", where=margins & np.isfinite(source.pixels))
-    return replace(result, psf=used)
+    denoising = psf is None and not options.inpainting
+    if denoising and options.unregularised:
+        return unchanged(observation, options, "there is no regularisation, so nothing changes")
+    if not isinstance(psf, str) and _is_constant(observation):
+        return unchanged(observation, options, "the image is constant")
+    reporter = SearchReporter(observation, options.callback)
+
+    def read() -> Findings | None:
+        sample = Sample(observation)
+        _check_arguments(observation, sample, options)
+        if denoising and options.weight is None and is_mosaic(sample):
+            return None
+        return estimate(observation, sample, options, psf, psf_size, reporter.searching)
+
+    try:
+        findings = once(preview, options.states_objective, read)
+    except Stopped:
+        result = unchanged(observation, options, "stopped by the callback")
+        return replace(result, converged=False, stop=StopReason.CALLBACK, error_bound=None)
+    if findings is None:
+        return restore_mosaic(observation, options, restore)
+    if findings.search is not None:
+        options = replace(options, callback=options.callback and reporter.solving)
+    return _solve(observation, options, findings, preview)
 
 
-def _prepared(
-    source: Source, options: Options, psf: np.ndarray | None, inpainting: bool
-) -> tuple[Source, np.ndarray | None, Plan, int] | None:
-    """The source with any blank margins, the plan, and the deepest hole; None for a mosaic."""
-    survey, margins = Survey(source), None
-    _check_arguments(source, survey, options, inpainting)
-    automatic = psf is None and not inpainting and options.weight is None
-    if automatic and is_mosaic(source, survey):
-        return None
-    if psf is not None and options.weight is None and not options.unregularised:
-        source, margins = without_margins(source)
-        survey = survey if margins is None else Survey(source)
-    plan = make_plan(source, options, psf, inpainting and options.keeps_known_pixels, survey)
-    hole = _deepest_hole(source) if inpainting and not is_lazy(source.pixels) else 0
-    return source, margins, plan, hole
+def _solve(
+    observation: Observation, options: Options, findings: Findings, preview: Preview | None
+) -> Restoration:
+    if notice := reporting.search_notice(findings.search):
+        warn(notice)
+    if findings.search is not None and findings.psf is None:
+        result = unchanged(observation, options, notice or "")
+        found = reporting.search_parameters(findings.search)
+        return replace(result, parameters=result.parameters | found, psf=np.ones((1, 1, 1)))
+    model = make_model(findings, options)
+    if options.sigma is None and (notice := reporting.objection(findings)):
+        warn(notice)
+        result = unchanged(observation, options, "the PSF does not fit the picture")
+        parameters = reporting.parameters(model) | {"weight": 0.0}
+        return replace(result, parameters=parameters, error_bound=None, psf=findings.psf)
+    tiling = Tiling.of(model, _deepest_hole(observation) if options.inpainting else 0)
+    for notice in reporting.notices(model):
+        warn(notice)
+    if preview is None and is_lazy(observation.pixels):
+        result = as_graph(observation, model, tiling)
+    else:
+        tiling = tiling if preview is None else replace(tiling, only=preview.region)
+        result = in_memory(observation, model, tiling, options.callback, preview)
+    return replace(result, psf=model.scene.forward.physics.kernel)
 
 
-def _check_arguments(source: Source, survey: Survey, options: Options, inpainting: bool) -> None:
+def _check_arguments(observation: Observation, sample: Sample, options: Options) -> None:
     """Give a notice for a level of noise or a mask that is probably a slip."""
-    low, high = survey.extremes or (0.0, 0.0)
+    low, high = sample.extremes or (0.0, 0.0)
     if options.sigma is not None and options.sigma > high - low > 0:
         warn(
             f"sigma, {options.sigma:g}, is more than the picture's whole range, {low:.4g} to "
             f"{high:.4g}; give it in the units of those values"
         )
-    missing = survey.missing
-    if inpainting and source.mask is not None and missing is not None and missing.mean() > 0.5:
+    missing = sample.missing
+    if (
+        options.inpainting
+        and observation.mask is not None
+        and missing is not None
+        and missing.mean() > 0.5
+    ):
         from scipy.ndimage import minimum_filter
 
         if minimum_filter(missing, 5, axes=(-2, -1)).mean() > 0.5:  # not just scattered samples
@@ -125,32 +123,19 @@ def _check_arguments(source: Source, survey: Survey, options: Options, inpaintin
             )
 
 
-def without_margins(source: Source, quietly: bool = False) -> tuple[Source, np.ndarray | None]:
-    """The source with any blank margins masked, and those of their pixels that are to stay."""
-    if is_lazy(source.pixels) or is_lazy(source.mask):
-        return source, None
-    pixels = source.pixels if source.mask is None else np.where(source.mask, np.nan, source.pixels)
-    with np.errstate(all="ignore"):  # NaN and infinite pixels just fail every comparison
-        margins = blank_margins(pixels, is_compressed(Survey(source)))
-    if margins is None:
-        return source, None
-    if not quietly:
-        warn(f"a blank margin, {margins.mean():.0%} of the picture, was left as it is")
-    if source.mask is None:
-        return replace(source, mask=margins), margins
-    return replace(source, mask=source.mask | margins), margins & ~np.asarray(source.mask)
-
-
-def _is_constant(pixels: np.ndarray) -> bool:
+def _is_constant(observation: Observation) -> bool:
+    pixels = observation.pixels
+    if is_lazy(pixels) or observation.mask is not None:
+        return False
     first = pixels[:, *[slice(1)] * (pixels.ndim - 1)]
     lines = pixels[:, pixels.shape[1] // 2, None], pixels  # the first nearly always decides
     return bool(np.isfinite(first).all()) and all((part == first).all() for part in lines)
 
 
-def unchanged(source: Source, options: Options, reason: str) -> Restoration:
+def unchanged(observation: Observation, options: Options, reason: str) -> Restoration:
     """The picture as it was given, in the form of a result."""
-    image = source.as_given(source.pixels).astype(source.result_type)
-    if limits := options.limits_in(source.result_type):
+    image = observation.as_given(observation.pixels).astype(observation.result_type)
+    if limits := options.limits_in(observation.result_type):
         image = image.clip(*limits)
     names = [name for name, _ in options.prior.parts]
     return Restoration(
@@ -164,12 +149,14 @@ def unchanged(source: Source, options: Options, reason: str) -> Restoration:
     )
 
 
-def _deepest_hole(source: Source) -> int:
+def _deepest_hole(observation: Observation) -> int:
     """About how far a missing pixel can be from a known one."""
     from scipy.ndimage import distance_transform_cdt
 
+    if is_lazy(observation.pixels):
+        return 0
     step = 4
-    pixels, mask = source.read(tuple(slice(None, None, step) for _ in source.size))
+    pixels, mask = observation.read(tuple(slice(None, None, step) for _ in observation.size))
     missing = missing_in(pixels, None if mask is None else np.asarray(mask))
     if missing is None:
         return 0

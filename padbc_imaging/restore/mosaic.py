@@ -9,58 +9,39 @@ from typing import Any
 
 import numpy as np
 
-from .options import Options
+from ..estimate.observation import Observation
+from ..options import Options
 from .result import Restoration, Status
-from .source import Source
-from .survey import Survey
-
-_CELL = 16  # pixels
-_MIN_SIDE = 32
-_MIN_RATIO = 30.0  # for white noise it is 1
-
-
-def is_mosaic(source: Source, survey: Survey) -> bool:
-    """Whether much of a grey plane has a pattern of 2×2 pixels, far stronger than similar ones."""
-    if len(source.pixels) > 1 or len(source.size) > 2 or min(source.size) < _MIN_SIDE:
-        return False
-    rows, columns = (min(n, 512) // _CELL for n in survey.pixels.shape[-2:])
-    part = np.s_[0, :, : rows * _CELL, : columns * _CELL]
-    cells = survey.pixels[part].reshape(-1, rows, _CELL, columns, _CELL)[
-        :, :: 1 + rows // 12, :, :: 1 + columns // 12
-    ]
-    cells = cells.swapaxes(2, 3).reshape(-1, _CELL, _CELL).astype(np.float64)
-    cells = cells[np.isfinite(cells).all(axis=(1, 2))]
-    if len(cells) < 4:
-        return False
-    power, half = np.abs(np.fft.fft2(cells / (np.abs(cells).max() or 1.0))) ** 2, _CELL // 2
-    # Each of the pattern's three frequencies is compared with two beside it, on the same line.
-    pattern = power[:, half, half] + power[:, 0, half] + power[:, half, 0]
-    beside = (
-        sum(power[:, k, half] + power[:, 0, k] + power[:, k, 0] for k in (half - 2, half + 2)) / 2
-    )
-    return bool(np.mean(pattern > _MIN_RATIO * beside + 1e-12) > 0.25)
 
 
 def restore_mosaic(
-    source: Source, options: Options, restore: Callable[[Source, Options], Restoration]
+    observation: Observation,
+    options: Options,
+    restore: Callable[[Observation, Options], Restoration],
 ) -> Restoration:
     """Call `restore` on the four channels, and put them together again."""
 
-    def joined(channels: Any, size: tuple[int, ...] = source.size) -> Any:
+    def joined(channels: Any, size: tuple[int, ...] = observation.size) -> Any:
         *_, rows, columns = channels.shape
         quads = channels.reshape(-1, 2, 2, rows, columns).transpose(0, 3, 1, 4, 2)
-        return source.as_given(quads.reshape(-1, 2 * rows, 2 * columns)[:, : size[0], : size[1]])
+        return observation.as_given(
+            quads.reshape(-1, 2 * rows, 2 * columns)[:, : size[0], : size[1]]
+        )
 
     def report(status: Status) -> object:
-        sides = zip(status.region, source.size, strict=True)
+        sides = zip(status.region, observation.size, strict=True)
         region = tuple(slice(2 * part.start, min(2 * part.stop, n)) for part, n in sides)
         size = tuple(part.stop - part.start for part in region)
         whole = replace(status, region=region, _image=lambda: joined(status.image, size))
         return options.callback and options.callback(whole)
 
-    mask = None if source.mask is None else np.broadcast_to(source.mask, source.pixels.shape)
+    mask = (
+        None
+        if observation.mask is None
+        else np.broadcast_to(observation.mask, observation.pixels.shape)
+    )
     split = replace(
-        source, pixels=_split(source.pixels), mask=_split(mask), channel_axis=0, rgb=False
+        observation, pixels=_split(observation.pixels), mask=_split(mask), channel_axis=0, rgb=False
     )
     result = restore(split, replace(options, callback=options.callback and report))
     return replace(

@@ -1,15 +1,15 @@
 """What lets one region of an image be restored again and again, as the whole would be."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from ..estimate.observation import Region
 from ..fused import warm_start
 from ..models.builder import ImagingProblem
 from ..notices import remembered
 from ..solvers import Step
 from ..solvers.problem import Start
-from .source import Region
 
 T = TypeVar("T")
 
@@ -22,7 +22,7 @@ class Preview:
     """
 
     region: Region = ()
-    _found: dict[str, tuple[Any, list[str]]] = field(default_factory=dict)
+    _found: dict[Hashable, tuple[Any, list[str]]] = field(default_factory=dict)
     _last: tuple[Region, Step] | None = None
 
     def start(self, outer: Region, problem: ImagingProblem) -> Start | None:
@@ -36,6 +36,6 @@ class Preview:
         self._last = outer, step
 
 
-def once(preview: Preview | None, name: str, find: Callable[[], T]) -> T:
-    """Find something about the whole image, or recall it from an earlier call with its notices."""
-    return find() if preview is None else remembered(preview._found, name, find)
+def once(preview: Preview | None, key: Hashable, find: Callable[[], T]) -> T:
+    """Read the whole image, or recall that from an earlier call with its notices."""
+    return find() if preview is None else remembered(preview._found, key, find)

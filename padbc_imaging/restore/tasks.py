@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..estimate import Observation, Sample
+from ..estimate.compression import is_compressed
+from ..estimate.findings import measure_noise
+from ..estimate.margins import find_margins
+from ..estimate.psf import find_psf
 from ..models.prior import Prior
 from ..noise import Noise
 from ..notices import warn
+from ..options import ENCODINGS, Bounds, Options
 from ..solvers import Solver
 from ..solvers.settings import check_choice
-from .blind import restore_blind
-from .camera import ENCODINGS
-from .job import restore, without_margins
-from .options import Bounds, Options
-from .psf_finding import find_psf
-from .repairs import Repairs
+from .job import restore
+from .reporting import search_notice
 from .result import Restoration, Status
-from .source import Source
-from .survey import Survey
 
 
 def denoise(
@@ -48,7 +48,7 @@ def denoise(
     image : array_like or Dask array
         2-D or 3-D, plus an optional channel axis, of any real type. It is not modified.
     model : str or Prior
-        "auto", "tv", "tv-aniso", "huber-tv", "reweighted-tv", "tgv", "wavelet-tv",
+        "auto", "learned", "tv", "tv-aniso", "huber-tv", "reweighted-tv", "tgv", "wavelet-tv",
         "cartoon-texture", or an object from `models`. A name may be followed by settings, as in
         "wavelet-tv:frame=db4". "auto" is whichever gives the best picture, and may improve between
         releases.
@@ -207,11 +207,14 @@ def estimate_psf(
     searches are run, and the picture's spectrum chooses among their results.
     """
     check_choice("encoding", encoding, ENCODINGS)
-    source, _ = without_margins(Source.of(image, channel_axis, None, mask), quietly=True)
-    finding = find_psf(source, encoding, size, lambda share: None)
-    if notice := finding.notice("no PSF is recommended"):
+    observation = Observation.of(image, channel_axis, None, mask)
+    margins = find_margins(observation, is_compressed(sample := Sample(observation)))
+    if margins is not None:
+        sample = Sample(observation := observation.without(margins))
+    search = find_psf(observation, sample, encoding, size, lambda share: None)
+    if notice := search_notice(search, "no PSF is recommended"):
         warn(notice)
-    return finding.estimate.psf
+    return search.estimate.psf
 
 
 def inpaint(
@@ -276,23 +279,20 @@ def estimate_noise(
     >>> noise.kind, round(noise.sigma)
     ('gaussian', 5)
     """
-    source = Source.of(image, channel_axis, None, mask, rgb)
-    survey = Survey(source)
-    if survey.extremes is not None:
-        _, survey = Repairs.of(survey, expected=False)
-    return survey.noise(rgb=source.rgb).noise
+    observation = Observation.of(image, channel_axis, None, mask, rgb)
+    return measure_noise(observation, Sample(observation))
 
 
 def perform(task: str, arguments: dict[str, Any]) -> Restoration:
     """Do `denoise`, `deblur` or `inpaint`, given its arguments by name and perhaps a `preview`."""
-    options = Options.among(arguments)
+    options = Options.among(arguments | {"inpainting": task == "inpaint"})
     geometry = map(arguments.get, ("channel_axis", "spacing", "mask", "rgb"))
-    source = Source.of(arguments["image"], *geometry)
-    if task != "deblur":
-        return restore(source, options, inpainting=task == "inpaint")
-    psf, size = arguments["psf"], arguments.get("psf_size")
-    if isinstance(psf, str) and psf == "auto":
-        return restore_blind(source, options, size)
-    if size is not None:
-        raise ValueError("psf_size limits the search for a PSF; leave it out if you give the PSF.")
-    return restore(source, options, source.fit_psf(psf))
+    observation = Observation.of(arguments["image"], *geometry)
+    psf, size = arguments.get("psf"), arguments.get("psf_size")
+    if task == "deblur" and not (isinstance(psf, str) and psf == "auto"):
+        if size is not None:
+            raise ValueError(
+                "psf_size limits the search for a PSF; leave it out if you give the PSF."
+            )
+        psf = observation.fit_psf(arguments["psf"])
+    return restore(observation, options, psf, size, arguments.get("preview"))

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..estimate.observation import Region
 from ..models import blotches
-from .plan import Plan
-from .source import Region
+from ..recipes import Model
 
 _BUDGET = 1 << 30  # bytes of working memory, if the user names none
 _UNCUT = 1 << 20  # pixels; up to here, overlap would cost more than the cache saves
@@ -45,22 +45,23 @@ class Tiling:
     only: Region | None = None
 
     @classmethod
-    def of(cls, plan: Plan, size: tuple[int, ...], hole: int = 0) -> "Tiling":
+    def of(cls, model: Model, hole: int = 0) -> "Tiling":
         """Choose tiles for an image. `hole` is the depth of the largest gap to be filled."""
-        scene, prior, wanted = plan.scene, plan.options.prior, plan.options.max_memory
-        blurring, spacing = scene.forward.blur, np.array(scene.forward.spacing)
-        reach = (prior.reach(scene, plan.weight) + 2 * hole) / spacing + blurring.reach(len(size))
+        scene, prior, wanted = model.scene, model.prior, model.options.max_memory
+        size = model.findings.size
+        physics, spacing = scene.forward.physics, np.array(scene.forward.spacing)
+        reach = (prior.reach(scene, model.weight) + 2 * hole) / spacing + physics.reach(len(size))
         period = math.lcm(prior.period, blotches.period(scene))
         halo = tuple(_round_up(n, period) for n in reach)
 
         def cost(core: tuple[int, ...]) -> int:
-            sides = zip(size, core, halo, blurring.margins(len(size)), strict=True)
+            sides = zip(size, core, halo, physics.margins(len(size)), strict=True)
             pixels = math.prod(min(n, c + 2 * h) + margin for n, c, h, margin in sides)
-            return pixels * scene.data.nbytes * plan.footprint
+            return pixels * scene.data.nbytes * model.footprint
 
         budget, core = _BUDGET if wanted is None else wanted, size
         whole = math.prod(size) <= _UNCUT and cost(size) <= budget
-        while blurring.tileable and not whole:
+        while physics.tileable and not whole:
             # For the cache's sake a core stays well above its halo; for memory's, it may not.
             share = 1 if cost(core) > budget else 3 if cost(core) > budget / 2 else 12
             if share == 12 and math.prod(core) <= _CACHED:
@@ -70,7 +71,7 @@ class Tiling:
                 break
             core = smaller
         if wanted is not None and cost(core) > wanted:
-            cure = "" if blurring.tileable else ", or use boundary='unknown', which can be tiled"
+            cure = "" if physics.tileable else ", or use boundary='unknown', which can be tiled"
             raise ValueError(
                 f"max_memory is {wanted / 2**20:.3g} MiB, but this image needs at least "
                 f"{math.ceil(cost(core) / 2**20)} MiB; raise it{cure}."

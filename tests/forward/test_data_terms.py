@@ -6,13 +6,13 @@ import pytest
 from scipy.ndimage import uniform_filter
 
 import padbc_imaging as pi
+from apps.simulation.steps import noisy, to_light, to_values
 from padbc_imaging.forward import BOUNDARIES, SRGB, Encoding, ForwardModel, Gaussian, Laplace
 from padbc_imaging.models import TGV, TV, HuberTV, Scene
 from padbc_imaging.models.builder import Bounds, ImagingProblem
 from padbc_imaging.noise import NoiseProfile
-from tests.camera import to_light, to_values
 from tests.models import reference
-from tests.pictures import holes, noisy, rms, shapes
+from tests.pictures import holes, rms, shapes
 
 PSF = np.array([[1.0, 0, 2, 1], [0, 1, 7, 2]]) / 14
 TOP, MEAN, WEIGHT = 0.58, 0.5, 0.02
@@ -35,7 +35,7 @@ def test_weighted_and_one_sided_data(prior, srgb, photons, likelihood):
     forward = ForwardModel(
         shape=VALUES.shape,
         spacing=(1.0, 1.0),
-        blur=BOUNDARIES["reflect"](PSF[None]),
+        physics=BOUNDARIES["reflect"](PSF[None]),
         encoding=SRGB(np.array([MEAN]), np.ones(1)) if srgb else Encoding(),
         saturation=np.full((1, 1, 1), TOP - MEAN),
         likelihood=likelihood,

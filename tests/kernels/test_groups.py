@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
+from apps.simulation.steps import noisy
 from padbc_imaging.noise import NoiseProfile
 from padbc_imaging.patches import collaborative_filter, matching
-from tests.pictures import noisy, rms, shapes
+from tests.pictures import rms, shapes
 
 
 @pytest.mark.parametrize("shape", [(1, 28, 44), (1, 8, 12), (7, 16, 20)])

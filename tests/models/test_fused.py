@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
+from apps.simulation.steps import noisy
 from padbc_imaging import ADM, PADBC, solve
 from padbc_imaging.fused import LINEARISED, linearised
 from padbc_imaging.kernels import threads
 from padbc_imaging.models import CartoonTexture, WaveletTV
 from tests.models.problems import build
-from tests.pictures import holes, noisy, shapes
+from tests.pictures import holes, shapes
 
 GREY = noisy(shapes(13, 18), 0.1)[None]
 COLOUR = noisy(shapes(3, 9, 12), 0.1)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import padbc_imaging as pi
-from padbc_imaging.restore.options import MODELS
-from tests.pictures import holes, noisy, rms, shapes
+from apps.simulation.steps import noisy
+from padbc_imaging.options import MODELS
+from tests.pictures import holes, rms, shapes
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 

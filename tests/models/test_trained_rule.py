@@ -9,13 +9,14 @@ from scipy import ndimage
 from skimage.restoration import denoise_tv_chambolle
 
 import padbc_imaging as pi
-from padbc_imaging.models import WaveletTV
+from apps.simulation.steps import noisy
+from padbc_imaging.models import Learned, WaveletTV
 from padbc_imaging.models.pilot import make_pilot
 from padbc_imaging.models.trained import Rule
 from padbc_imaging.operators.colour import OPPONENT
 from padbc_imaging.operators.cosines import cosine_basis
 from tests.models.problems import build
-from tests.pictures import astronaut, camera, noisy, rms
+from tests.pictures import astronaut, camera, rms
 from tests.quality.inputs import volume
 
 WEIGHTS = files("padbc_imaging.models") / "weights"
@@ -110,6 +111,13 @@ def test_a_named_model_with_a_weight_keeps_the_formula():
         np.testing.assert_array_equal(run(model=model).image, expected)
 
 
+@pytest.mark.parametrize("model", ["auto", "wavelet-tv", "auto:rule=trained", WaveletTV()])
+def test_the_released_spellings_lead_to_it(model):
+    own, named = (pi.denoise(noisy(CLEAN, 0.1), model=m) for m in (Learned(), model))
+    np.testing.assert_array_equal(named.image, own.image)
+    assert named.parameters["model"] == "learned"
+
+
 def test_a_lower_strength_leaves_that_share_of_the_noise():
     image = noisy(CLEAN, 0.1)
     full, half = (pi.denoise(image, sigma=0.1, strength=s).image - image for s in (1, 0.5))
@@ -136,13 +144,17 @@ def test_a_better_pilot_gives_a_better_result(psf):
 
 
 @pytest.mark.parametrize(
-    "pilot", [denoise_tv_chambolle, lambda x: x, partial(ndimage.gaussian_filter, sigma=1.2)]
+    "pilot",
+    [
+        denoise_tv_chambolle,
+        lambda x: ndimage.median_filter(x, 3),
+        partial(ndimage.gaussian_filter, sigma=1.2),
+    ],
 )
 def test_a_pilot_need_not_take_the_noise(pilot):
     image = noisy(CLEAN, 0.1)
-    assert rms(pi.denoise(image, model=WaveletTV(pilot=pilot)).image, CLEAN) < 1.05 * rms(
-        image, CLEAN
-    )
+    result = pi.denoise(image, model=Learned(pilot=pilot)).image
+    assert rms(result, CLEAN) < 0.65 * rms(image, CLEAN)
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,9 @@ from imagecodecs import jpeg8_decode, jpeg8_encode
 from scipy.ndimage import gaussian_filter
 from skimage import data
 
+from apps.simulation.steps import noisy
 from padbc_imaging import degrade, estimate_noise
-from tests.pictures import holes, noisy, rms, shapes
+from tests.pictures import holes, rms, shapes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

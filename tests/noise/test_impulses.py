@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from apps.simulation.steps import noisy
 from padbc_imaging import degrade, denoise, estimate_noise
-from tests.pictures import camera, noisy, rms
+from tests.pictures import camera, rms
 
 CLEAN = 30 + 190 * camera(160)
 

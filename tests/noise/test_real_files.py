@@ -7,8 +7,9 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 import padbc_imaging as pi
+from apps.simulation.steps import noisy
 from tests.cli.command import padbc, save
-from tests.pictures import astronaut, camera, noisy, rms
+from tests.pictures import astronaut, camera, rms
 
 pytestmark = pytest.mark.filterwarnings("error")
 

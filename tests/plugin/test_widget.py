@@ -7,8 +7,9 @@ import pytest
 from PIL import Image
 
 import padbc_imaging as pi
+from apps.simulation.steps import noisy
 from padbc_imaging.io import Channel, Metadata, Objective, Picture, Series
-from tests.pictures import astronaut, camera, noisy, rms
+from tests.pictures import astronaut, camera, rms
 
 GREY = noisy(camera(200, 240), 0.08).astype(np.float32)
 RGB = np.uint8(255 * noisy(astronaut(96), 0.06).clip(0, 1))

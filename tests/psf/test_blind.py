@@ -12,12 +12,12 @@ from skimage import data
 from skimage.registration import phase_cross_correlation
 
 import padbc_imaging as pi
+from apps.simulation.steps import blurred, jpeg, noisy
+from padbc_imaging.estimate import psf as psf_finding
 from padbc_imaging.psf import kernel_step
 from padbc_imaging.psf.blind import Estimate, Verdict
-from padbc_imaging.restore import psf_finding
-from tests.camera import blurred, jpeg, photograph, psnr
 from tests.cli.command import load, padbc, save
-from tests.pictures import noisy
+from tests.pictures import photograph, psnr
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,7 +1,6 @@
 """What the words in `floors.txt` stand for. Values run from 0 to 255, and all noise is seeded."""
 
 from functools import partial
-from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ from PIL import Image
 from scipy import ndimage
 
 import padbc_imaging as pi
+from apps.simulation.steps import jpeg
 
 SAMPLES = Path(__file__).parents[2] / "sample_images"
 
@@ -48,11 +48,9 @@ def correlated(image):
     return image + 15 / grain.std() * grain
 
 
-def jpeg(image):
+def compressed(image):
     """σ = 10, then compression at quality 75."""
-    noisy, file = degrade(image, sigma=10), BytesIO()
-    Image.fromarray(noisy.round().clip(0, 255).astype(np.uint8)).save(file, "JPEG", quality=75)
-    return np.asarray(Image.open(file), np.float32)
+    return np.float32(jpeg(np.uint8(degrade(image, sigma=10).round().clip(0, 255)), 75))
 
 
 def outliers(image):
@@ -70,7 +68,7 @@ NOISES = {
     "impulse": partial(degrade, impulses=0.1, extremes=(0, 255)),
     "outliers": outliers,
     "correlated": correlated,
-    "jpeg": jpeg,
+    "jpeg": compressed,
 }
 
 PSFS = {
@@ -97,10 +95,3 @@ SOLVERS = {
     "adm": pi.ADM(),
     "adm:1.8": pi.ADM(relaxation=1.8),
 }
-
-
-def blurred(image, psf):
-    """The blur without its borders, as a camera sees it, and the truth on the same pixels."""
-    inner = tuple(slice(n // 2, -(n // 2)) for n in psf.shape)
-    kernel = psf.reshape(psf.shape + (1,) * (image.ndim - psf.ndim))
-    return ndimage.convolve(image, kernel)[inner], image[inner]

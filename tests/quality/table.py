@@ -1,7 +1,8 @@
 """Measure the rows of `floors.txt`.
 
 ``python -m tests.quality.table [WORD ...]`` prints the rows that hold all the words, each beside
-its measured values. With ``--update`` it also sets their limits from those values.
+its measured values. With ``--update`` it also sets their limits from those values. It
+refuses to loosen a limit unless ``--lower`` is given too; the commit must then say why.
 """
 
 import argparse
@@ -13,8 +14,9 @@ import numpy as np
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import padbc_imaging as pi
+from apps.simulation.steps import blurred
 
-from .inputs import MASKS, MODELS, NOISES, PICTURES, PSFS, SOLVERS, blurred, channel_axis
+from .inputs import MASKS, MODELS, NOISES, PICTURES, PSFS, SOLVERS, channel_axis
 
 FLOORS = Path(__file__).with_name("floors.txt")
 
@@ -30,6 +32,13 @@ class Score(NamedTuple):
     def with_slack(self):
         """Limits that leave room for another processor's rounding."""
         return Score(self.psnr - 0.1, self.ssim - 0.003, math.ceil(1.15 * self.iterations) + 2)
+
+    def meets(self, limits):
+        return self.at_least(limits) == self
+
+    def at_least(self, other):
+        """The better of each measure."""
+        return Score(*map(max, self[:2], other[:2]), min(self.iterations, other.iterations))
 
 
 class Row(NamedTuple):
@@ -91,18 +100,23 @@ def rows():
     return {k: Row.parse(line) for k, line in lines if line and not line.startswith("#")}
 
 
-def main():
+def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*")
     parser.add_argument("--update", action="store_true")
-    arguments = parser.parse_args()
-    lines = FLOORS.read_text("utf-8").splitlines()
+    parser.add_argument("--lower", action="store_true")
+    arguments = parser.parse_args(arguments)
+    lines, missed = FLOORS.read_text("utf-8").splitlines(), 0
     for index, row in rows().items():
         if all(word in lines[index] for word in arguments.words):
             score = row.measure()
-            print(f"{row}   measured {score}", flush=True)
-            lines[index] = str(row._replace(limits=score.with_slack()))
+            met, limits = score.meets(row.limits), score.with_slack()
+            print(f"{row}   measured {score}{'' if met else '   MISSED'}", flush=True)
+            missed += not met
+            lines[index] = str(row._replace(limits=limits.at_least(row.limits) if met else limits))
     if arguments.update:
+        if missed and not arguments.lower:
+            parser.exit(1, f"Nothing was written: {missed} missed their limits. See --lower.\n")
         FLOORS.write_text("\n".join(lines) + "\n", "utf-8")
 
 

@@ -23,7 +23,7 @@ MODULES = ["", ".functions", ".io", ".models", ".operators", ".plots", ".psf"]
 DOCUMENTED = {
     ".models.prior": ["Prior", "Regulariser"],
     ".models.rules": ["norm_term"],
-    ".solvers": ["ADM", "PADBC", "Block", "Problem", "solve"],
+    ".solvers": ["ADM", "PADBC", "Block", "Problem", "StopReason", "solve"],
 }
 COMMANDS = [
     "denoise noisy.png --model tv --reference clean.png",

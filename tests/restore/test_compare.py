@@ -8,8 +8,9 @@ import pytest
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import padbc_imaging as pi
+from apps.simulation.steps import noisy
 from tests.models import reference
-from tests.pictures import holes, noisy, rms, shapes
+from tests.pictures import holes, rms, shapes
 
 CLEAN = shapes(20, 24)
 IMAGE = noisy(CLEAN, 0.05)

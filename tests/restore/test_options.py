@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import padbc_imaging as pi
-from tests.pictures import holes, noisy, rms, shapes
+from apps.simulation.steps import noisy
+from tests.pictures import holes, rms, shapes
 
 CLEAN = shapes(20, 24)
 IMAGE = noisy(CLEAN, 0.05).astype(np.float32)

@@ -9,11 +9,13 @@ import numpy as np
 import pytest
 
 import padbc_imaging as pi
+from apps.simulation.steps import noisy
+from padbc_imaging.estimate import findings
 from padbc_imaging.io import Picture, Series
 from padbc_imaging.io.formats import READ_EXTENSIONS
 from padbc_imaging.pictures.previewing import Previewer
-from padbc_imaging.restore import blind, job
-from tests.pictures import camera, noisy, rms
+from padbc_imaging.restore import job
+from tests.pictures import camera, rms
 
 CLEAN = camera(220, 260).astype(np.float32)
 VIEW = np.s_[91:150, 101:170]
@@ -37,15 +39,15 @@ def test_it_matches_the_whole(monkeypatch, task, options):
     )
     picture = Picture((Series(seen, "YX"),))
     wholes = [pi.restore_picture(picture, task, strength=s, **options).picture for s in (0.7, 1.5)]
-    plans, searches = (
-        counted(monkeypatch, job, "make_plan"),
-        counted(monkeypatch, blind, "find_psf"),
+    readings, searches = (
+        counted(monkeypatch, job, "estimate"),
+        counted(monkeypatch, findings, "find_psf"),
     )
     previewer = Previewer(picture, task, **options)
     change = rms(wholes[0].pixels[VIEW], wholes[1].pixels[VIEW])
     for strength, whole in zip((0.7, 1.5), wholes, strict=True):
         assert rms(previewer(VIEW, strength=strength)[0], whole.pixels[VIEW]) < 0.15 * change
-    assert (len(plans), len(searches)) == (1, task == "deblur" and not options)
+    assert (len(readings), len(searches)) == (1, task == "deblur" and not options)
 
 
 def test_a_warm_start_saves_iterations():

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import padbc_imaging as pi
-from tests.pictures import holes, noisy, rms, shapes
+from apps.simulation.steps import noisy
+from tests.pictures import holes, rms, shapes
 
 seeded = partial(settings, derandomize=True, deadline=None, database=None)
 FEW_STEPS = {"tol": 0, "max_iter": 6}

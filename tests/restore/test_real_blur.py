@@ -8,11 +8,10 @@ from scipy import ndimage
 from skimage import data
 
 import padbc_imaging as pi
+from apps.simulation.steps import blurred, jpeg, noisy, to_light, to_values
 from padbc_imaging.noise.jpeg import has_block_grid
-from padbc_imaging.restore import plan
-from padbc_imaging.restore.options import MODELS
-from tests.camera import blurred, jpeg, photograph, psnr, to_light, to_values
-from tests.pictures import noisy, rms
+from padbc_imaging.options import MODELS
+from tests.pictures import photograph, psnr, rms
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -97,7 +96,7 @@ def test_a_run_that_does_not_settle_names_the_likely_cause(monkeypatch):
     image, _ = photograph(GREY, SHAKE, exposure=3)
     with pytest.warns(pi.ConvergenceWarning, match="max_iter=2"):
         deblur(image, SHAKE, model="tv", max_iter=2)
-    monkeypatch.setattr(plan, "_MAX_ITER", 2)
+    monkeypatch.setattr("padbc_imaging.recipes.model._MAX_ITER", 2)
     with pytest.warns(pi.ConvergenceWarning, match="highlights are clipped"):
         deblur(image, SHAKE, model="tv")
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import padbc_imaging as pi
-from apps.benchmarks.specimen import OFFSET, OPTICS, SPACING, score, stack
-from apps.benchmarks.stacks import richardson_lucy
+from apps.benchmarks.stacks import richardson_lucy, score
+from apps.simulation.specimens import OFFSET, OPTICS, SPACING, stack
 
 PSF = pi.psf.widefield((31, 41, 41), SPACING, **OPTICS)
 

@@ -1,0 +1,60 @@
+"""The line that sums a restored file up, and the same for ``--json``."""
+
+from typing import Any
+
+from ..estimate.observation import is_lazy
+from ..pictures import RestoredPicture
+from ..pictures.summing_up import noun_for, summed_up
+from ..restore import Restoration
+from .scoring import Scores
+
+_OUTCOME = ("converged", "reason", "stop", "iterations", "error_bound")
+
+
+def describe(result: RestoredPicture, scores: Scores, seconds: float) -> tuple[str, dict[str, Any]]:
+    """The summary and the facts. Dask's tiles do not report how they went."""
+    worst, outcomes = result.hardest, result.parts or (result.hardest,)
+    labels, noun = result.labels or ("",), noun_for(result.picture)
+    by_chunks = any(is_lazy(series.pixels) for series in result.picture.series)
+
+    def facts_of(outcome: Restoration) -> dict[str, Any]:
+        solved = {name: None if by_chunks else getattr(outcome, name) for name in _OUTCOME}
+        return solved | {"parameters": outcome.parameters}
+
+    facts = facts_of(worst) | {"seconds": seconds, "parts": len(outcomes)}
+    work = f"{worst.iterations} iteration{'s' * (worst.iterations != 1)}"
+    if len(outcomes) > 1:
+        each = [{"label": k} | facts_of(o) for k, o in zip(labels, outcomes, strict=True)]
+        bounds = [part["error_bound"] for part in each]
+        facts |= {
+            "error_bound": None if None in bounds else max(bounds),
+            "parameters_of": labels[outcomes.index(worst)],
+            "each_part": each,
+        }
+        work = f"up to {work}"
+    if by_chunks:
+        work = f"{sum(outcome.parameters.get('tiles', 1) for outcome in outcomes)} tiles"
+    effort = [f"{len(outcomes)} {noun}"] * (len(outcomes) > 1) + [work, f"{seconds:.2f} s"]
+    found = summed_up([_findings(outcome.parameters) for outcome in outcomes], labels, noun)
+    return "; ".join([*found, ", ".join(effort), *scores.phrases()]), facts | scores.facts()
+
+
+def _findings(parameters: dict[str, Any]) -> list[str]:
+    encoding = {"srgb": "sRGB", "linear": "linear"}.get(parameters.get("encoding", ""))
+    deblurred = encoding and parameters["weight"] and f"deblurred as {encoding}"
+    return list(filter(None, (_psf_clause(parameters), parameters.get("noise_found"), deblurred)))
+
+
+def _psf_clause(parameters: dict[str, Any]) -> str | None:
+    """What a search for the PSF came to."""
+    if parameters.get("psf_found") != "blurred":
+        return {"sharp": "no blur found", "unsure": "no PSF found"}.get(
+            parameters.get("psf_found", "")
+        )
+    if parameters.get("weight") == 0:
+        return "found a PSF, but did not use it"
+    rows, columns = parameters["psf_size"]
+    shape = parameters["psf_description"] or "a PSF"
+    return (
+        f"found {shape}, {columns} x {rows} pixels, confidence {parameters['psf_confidence']:.0%}"
+    )

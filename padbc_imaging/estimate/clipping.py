@@ -1,0 +1,99 @@
+"""Samples that were cut off at black or at white."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..noise import Noise
+from ..noise.levels import mean_overshoot, quantisation_step
+from .observation import Observation, is_lazy
+from .sample import Sample
+
+_MIN_SHARE, _MIN_COUNT = 0.002, 4  # of the samples
+_MIN_STEPS = 2.5  # of the quantisation in σ; zeros among a few photons are not clipped
+_WINDOW = 5
+_JPEG_SCATTER = 9 / 255  # of white: how far below it compression moves clipped pixels
+
+
+@dataclass(frozen=True, eq=False)
+class Clipping:
+    """The `limits` at which noise was cut off, or infinities; and its level in each channel."""
+
+    limits: tuple[float, float]
+    sigma: tuple[float, ...]
+
+    def undone(self, pixels: np.ndarray) -> np.ndarray:
+        """Floats with clipped samples where they would have been on average."""
+        for limit, sign in zip(self.limits, (-1, 1), strict=True):
+            if np.isfinite(limit):
+                pixels = self._unclipped(pixels, limit, sign)
+        return pixels
+
+    def _unclipped(self, pixels: np.ndarray, limit: float, sign: int) -> np.ndarray:
+        from scipy.ndimage import uniform_filter
+
+        clipped = pixels == limit
+        inside = np.nan_to_num(sign * (limit - pixels))
+        mean, share = (
+            uniform_filter(a.astype(pixels.dtype), _WINDOW, axes=(-2, -1))[clipped]
+            for a in (inside, clipped)
+        )
+        sigma = np.array(self.sigma)[np.nonzero(clipped)[0]].clip(1e-300)
+        result = pixels.copy()
+        # Where nearly all are clipped there is no noise, only a burnt-out sky or a black border.
+        result[clipped] += (
+            sign * sigma * mean_overshoot(mean / sigma) * np.clip(8 - 8 * share, 0, 1)
+        )
+        return result
+
+
+def find_clipping(sample: Sample, noise: Noise) -> Clipping | None:
+    """Look for white noise of one level that was cut off, which would leave shadows grey."""
+    if noise.kind != "gaussian" or noise.correlated or noise.compressed:
+        return None
+    values = sample.known_values()
+    values = values[:: values.size // 50_000 | 1]
+    if sample.extremes is None or noise.sigma <= _MIN_STEPS * quantisation_step(values, 2):
+        return None
+    low, high = (
+        end if np.mean(values == end) > max(_MIN_SHARE, _MIN_COUNT / values.size) else free
+        for end, free in zip(sample.extremes, (-np.inf, np.inf), strict=True)
+    )
+    return Clipping((low, high), noise.channels) if np.isfinite([low, high]).any() else None
+
+
+def find_saturation(
+    observation: Observation, sample: Sample, compressed: bool, noise: Noise | None
+) -> float | None:
+    """The value from which a blurred picture's highlights are burnt out, if any are."""
+    top = _piled_up_top(observation, sample, compressed)
+    if top is None:
+        return None
+    if noise is None:
+        return top if top >= sample.white * (1 - _JPEG_SCATTER) else None
+    # Salt is not clipping, and in a picture without noise a flat top is just a flat object.
+    noise_free = noise.sigma <= 1e-4 * abs(top)
+    return None if top in noise.extremes or (noise_free and not compressed) else top
+
+
+def _piled_up_top(observation: Observation, sample: Sample, compressed: bool) -> float | None:
+    """The top of the file's or the sensor's range, if samples pile up there."""
+    values, white = sample.known_values(), sample.white
+    if (
+        observation.mask is None
+        and observation.pixels.dtype.kind != "f"
+        and not is_lazy(observation.pixels)
+    ):
+        values = observation.pixels  # a few lamps can lie between the sample's windows
+    if values.size == 0:
+        return None
+    top = float(values.max())
+    if compressed and white * (1 - _JPEG_SCATTER) <= top <= white:
+        level = white * (1 - _JPEG_SCATTER)
+        return level if np.count_nonzero(values >= level) >= _MIN_COUNT else None
+    count = np.count_nonzero(values == top)
+    if count < _MIN_COUNT or count > 0.9 * values.size:
+        return None
+    _, below = np.unique(sample.pixels[sample.pixels < top], return_counts=True)
+    expected = np.median(below[-8:]) * values.size / sample.pixels.size if below.size else 0
+    return top if top == white or count > 3 * expected else None

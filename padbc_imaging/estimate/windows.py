@@ -1,0 +1,92 @@
+"""Choosing the parts of a picture that say most about its blur."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .fill import fill
+from .observation import Observation, Region, is_lazy, missing_in
+
+_CANDIDATES = 7  # along each axis
+_STRIDE = 4  # of the pixels that a candidate is judged by
+
+
+class Window(NamedTuple):
+    """A region's pixels as floats with any holes filled; `usable` is `known` and not clipped."""
+
+    region: Region
+    pixels: np.ndarray
+    known: np.ndarray
+    usable: np.ndarray
+
+
+def informative_windows(
+    observation: Observation, size: tuple[int, ...], count: int, saturation: float | None
+) -> list[Window]:
+    """Up to `count` windows of a plane, the best first.
+
+    The best have strong edges in every direction and few clipped or missing pixels, and overlap
+    each other by less than half.
+    """
+    starts = [
+        np.unique(
+            np.linspace(0, n - side, min(_CANDIDATES, 1 + -(4 * (side - n) // side)), dtype=int)
+        )
+        for n, side in zip(observation.size, size, strict=True)
+    ]
+    regions: list[Region] = [
+        (slice(top, top + size[0]), slice(left, left + size[1]))
+        for top in starts[0].tolist()
+        for left in starts[1].tolist()
+    ]
+    thinned = [tuple(slice(s.start, s.stop, _STRIDE) for s in region) for region in regions]
+    scores = [score(*window, saturation) for window in _read(observation, thinned)]
+    chosen: list[Region] = []
+    for index in np.argsort(scores, kind="stable")[::-1]:
+        if len(chosen) < count and all(_overlap(regions[index], r) < 0.5 for r in chosen):
+            chosen.append(regions[index])
+    return [
+        Window(
+            region,
+            p if missing is None else fill(p, ~missing),
+            *(_usable(p, missing, level) for level in (None, saturation)),
+        )
+        for region, (p, missing) in zip(chosen, _read(observation, chosen), strict=True)
+    ]
+
+
+def _read(
+    observation: Observation, regions: list[Region]
+) -> list[tuple[np.ndarray, np.ndarray | None]]:
+    """The pixels of each region as floats, and which are missing."""
+    windows = [observation.read(region) for region in regions]
+    if is_lazy(observation.pixels) or is_lazy(observation.mask):
+        import dask
+
+        (windows,) = dask.compute(windows)
+    return [
+        (pixels.astype(observation.result_type), missing_in(pixels, mask))
+        for pixels, mask in windows
+    ]
+
+
+def _usable(pixels: np.ndarray, missing: np.ndarray | None, saturation: float | None) -> np.ndarray:
+    usable = pixels < (np.inf if saturation is None else saturation)
+    return np.asarray((usable if missing is None else usable & ~missing).all(axis=0))
+
+
+def score(pixels: np.ndarray, missing: np.ndarray | None, saturation: float | None) -> float:
+    """The gradient's strength in its weakest direction, less a share for each unusable pixel."""
+    usable = _usable(pixels, missing, saturation)
+    with np.errstate(all="ignore"):  # missing pixels may hold anything
+        grey = np.where(usable, pixels.mean(axis=0, dtype=np.float64), np.nan)
+    corner, below, beside, across = grey[:-1, :-1], grey[1:, :-1], grey[:-1, 1:], grey[1:, 1:]
+    steps = below - corner, beside - corner, (across - corner) / 2**0.5, (below - beside) / 2**0.5
+    return float(min(np.nansum(np.abs(step)) for step in steps) * usable.mean() ** 4)
+
+
+def _overlap(first: Region, second: Region) -> float:
+    shares = (
+        1 - abs(a.start - b.start) / (a.stop - a.start) for a, b in zip(first, second, strict=True)
+    )
+    return float(np.prod([max(share, 0) for share in shares]))

@@ -1,0 +1,209 @@
+"""An input picture, with the PSF, mask and reference made to fit each of its parts."""
+
+import itertools
+import os
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import io
+from .. import psf as makers
+from ..io.lengths import voxel_in_microns
+from ..io.series import colour_samples, samples_last
+from ..notices import remembered
+from ..restore.scores import peak_of
+from .measured import MeasuredPsf
+from .optics import KINDS, Optics
+
+Psf = str | np.ndarray | MeasuredPsf | Optics
+#: A file, or a picture that has been read.
+PictureLike = io.Picture | str | os.PathLike[str]
+
+
+def load_psf(given: Any) -> Psf | None:
+    """Read a PSF's file, or check its description, which is made anew for planes and volumes.
+
+    None and "auto" give None.
+    """
+    if given is None or (isinstance(given, str) and given == "auto"):
+        return None
+    if isinstance(given, MeasuredPsf | Optics):
+        return given
+    if isinstance(given, os.PathLike):
+        return MeasuredPsf.read(Path(given))
+    if not isinstance(given, str):
+        return np.asarray(given)
+    described = re.match(
+        r"\w{2,}:|(gaussian|disk|box|motion|shake|widefield|confocal|[\d.,]+)$", given
+    )
+    if not described or os.path.isfile(given):  # noqa: PTH113
+        return MeasuredPsf.read(Path(given))
+    kind, _, rest = given.partition(":")
+    if kind.lower() == "beads":
+        return MeasuredPsf.of_beads(rest)
+    if kind.lower() in KINDS:
+        return Optics.parse(given)
+    makers.parse(given)
+    return given
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`masks` and `references` hold an array under each part's label, or are empty."""
+
+    picture: io.Picture
+    psf: Psf | None
+    spacing: tuple[float, ...] | None
+    masks: dict[str, np.ndarray]
+    references: dict[str, np.ndarray]
+    _psfs: dict = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        picture: io.Picture,
+        psf: Any = None,
+        spacing: Sequence[float] | None = None,
+        mask: PictureLike | np.ndarray | None = None,
+        reference: PictureLike | np.ndarray | None = None,
+    ) -> "Inputs":
+        """Bring the arguments together; raise ValueError if they do not fit one another."""
+        psf = load_psf(psf)
+        sides = None if spacing is None else tuple(spacing)
+        if (
+            len(sides or ()) == 3
+            or (sides is None and isinstance(psf, Optics))
+            or _is_3d(psf, picture)
+        ):
+            picture = picture.as_volume()
+        masks = _fitted(picture, mask, "mask", io.Part.as_mask)
+        references = _fitted(picture, reference, "reference", io.Part.as_reference)
+        return cls(picture, psf, sides, masks, references)
+
+    @property
+    def outgrows_8_bits(self) -> bool:
+        """Whether this is an 8-bit stack under a microscope's PSF, which would be clipped."""
+        microscope = isinstance(self.psf, Optics) or getattr(self.psf, "beads", None)
+        stacks = (s for s in self.picture.series if "Z" in s.axes and s.colour == "grey")
+        return bool(microscope) and any(series.pixels.itemsize == 1 for series in stacks)
+
+    def psf_for(self, part: io.Part) -> np.ndarray | None:
+        """The PSF, lying as the part does. It is made once for all time points of a channel."""
+        key = part._series, part._channel, part.channel_axis
+        return remembered(self._psfs, key, lambda: self._make_psf(part))
+
+    def _make_psf(self, part: io.Part) -> np.ndarray | None:
+        if self.psf is None:
+            return None
+        ndim, microns = len(part.size), self.microns(part)
+        channels = _has_channels(self.psf, self.picture)
+        match self.psf:
+            case Optics():
+                steps = tuple(microns.get(axis, 0.0) for axis in "ZYX"[-ndim:])
+                return self.psf.psf(part, steps if all(steps) else None)
+            case MeasuredPsf():
+                kernel = self.psf.fitted(channels, part.as_spacing(part.size), microns)  # type: ignore[arg-type]
+            case str():
+                kernel = makers.parse(self.psf, ndim=ndim)
+            case _:
+                kernel = self.psf
+        if channels:
+            return part.as_psf(kernel[None] if kernel.ndim == ndim else kernel, channel_axis=-1)
+        if kernel.ndim > ndim:
+            raise ValueError("the PSF is 3-D but the picture is not; for a stack, add --axes ZYX")
+        return part.as_psf(kernel)
+
+    def microns(self, part: io.Part) -> dict[str, float]:
+        """The voxel size in µm by axis, as far as it is known.
+
+        The user's `spacing` is in µm for a microscope's PSF. Otherwise it may be mere ratios.
+        """
+        if self.spacing is None:
+            return voxel_in_microns(part._series.spacing, part._series.unit)
+        if not isinstance(self.psf, Optics):
+            return {}
+        return dict(zip("XYZ", part.as_spacing(self.spacing)[::-1], strict=False))
+
+    def geometry(self, part: io.Part) -> dict[str, Any]:
+        """The keywords that describe a part to Python's calls."""
+        mask = self.masks.get(part.label)
+        if part.missing is not None:
+            mask = part.missing if mask is None else part.missing | mask
+        spacing = part.as_spacing(self.spacing) if self.spacing else part.spacing
+        return {
+            "channel_axis": part.channel_axis,
+            "rgb": part.rgb,
+            "spacing": spacing,
+            "mask": mask,
+        }
+
+
+def peak_for(part: io.Part, reference: np.ndarray) -> float:
+    """The peak value for PSNR: the file's largest, or without one, what the reference suggests."""
+    return part.full_scale if part.image.dtype.kind == "u" else peak_of(reference)
+
+
+def _is_3d(psf: Psf | None, picture: io.Picture) -> bool:
+    if psf is None or isinstance(psf, Optics):
+        return False
+    kernel: Any = makers.parse(psf) if isinstance(psf, str) else getattr(psf, "kernel", psf)
+    return kernel.ndim - _has_channels(psf, picture) == 3
+
+
+def _has_channels(psf: Psf, picture: io.Picture) -> bool:
+    """Whether a PSF's last axis is one of channels. A third axis is Z unless the counts agree."""
+    if isinstance(psf, str | Optics):
+        return False
+    psf = psf.kernel if isinstance(psf, MeasuredPsf) else psf
+    series = picture.series[0]
+    counts = {np.arange(samples_last(series).shape[-1])[colour_samples(series)].size}
+    counts |= {
+        n for letter, n in zip(series.axes, series.pixels.shape, strict=True) if letter == "C"
+    }
+    return psf.ndim == 4 or (psf.ndim == 3 and psf.shape[-1] in counts - {1})
+
+
+def _fitted(
+    picture: io.Picture,
+    given: PictureLike | np.ndarray | None,
+    role: str,
+    fit: Callable[[io.Part, io.Part], np.ndarray],
+) -> dict[str, np.ndarray]:
+    """Match each part with one of another picture, whose only part may serve for all."""
+    if given is None:
+        return {}
+    if isinstance(given, np.ndarray):
+        other = _as_picture(given, picture, role)
+    elif isinstance(given, io.Picture):
+        other = given
+    else:
+        other = io.read(given)
+        if other.pixels.shape == picture.pixels.shape and other.axes != picture.axes:
+            other = io.read(given, axes=picture.axes)
+    own = list(picture.parts())
+    theirs = list((other.as_volume() if "Z" in picture.axes else other).parts())
+    if len(theirs) not in (1, len(own)):
+        raise ValueError(
+            f"the {role} has {len(theirs)} planes or frames and the picture {len(own)}; "
+            "give one, or as many"
+        )
+    return {part.label: fit(part, match) for part, match in zip(own, itertools.cycle(theirs))}
+
+
+def _as_picture(array: np.ndarray, like: io.Picture, role: str) -> io.Picture:
+    """An array that lies as the picture's pixels do: with all their axes, or as one plane."""
+    array, series = array.astype(np.uint8) if array.dtype == bool else array, like.series[0]
+    if array.shape == series.pixels.shape:
+        same = replace(series, pixels=array, alpha=None, nodata=None, key=None, valid=None)
+        return io.Picture((same,))
+    axes = {2: "YX", len(like.axes.replace("S", "")): like.axes.replace("S", "")}.get(array.ndim)
+    if axes is None:
+        raise ValueError(
+            f"the {role} has shape {array.shape} and the picture {series.pixels.shape}; "
+            "give the same shape, or one plane"
+        )
+    return io.Picture((io.Series(array, axes, metadata=series.metadata),))

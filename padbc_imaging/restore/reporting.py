@@ -1,0 +1,121 @@
+"""The notices and the `parameters` of one plane or volume, written from its findings."""
+
+import math
+from typing import Any
+
+from ..estimate import Findings
+from ..estimate.psf import PsfSearch
+from ..notices import LEFT_ALONE, by_sides
+from ..psf.blind import Verdict
+from ..recipes.model import Model, weight_unit
+
+
+def parameters(model: Model) -> dict[str, Any]:
+    """What was found and chosen, in the user's units."""
+    findings, forward, noise = model.findings, model.scene.forward, model.findings.noise
+    chosen = {
+        "model": model.prior.name,
+        "noise": forward.likelihood.name if noise is None else noise.kind,
+        "data_term": forward.likelihood.name,
+        "sigma": model.options.sigma if noise is None else noise.sigma,
+        "weight": model.weight * weight_unit(model.scene),
+        "tol": model.tol,
+        "max_iter": model.max_iter,
+    }
+    if noise is not None:
+        chosen |= {"noise_found": str(noise), "gain": noise.gain}
+    if findings.psf is not None:
+        error = forward.sigma * math.sqrt(forward.model_error_share)
+        chosen |= {
+            "encoding": forward.encoding.name,
+            "saturation": findings.saturation,
+            "psf_error": findings.psf_error.spectral,
+            "model_error": error * float(model.scene.units.scale[0]),
+        }
+    return chosen | search_parameters(findings.search)
+
+
+def search_parameters(search: PsfSearch | None) -> dict[str, Any]:
+    """What a search for the PSF came to, if there was one."""
+    if search is None:
+        return {}
+    return {
+        "psf_found": search.estimate.verdict.value,
+        "psf_size": list(search.estimate.psf.shape),
+        "psf_confidence": search.estimate.confidence,
+        "psf_description": search.estimate.description,
+    }
+
+
+def search_notice(search: PsfSearch | None, outcome: str = LEFT_ALONE) -> str | None:
+    """What the user should know of a search. `outcome` follows if its PSF is not usable."""
+    if search is None:
+        return None
+    if search.estimate.verdict is Verdict.SHARP:
+        return (
+            f"no blur was found, so {outcome}. A shake can be missed in a night scene; if you "
+            "see one, give its PSF."
+        )
+    if search.estimate.verdict is Verdict.UNSURE:
+        return (
+            f"no PSF could be trusted, so {outcome}; the picture may be too small, plain or "
+            "clipped, or blurred unevenly. If you know the blur, give its PSF."
+        )
+    if not search.dissenting:
+        return None
+    return (
+        f"the blur differs in {search.dissenting} of {search.regions} regions, as with a moving "
+        f"subject or a shallow focus, so {'they may show echoes' if search.usable else outcome}; "
+        "crop to the part that matters"
+    )
+
+
+def objection(findings: Findings) -> str | None:
+    """Why deblurring with this PSF would make the picture worse, if it would."""
+    if findings.psf_error.absent:
+        fault = "it has detail that this PSF would have erased"
+        fault = _with_cure(findings, fault, "check the PSF's size and direction")
+    elif findings.psf_error.turned:
+        fault = "this PSF fits it far better when turned by 180°"
+        fault = _with_cure(findings, fault, "turn the PSF")
+    else:
+        return None
+    return f"{LEFT_ALONE}, since {fault}, or give sigma to go ahead anyway"
+
+
+def notices(model: Model) -> list[str]:
+    """What the user should know of a model that is about to be solved."""
+    findings, said = model.findings, []
+    if findings.margins is not None:
+        share = findings.margins.mean()
+        said.append(f"a blank margin, {share:.0%} of the picture, was left as it is")
+    given, used = findings.psf, model.scene.forward.physics.kernel
+    if given is not None and used is not None and used.shape != given.shape:
+        said.append(
+            f"the PSF was cropped from {by_sides(given.shape[1:])} to {by_sides(used.shape[1:])}, "
+            "which is all that this stack can use"
+        )
+    if findings.psf_error.too_wide:
+        fault = "the PSF seems wider than the blur, so edges may get dark rims"
+        said.append(_with_cure(findings, fault, "try a smaller one"))
+    elif findings.psf_error.poor:
+        fault = (
+            "the PSF fits the picture poorly, so the result is smoothed more and may show echoes"
+        )
+        said.append(_with_cure(findings, fault))
+    return said
+
+
+def cause_of_stalling(findings: Findings) -> str | None:
+    """The likely reason why deblurring did not converge."""
+    if findings.psf is None:
+        return None
+    cause = _with_cure(findings, "the PSF does not fit the picture")
+    if findings.saturation is not None:
+        cause = "highlights are clipped; look for rings around them"
+    return f"the result did not settle, probably because {cause}"
+
+
+def _with_cure(findings: Findings, fault: str, cure: str = "check its size and direction") -> str:
+    """A fault of the PSF, and what the user can do. One that was found cannot be mended."""
+    return f"{fault}; {'crop to the part that matters, or give a PSF' if findings.search else cure}"
