@@ -11,7 +11,7 @@ demo: $(VENV)/.base
 	$(BIN)/padbc denoise sample_images/astronaut-noisy.png -o demo/astronaut.png \
 		--reference sample_images/astronaut.png --figure demo/before-after.png --overwrite
 
-test: $(VENV)/.test $(VENV)/.large $(VENV)/.microscopy $(VENV)/.photo
+test: $(VENV)/.test $(VENV)/.large $(VENV)/.microscopy $(VENV)/.photo $(VENV)/.dicom $(VENV)/.fits
 	$(BIN)/pytest -q -n auto $(if $(DATA),--data=$(DATA))
 
 # The widget's tests, which need a screen. On Linux without one: xvfb-run -a make test-napari

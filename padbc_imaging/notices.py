@@ -50,9 +50,19 @@ def remembered(memory: dict, key: Hashable, find: Callable[[], T]) -> T:
 
 
 def by_sides(lengths: Sequence[float]) -> str:
-    """Write a shape or a voxel as people do, with X first.
+    """Write a shape as people do, with X first.
 
-    >>> by_sides((0.3, 1201, 0.1083))
-    '0.108 x 1201 x 0.3'
+    >>> by_sides((3, 1201, 64))
+    '64 x 1201 x 3'
     """
-    return " x ".join(f"{n:.3g}" if n < 1000 else f"{n:.0f}" for n in reversed(lengths))
+    return " x ".join(f"{n:.0f}" for n in reversed(lengths))
+
+
+def as_spacing(sizes: Sequence[float], unit: str | None = "µm") -> str:
+    """Write a voxel as ``--spacing`` takes it.
+
+    >>> as_spacing((0.3, 0.1083, 0.1083))
+    '0.3,0.108,0.108 µm (Z,Y,X)'
+    """
+    numbers, axes = ",".join(f"{size:.3g}" for size in sizes), ",".join("ZYX"[-len(sizes) :])
+    return " ".join(filter(None, (numbers, unit, f"({axes})")))

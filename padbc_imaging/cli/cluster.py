@@ -1,12 +1,11 @@
 """Work on a dask.distributed cluster, whose workers see the same files as this process."""
 
-import logging
+import hashlib
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from .. import io
@@ -35,17 +34,11 @@ def connected(address: str, say: Callable[[str], None]) -> Iterator[Any]:
         kind = OSError if isinstance(error, OSError) else ValueError
         raise kind(f"no scheduler answers at {address}; write it like tcp://HOST:8786") from error
     with client:
-        try:
-            if not client.nthreads():
-                say(f"the scheduler has no workers; waiting for one: dask worker {address}")
-            while not client.nthreads():
-                time.sleep(_POLL)
-            yield client
-        except (KeyboardInterrupt, SystemExit):
-            # Or each task that is cancelled would log a traceback.
-            logging.getLogger("distributed").setLevel(logging.CRITICAL)
-            logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
-            raise
+        if not client.nthreads():
+            say(f"the scheduler has no workers; waiting for one: dask worker {address}")
+        while not client.nthreads():
+            time.sleep(_POLL)
+        yield client
 
 
 def spread(
@@ -68,9 +61,7 @@ def spread(
         except Exception as error:
             yield failure(job, error)
             continue
-        sent[client.submit(_on_worker, remote, job.absolute(), _stamp(job.target), pure=False)] = (
-            job
-        )
+        sent[client.submit(_on_worker, remote, job.absolute(), _digest(job), pure=False)] = job
     for job in tiled:
         yield here(replace(task, whole=0), job)
     if sent:
@@ -94,23 +85,26 @@ def _size(job: Job) -> int:
     return 0
 
 
-def _stamp(path: Path) -> tuple[int, int] | None:
-    """What changes when a file is written."""
-    try:
-        status = path.stat()
-    except OSError:
+def _digest(job: Job) -> str | None:
+    """What tells whether a job has replaced its own input. Any other job is safe to repeat."""
+    if not job.in_place:
         return None
-    return status.st_size, status.st_mtime_ns // 1000
+    digest = hashlib.sha256()
+    for path in sorted(job.source.rglob("*")) if job.source.is_dir() else [job.source]:
+        with suppress(OSError), path.open("rb") as file:
+            hashlib.file_digest(file, lambda: digest)
+    return digest.hexdigest()
 
 
-def _on_worker(task: Any, job: Job, stamp: tuple[int, int] | None) -> Report:
-    """Do a job, unless its output has changed since `stamp`. It is then safe to repeat.
+def _on_worker(task: Any, job: Job, digest: str | None) -> Report:
+    """Do a job. Dask runs it again if its worker is lost, which must not restore a file twice.
 
     Warnings belong to the process, so it takes one file at a time, with all its threads.
     """
     from distributed import get_worker
 
     with _one_file, threads.limit(get_worker().state.nthreads):
-        if _stamp(job.target) not in (stamp, None):
-            return Report(job.source, job.target, "done", "written by a worker that was then lost")
+        if _digest(job) != digest:
+            message = "it has changed since the job was sent, probably by a worker that was lost"
+            return Report(job.source, job.target, "done", message)
         return attempt(task, job, lambda fraction: None)

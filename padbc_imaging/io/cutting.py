@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache, partial
+from itertools import cycle
 
 import numpy as np
 
@@ -29,7 +30,8 @@ def cut(series: Series, name: str) -> Iterator[Part]:
     """Yield a part for each of the `units`; `name` starts their labels."""
     orientation, chunked = orientation_of(series.metadata.exif), is_chunked(series.pixels)
     value_range = cache(partial(used_range, series))
-    for place, samples in units(series):
+    absent = [None] if series.recorded is None else _absent_planes(series)
+    for (place, samples), unrecorded in zip(units(series), cycle(absent)):
         steps = [f"{'page' if axis in 'IQ' else axis} {index + 1}" for axis, index in place]
         image = samples[..., colour_samples(series)]
         if series.colour == "rgb" and not chunked and is_grey(image):
@@ -42,18 +44,31 @@ def cut(series: Series, name: str) -> Iterator[Part]:
         image = image[..., 0] if grey else image
         if not chunked:
             image.flags.writeable = False
+        missing = (_missing_chunks if chunked else _missing)(samples, series)
+        if unrecorded is not None and unrecorded.any():
+            planes = np.zeros_like(samples[..., 0], bool) | unrecorded[..., 0]
+            missing = planes if missing is None else missing | planes
         yield Part(
             image=image,
             channel_axis=None if grey else -1,
             rgb=series.colour == "rgb" and not grey,
             spacing=_relative_spacing(series) if samples.ndim == 4 else None,
-            missing=(_missing_chunks if chunked else _missing)(samples, series),
+            missing=missing,
             label=", ".join(filter(None, [name, *steps])),
             _series=series,
             _channel=dict(place).get("C"),
             _orientation=orientation,
             _range=value_range,
         )
+
+
+def _absent_planes(series: Series) -> list[np.ndarray]:
+    """For each of the `units`, True on its planes that were never recorded."""
+    shape = [
+        1 if axis in "YXS" else n for axis, n in zip(series.axes, series.pixels.shape, strict=True)
+    ]
+    recorded = np.broadcast_to(np.uint8(series.recorded), shape)  # type: ignore[arg-type]
+    return [planes == 0 for _, planes in units(Series(recorded, series.axes))]
 
 
 def _relative_spacing(series: Series) -> tuple[float, ...] | None:

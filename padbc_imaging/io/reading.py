@@ -65,7 +65,7 @@ def output_name(name: Path, source: Path) -> Path:
     if extension in formats.EXTENSIONS and not (format and format.nearest):
         return name
     new = (format.nearest or format.extensions[0]) if format else ".tif"
-    replaced = extension in formats.READ_EXTENSIONS or (format is None and foreign.is_tried(source))
+    replaced = extension in formats.READ_EXTENSIONS
     return Path(f"{name.with_suffix('') if replaced else name}{new}")
 
 
@@ -83,11 +83,8 @@ def first_bytes(path: Path) -> bytes:
 def decode(path: Path, limit: limits.Limit) -> Picture:
     """Run the reader that the first bytes call for."""
     format = _recognise(path)
-    if format is None and (
-        path.suffix.lower() in formats.READ_EXTENSIONS or not foreign.is_tried(path)
-    ):
+    if format is None:
         raise foreign.refusal(path)
-    format = format or formats.OTHER
     codec = format.codec()
     with nullcontext(path) if format is formats.ZARR else path.open("rb") as file, hushed():
         try:
@@ -102,7 +99,12 @@ def decode(path: Path, limit: limits.Limit) -> Picture:
 def _recognise(path: Path) -> formats.Format | None:
     if formats.is_store(path):
         return formats.ZARR
-    return formats.by_signature(first_bytes(path), path.suffix.lower())
+    format = formats.by_signature(first_bytes(path), path.suffix.lower())
+    if format and format.name == "TIFF":
+        from .formats.raw_tiffs import is_camera_raw
+
+        return formats.RAW if is_camera_raw(path) else format
+    return format
 
 
 def _with_axes(series: Series, axes: str) -> Series:

@@ -88,6 +88,8 @@ class Series:
         Voxel size by axis letter, all in one `unit`, as far as the file gives it.
     unit : str or None
     metadata : Metadata
+    recorded : ndarray of bool or None
+        False on the planes that a stopped recording lacks. It broadcasts to `pixels`.
     """
 
     pixels: np.ndarray = field(repr=False)
@@ -102,6 +104,7 @@ class Series:
     spacing: Mapping[str, float] = field(default_factory=dict)
     unit: str | None = None
     metadata: Metadata = Metadata()
+    recorded: np.ndarray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.pixels.dtype.kind not in "uif":

@@ -3,6 +3,8 @@
 import os
 from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
+from dataclasses import replace
+from io import BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -62,13 +64,14 @@ def write(
         lazy = type(picture).__module__.startswith("dask.")
         array: Any = picture if lazy else np.asarray(picture)
         picture = Picture((from_array(array),))
-    check_output(path, picture, dtype=dtype, quality=quality, overwrite=overwrite)
     with naming(path, "write"):
-        format = _format_of(path)
+        format = _checked_format(path, picture, dtype, quality, overwrite)
         series = [one if "chunks" in format.holds else in_memory(one) for one in picture.series]
         with hushed():
             series, notices = fit(series, format, None if dtype is None else np.dtype(dtype))
-        options = formats.Options(path.name.lower(), quality, progress)
+        options = formats.Options(
+            path.name.lower(), quality, progress, path if path.exists() else None
+        )
         with ExitStack() as stack:
             target: Path | BinaryIO
             if format is formats.ZARR:
@@ -96,15 +99,45 @@ def check_output(
     """Raise the `FileError` that `write` would raise for these arguments, touching nothing."""
     path = Path(path)
     with naming(path, "write"):
-        format = _format_of(path)
-        if dtype is not None:
-            _check_dtype(dtype, format)
-        if quality is not None and quality not in range(1, 101):
-            raise Refusal(f"quality is {quality}; give a whole number from 1 to 100")
-        if picture and max(samples_last(picture.series[0]).shape[-3:-1]) > format.longest_side:
-            raise Refusal(f"{format.name} ends at {format.longest_side} pixels a side; use .tif")
-        check_place(path, overwrite)
-        format.codec()  # it may need an extra
+        format = _checked_format(path, picture, dtype, quality, overwrite)
+        # Only a trial shows whether another format holds a picture's axes.
+        if picture and "stacks" in format.holds and _changes_kind(picture, format, path):
+            with hushed():
+                series, _ = fit([*map(_miniature, picture.series)], format, None)
+            memory: Any = {} if format is formats.ZARR else BytesIO()
+            _encode(format, memory, series, formats.Options(path.name.lower(), quality, None))
+
+
+def _checked_format(
+    path: Path,
+    picture: Picture | None,
+    dtype: DTypeLike | None,
+    quality: int | None,
+    overwrite: bool,
+) -> formats.Format:
+    format = _format_of(path)
+    if dtype is not None:
+        _check_dtype(dtype, format)
+    if quality is not None and quality not in range(1, 101):
+        raise Refusal(f"quality is {quality}; give a whole number from 1 to 100")
+    if picture and max(samples_last(picture.series[0]).shape[-3:-1]) > format.longest_side:
+        raise Refusal(f"{format.name} ends at {format.longest_side} pixels a side; use .tif")
+    check_place(path, overwrite)
+    format.codec()  # it may need an extra
+    return format
+
+
+def _changes_kind(picture: Picture, format: formats.Format, path: Path) -> bool:
+    return picture.format != format.name or ".ome." in path.name.lower()
+
+
+def _miniature(series: Series) -> Series:
+    """A few zeros with the same axes."""
+    sides = zip(series.axes, series.pixels.shape, strict=True)
+    pixels = np.zeros([n if axis in "CS" else min(n, 2) for axis, n in sides], series.pixels.dtype)
+    return replace(
+        series, pixels=pixels, valid=None, metadata=replace(series.metadata, _native=None)
+    )
 
 
 def _encode(

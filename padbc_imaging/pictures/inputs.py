@@ -12,9 +12,11 @@ import numpy as np
 
 from .. import io
 from .. import psf as makers
-from ..io.lengths import voxel_in_microns
+from ..io.lengths import in_microns, voxel_in_microns
+from ..io.orientation import orientation_of
 from ..io.series import colour_samples, samples_last
-from ..notices import remembered
+from ..io.voxels import with_voxel_size
+from ..notices import as_spacing, remembered, warn
 from ..restore.scores import peak_of
 from .measured import MeasuredPsf
 from .optics import KINDS, Optics
@@ -38,7 +40,9 @@ def load_psf(given: Any) -> Psf | None:
     if not isinstance(given, str):
         return np.asarray(given)
     described = re.match(
-        r"\w{2,}:|(gaussian|disk|box|motion|shake|widefield|confocal|[\d.,]+)$", given
+        r"\w{2,}:|(gaussian|disk|box|motion|shake|widefield|confocal|[\d.,]+)$",
+        given,
+        re.IGNORECASE,
     )
     if not described or os.path.isfile(given):  # noqa: PTH113
         return MeasuredPsf.read(Path(given))
@@ -127,6 +131,32 @@ class Inputs:
         if not isinstance(self.psf, Optics):
             return {}
         return dict(zip("XYZ", part.as_spacing(self.spacing)[::-1], strict=False))
+
+    def with_given_voxel(self, result: io.Picture) -> io.Picture:
+        """The result with the user's `spacing` in the place of its file's voxel size.
+
+        That is in µm for a microscope's PSF, and else in the file's unit. If its least side is 1,
+        it is taken for ratios, and the file's least side stays.
+        """
+        if self.spacing is None:
+            return result
+        everything = []
+        for series in result.series:
+            turned = orientation_of(series.metadata.exif) > 4
+            given = dict(zip("YXZ" if turned else "XYZ", self.spacing[::-1], strict=False))
+            given = {axis: size for axis, size in given.items() if axis in series.axes}
+            sizes, unit = dict(series.spacing), series.unit
+            if isinstance(self.psf, Optics):
+                sizes, unit = in_microns(sizes, unit) | given, "µm"
+            elif known := [sizes[axis] for axis in given if axis in sizes]:
+                factor = min(known) if min(given.values()) == 1 else 1
+                sizes |= {axis: factor * size for axis, size in given.items()}
+            changed = (sizes, unit) != (series.spacing, series.unit)
+            if changed:
+                voxel = as_spacing([sizes[axis] for axis in "ZYX" if axis in sizes], unit)
+                warn(f"the result has the voxel size that was given, {voxel}")
+            everything.append(with_voxel_size(series, sizes, unit) if changed else series)
+        return replace(result, series=tuple(everything))
 
     def geometry(self, part: io.Part) -> dict[str, Any]:
         """The keywords that describe a part to Python's calls."""

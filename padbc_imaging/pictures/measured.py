@@ -8,7 +8,7 @@ import numpy as np
 from .. import io
 from ..io.lengths import in_microns
 from ..io.psf import read_psf_and_spacing
-from ..notices import by_sides, warn
+from ..notices import as_spacing, by_sides, warn
 from ..psf import measured
 from ..psf.beads import measure_beads
 
@@ -88,15 +88,15 @@ class MeasuredPsf:
         if set(factors) == {1}:
             return kernels
         old, new = (
-            by_sides([own.get(axis, 0) for axis in axes]) for own in (self.spacing, spacing)
+            as_spacing([own.get(axis, 0) for axis in axes]) for own in (self.spacing, spacing)
         )
         if not all(1 / _MAX_FACTOR < factor < _MAX_FACTOR for factor in factors):
             warn(
-                f"the PSF's voxel, {old} µm, is too far from the picture's, {new} µm, to be true, "
+                f"the PSF's voxel, {old}, is too far from the picture's, {new}, to be true, "
                 "so it was used as it is; check the units of both"
             )
             return kernels
-        warn(f"the PSF was resampled from its voxel of {old} µm to the picture's, {new} µm")
+        warn(f"the PSF was resampled from its voxel of {old} to the picture's, {new}")
         return np.stack([measured.resampled(kernel, factors) for kernel in kernels])
 
 

@@ -1,15 +1,17 @@
 """A microscope's PSF for each part of a picture, from what the file and the user say."""
 
 import math
+import re
 from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from .. import io
 from ..forward.convolutions import ShortBoundary
+from ..io.lengths import microns
 from ..io.optics import MEDIA
 from ..io.series import channel_count
-from ..notices import by_sides, warn
+from ..notices import as_spacing, warn
 from ..psf import confocal, widefield
 from ..psf.measured import cropped
 
@@ -17,6 +19,7 @@ from ..psf.measured import cropped
 _NEEDED = {"widefield": {"na": 1.4, "wavelength": 520, "immersion": 1.515}}
 _NEEDED["confocal"] = _NEEDED["widefield"] | {"excitation": 488}
 _OPTIONAL = {"widefield": ("sample", "depth"), "confocal": ("pinhole", "sample", "depth")}
+_UNITS = {"wavelength": "nm", "excitation": "nm", "depth": "µm", "pinhole": "au"}
 KINDS = tuple(_NEEDED)
 
 _PLANE_REACH, _VOLUME_REACH = 4, 8  # a PSF's radius, in Airy disks
@@ -41,17 +44,15 @@ class Optics:
         """
         kind, _, written = description.lower().replace(" ", "").partition(":")
         names, settings = (*_NEEDED[kind], *_OPTIONAL[kind]), {}
-        for item in filter(None, written.split(",")):
+        # A comma before a digit is a decimal one.
+        for item in filter(None, re.split(r",(?!\d)", written)):
             name, _, values = item.partition("=")
-            try:
-                settings[name] = tuple(float(MEDIA.get(v, v)) for v in values.split("/"))
-            except ValueError:
-                name = ""
             if name not in names:
                 raise ValueError(
                     f"{item!r} is no setting of a {kind} PSF; write NAME=NUMBER, with one of "
                     f"{', '.join(names)}."
                 )
+            settings[name] = tuple(_number(name, value) for value in values.split("/"))
         return cls(kind, settings)
 
     def values(self, part: io.Part) -> dict[str, float]:
@@ -102,7 +103,7 @@ class Optics:
             psf = cropped(make(2 * reach.astype(int) + 1, spacing, **values), _LOST, size)
             psf = ShortBoundary.of(psf[None], size).psf[0]
         used = ",".join(f"{name}={value:.4g}" for name, value in values.items())
-        warn(f"the PSF of {_name(part)} is {self.kind}:{used}, on {by_sides(spacing)} µm")
+        warn(f"the PSF of {_name(part)} is {self.kind}:{used}, on voxels of {as_spacing(spacing)}")
         return psf
 
     def _check_complete(
@@ -121,6 +122,27 @@ class Optics:
             raise ValueError(
                 f"the file does not give {', '.join(names)}; add yours, as in {' '.join(cures)}"
             )
+
+
+def _number(name: str, text: str) -> float:
+    """A setting's value, which may have a unit or a decimal comma, or name a medium."""
+    media = MEDIA | {"dry": MEDIA["air"], "glycerin": MEDIA["glycerol"]}
+    if name in ("immersion", "sample") and text in media:
+        return media[text]
+    if name in ("wavelength", "excitation") and re.search(r"\d\d,\d{3}", text):
+        raise ValueError(f"part the channels' values of {name} by /, as in {name}=450/520.")
+    found, own = (
+        re.fullmatch(r"([-+]?\d*[.,]?\d+(?:e[-+]?\d+)?|nan|inf)(\D*)", text),
+        _UNITS.get(name),
+    )
+    if found and found[2] in ("", own):
+        return float(found[1].replace(",", "."))
+    if found and (given := microns(found[2])) and (wanted := microns(own)):
+        return float(found[1].replace(",", ".")) * given / wanted
+    kind = (
+        f"a number or one of {', '.join(media)}" if name in ("immersion", "sample") else "a number"
+    )
+    raise ValueError(f"{name} must be {kind}{f' in {own}' if own else ''}; got {text!r}.")
 
 
 def _name(part: io.Part) -> str:

@@ -149,7 +149,7 @@ def restore_picture(
         if dtype is None and inputs.outgrows_8_bits:
             dtype = "float32"
             warn("the result is float32, since 8 bits cannot hold a deconvolved stack's peaks")
-        restored = inputs.picture.map(restore, dtype=dtype, fill=fills)
+        restored = inputs.with_given_voxel(inputs.picture.map(restore, dtype=dtype, fill=fills))
     if any(said.values()):
         notices += summed_up([*said.values()], [*said], noun_for(inputs.picture))
     names = outcomes[0].components if outcomes else ()

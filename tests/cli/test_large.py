@@ -147,3 +147,18 @@ def test_a_scheduler_without_workers_says_so_and_can_be_left() -> None:
             run.send_signal(signal.SIGINT)
             assert (run.stderr.read(), run.wait()) == ("interrupted\n", 130)
     assert "no workers" in said
+
+
+@pytest.mark.parametrize("folder", ["out", "."])
+def test_an_old_output_that_is_touched_is_still_replaced(cluster, monkeypatch, folder) -> None:
+    submit = distributed.Client.submit
+
+    def touching(client, function, task, job, *arguments, **options):
+        os.utime(job.target, (1, 1))
+        return submit(client, function, task, job, *arguments, **options)
+
+    padbc("denoise . -o out --strength 0")
+    before = load("noisy.png")
+    monkeypatch.setattr(distributed.Client, "submit", touching)
+    padbc(f"denoise . -o {folder} --overwrite --model tv --scheduler", cluster.scheduler_address)
+    assert rms(load(f"{folder}/noisy.png"), before) > 5

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 import padbc_imaging as pi
 from padbc_imaging.io import Channel, Metadata, Objective, Picture, Series
+from padbc_imaging.pictures.inputs import load_psf
 from tests.cli.command import load, padbc, rms, scene
 from tests.psf.test_measured import field, spot
 
@@ -108,3 +109,31 @@ def test_an_8_bit_stack_of_beads_is_not_clipped():
     sharp = tifffile.imread("beads-deblurred.tif")
     assert sharp.max() > 255
     assert np.sum(sharp > sharp.max() / 2) < np.sum(beads > beads.max() / 2) / 2
+
+
+@pytest.mark.parametrize(
+    ("typed", "settings"),
+    [
+        ("Widefield", {}),
+        ("CONFOCAL:Pinhole=1AU", {"pinhole": (1,)}),
+        ("widefield:na=1,4,wavelength=520nm", {"na": (1.4,), "wavelength": (520,)}),
+        ("widefield:wavelength=0.45um/520,5 nm", {"wavelength": (450, 520.5)}),
+        ("widefield:immersion=dry, depth=5µm", {"immersion": (1,), "depth": (5,)}),
+    ],
+)
+def test_optics_as_people_type_them(typed, settings):
+    assert load_psf(typed).settings == settings
+
+
+@pytest.mark.parametrize(
+    ("typed", "cause"),
+    [
+        ("wavelength=450,520", "wavelength=450/520"),
+        ("wavelength=green", "wavelength must be a number in nm"),
+        ("immersion=milk", "one of air, water"),
+        ("colour=3", "is no setting"),
+    ],
+)
+def test_optics_that_are_wrong_get_their_real_cause(typed, cause):
+    with pytest.raises(ValueError, match=cause):
+        load_psf(f"widefield:{typed}")

@@ -1,10 +1,11 @@
-"""HEIC, AVIF, raw files, and the formats of which only the pixels are read."""
+"""What phones and cameras write, and the formats that are refused by name."""
 
+import struct
 from pathlib import Path
+from xml.etree import ElementTree
 
 import imagecodecs
 import numpy as np
-import pydicom
 import pytest
 import rawpy
 import tifffile
@@ -12,7 +13,7 @@ from PIL import Image, ImageOps
 
 import padbc_imaging as pi
 from padbc_imaging import io
-from padbc_imaging.io.reading import output_name
+from padbc_imaging.io.reading import format_of, output_name
 from tests.pictures import astronaut, rms
 
 RGB = np.uint8(255 * astronaut(48, 64))
@@ -90,36 +91,52 @@ def test_a_real_raw_file_has_libraws_colours(data):
     assert rms(io.read(source).pixels / 257, theirs) < 1
 
 
-@pytest.mark.parametrize("name", ["a.tga", "a.pcx", "a.sgi", "a.qoi", "a.jp2", "a.im"])
-def test_other_formats_are_read_with_a_notice(tmp_path, name):
-    Image.fromarray(RGB).save(path := tmp_path / name)
-    picture = io.read(path)
-    np.testing.assert_array_equal(picture.pixels, RGB)
-    assert "only the pixels" in picture.notices[0]
-    assert output_name(Path(name), path) == Path("a.tif")
+@pytest.mark.parametrize("name", ["a.kdc", "a.tif", "a"])
+def test_a_raw_file_is_told_by_its_content(tmp_path, name):
+    write_dng(tmp_path / "a.dng")
+    (path := tmp_path / name).write_bytes((tmp_path / "a.dng").read_bytes())
+    assert (io.read(path).format, output_name(Path(name), path).name) == ("camera raw", "a.tif")
 
 
-@pytest.mark.parametrize("name", ["jpeg2k", "jpegxl"])
-def test_deep_colour_keeps_its_depth(tmp_path, name):
-    deep = np.uint16(65535 * astronaut(48, 64))
-    options = {"level": 0} if name == "jpeg2k" else {"lossless": True}
-    (tmp_path / "a").write_bytes(getattr(imagecodecs, f"{name}_encode")(deep, **options))
-    np.testing.assert_array_equal(io.read(tmp_path / "a").pixels, deep)
+def test_a_raw_file_is_not_taken_for_its_thumbnail(tmp_path):
+    with tifffile.TiffWriter(path := tmp_path / "a.tif") as file:
+        file.write(RGB, subifds=1, subfiletype=1, extratags=[(271, 2, 0, "Kodak")], metadata=None)
+        file.write(np.zeros((96, 128), "u2"), photometric="CFA", metadata=None)
+    assert format_of(path).name == "camera raw"
+    tifffile.imwrite(path, RGB, extratags=[(271, 2, 0, "Kodak"), (50706, 1, 4, (1, 4, 0, 0))])
+    assert format_of(path).name == "TIFF"
 
 
-def test_dicom_is_read_though_it_starts_like_a_tiff(tmp_path):
-    slice_ = pydicom.examples.ct
-    slice_.save_as(path := tmp_path / "slice")
-    assert path.read_bytes().startswith(b"II*")
-    series = io.read(path).series[0]
-    np.testing.assert_array_equal(series.pixels, slice_.pixel_array + slice_.RescaleIntercept)
-    assert (series.spacing["X"], series.unit) == (pytest.approx(slice_.PixelSpacing[1]), "mm")
+def test_an_avif_is_cropped_as_it_asks(tmp_path):
+    Image.fromarray(RGB).save(path := tmp_path / "a.avif", quality=95)
+    whole = io.read(path).pixels
+    # A box that decoders pass over, with 21 x 10 pixels whose middle lies at (+4.5, -7).
+    box = struct.pack(">I4s4IiIiI", 40, b"clap", 21, 1, 10, 1, 9, 2, -7, 1)
+    path.write_bytes(path.read_bytes() + struct.pack(">I4s", 48, b"free") + box)
+    np.testing.assert_array_equal(io.read(path).pixels, whole[12:22, 26:47])
+    assert "cropped" in io.read(path).notices[0]
+
+
+def test_the_xmp_lists_nothing_that_was_left_out(tmp_path):
+    xmp = (
+        '<x:xmpmeta xmlns:x="x" xmlns:d="d" xmlns:hdrgm="h" xmlns:Container="c" xmlns:GCamera="g">'
+        '<d:Description hdrgm:Version="1.0" GCamera:MotionPhoto="1" d:Rating="5">'
+        '<Container:Directory><Container:Item d:Semantic="GainMap"/></Container:Directory>'
+        "</d:Description></x:xmpmeta>"
+    )
+    main, gain_map = Image.fromarray(RGB), Image.fromarray(RGB[::4, ::4, 0])
+    main.save(tmp_path / "a.jpg", "MPO", save_all=True, append_images=[gain_map], xmp=xmp.encode())
+    io.write(tmp_path / "b.jpg", io.read(tmp_path / "a.jpg"))
+    (description,) = ElementTree.fromstring(Image.open(tmp_path / "b.jpg").info["xmp"])
+    assert (description.attrib, len(description)) == ({"{d}Rating": "5"}, 0)
 
 
 @pytest.mark.parametrize(
     ("name", "head", "message"),
     [
-        ("a.dcm", b"II*\0".ljust(128) + b"DICM", "DICOM file that cannot be read"),
+        ("a.dds", b"DDS |", "a game's texture"),
+        ("a.im", b"Image type: RGB image", "an old format"),
+        ("a.ras", b"\x59\xa6\x6a\x95", "an old format"),
         ("a.xcf", b"gimp xcf ", "a GIMP document"),
         ("a.nii.gz", b"\x1f\x8b", "a medical volume"),
         ("a.mp4", b"\0\0\0\x18ftypmp42", "a video"),

@@ -103,12 +103,14 @@ def test_optics_are_written_as_the_ome_schema_has_them(tmp_path):
         (b"ZISRAWFILE", "pylibCZIrw", "czi", "microscopy"),
         (b"p\0\0\0....*", "liffile", "lif", "microscopy"),
         (b"\0\0\0\x18ftypheic", "pi_heif", "heic", "photo"),
+        (b"SIMPLE  =", "astropy.io", "fits", "fits"),
+        (bytes(128) + b"DICM", "pydicom", "dicom", "dicom"),
         (b"FUJIFILMCCD", "rawpy", "camera_raw", "photo"),
     ],
 )
 def test_damage_and_a_missing_extra_are_named(tmp_path, monkeypatch, head, library, module, extra):
     (path := tmp_path / "file").write_bytes(head + bytes(500))
-    with pytest.raises(io.FileError, match=r"damaged|does not know"):
+    with pytest.raises(io.FileError, match=r"damaged|does not know|without a picture"):
         io.read(path)
     monkeypatch.delitem(sys.modules, f"padbc_imaging.io.formats.{module}")
     monkeypatch.setitem(sys.modules, library, None)

@@ -21,11 +21,15 @@ from ..series import Series
 
 @dataclass(frozen=True)
 class Options:
-    """What a writer is told: the file's name in lower case, the quality, and whom to inform."""
+    """What a writer is told: the file's name in lower case, the quality, and whom to inform.
+
+    `replaces` is the path of what is there already, if anything is.
+    """
 
     name: str
     quality: int | None
     progress: Callable[[float], object] | None
+    replaces: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -37,8 +41,8 @@ class Format:
     ``chunks`` (it can be read and written a piece at a time).
     `dtypes` run from narrow to wide, and are None where all are held.
 
-    A format that is only read names the `nearest` extension that holds its pictures, and the
-    `extra` that its reader needs.
+    A format that is only read names the `nearest` extension that holds its pictures. `extra` is
+    the one that its module needs.
     """
 
     name: str
@@ -163,6 +167,20 @@ FORMATS = (
         _names("stacks samples alpha"),
         holds_maximum=lambda series: True,
     ),
+    Format(
+        "FITS",
+        "fits",
+        (".fits", ".fit", ".fts"),
+        rb"SIMPLE  =",
+        (
+            *(f"{sign}int{bits}" for bits in (8, 16, 32, 64) for sign in ("u", "")),
+            "float32",
+            "float64",
+        ),
+        _names("series stacks samples alpha nodata"),
+        holds_maximum=lambda series: True,
+        extra="fits",
+    ),
     ZARR,
 )
 
@@ -173,19 +191,20 @@ _instrument = partial(Format, nearest=".ome.tif", extra="microscopy")
 _other = partial(Format, module="others", nearest=".tif")
 
 _RAW_EXTENSIONS = ".dng .cr2 .cr3 .crw .nef .nrw .arw .sr2 .raf .orf .rw2 .rwl .pef .srw .3fr .iiq"
+_RAW_EXTENSIONS += " .kdc .dcr .k25 .erf .mef .mos .mrw .srf .fff"
 RAW = Format(
     "camera raw",
     "camera_raw",
     tuple(_RAW_EXTENSIONS.split()),
-    rb"II\*\x00....CR|....ftypcrx |II\x1a\x00\x00\x00HEAP|FUJIFILMCCD|IIR[OS]|MMOR|IIU\x00",
+    rb"II\*\x00....CR|....ftypcrx |II\x1a\x00\x00\x00HEAP|FUJIFILMCCD|IIR[OS]|MMOR|IIU\x00"
+    rb"|\x00MRM|II\*\x00....IIII",
     nearest=".tif",
     extra="photo",
 )
-#: Whatever imageio may know by its extension.
-OTHER = _other("image", extensions=(), signature=rb"(?!)")
 
 _READ_ONLY = (
-    _other("DICOM", extensions=(".dcm",), signature=rb".{128}DICM"),  # it may start like a TIFF
+    # It may start like a TIFF.
+    Format("DICOM", "dicom", (".dcm",), rb".{128}DICM", nearest=".tif", extra="dicom"),
     RAW,
     Format(
         "HEIC",
@@ -205,8 +224,6 @@ _READ_ONLY = (
     _other("QOI", extensions=(".qoi",), signature=rb"qoif"),
     _other("SGI", extensions=(".sgi",), signature=rb"\x01\xda[\x00\x01][\x01\x02]"),
     _other("PCX", extensions=(".pcx",), signature=rb"\x0a[\x00-\x05]\x01[\x01\x02\x04\x08]"),
-    _other("Sun raster", extensions=(".ras",), signature=rb"\x59\xa6\x6a\x95"),
-    _other("DDS", extensions=(".dds",), signature=rb"DDS \x7c"),
     _other("Targa", extensions=(".tga",), signature=rb"(?!)"),
 )
 #: The extensions of all that is read.
@@ -216,7 +233,7 @@ READ_EXTENSIONS = (*EXTENSIONS, *(one for format in _READ_ONLY for one in format
 def by_signature(head: bytes, extension: str = "") -> Format | None:
     """Find the format whose files start as `head` does.
 
-    Only its extension tells a raw file from the TIFF that it is built on, and marks some others.
+    A few have no signature, and are marked by their extension. See also `raw_tiffs`.
     """
     if extension in RAW.extensions and re.match(_TIFF, head):
         return RAW

@@ -5,6 +5,7 @@ from pathlib import Path
 from ..errors import Refusal
 
 _EDITOR = "export it as TIFF or PNG from the program that made it"
+_CONVERT = "convert it to PNG or TIFF, as with ImageMagick"
 _FIJI = "open it in Fiji with Bio-Formats, and export it as OME-TIFF"
 _FRAMES = "save its frames as PNG files, as with ffmpeg -i VIDEO frame%04d.png"
 
@@ -16,8 +17,16 @@ _KINDS = {
     ".svg .eps .ps .ai .wmf .emf": ("a vector drawing", _EDITOR),
     ".exr": ("an OpenEXR picture", "convert it to float TIFF, as with oiiotool"),
     ".hdr .pic": ("a Radiance, Analyze or Bio-Rad picture", "convert it to TIFF"),
-    ".fits .fit .fts": ("a FITS picture", "install astropy, or convert it to TIFF"),
-    ".nii .nrrd .mha .mhd": ("a medical volume", "install SimpleITK, or convert it to TIFF"),
+    ".fits .fit .fts": ("a packed or damaged FITS file", "unpack it, as with gunzip"),
+    ".dds .ftc .ftu .blp": ("a game's texture", _CONVERT),
+    ".ico .cur .icns": ("an icon", _CONVERT),
+    ".ras .sr .im .msp .xbm .xpm .dcx .pcd .pxr .fli .flc": (
+        "a picture in an old format",
+        _CONVERT,
+    ),
+    ".spe": ("a Princeton Instruments file", _FIJI),
+    ".npz": ("an archive of NumPy arrays", "save one of them with numpy.save"),
+    ".nii .nrrd .mha .mhd": ("a medical volume", _FIJI),
     ".mrc .dm3 .dm4": ("an electron microscope's file", _FIJI),
     ".ims": ("an Imaris file", _FIJI),
     ".oib .oif .oir .vsi": ("an Olympus file", _FIJI),
@@ -29,22 +38,11 @@ _KINDS = {
     ".mp4 .mov .avi .mkv .webm .m4v .mpg .mpeg .wmv": ("a video", _FRAMES),
 }
 _BY_EXTENSION = {one: kind for extensions, kind in _KINDS.items() for one in extensions.split()}
-# imageio would run other programs on these, or give their preview alone.
-_NEVER_TRIED = ("a video", "a PDF document", "a vector drawing")
 
 
 def is_foreign(path: Path) -> bool:
     """Tell whether a name is that of such a file."""
     return _kind(path) is not None
-
-
-def is_tried(path: Path) -> bool:
-    """Tell whether imageio knows the extension, and should be asked."""
-    from imageio.config import known_extensions, video_extensions
-
-    extension, (name, _) = path.suffix.lower(), _kind(path) or ("", "")
-    video = any(extension == one.extension for one in video_extensions)
-    return extension in known_extensions and not video and name not in _NEVER_TRIED
 
 
 def refusal(path: Path) -> Refusal:

@@ -9,6 +9,7 @@ from ..depth import to_sixteen_bits
 from ..limits import Limit
 from ..series import Metadata, Series, from_array
 from . import png_chunks
+from .xmp import without_attachments
 
 
 def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
@@ -25,7 +26,7 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
         metadata = Metadata(
             icc=info.get("icc_profile"),
             exif=(info.get("exif") or b"").removeprefix(b"Exif\0\0") or None,
-            xmp=info.get("xmp"),
+            xmp=without_attachments(info.get("xmp")),
             _native=png_chunks.colour_code(
                 code.get("color_primaries"), code.get("transfer_characteristics")
             ),

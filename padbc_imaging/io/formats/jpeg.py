@@ -4,6 +4,7 @@ import os
 import re
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from io import BytesIO
 from itertools import accumulate
 from typing import Any, BinaryIO
@@ -15,12 +16,14 @@ from ..errors import Refusal
 from ..limits import Limit
 from ..series import Metadata, Native, Series, from_array, native_content
 from . import Options, pillow
+from .xmp import without_attachments
 
 _QUALITY = 95
 _SEGMENT = 65533  # the most bytes in one
 _START, _END, _APP2, _APP13 = 0xD8, 0xD9, 0xE2, 0xED
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
 _PHOTOSHOP = b"Photoshop 3.0\0"
+_GAIN_MAP = b"urn:iso:std:iso:ts:21496"
 _IPTC = 0x0404  # its number among the Photoshop resources
 
 # Segments that Pillow writes anew, by their first bytes.
@@ -55,7 +58,22 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
             notices.append("the video of this motion photo was left out")
         elif size := _trailer(file, count):
             notices.append(f"{size:,} bytes after the picture, such as a video, were left out")
+    if len(everything) == 1:
+        everything = [_without_attachments(everything[0])]
     return everything, notices
+
+
+def _without_attachments(series: Series) -> Series:
+    """A viewer that is told of a gain map or a video would look for it in vain."""
+    metadata, kept = series.metadata, native_content(series, "JPEG")
+    native = _native([segment for segment in kept if not segment[1].startswith(_GAIN_MAP)])
+    xmp = without_attachments(metadata.xmp)
+    return replace(series, metadata=replace(metadata, xmp=xmp, _native=native))
+
+
+def _native(kept: list[tuple[int, bytes]]) -> Native:
+    names = ["Photoshop resources" if marker == _APP13 else "other segments" for marker, _ in kept]
+    return Native("JPEG", tuple(dict.fromkeys(names)), kept)
 
 
 def _trailer(file: BinaryIO, frames: int) -> int:
@@ -84,7 +102,6 @@ def _read_frame(image: Any) -> Series:
         for name, body in image.applist
         if not body.startswith(_REWRITTEN) and body != image.info.get("comment")
     ]
-    names = ["Photoshop resources" if marker == _APP13 else "other segments" for marker, _ in kept]
     stated = image.info.get("jfif_unit") in (1, 2) or 282 in image.getexif()  # else Pillow says 72
     dpi = tuple(map(float, image.info.get("dpi", ())))
     metadata = Metadata(
@@ -94,7 +111,7 @@ def _read_frame(image: Any) -> Series:
         iptc=image.info.get("photoshop", {}).get(_IPTC),
         comment=image.info.get("comment"),
         dpi=(dpi[0], dpi[1]) if stated and dpi and min(dpi) > 0 else None,
-        _native=Native("JPEG", tuple(dict.fromkeys(names)), kept),
+        _native=_native(kept),
     )
     pixels = np.array(image)
     if image.mode == "CMYK":

@@ -6,32 +6,50 @@ from typing import Any, BinaryIO
 import liffile
 import numpy as np
 
+from .. import lengths
 from ..errors import Refusal
 from ..limits import Limit
 from ..optics import Channel, Objective, number
 from ..series import Metadata, Series
-from .instruments import LEFT_OUT, check_size, to_series
+from .instruments import check_size, notices_for, to_series
+
+_AXES = {"1": "X", "2": "Y", "3": "Z", "4": "T"}  # by Leica's numbers
+_WAVELENGTHS = ("λ", "Λ")  # of emission and of excitation
 
 
 def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
     """Read each image as a series, and each tile of a tile scan too."""
-    everything, notices = [], [LEFT_OUT]
+    everything, notices = [], []
     with liffile.LifFile(file.name) as source:
         images = [image for image in source.images if not image.is_flim]
         if len(images) < len(source.images):
             notices.append("the lifetime (FLIM) data was left out")
-        if not images:
+        if empty := [image for image in images if not (image.size and image.memory_block.size)]:
+            notices.append(f"left out, since empty: {', '.join(image.name for image in empty)}")
+        if not (images := [image for image in images if image not in empty]):
             raise Refusal("it holds no pictures; export them from LAS X as TIFF")
         check_size([image.sizes for image in images], limit)
         for image in images:
-            steps = {a: abs(at[1] - at[0]) for a, at in image.coords.items() if _is_scale(at)}
-            microns = {axis: 1e6 * step for axis, step in steps.items()}
-            metadata = replace(_describe(image), name=image.name, interval=number(steps.get("T")))
-            pixels = image.asarray()
-            axes = "".join(axis if len(axis) == 1 else "Q" for axis in image.dims)
-            tiles = np.moveaxis(pixels, axes.index("M"), 0) if "M" in axes else [pixels]
-            everything += [to_series(t, axes.replace("M", ""), microns, metadata) for t in tiles]
-    return everything, notices
+            everything += _read_image(image)
+    return everything, notices_for(everything) + notices
+
+
+def _read_image(image: Any) -> list[Series]:
+    steps = {a: abs(at[1] - at[0]) for a, at in image.coords.items() if _is_scale(at)}
+    described = image.xml_element.iterfind("./Data/Image/ImageDescription/Dimensions/*")
+    units = {_AXES.get(entry.get("DimID")): entry.get("Unit") for entry in described}
+    microns = {a: step * (lengths.microns(units.get(a)) or 0) for a, step in steps.items()}
+    interval = number(steps.get("T")) if units.get("T") == "s" else None
+    metadata, dims = replace(_describe(image), name=image.name, interval=interval), [*image.dims]
+    scanned = next((axis for axis in _WAVELENGTHS if axis in dims), None)
+    if scanned and "C" not in dims:  # each wavelength is a channel
+        dims[dims.index(scanned)], emitted = "C", scanned == _WAVELENGTHS[0]
+        waves = [number(round(1e9 * wave, 1)) for wave in image.coords.get(scanned, ())]
+        channels = (Channel(None, *((nm, None) if emitted else (None, nm))) for nm in waves)
+        metadata = replace(metadata, channels=tuple(channels))
+    pixels, axes = image.asarray(), "".join(axis if len(axis) == 1 else "Q" for axis in dims)
+    tiles = np.moveaxis(pixels, axes.index("M"), 0) if "M" in axes else [pixels]
+    return [to_series(tile, axes.replace("M", ""), microns, metadata) for tile in tiles]
 
 
 def _is_scale(coordinates: np.ndarray) -> bool:

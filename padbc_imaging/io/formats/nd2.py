@@ -1,15 +1,18 @@
 """Nikon's ND2, through the nd2 package."""
 
+import math
 from dataclasses import replace
 from typing import Any, BinaryIO
 
 import nd2
+import numpy as np
 
 from ..chunks import has_extra
+from ..errors import Refusal
 from ..limits import Limit
 from ..optics import Channel, Objective, number, pinhole_of
 from ..series import Metadata, Series
-from .instruments import LEFT_OUT, check_size, to_series
+from .instruments import check_size, notices_for, to_series
 
 
 def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
@@ -20,21 +23,40 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
         pixels: Any = source.to_dask(wrapper=True) if lazy else source.asarray()
         axes, (metadata, microns) = "".join(source.sizes), _describe(source)
         loops: dict[str, Any] = {loop.type: loop.parameters for loop in source.experiment}
-    if timing := loops.get("TimeLoop"):
-        metadata = replace(metadata, interval=number((timing.periodDiff.avg or 0) / 1000))
+        recorded = _recorded(source)
+        if source.is_rgb and not source.is_legacy:  # stored as blue, green, red
+            pixels = pixels[..., ::-1]
+    metadata = replace(metadata, interval=_interval(loops))
     if "P" not in axes:
-        return [to_series(pixels, axes, microns, metadata)], [LEFT_OUT]
+        everything = [to_series(pixels, axes, microns, metadata, recorded)]
+        return everything, notices_for(everything)
     at, points = axes.index("P"), getattr(loops.get("XYPosLoop"), "points", [])
-    names = dict(enumerate(point.name for point in points))
-    return [
-        to_series(
-            pixels[*[slice(None)] * at, index],
-            axes.replace("P", ""),
-            microns,
-            replace(metadata, name=names.get(index) or None),
-        )
-        for index in range(pixels.shape[at])
-    ], [LEFT_OUT]
+    names, everything = dict(enumerate(point.name for point in points)), []
+    for index in range(pixels.shape[at]):
+        place: Any = (*[slice(None)] * at, index)
+        own = replace(metadata, name=names.get(index) or None)
+        if recorded[place].any():
+            series = to_series(pixels[place], axes.replace("P", ""), microns, own, recorded[place])
+            everything.append(series)
+    return everything, notices_for(everything)
+
+
+def _recorded(source: Any) -> np.ndarray:
+    """Which frames the file holds. The library gives black ones for the others, without a word."""
+    shape = [n for axis, n in source.sizes.items() if axis not in "CYXS"]
+    frames = np.arange(math.prod(shape)).reshape(shape)
+    held = np.isin(frames, list(getattr(source._rdr, "_frame_offsets", frames.ravel())))
+    if not held.any():
+        raise Refusal("it holds no frames; record or export it again")
+    return held
+
+
+def _interval(loops: dict[str, Any]) -> float | None:
+    """As it was measured, or else as it was set; of several phases, only if they agree."""
+    phases = getattr(loops.get("NETimeLoop"), "periods", None) or [loops.get("TimeLoop")]
+    steps = [number(phase.periodDiff.avg) or number(phase.periodMs) for phase in phases if phase]
+    known = [step for step in steps if step]
+    return float(np.mean(known)) / 1000 if known and np.ptp(known) <= 0.05 * min(known) else None
 
 
 def _describe(source: Any) -> tuple[Metadata, dict[str, float]]:

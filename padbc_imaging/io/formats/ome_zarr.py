@@ -1,6 +1,7 @@
 """The attributes that make a Zarr group an OME-Zarr image, from version 0.1 to 0.5."""
 
 import copy
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -39,17 +40,19 @@ def describe(attributes: dict[str, Any]) -> tuple[str, list[str], dict[str, floa
     return level["path"], [a["name"] for a in axes], *in_one_unit(positive(spatial), units)
 
 
-def in_order(series: Series) -> Series:
+def in_order(series: Series, notices: list[str]) -> Series:
     """Lay a series out as OME-Zarr demands: samples become channels, and pages time points."""
     axes = series.axes.translate(str.maketrans("SIQ", "CTT"))
     if len(set(axes)) < len(axes) or not set(axes) <= set(_ORDER):
         raise Refusal(f"OME-Zarr does not hold the axes {series.axes}; write .tif")
+    if set(series.axes) & set("IQ"):
+        notices.append("OME-Zarr has no name for one of the axes, so it was written as time")
     order = sorted(range(len(axes)), key=lambda axis: _ORDER.index(axes[axis]))
     ordered = "".join(axes[axis] for axis in order)
     return replace(series, pixels=series.pixels.transpose(order), axes=ordered)
 
 
-def attributes(series: Series) -> dict[str, Any]:
+def attributes(series: Series, zarr_format: int) -> dict[str, Any]:
     """Describe a series that is `in_order` as an image with one level, named "0"."""
     unit = long_name(series.unit)
     axes = [
@@ -59,4 +62,25 @@ def attributes(series: Series) -> dict[str, Any]:
     ]
     scale = {"type": "scale", "scale": [series.spacing.get(axis, 1.0) for axis in series.axes]}
     level = {"path": "0", "coordinateTransformations": [scale]}
-    return {"ome": {"version": "0.5", "multiscales": [{"axes": axes, "datasets": [level]}]}}
+    image = {"axes": axes, "datasets": [level]}
+    if zarr_format == 2:
+        return {"multiscales": [image | {"version": "0.4"}]}
+    return {"ome": {"version": "0.5", "multiscales": [image]}}
+
+
+def rescaled(attributes: dict[str, Any], series: Series) -> dict[str, Any]:
+    """The attributes that a series was read with, but with its present voxel size."""
+    attributes = copy.deepcopy(attributes)
+    (image,) = attributes.get("ome", attributes)["multiscales"]
+    steps = image["datasets"][0].setdefault("coordinateTransformations", [])
+    if not any("scale" in step for step in steps):
+        steps.insert(0, {"type": "scale", "scale": [1.0] * len(series.axes)})
+    scales = [
+        s["scale"] for s in steps + image.get("coordinateTransformations", []) if "scale" in s
+    ]
+    for k, letter in enumerate(series.axes):
+        if letter in series.spacing:
+            scales[0][k] = series.spacing[letter] / math.prod(scale[k] for scale in scales[1:])
+            if isinstance(axis := image.get("axes", _ORDER)[k], dict) and long_name(series.unit):
+                axis["unit"] = long_name(series.unit)
+    return attributes

@@ -1,81 +1,87 @@
-"""Formats of which only the pixels are read: those of imageio, JPEG 2000 and JPEG XL."""
+"""Formats of which only the pixels are read."""
 
-import math
+import importlib
+import struct
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import imagecodecs
-import imageio.v3 as imageio
 import numpy as np
-from imageio.v2 import get_reader
 
-from ..errors import Refusal, one_line
+from ..errors import Refusal
 from ..limits import Limit
-from ..series import Metadata, Series, from_array, positive
-from . import by_signature, foreign, pillow
+from ..series import Metadata, Series, from_array
+from . import by_signature, pillow, raw
 
-_JPEG = {"JPEG 2000": "jpeg2k_decode", "JPEG XL": "jpegxl_decode"}  # Pillow cuts colour to 8 bits
-_AS_STORED = ("1", "L", "LA", "RGB", "RGBA", "P", "I", "F", "I;16", "I;16B", "I;16L")
+#: The name of Pillow's plugin for each format.
+_PLUGINS = {"JPEG 2000": "Jpeg2K", "QOI": "Qoi", "SGI": "Sgi", "PCX": "Pcx", "Targa": "Tga"}
 _UNKEPT = "only the pixels were read, so any metadata or layers are not kept"
+_JXL_RATIOS = ((1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))
 
 
 def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
-    """Read the first picture, or a DICOM file's frames."""
-    path = Path(file.name).absolute()  # imageio would take some relative names for addresses
-    format = by_signature(file.read(256), path.suffix.lower())
-    if format and format.name == "DICOM":
-        return _read_dicom(path, limit)
-    try:
-        with pillow.our_limit():
-            series, count = _read_any(path, limit, _JPEG.get(format.name if format else ""))
-    except (Refusal, MemoryError):
-        raise
-    except Exception as error:
-        if format is None:
-            raise foreign.refusal(path) from error
-        raise
-    return [series], [_UNKEPT] + [f"only the first of {count} pictures was read"] * (count > 1)
-
-
-def _read_any(path: Path, limit: Limit, decoder: str | None) -> tuple[Series, int]:
-    if decoder == "jpegxl_decode":
-        pixels = imagecodecs.jpegxl_decode(path.read_bytes())
-        limit.check(math.prod(pixels.shape[:2]))
-        return from_array(pixels), 1
-    with imageio.imopen(path, "r") as source:
-        described = source.metadata(index=0)
-        if described.get("shape"):
-            limit.check(math.prod(described["shape"]))
-        convert = described.get("mode", "L") not in _AS_STORED
-        if decoder and not convert:
-            pixels = getattr(imagecodecs, decoder)(path.read_bytes())
+    """Read a picture, or the frames of a JPEG XL animation."""
+    head = file.read(256)
+    name = getattr(by_signature(head, Path(file.name).suffix.lower()), "name", "")
+    if name == "JPEG XL":
+        return [_jpeg_xl(head + file.read(), limit)], [_UNKEPT]
+    plugin = importlib.import_module(f"PIL.{_PLUGINS[name]}ImagePlugin")
+    with pillow.opened(getattr(plugin, f"{_PLUGINS[name]}ImageFile"), file) as image:
+        limit.check(image.width * image.height)
+        icc = image.info.get("icc_profile")
+        # Pillow would cut these two to 8 bits.
+        if name == "JPEG 2000" and image.mode not in ("P", "PA", "CMYK"):
+            file.seek(0)
+            pixels = imagecodecs.jpeg2k_decode(file.read())
+        elif name == "SGI" and head[3] == 2:
+            pixels = _deep_sgi(file, head)
+        elif image.mode == "CMYK":
+            return [Series(np.array(image), "YXS", "cmyk", metadata=Metadata(icc=icc))], [_UNKEPT]
         else:
-            pixels = np.asarray(source.read(index=0, **({"mode": "RGB"} if convert else {})))
-        count = getattr(getattr(source, "_image", None), "n_frames", 1)
-    limit.check(math.prod(pixels.shape[:2]))
-    icc = None if convert else described.get("icc_profile")
-    pixels = pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
-    return from_array(pixels, metadata=Metadata(icc=icc)), count
+            pixels = pillow.to_array(image)
+    return [from_array(pixels, "YXS"[: pixels.ndim], metadata=Metadata(icc=icc))], [_UNKEPT]
 
 
-def _read_dicom(path: Path, limit: Limit) -> tuple[list[Series], list[str]]:
-    try:
-        reader: Any = get_reader(path, "DICOM", "i")  # type: ignore[arg-type]
-        with reader:
-            described = reader.get_meta_data(0)
-            count = reader.get_length()
-            limit.check(count * described["Rows"] * described["Columns"])
-            frames = [np.asarray(reader.get_data(index)) for index in range(count)]
-    except (Refusal, MemoryError):
-        raise
-    except Exception as error:
-        raise Refusal(
-            f"it is a DICOM file that cannot be read ({one_line(error)}); export it uncompressed, "
-            "as with dcmdjpeg or gdcmconv --raw"
-        ) from error
-    if frames[0].ndim != 2:
-        raise Refusal("it is a DICOM file in colour, which cannot be read; export it as TIFF")
-    spacing = positive(dict(zip("YX", described.get("PixelSpacing", ()), strict=False)))
-    pixels, axes = (np.stack(frames), "IYX") if count > 1 else (frames[0], "YX")
-    series = from_array(pixels, axes, spacing=spacing, unit="mm" if spacing else None)
-    return [series], ["of the DICOM file only the pixels and their size are kept, and no other tag"]
+def _deep_sgi(file: BinaryIO, head: bytes) -> np.ndarray:
+    packed, dimensions, width, height, samples = struct.unpack_from(">2xBx4H", head)
+    if packed:
+        raise Refusal("it is a compressed SGI picture of 16 bits; convert it to TIFF")
+    file.seek(512)
+    planes = raw.read_array(file, (samples if dimensions == 3 else 1, height, width), ">u2")
+    pixels = np.moveaxis(planes[:, ::-1], 0, -1)  # the bottom row comes first
+    return np.ascontiguousarray(pixels[..., 0] if len(planes) == 1 else pixels)
+
+
+def _jpeg_xl(data: bytes, limit: Limit) -> Series:
+    size = _jpeg_xl_size(data)
+    limit.check(size[0] * size[1])
+    pixels = imagecodecs.jpegxl_decode(data)
+    # The decoder gives frames, or many channels, an axis in front. It may also turn the picture.
+    still = sorted(pixels.shape[:2]) == sorted(size) and pixels.shape[2:] < (5,) and pixels.ndim < 4
+    series = from_array(pixels, ("YXS" if still else "TYXS")[: pixels.ndim])
+    limit.check(pixels.size // (pixels.shape[-1] if "S" in series.axes else 1))
+    return series
+
+
+def _jpeg_xl_size(data: bytes) -> tuple[int, int]:
+    """The height and the width, from the start of the codestream (ISO/IEC 18181-1)."""
+    at = 0
+    while not data.startswith(b"\xff\x0a", at):
+        size, kind = struct.unpack_from(">I4s", data, at)
+        header = 16 if size == 1 else 8
+        size = int.from_bytes(data[at + 8 : at + 16]) if size == 1 else size
+        at += {b"jxlc": header, b"jxlp": header + 4}.get(kind, max(size, header))
+    bits = int.from_bytes(data[at + 2 : at + 13], "little")
+
+    def take(count: int) -> int:
+        nonlocal bits
+        bits, value = divmod(bits, 1 << count)
+        return value
+
+    def side() -> int:
+        return 8 * (take(5) + 1) if small else take((9, 13, 18, 30)[take(2)]) + 1
+
+    small = take(1)
+    height, ratio = side(), take(3)
+    across, down = _JXL_RATIOS[ratio - 1]
+    return height, height * across // down if ratio else side()

@@ -81,8 +81,15 @@ def write(path: Path, everything: list[Series], options: Options) -> list[str]:
     notices = []
     if series.colour in ("cmyk", "lab") or series.alpha is not None:
         notices.append("not kept in Zarr: the meaning of the channels")
-    if layout is None or (wants_ome and layout.group is None):
-        series, layout = _new_layout(series, layout, wants_ome)
+    # Labels and tables stay members only of a group in their own version of Zarr.
+    old = options.replaces if options.replaces and other_members(options.replaces) else None
+    version = old and (3 if (old / "zarr.json").exists() else 2)
+    wants_ome = wants_ome or (old is not None and isinstance(zarr.open(old, mode="r"), zarr.Group))
+    if layout and version and version != layout.arguments["zarr_format"]:
+        notices.append(f"the store stays in version {version} of Zarr, with new OME metadata")
+        series, layout = _new_layout(series, layout, wants_ome, version, notices)
+    elif layout is None or (wants_ome and layout.group is None):
+        series, layout = _new_layout(series, layout, wants_ome, version or 3, notices)
     arguments: dict[str, Any] = layout.arguments | {"shape": series.pixels.shape}
     if arguments["dtype"].name != series.pixels.dtype.name:
         arguments.update(dtype=series.pixels.dtype, fill_value=0, filters="auto")
@@ -124,15 +131,26 @@ def _axes(names: Sequence[str] | None, shape: tuple[int, ...]) -> str:
     return "".join(old if old in "YXS" else "Q" if new in "YXS" else new for old, new in pairs)
 
 
-def _new_layout(series: Series, old: _Layout | None, ome: bool) -> tuple[Series, _Layout]:
+def _new_layout(
+    series: Series, old: _Layout | None, ome: bool, version: int, notices: list[str]
+) -> tuple[Series, _Layout]:
     if ome:
-        series = ome_zarr.in_order(series)
+        series = ome_zarr.in_order(series, notices)
     arguments = {
         "dtype": series.pixels.dtype,
         "chunks": usual_chunks(series),
-        "zarr_format": 3,
-        "dimension_names": list(series.axes.lower()),
+        "zarr_format": version,
         "attributes": old.arguments["attributes"] if old else {},
     }
-    layout = _Layout(arguments)
-    return series, replace(layout, group=ome_zarr.attributes(series), inner="0") if ome else layout
+    if version == 3:
+        arguments["dimension_names"] = list(series.axes.lower())
+    else:
+        arguments["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
+    if not ome:
+        return series, _Layout(arguments)
+    return series, _Layout(arguments, ome_zarr.attributes(series, version), "0")
+
+
+def with_voxel_size(layout: _Layout, series: Series) -> _Layout:
+    """The layout of a series whose `spacing` has been changed."""
+    return replace(layout, group=layout.group and ome_zarr.rescaled(layout.group, series))

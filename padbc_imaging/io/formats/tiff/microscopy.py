@@ -2,6 +2,8 @@
 
 import math
 import re
+from dataclasses import replace
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 from xml.etree import ElementTree
@@ -62,6 +64,26 @@ def _unescaped(name: object) -> str:
     return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), str(name))
 
 
+def with_ome_axes(series: Series, notices: list[str]) -> Series:
+    """Join the axes that OME has no name for into one, which it calls "other"."""
+    axes, shape = series.axes, series.pixels.shape
+    unnamed = [k for k, axis in enumerate(axes) if axis not in "TCZYXS"]
+    if not unnamed:
+        return series
+    order = [k for k in range(len(axes)) if k not in unnamed]
+    named = "".join(axes[k] for k in order)
+    host = "C" if "C" in named and "S" not in named else "T"
+    at, count = named.find(host) + 1, math.prod(shape[k] for k in unnamed)
+    pixels = series.pixels.transpose(order[:at] + unnamed + order[at:])
+    pixels = pixels.reshape(*pixels.shape[:at], count, *pixels.shape[at + len(unnamed) :])
+    if count > 1:
+        notices.append(
+            f"OME has no name for an axis of {count} planes; it is marked as 'other', and some "
+            f"programs show it among the {'channels' if host == 'C' else 'time points'}"
+        )
+    return replace(series, pixels=pixels, axes=f"{named[:at]}Q{named[at:]}")
+
+
 def ome_fields(series: Series, notices: list[str]) -> dict[str, Any]:
     """Describe a series as tifffile's OME writer takes it."""
     sizes = in_microns(series.spacing, series.unit)
@@ -90,3 +112,42 @@ def updated(description: bytes, kind: str | None, dtype: np.dtype | None) -> byt
     if kind == "imagej" and dtype is not None:
         description = re.sub(rb"(?m)^(min|max)=.*\n", b"", description)
     return description
+
+
+def with_voxel_size(layout: tags.Layout, series: Series) -> tags.Layout:
+    """The layout of a series whose `spacing` has been changed."""
+
+    def edited(page: tags.Page) -> tags.Page:
+        change = _in_ome if layout.kind == "ome" else _in_imagej
+        own = (
+            t._replace(value=change(t.value, series)) if t.code == tags.DESCRIPTION else t
+            for t in page.tags
+        )
+        page = replace(page, tags=tuple(own))
+        if layout.kind == "imagej" and {"X", "Y"} <= series.spacing.keys():
+            ratios = (Fraction(1 / series.spacing[axis]).limit_denominator(10**6) for axis in "XY")
+            x, y = (ratio.as_integer_ratio() for ratio in ratios)
+            page = replace(page, resolution=(x, y), resolution_unit=1)
+        return page
+
+    if layout.kind not in ("ome", "imagej"):  # it has no place for one, so it will become OME
+        return replace(layout, kind=None)
+    return replace(layout, pages=tuple(map(edited, layout.pages)))
+
+
+def _in_ome(description: bytes, series: Series) -> bytes:
+    fields = {k: v for k, v in ome_fields(series, []).items() if k.startswith("PhysicalSize")}
+    old = rb"""\sPhysicalSize[%s](?:Unit)?=(?:"[^"]*"|'[^']*')""" % "".join(series.spacing).encode()
+    new = "".join(f' {name}="{value}"' for name, value in fields.items()).encode()
+    return re.sub(
+        rb"(<(?:\w+:)?Pixels)(\s[^>]*)",
+        lambda found: found[1] + new + re.sub(old, b"", found[2]),
+        description,
+    )
+
+
+def _in_imagej(description: bytes, series: Series) -> bytes:
+    lines = re.sub(rb"(?m)^(spacing|[xyz]?unit)=.*\n?", b"", description.rstrip(b"\0"))
+    unit = {"µm": "micron", None: "pixel"}.get(series.unit, series.unit)
+    added = f"unit={unit}\n" + (f"spacing={series.spacing['Z']}\n" if "Z" in series.spacing else "")
+    return lines.rstrip(b"\n") + b"\n" + added.encode("ascii", "backslashreplace") + b"\0"

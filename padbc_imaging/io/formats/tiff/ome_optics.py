@@ -1,5 +1,6 @@
 """Names, objectives and channels in an OME description."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -9,6 +10,7 @@ from ...lengths import microns
 from ...optics import MEDIA, Channel, Objective, number, pinhole_of
 from ...series import Series, channel_count
 
+_NOT_IN_XML = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600}
 
 
@@ -72,7 +74,10 @@ def fields(series: Series) -> dict[str, Any]:
                 PinholeSize=channel.pinhole and unit and channel.pinhole * unit,
             )
         )
-    fitting = channels if len(channels) == channel_count(series) else None
+    fitting = None
+    if len(channels) == channel_count(series):  # OME counts a further axis among the channels
+        further = series.pixels.shape[series.axes.index("Q")] if "CQ" in series.axes else 1
+        fitting = [channel for channel in channels for _ in range(further)]
     return _known(Name=metadata.name, TimeIncrement=metadata.interval, Channel=fitting)
 
 
@@ -99,4 +104,9 @@ def _element(tag: str, **attributes: Any) -> str:
 
 
 def _known(**values: Any) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value}
+    """Those that are given, with a space for each character that XML does not allow."""
+    return {
+        name: _NOT_IN_XML.sub(" ", value).strip() if isinstance(value, str) else value
+        for name, value in values.items()
+        if value
+    }

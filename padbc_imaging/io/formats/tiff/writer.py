@@ -69,7 +69,8 @@ def write(file: BinaryIO, everything: list[Series], options: Options) -> list[st
 
 
 def _needs_ome(series: Series) -> bool:
-    return bool(series.spacing or series.metadata.objective or series.metadata.channels)
+    metadata = series.metadata
+    return bool(series.spacing or metadata.objective or metadata.channels or metadata.interval)
 
 
 def _add_objectives(file: BinaryIO, everything: list[Series]) -> None:
@@ -99,6 +100,7 @@ def _runs(
     layout: Layout | None = native_content(series, "TIFF")
     photometric = _photometric(series, layout)
     series = colours.recode(series, photometric)
+    series = microscopy.with_ome_axes(series, notices) if ome else series
     pixels, axes = _in_page_order(series)
     outer = pixels.shape[: len(outer_axes(series))]
     count = math.prod(outer)
@@ -113,9 +115,8 @@ def _runs(
             own = [t for t in own if t.code != tags.DESCRIPTION or series.metadata.comment]
         arguments = shared | retagging.to_arguments(own, page, series, photometric, order)
         if ome:
-            named = axes.replace("I", "T").replace("Q", "T")
             sizes = microscopy.ome_fields(series, notices)
-            arguments.update(metadata={"axes": named, **sizes}, description=None)
+            arguments.update(metadata={"axes": axes, **sizes}, description=None)
         elif outer and not copy:
             arguments["metadata"] = {"axes": axes}
         place = (page.index if copy else number, 0)
