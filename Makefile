@@ -51,9 +51,11 @@ quality: $(VENV)/.base
 harm: $(VENV)/.base
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.benchmarks.harm
 
-# Remakes the default model's weights, on two cores.
+# Remakes all weights; see docs/training.md. Memory that is kept for reuse halves the time.
 train: $(VENV)/.train
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.training $(DATA)/training
+	$(if $(DATA),,$(error give the folder that holds the photographs in training/: make train DATA=path))
+	OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=1000000000 MALLOC_TRIM_THRESHOLD_=4000000000 \
+		$(BIN)/python -m apps.training $(DATA)/training
 
 clean:
 	rm -rf $(VENV) demo

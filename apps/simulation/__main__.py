@@ -1,4 +1,4 @@
-"""Draw every kind of scene and camera, and hold the cameras against real noise.
+"""Draw every kind of scene, camera and blur, and hold the cameras against real noise.
 
 python -m apps.simulation SHEET.png [DATA]
 """
@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy import fft
 
-from . import CAMERAS, SCENES, Library, simulate
+from . import BLURS, CAMERAS, SCENES, Library, simulate
 
 _SIDE, _COLUMNS, _DRAWS = 160, 12, 60
 # A folder of DATA, its noisy files and their truths, and the kinds that should resemble it.
@@ -37,8 +37,8 @@ def noise_spectrum(seen: np.ndarray, truth: np.ndarray) -> list[float]:
     return [np.sqrt(plane[band].mean()) for plane in power[: noise.shape[-1]] for band in bands]
 
 
-def _drawn(scene: str, camera: str, seed: int) -> Pair:
-    shot = simulate(Library.held_out(), seed, scene, camera, side=_SIDE)
+def _drawn(scene: str, camera: str, seed: int, blur: str = "none") -> Pair:
+    shot = simulate(Library.held_out(), seed, scene, camera, blur, _SIDE)
     return shot.seen * (255 / shot.white), 255 * shot.truth
 
 
@@ -60,6 +60,7 @@ def main() -> None:
     arguments = parser.parse_args()
     tiles = [(name, _drawn(name, "clean", k)[0]) for k, name in enumerate([*SCENES] * 2)]
     tiles += [(name, _drawn("photograph", name, k)[0]) for k, name in enumerate(CAMERAS)]
+    tiles += [(name, _drawn("face", "daylight", k, name)[0]) for k, name in enumerate(BLURS)]
     tiles += [("", np.zeros((1, 1)))] * (-len(tiles) % _COLUMNS)
     for name, *patterns, scene, camera in _REAL if arguments.data else ():
         files = zip(*(sorted((arguments.data / name).glob(p)) for p in patterns), strict=True)

@@ -98,14 +98,17 @@ class Camera:
     unevenness: float = 0.0
     #: From 0 to 1: how much fine luma the camera smooths away in flat parts.
     reduction: float = 0.0
+    #: By how many pixels that leaves edges ragged.
+    raggedness: float = 0.0
     #: The width over which it smooths colour.
     chroma_smoothing: float = 0.0
     sharpening: float = 0.0
 
     # The file
     zoom: float = 1.0
-    #: The share of samples that become salt or pepper.
+    #: The share of samples that become salt or pepper, and the share of those that are salt.
     impulses: float = 0.0
+    salt: float = 0.5
     #: Whole numbers of this depth, clipped; or with 0, floats that are not.
     bits: int = 8
     #: That of JPEG, or 0 for none.
@@ -119,18 +122,19 @@ class Camera:
         random: Generator,
         scene: np.ndarray,
         blur: Blur | None = None,
-        keep_blur: bool = False,
+        noise_only: bool = False,
     ) -> Shot:
         """Photograph a scene with its channels last. A grey plane needs no such axis.
 
-        With `keep_blur` the truth is blurred too, so that it differs by the noise alone.
+        With `noise_only` the truth is what many such shots would average to. It has the blur, and
+        JPEG's coarser colour.
         """
         blur, scene = blur or Blur(), np.atleast_3d(scene)
         if self.grey and scene.shape[-1] == 3:
             scene = scene @ _LUMA[:, None]
         light = smoothed(self.exposure * (scene if self.linear else to_light(scene)), self.softness)
         seen, sharp = blur.apply(light)
-        pair = np.stack([seen, seen if keep_blur else sharp])  # what is seen, and the truth
+        pair = np.stack([seen, seen if noise_only else sharp])  # what is seen, and the truth
         spread = self._noise_map(random, *pair.shape[-3:-1])
         pair, outliers = self._sense(random, pair, spread)
         pair = self._develop(random, pair, spread)
@@ -142,10 +146,12 @@ class Camera:
             outliers = np.zeros(pair[0].shape, bool)
         if self.impulses:
             hit = random.random((*pair.shape[1:-1], random.choice([1, pair.shape[-1]])))
-            pair[0] = np.where(hit < self.impulses, hit < self.impulses / 2, pair[0])
+            pair[0] = np.where(hit < self.impulses, hit < self.impulses * self.salt, pair[0])
             outliers = outliers | (hit < self.impulses)
         subject = blur.cover(*pair.shape[-3:-1]) == 1 if blur.subject else True
         subject = np.broadcast_to(subject, pair.shape[1:-1])
+        if noise_only and self.quality and not self.full_chroma and pair.shape[-1] == 3:
+            pair[1] = _with_halved_chroma(pair[1].clip(0, 1))
         if pair.shape[-1] == 1:
             pair, outliers = pair[..., 0], outliers[..., 0]
         seen, truth, outliers, subject = (
@@ -218,6 +224,10 @@ class Camera:
             chroma = smoothed(pair - luma, self.chroma_smoothing)
             if self.reduction:
                 luma = _noise_reduced(luma, self.reduction)
+            if self.raggedness:
+                slopes = np.stack(np.gradient(luma[1, ..., 0]), axis=-1)
+                shifts = self.raggedness * grain(random, slopes.shape, random.uniform(0.5, 1.3))
+                luma[0] += np.sum(slopes * shifts, axis=-1, keepdims=True)
             pair = luma + self.sharpening * (luma - smoothed(luma, 1.1)) + chroma
         return pair
 
@@ -251,6 +261,14 @@ def _demosaiced(samples: np.ndarray, sharing: float) -> np.ndarray:
     bilinear = mean(samples * own, [1, 2, 1]) / mean(np.float32(own), [1, 2, 1])
     curvature = samples - mean(samples, [0.25, 0, 0.5, 0, 0.25])
     return np.where(own, samples, bilinear + 0.7 * sharing * curvature)
+
+
+def _with_halved_chroma(image: np.ndarray) -> np.ndarray:
+    luma, (rows, columns, _) = image @ _LUMA[:, None], image.shape
+    chroma = np.pad(image - luma, [(0, rows % 2), (0, columns % 2), (0, 0)], "edge")
+    size = np.array(chroma.shape[:2])
+    small = resized(chroma, *size // 2, Image.Resampling.BOX)
+    return luma + resized(small, *size, Image.Resampling.BILINEAR)[:rows, :columns]
 
 
 def _noise_reduced(luma: np.ndarray, strength: float) -> np.ndarray:

@@ -77,6 +77,7 @@ def processed(random: Generator) -> Camera:
         softness=random.uniform(0.7, 1.8),
         photons=log_uniform(random, 250, 5000),
         reduction=random.uniform(0.4, 0.95),
+        raggedness=random.uniform(0, 0.25),
         chroma_smoothing=log_uniform(random, 0.8, 3),
         blotches=sometimes(random, 0.6, random.uniform(0, 1.2) / 255),
         sharpening=random.uniform(0, 1),
@@ -139,7 +140,10 @@ def hot_pixels(random: Generator) -> Camera:
 def salt_and_pepper(random: Generator) -> Camera:
     """Samples that were lost on the way."""
     sigma = sometimes(random, 0.6, log_uniform(random, 1, 12) / 255)
-    return replace(clean(random), sigma=sigma, impulses=log_uniform(random, 0.003, 0.4))
+    camera = replace(clean(random), sigma=sigma, impulses=log_uniform(random, 0.003, 0.4))
+    if camera.impulses < 0.05 and random.random() < 0.5:  # dust, or stuck pixels
+        return replace(camera, salt=random.integers(2))
+    return camera
 
 
 def daylight(random: Generator) -> Camera:

@@ -17,8 +17,7 @@ _LARGEST = 1600  # pixels; a larger photograph is reduced, which also takes out 
 class Library:
     """Files by what they show. Among the `fonts`, None is Pillow's own.
 
-    `grain` is the most that a photograph is given as its own, if the files are too clean to be
-    typical.
+    Photographs that are `pristine` are cleaner than most that people would call clean.
     """
 
     stream: int
@@ -26,7 +25,7 @@ class Library:
     faces: tuple[Path, ...]
     textures: tuple[Path, ...]
     fonts: tuple[Path | None, ...]
-    grain: float = 0.0
+    pristine: bool = False
 
     @classmethod
     def held_out(cls) -> "Library":
@@ -54,7 +53,7 @@ class Library:
             faces=_named(folder, "*_face* *_woman *_baby* *_girl* *_schoolgirls *_crew *_dancer"),
             textures=_named(folder, "*_grass* *_sand* *_path* *_elephant *_cords *_dog* *_tea-*"),
             fonts=(*_named(_FONTS, fonts), None, None, None),
-            grain=0.01,
+            pristine=True,
         )
 
     def font(self, random: Generator, size: float) -> ImageFont.FreeTypeFont:

@@ -11,7 +11,7 @@ from scipy import ndimage
 from . import graphics
 from .library import Library, load
 from .specimens import specimen
-from .steps import grain, log_uniform, smoothed, sometimes, to_light, to_values
+from .steps import grain, jpeg, log_uniform, smoothed, sometimes, to_light, to_values
 
 
 def photograph(random: Generator, library: Library, side: int) -> np.ndarray:
@@ -20,22 +20,19 @@ def photograph(random: Generator, library: Library, side: int) -> np.ndarray:
     image = image ** np.float32(np.exp(random.normal(0, 0.2)))
     grey = image.mean(axis=-1, keepdims=True)
     image = grey + np.float32(random.uniform(0.4, 1.1)) * (image - grey)[..., random.permutation(3)]
-    if library.grain and random.random() < 0.6:
-        own = grain(random, (side, side, 1), random.uniform(0.3, 0.7))
-        image += random.uniform(0, library.grain) * own
-    return image.clip(0, 1)
+    return _aged(random, library, image.clip(0, 1))
 
 
 def face(random: Generator, library: Library, side: int) -> np.ndarray:
     """The upper middle of a portrait."""
-    return _crop(random, library.faces, side, 1.5, (0.45, 0.1))
+    return _aged(random, library, _crop(random, library.faces, side, 1.5, (0.45, 0.1)))
 
 
 def texture(random: Generator, library: Library, side: int) -> np.ndarray:
     """Detail with no quiet place: gravel, grass or fur, a heap of small things, or cloth."""
     kind = random.random()
     if kind < 0.5:
-        return _crop(random, library.textures, side, 1.6)
+        return _aged(random, library, _crop(random, library.textures, side, 1.6))
     if kind < 0.8:
         return dead_leaves(random, library, side, largest=log_uniform(random, 20, 120))
     places = np.indices((side, side)) + grain(random, (side, side, 2), 12).T * random.uniform(0, 2)
@@ -127,6 +124,18 @@ def _crop(
     planes = (plane.convert("F") for plane in image.crop(box).split())
     crop = np.dstack([plane.resize((side, side), Image.Resampling.LANCZOS) for plane in planes])
     return (crop[:, :: random.choice([1, -1])] / 255).clip(0, 1)
+
+
+def _aged(random: Generator, library: Library, image: np.ndarray) -> np.ndarray:
+    """Perhaps with a faint grain of its own and the marks of JPEG, which belong to the truth."""
+    if not library.pristine:
+        return image
+    if random.random() < 0.65:
+        own = grain(random, (*image.shape[:2], 1), random.uniform(0.3, 0.8))
+        image = (image + np.float32(0.016 * random.random() ** 1.5) * own).clip(0, 1)
+    if random.random() < 0.2:
+        image = jpeg(np.uint8(np.rint(255 * image)), int(random.integers(75, 96))) / np.float32(255)
+    return image
 
 
 def volume(random: Generator, library: Library, shape: tuple[int, int, int]) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""Training the rule of the default model."""
+"""Training the noise estimate, the outlier finder and the default model."""

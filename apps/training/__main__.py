@@ -1,6 +1,8 @@
-"""Train the two rules, one on each core, and store their weights in the package.
+"""Train everything on two cores, and store the weights in the package.
 
-python -m apps.training PHOTOGRAPHS [sharp] [blurred] [--share 0.1]
+python -m apps.training PHOTOGRAPHS [NAME ...] [--work build/training] [--share 0.1]
+
+After a stop, the same command goes on from its checkpoints. To start afresh, empty that folder.
 """
 
 import argparse
@@ -9,23 +11,45 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from .fitting import RECIPES, train
+import torch
+
+from apps.simulation import Library
+
+from . import noise, outliers, pilot, rule
+from .fitting import Run
+
+#: Each stage takes its examples through the product, with the weights of the stages before it.
+_STAGES = [
+    {"noise": noise.train, "outliers": outliers.train},
+    {"pilot": pilot.train},
+    {name: partial(rule.train, name=name) for name in rule.SCHEDULES},
+]
+
+
+def _train(run: Run, stage: int, name: str) -> None:
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    torch.manual_seed(0)
+    _STAGES[stage][name](run)
 
 
 def main() -> None:
-    """Train the chosen rules, or both."""
+    """Train the chosen weights, or all."""
+    names = [name for stage in _STAGES for name in stage]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("photographs", type=Path)
-    parser.add_argument("rules", nargs="*", help=", ".join(RECIPES))
+    parser.add_argument("names", nargs="*", default=names, help=", ".join(names))
+    parser.add_argument("--work", type=Path, default=Path("build/training"))
     parser.add_argument("--share", type=float, default=1.0, help="of the full training")
     arguments = parser.parse_args()
-    with ProcessPoolExecutor(len(RECIPES), multiprocessing.get_context("spawn")) as pool:
-        list(
-            pool.map(
-                partial(train, folder=arguments.photographs, share=arguments.share),
-                arguments.rules or RECIPES,
-            )
-        )
+    if unknown := set(arguments.names) - set(names):
+        parser.error(f"there are no weights called {', '.join(unknown)}")
+    arguments.work.mkdir(parents=True, exist_ok=True)
+    run = Run(Library.training(arguments.photographs), arguments.work, arguments.share)
+    for number, stage in enumerate(_STAGES):
+        chosen = [name for name in stage if name in arguments.names]
+        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+            list(pool.map(partial(_train, run, number), chosen))
 
 
 if __name__ == "__main__":

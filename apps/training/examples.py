@@ -7,55 +7,124 @@ from numpy.random import Generator
 from scipy import ndimage, signal
 
 import padbc_imaging as pi
-from apps.benchmarks.common import model_and_problem
-from apps.simulation import BLURS, CAMERAS, SCENES, Blur, Camera, Library, scenes
-from apps.simulation.steps import log_uniform
+from apps.simulation import BLURS, CAMERAS, SCENES, Blur, Camera, Library, Shot, scenes
+from apps.simulation.steps import grain, log_uniform, sometimes
+from padbc_imaging.estimate import Observation, Sample, estimate
 from padbc_imaging.models import Scene
 from padbc_imaging.models.adaptive import noise_threshold
 from padbc_imaging.models.pilot import Pilot, make_pilot
+from padbc_imaging.options import Options
+from padbc_imaging.recipes import make_model
 
-from .kinds import CAMERA_ODDS, SCENE_ODDS, draw
+from .kinds import BLUR_ODDS, CAMERA_ODDS, SCENE_ODDS, draw, through
 
-_SIDE, _VOLUME = 240, (26, 64, 64)
+_SIDE, _VOLUME, _VOLUME_SHARE = 200, (24, 64, 64), 0.07
+# Print and drawings are easy, once their noise is known.
+_SCENE_ODDS = SCENE_ODDS | {"photograph": 22, "face": 2, "dead leaves": 3, "cells": 4.5}
+_CAMERA_ODDS = CAMERA_ODDS | {"white": 15, "photons": 3.5, "processed": 4, "clean": 1.5}
 
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """Arrays cover the data's pixels, in the scene's units. `error` is Kᵀ(f − K truth)."""
+    """Arrays cover the data's pixels, in the scene's units. `error` is Aᵀ(f − A truth)."""
 
     scene: Scene
     pilot: Pilot
     threshold: float
     truth: np.ndarray
     error: np.ndarray
-    psf: np.ndarray | None
+
+    @property
+    def kind(self) -> str:
+        """Examples of one kind can share a batch."""
+        return "volume" if self.truth.ndim == 4 else "colour" if self.scene.rgb else "grey"
 
 
-def example(random: Generator, library: Library, kind: str, has_blur: bool) -> Example:
-    """One of the `kind` "grey", "colour" or "volume"."""
-    if kind == "volume":
-        truth = scenes.volume(random, library, _VOLUME)
-        camera = CAMERAS["photons"](random)
-    else:
-        truth = SCENES[draw(random, SCENE_ODDS)](random, library, _SIDE)
-        camera = replace(CAMERAS[draw(random, CAMERA_ODDS)](random), grey=kind == "grey", zoom=1)
-    psf = None
-    if has_blur:
-        camera = Camera(
-            linear=True, grey=camera.grey, sigma=log_uniform(random, 0.002, 0.04), bits=0
+def noisy_shots(random: Generator, library: Library) -> list[Shot]:
+    """One scene through two cameras."""
+    if random.random() < _VOLUME_SHARE:
+        white = Camera(linear=True, sigma=log_uniform(random, 0.01, 0.22), bits=0)
+        volume = scenes.volume(random, library, _VOLUME)
+        return [camera.shoot(random, volume) for camera in (white, CAMERAS["photons"](random))]
+    kind = draw(random, _SCENE_ODDS)
+    scene, shots = SCENES[kind](random, library, _SIDE + 8), []
+    for _ in range(2):
+        name = (
+            "photons" if kind == "cells" and random.random() < 0.7 else draw(random, _CAMERA_ODDS)
         )
-        psf = BLURS[random.choice(["shake", "line", "defocus", "soft"])](random).psf
-        psf = pi.psf.gaussian(tuple(random.uniform(0.6, 1.5, 3))) if kind == "volume" else psf
-    shot = camera.shoot(random, truth, None if psf is None else Blur(psf))
-    seen, truth = np.float32(shot.seen / shot.white), shot.truth
-    model, problem = model_and_problem(seen, psf, shot.channel_axis, encoding="linear")
-    truth = np.moveaxis(truth, -1, 0) if shot.channel_axis else truth[None]
-    scene = problem.scene.with_forward(sigma=model.weight)
-    truth, pilot = scene.units.inward(truth, np.float32), make_pilot(scene)
-    error = scene.data - truth
-    if psf is not None:
-        error = scene.data - ndimage.convolve(truth, psf[None])
-        error = signal.fftconvolve(error, np.flip(psf)[None], "same").astype(np.float32)
-    picture = scene.forward.picture
+        camera = CAMERAS[name](random)
+        if name == "white":  # most comparisons are made on grey pictures, in strong noise
+            sigma = log_uniform(random, 0.05, 0.22) if random.random() < 0.3 else camera.sigma
+            camera = replace(camera, grey=random.random() < 0.68, sigma=sigma)
+        if name == "photons" and random.random() < 0.1:  # most pixels get none
+            camera = replace(camera, photons=random.uniform(1, 6), read=0)
+        shots.append(through(random, scene, camera, Blur(), _SIDE))
+    return shots
+
+
+def sharp(random: Generator, library: Library) -> list[Example]:
+    """Noisy pictures, of which some come with their level of noise. Those read as clean are not."""
+    made = []
+    for shot in noisy_shots(random, library):
+        camera, told = shot.camera, random.random() < 0.5
+        plain = camera.sigma and not (camera.bits or camera.unevenness or camera.sharpening)
+        scene, truth = scene_of(shot, sigma=camera.sigma if plain and told else None)
+        if scene.sigma > 1e-3 and scene.forward.known is None:
+            pilot = make_pilot(scene)
+            made.append(
+                Example(scene, pilot, noise_threshold(scene, pilot), truth, scene.data - truth)
+            )
+    return made
+
+
+def with_blur(random: Generator, library: Library) -> list[Example]:
+    """A picture that is blurred in its values, as the pilot and the rule see any."""
+    camera = Camera(linear=True, sigma=log_uniform(random, 0.002, 0.04), bits=0)
+    if random.random() < _VOLUME_SHARE:
+        sharp_scene = scenes.volume(random, library, _VOLUME)
+        psf = actual = pi.psf.gaussian((random.uniform(0.7, 1.5), *[random.uniform(0.6, 2)] * 2))
+    else:
+        sharp_scene = SCENES[draw(random, _SCENE_ODDS)](random, library, _SIDE + 24).clip(0, 1)
+        camera = replace(camera, grey=random.random() < 0.58)
+        psf = actual = BLURS[draw(random, BLUR_ODDS)](random).psf
+        if random.random() < (
+            0.15 if camera.grey else 0.6
+        ):  # a real PSF is not quite the given one
+            actual = psf * np.exp(
+                random.uniform(0, 0.35) * grain(random, (*psf.shape, 1), 1.5)[..., 0]
+            )
+            actual = ndimage.rotate(actual, random.normal(0, 2), reshape=False, order=1)
+            quality = int(sometimes(random, 0.75, random.integers(72, 97)))
+            camera = replace(
+                camera, sigma=log_uniform(random, 0.002, 0.012), bits=8, quality=quality
+            )
+    shot = camera.shoot(random, sharp_scene, Blur(actual / actual.sum()))
+    ideal = camera.shoot(random, sharp_scene, Blur(psf), noise_only=True)
+    scene, truth = scene_of(shot, psf)
+    if scene.forward.known is not None:
+        return []
+    pilot, picture = make_pilot(scene), scene.forward.picture
     pilot = replace(pilot, estimate=picture(pilot.estimate), noisy=picture(pilot.noisy))
-    return Example(scene, pilot, noise_threshold(scene, pilot), truth, error, psf)
+    error = signal.fftconvolve(scene.data - _in_units(scene, ideal), np.flip(psf)[None], "same")
+    return [Example(scene, pilot, noise_threshold(scene, pilot), truth, np.float32(error))]
+
+
+def scene_of(
+    shot: Shot, psf: np.ndarray | None = None, **keywords: object
+) -> tuple[Scene, np.ndarray]:
+    """The scene that the product makes of a shot, and the truth in its units."""
+    seen = Observation.of(np.float32(shot.seen / shot.white), shot.channel_axis)
+    options = Options(encoding="linear", **keywords)
+    findings = estimate(seen, Sample(seen), options, None if psf is None else seen.fit_psf(psf))
+    model = make_model(
+        replace(findings, saturation=None, margins=None, fluorescence=False, zero=None), options
+    )
+    scene = model.tile(seen.pixels, None, seen.whole).with_forward(
+        sigma=model.weight, weighted=False
+    )
+    return scene, _in_units(scene, shot)
+
+
+def _in_units(scene: Scene, shot: Shot) -> np.ndarray:
+    truth = np.moveaxis(shot.truth, -1, 0) if shot.channel_axis else shot.truth[None]
+    return scene.units.inward(truth, np.float32)

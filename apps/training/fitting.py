@@ -1,83 +1,90 @@
-"""Fitting one rule."""
+"""The loop that fits every network. It goes on from its last checkpoint."""
 
+import pickle
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
+from numpy.random import Generator
 
 import padbc_imaging
 from apps.simulation import Library
 
-from .examples import example
-from .model import Batch, Model
-
-_FOLDER = Path(padbc_imaging.__file__).parent / "models" / "weights"
-_RATE = 4e-3
-_FLOOR = 0.08  # of the noise's variance, so that easy crops do not decide
+WEIGHTS = Path(padbc_imaging.__file__).parent / "weights"
+_CHECKPOINTS = 20
 
 
-class Recipe(NamedTuple):
-    """The last `solved` share of the `updates` goes through `steps` of the solve."""
+@dataclass(frozen=True)
+class Run:
+    """The photographs, the folder for checkpoints, and the `share` of the full training to do."""
 
-    examples: int
-    updates: int
-    solved: float
-    steps: int
+    library: Library
+    folder: Path
+    share: float = 1.0
 
+    def examples(self, name: str, count: int, make: Callable[[Generator, Library], list]) -> list:
+        """What `make` gives for this many seeds. It is kept in the folder."""
+        path, stream = self.folder / f"{name}.examples", int.from_bytes(name.encode())
+        if not path.exists():
+            seeds = ([self.library.stream, stream, k] for k in range(int(count * self.share**0.5)))
+            made = [e for seed in seeds for e in make(np.random.default_rng(seed), self.library)]
+            _save(path, made)
+        with path.open("rb") as file:
+            return pickle.load(file)
 
-RECIPES = {"sharp": Recipe(2200, 23_000, 0.05, 3), "blurred": Recipe(900, 12_000, 0.22, 6)}
-# For each kind: its share of the examples, and the number and size of its crops in a batch.
-_KINDS = {
-    "grey": (0.55, 6, (64, 64)),
-    "colour": (0.39, 2, (64, 64)),
-    "volume": (0.06, 1, (12, 40, 40)),
-}
-_VOLUME_PERIOD = 6  # one update in this many has a volume in place of colour
-
-
-def train(name: str, folder: Path, share: float) -> None:
-    """Make the examples, fit one rule, and write it."""
-    torch.set_num_threads(1)
-    torch.manual_seed(0)
-    random, recipe = np.random.default_rng(0), RECIPES[name]
-    pools = {
-        kind: [
-            example(random, Library.training(folder), kind, name == "blurred")
-            for _ in range(int(part * recipe.examples * share**0.5))
+    def fit(
+        self,
+        name: str,
+        network: torch.nn.Module,
+        loss: Callable[[Generator, float], torch.Tensor],
+        updates: int,
+        rate: float,
+    ) -> None:
+        """Lower the `loss`, which is told the share that is done, and store the weights."""
+        updates, path = int(updates * self.share), self.folder / f"{name}.checkpoint"
+        wide = {p: p.ndim == 2 and min(p.shape) >= 48 for p in network.parameters()}
+        matrices, others = ([p for p in wide if wide[p] == kind] for kind in (True, False))
+        optimisers = [
+            torch.optim.Muon(matrices, weight_decay=0.01, adjust_lr_fn="match_rms_adamw"),
+            torch.optim.Adam(others),
         ]
-        for kind, (part, _, _) in _KINDS.items()
-    }
-    model, updates = Model(), int(share * recipe.updates)
-    matrices, biases = ([p for p in model.parameters() if p.ndim == n] for n in (2, 1))
-    optimisers = [
-        torch.optim.Muon(matrices, weight_decay=0.01, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.Adam(biases),
-    ]
-    for update in range(updates):
-        done, losses = update / updates, []
-        for kind in ("grey", "colour" if update % _VOLUME_PERIOD else "volume"):
-            _, count, size = _KINDS[kind]
-            chosen = [pools[kind][k] for k in random.integers(len(pools[kind]), size=count)]
-            steps = recipe.steps * (done > 1 - recipe.solved)
-            losses.append(_loss(model, Batch(random, chosen, size), steps))
-        (losses[0] + losses[1] / 2).backward()
-        torch.nn.utils.clip_grad_norm_(model.parameters(), 0.5, error_if_nonfinite=True)
-        for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = _RATE * min(50 * done + 0.01, 1 - done)
-            optimiser.step()
-            optimiser.zero_grad()
-        if update % (updates // 10) == 0:
-            print(f"{name}: {done:.0%}", flush=True)
-    weights = {key: value.numpy().astype(np.float16) for key, value in model.state_dict().items()}
-    np.savez(_FOLDER / f"{name}.npz", **weights)
+        parts, first, random = [network, *optimisers], 0, np.random.default_rng(0)
+        if path.exists():
+            first, random, states = pickle.loads(path.read_bytes())
+            for part, state in zip(parts, states, strict=True):
+                part.load_state_dict(state)
+        losses, began = [], time.perf_counter()
+        for update in range(first, updates):
+            done = update / updates
+            (value := loss(random, done)).backward()
+            torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5, error_if_nonfinite=True)
+            for optimiser in optimisers:
+                optimiser.param_groups[0]["lr"] = rate * min(50 * done + 0.01, 1 - done)
+                optimiser.step()
+                optimiser.zero_grad()
+            losses.append(value.item())
+            if len(losses) * _CHECKPOINTS >= updates:
+                _save(path, (update + 1, random, [part.state_dict() for part in parts]))
+                seconds = time.perf_counter() - began
+                print(
+                    f"{name}: {done:.0%}, loss {np.mean(losses):.4f}, {seconds:.0f} s", flush=True
+                )
+                losses = []
+        store(name, {key: value.numpy() for key, value in network.state_dict().items()})
 
 
-def _loss(model: Model, batch: Batch, steps: int) -> torch.Tensor:
-    """The mean logarithm of each crop's squared error, as PSNR is averaged."""
-    floor = torch.tensor([_FLOOR * e.pilot.sigma**2 for e in batch.examples])
-    errors = [
-        (u - batch.truth)[..., 3:-3, 3:-3].reshape(len(floor), -1) for u in model(batch, steps)
-    ]
-    centre, *solved = (torch.log(e.square().mean(dim=1) + floor).mean() for e in errors)
-    return 0.25 * centre + 0.75 * solved[0] if solved else centre
+def store(name: str, arrays: dict[str, np.ndarray]) -> None:
+    """Write weights into the package."""
+    np.savez(WEIGHTS / f"{name}.npz", **{key: np.float16(array) for key, array in arrays.items()})
+
+
+def _save(path: Path, value: Any) -> None:
+    """Whole or not at all, since training may be stopped at any time."""
+    partial = path.with_suffix(".partial")
+    with partial.open("wb") as file:
+        pickle.dump(value, file)
+    partial.replace(path)

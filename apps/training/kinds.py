@@ -1,7 +1,9 @@
-"""How often each kind of picture is trained on."""
+"""How often each kind of picture is trained on, and how one scene serves several cameras."""
 
 import numpy as np
 from numpy.random import Generator
+
+from apps.simulation import Blur, Camera, Shot
 
 SCENE_ODDS = {
     "photograph": 9,
@@ -33,9 +35,18 @@ CAMERA_ODDS = {
     "daylight": 0.6,
     "instrument": 0.6,
 }
+BLUR_ODDS = {"shake": 6, "line": 1.2, "defocus": 1.3, "soft": 1.5}
 
 
 def draw(random: Generator, odds: dict[str, float]) -> str:
     """One of the kinds."""
     shares = np.array([*odds.values()])
     return str(random.choice([*odds], p=shares / shares.sum()))
+
+
+def through(random: Generator, scene: np.ndarray, camera: Camera, blur: Blur, side: int) -> Shot:
+    """A shot of this side, from a scene that is turned and mirrored to fit."""
+    size = int(np.ceil(side / camera.zoom)) + camera.crop + max(blur.psf.shape)
+    margins = [(0, max(size - len(scene), 0))] * 2 + [(0, 0)]
+    scene = np.pad(np.rot90(scene, random.integers(4)), margins, "symmetric")[:size, :size]
+    return camera.shoot(random, scene, blur, noise_only=True).cropped(side)

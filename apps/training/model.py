@@ -10,14 +10,14 @@ from torch import Tensor, nn
 
 from padbc_imaging.kernels import network
 from padbc_imaging.kernels.lanes import LANES
-from padbc_imaging.models import trained
+from padbc_imaging.models import learned, trained
 from padbc_imaging.operators import LocalCosines
 from padbc_imaging.operators.colour import OPPONENT, mix
 
 from .examples import Example
+from .layers import BFLOAT16
 
 _RELAXATION = 1.8
-_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()  # where it is there, it is twice as fast
 
 
 class _Network(nn.Module):
@@ -35,7 +35,7 @@ class _Network(nn.Module):
 
     def forward(self, features: Tensor, terms: Tensor, settings: Tensor) -> tuple[Tensor, Tensor]:
         """The filtered coefficients, and the outputs that set the thresholds."""
-        with torch.autocast("cpu", torch.bfloat16, _BFLOAT16):
+        with torch.autocast("cpu", torch.bfloat16, BFLOAT16):
             hidden = self.first(features[..., : self.first.in_features])
             hidden = torch.relu(hidden + self.settings(settings)[:, None])
             outputs = self.last(torch.relu(self.second(hidden)))
@@ -57,7 +57,10 @@ class Batch:
             box = (..., *(slice(at, at + side) for at, side in zip(corner, size, strict=True)))
             pilot = example.pilot
             pilot = replace(pilot, estimate=pilot.estimate[box], noisy=pilot.noisy[box])
-            self.rules.append(trained.Rule(example.scene, pilot, example.threshold))
+            scene = example.scene.with_forward(
+                profile=example.scene.forward.profile.seen_from(corner)
+            )
+            self.rules.append(trained.Rule(scene, pilot, example.threshold))
             basis = OPPONENT if example.scene.rgb else None
             crops.append([mix(basis, image[box]) for image in (example.truth, example.error)])
         self.truth, self.error = torch.from_numpy(np.concatenate(crops, axis=1))
@@ -127,40 +130,43 @@ class Model(nn.Module):
 
 
 def _solve(batch: Batch, centre: Tensor, thresholds: Tensor, steps: int) -> Tensor:
-    """Relaxed ADM for u − centre. That is small and has no step at the border, so it may wrap."""
+    """Relaxed ADM on the prior's own terms, for u − centre.
+
+    That is small and has no step at the border, so it may wrap. Each term keeps v = z − y.
+    """
     examples, axes = batch.examples, tuple(range(1, centre.ndim))
-    power = batch.each([_power(example.psf, batch.size) for example in examples])
-    mu = batch.each([(0.02 if e.psf is None else 0.1) * e.threshold for e in examples])
-    beta = batch.each([1.25 * e.threshold / e.pilot.sigma for e in examples])
-    beta = beta if examples[0].psf is None else 2 * beta
+    weights = [learned.weights(example.scene, example.threshold) for example in examples]
+    mu, beta, tv_beta = (batch.each([*column]) for column in zip(*weights, strict=True))
+    power = batch.each([_power(e.scene.forward.physics.kernel, batch.size) for e in examples])
+    differences = np.reshape([1, -1], (1, 2, *[1] * (len(axes) - 1)))
+    laplacian = sum(_power(np.moveaxis(differences, 1, axis), batch.size) for axis in axes)
 
     def filtered(x: Tensor, response: Tensor) -> Tensor:
         return torch.fft.irfftn(torch.fft.rfftn(x, dim=axes) * response, batch.size, axes)
 
-    rhs, inverse = batch.error + filtered(batch.truth - centre, power), 1 / (power + beta)
-    bound, v, u = thresholds / beta.reshape(-1, 1, 1, 1), None, centre
-    for step in range(steps):
-        total = rhs - mu * _tv_gradient(u.detach(), len(centre) // len(examples), mu / beta)
-        if v is not None:  # v is z − y, and `held` is −y
-            held = torch.clamp(v, -bound, bound)
-            total = total + beta * _Frame.apply(v - 2 * held, batch.frame, True)
-        change = filtered(total, inverse)
-        u = centre + change
-        if step < steps - 1:
-            a = _Frame.apply(change, batch.frame, False)
-            v = _RELAXATION * a if v is None else v + _RELAXATION * (a - v + held)
-    return u
+    def shrunk_part(v: Tensor) -> Tensor:
+        """What TV's prox takes from v, whose norm is over directions and each crop's channels."""
+        squares = v.square().sum(0).unflatten(0, (len(examples), -1)).sum(1) + 1e-12
+        lengths = squares.sqrt().repeat_interleave(len(centre) // len(examples), 0)
+        return v * (mu / tv_beta / lengths).clamp(max=1)
+
+    rhs = batch.error + filtered(batch.truth - centre, power)
+    inverse = 1 / (power + beta + tv_beta * torch.from_numpy(np.float32(laplacian)))
+    slopes = torch.stack([centre.diff(dim=a, append=centre.narrow(a, -1, 1)) for a in axes])
+    bound, change = thresholds / beta.reshape(-1, 1, 1, 1), filtered(rhs, inverse)
+    v, held, tv_v, tv_held = 0, 0, slopes, 0
+    for _ in range(steps - 1):
+        v = v + _RELAXATION * (_Frame.apply(change, batch.frame, False) - v + held)
+        gradient = slopes + torch.stack([change.roll(-1, a) - change for a in axes])
+        tv_v = tv_v + _RELAXATION * (gradient - tv_v + tv_held)
+        held, tv_held = torch.clamp(v, -bound, bound), shrunk_part(tv_v)
+        pull = zip(axes, tv_v - 2 * tv_held - slopes, strict=True)
+        total = rhs + beta * _Frame.apply(v - 2 * held, batch.frame, True)
+        change = filtered(total + tv_beta * sum(p.roll(1, a) - p for a, p in pull), inverse)
+    return centre + change
 
 
-def _power(psf: np.ndarray | None, size: tuple[int, ...]) -> np.ndarray:
-    kernel = np.ones([1] * len(size)) if psf is None else psf
+def _power(kernel: np.ndarray | None, size: tuple[int, ...]) -> np.ndarray:
+    """The squared gain of a kernel that has an axis for its one channel."""
+    kernel = np.ones([1] * len(size)) if kernel is None else kernel[0]
     return np.abs(np.fft.rfftn(kernel, size, range(len(size)))) ** 2
-
-
-def _tv_gradient(u: Tensor, channels: int, step: Tensor) -> Tensor:
-    """That of TV, smoothed just enough for explicit steps. Its weight is small."""
-    axes = range(1, u.ndim)
-    slopes = torch.stack([u.diff(dim=a, append=u.narrow(a, -1, 1)) for a in axes])
-    squares = slopes.square().sum(0).unflatten(0, (-1, channels)).sum(1)
-    field = slopes / squares.sqrt().repeat_interleave(channels, 0).maximum(6 * step)
-    return sum(part.roll(1, a) - part for a, part in zip(axes, field, strict=True))

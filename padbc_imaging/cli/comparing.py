@@ -74,7 +74,7 @@ class Comparing:
         )
         figure = plots.comparison(_as_displayed(result, part), title=printable(job.source.name))
         saving.save_figure(job.target, figure, self.overwrite)
-        clauses = result.parameters.get("noise_found"), f"model {result.parameters['model']}"
+        clauses = result.parameters.get("noise_in_words"), f"model {result.parameters['model']}"
         summary = "; ".join(filter(None, clauses))
         notices = (f"only {part.label} was used",) if part.label else ()
         facts = result.to_dict()

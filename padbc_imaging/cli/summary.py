@@ -35,14 +35,17 @@ def describe(result: RestoredPicture, scores: Scores, seconds: float) -> tuple[s
     if by_chunks:
         work = f"{sum(outcome.parameters.get('tiles', 1) for outcome in outcomes)} tiles"
     effort = [f"{len(outcomes)} {noun}"] * (len(outcomes) > 1) + [work, f"{seconds:.2f} s"]
-    found = summed_up([_findings(outcome.parameters) for outcome in outcomes], labels, noun)
+    said = {k: _findings(outcome.parameters) for k, outcome in zip(labels, outcomes, strict=True)}
+    found = summed_up(said, result.picture, name_all=False)
     return "; ".join([*found, ", ".join(effort), *scores.phrases()]), facts | scores.facts()
 
 
 def _findings(parameters: dict[str, Any]) -> list[str]:
     encoding = {"srgb": "sRGB", "linear": "linear"}.get(parameters.get("encoding", ""))
     deblurred = encoding and parameters["weight"] and f"deblurred as {encoding}"
-    return list(filter(None, (_psf_clause(parameters), parameters.get("noise_found"), deblurred)))
+    return list(
+        filter(None, (_psf_clause(parameters), parameters.get("noise_in_words"), deblurred))
+    )
 
 
 def _psf_clause(parameters: dict[str, Any]) -> str | None:

@@ -4,32 +4,36 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..noise import Noise
-from ..noise.levels import mean_overshoot, quantisation_step
+from ..noise import Noise, NoiseProfile
+from .levels import mean_overshoot, quantisation_step
 from .observation import Observation, is_lazy
 from .sample import Sample
 
 _MIN_SHARE, _MIN_COUNT = 0.002, 4  # of the samples
 _MIN_STEPS = 2.5  # of the quantisation in σ; zeros among a few photons are not clipped
+# Clipping leaves a third of the variance at the limit. Less is left where no photon came.
+_LEAST_LEFT = 0.25
 _WINDOW = 5
 _JPEG_SCATTER = 9 / 255  # of white: how far below it compression moves clipped pixels
 
 
 @dataclass(frozen=True, eq=False)
 class Clipping:
-    """The `limits` at which noise was cut off, or infinities; and its level in each channel."""
+    """The `limits` at which noise was cut off, or infinities; and each channel's level at each."""
 
     limits: tuple[float, float]
-    sigma: tuple[float, ...]
+    sigma: tuple[np.ndarray, np.ndarray]
 
     def undone(self, pixels: np.ndarray) -> np.ndarray:
         """Floats with clipped samples where they would have been on average."""
-        for limit, sign in zip(self.limits, (-1, 1), strict=True):
+        for limit, sign, sigma in zip(self.limits, (-1, 1), self.sigma, strict=True):
             if np.isfinite(limit):
-                pixels = self._unclipped(pixels, limit, sign)
+                pixels = self._unclipped(pixels, limit, sign, sigma)
         return pixels
 
-    def _unclipped(self, pixels: np.ndarray, limit: float, sign: int) -> np.ndarray:
+    def _unclipped(
+        self, pixels: np.ndarray, limit: float, sign: int, sigma: np.ndarray
+    ) -> np.ndarray:
         from scipy.ndimage import uniform_filter
 
         clipped = pixels == limit
@@ -38,7 +42,7 @@ class Clipping:
             uniform_filter(a.astype(pixels.dtype), _WINDOW, axes=(-2, -1))[clipped]
             for a in (inside, clipped)
         )
-        sigma = np.array(self.sigma)[np.nonzero(clipped)[0]].clip(1e-300)
+        sigma = sigma[np.nonzero(clipped)[0]].clip(np.finfo(np.float64).tiny)
         result = pixels.copy()
         # Where nearly all are clipped there is no noise, only a burnt-out sky or a black border.
         result[clipped] += (
@@ -47,19 +51,25 @@ class Clipping:
         return result
 
 
-def find_clipping(sample: Sample, noise: Noise) -> Clipping | None:
-    """Look for white noise of one level that was cut off, which would leave shadows grey."""
-    if noise.kind != "gaussian" or noise.correlated or noise.compressed:
-        return None
+def find_clipping(sample: Sample, noise: Noise, profile: NoiseProfile) -> Clipping | None:
+    """Look for noise that was cut off, which would leave shadows and highlights grey."""
     values = sample.known_values()
     values = values[:: values.size // 50_000 | 1]
-    if sample.extremes is None or noise.sigma <= _MIN_STEPS * quantisation_step(values, 2):
+    if sample.extremes is None or noise.impulses:
         return None
-    low, high = (
-        end if np.mean(values == end) > max(_MIN_SHARE, _MIN_COUNT / values.size) else free
-        for end, free in zip(sample.extremes, (-np.inf, np.inf), strict=True)
-    )
-    return Clipping((low, high), noise.channels) if np.isfinite([low, high]).any() else None
+    limits, sigmas, step = [-np.inf, np.inf], [], quantisation_step(values, 2)
+    for end, (value, inwards) in enumerate(zip(sample.extremes, (1, -1), strict=True)):
+        # Clipping hides some of the noise, so its level is read a little way in.
+        places = np.tile([value, value + 2 * inwards * noise.sigma], (len(noise.channels), 1))
+        at, inside = profile.variance_factors(places).T
+        sigmas.append(np.sqrt(inside) * noise.channels)
+        piled_up = np.mean(values == value) > max(_MIN_SHARE, _MIN_COUNT / values.size)
+        counted = at.mean() < _LEAST_LEFT * inside.mean()
+        if piled_up and not counted and sigmas[end].mean() > _MIN_STEPS * step:
+            limits[end] = value
+    if not np.isfinite(limits).any():
+        return None
+    return Clipping((limits[0], limits[1]), (sigmas[0], sigmas[1]))
 
 
 def find_saturation(

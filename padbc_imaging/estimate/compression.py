@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..noise.jpeg import has_block_grid
+from ..operators.cosines import BAND, SIDE, block_cosines
 from .sample import Sample
 
 JPEG_LUMA = (0.299, 0.587, 0.114)
+_GRID_RATIO = 0.8
 
 
 def is_compressed(sample: Sample) -> bool:
@@ -19,3 +20,45 @@ def is_compressed(sample: Sample) -> bool:
         if sample.missing is not None:
             luma[sample.missing.any(axis=0)] = np.nan
         return has_block_grid(luma[:: 1 + len(luma) // 16, :512, :512].astype(np.float32))
+
+
+def has_block_grid(luma: np.ndarray) -> bool:
+    """Whether JPEG has touched the picture at all, even at a quality that keeps most noise.
+
+    It rounds the finest cosines to zero, so blocks on its grid have less of them than those off it.
+    """
+    if min(luma.shape[-2:]) < 8 * SIDE:
+        return False
+
+    def energy(top: int, left: int) -> float:
+        fine = block_cosines(luma[..., top:, left:], SIDE)[..., BAND >= 5]
+        energies = np.sum(fine**2, axis=-1)
+        usable = energies[energies > 1e-11]  # neither flat nor missing
+        if len(usable) < 30:
+            return np.nan
+        # Capped, or one straight edge would count as a grid that runs along it.
+        return float(np.exp(np.log(np.minimum(usable, np.quantile(usable, 0.75))).mean()))
+
+    for top, left in {(0, 0), grid_corner(luma)}:
+        # A picture that was enlarged by repeating pixels is as smooth at an offset of 2 or 4.
+        others = [energy((top + shift) % SIDE, (left + shift) % SIDE) for shift in (2, 4)]
+        if energy(top, left) < _GRID_RATIO * np.min(others):
+            return True
+    return False
+
+
+def grid_corner(planes: np.ndarray, clearly: float = 1.0) -> tuple[int, int]:
+    """The row and the column, modulo 8, on which blocks begin: where the slope changes most.
+
+    Each is 0 unless it stands out this `clearly` from the other offsets.
+    """
+
+    def offset(planes: np.ndarray) -> int:
+        bends = np.sqrt(np.abs(np.nan_to_num(np.diff(planes[..., ::3], 2, axis=-2)))).mean((0, 2))
+        profile = bends[: len(bends) // SIDE * SIDE].reshape(-1, SIDE).mean(axis=0)
+        profile += np.roll(profile, -1)
+        return (
+            int(np.argmax(profile) + 2) % SIDE if profile.max() >= clearly * profile.mean() else 0
+        )
+
+    return offset(planes), offset(planes.swapaxes(-2, -1))

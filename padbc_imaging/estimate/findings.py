@@ -8,14 +8,14 @@ import numpy as np
 
 from ..models.units import Units
 from ..noise import Noise, NoiseProfile
-from ..noise.levels import fill_values
 from ..options import Options
 from .clipping import Clipping, find_clipping, find_saturation
 from .compression import is_compressed
 from .encoding import is_srgb
 from .floor import Floor, find_dark_ground, find_floor
 from .fluorescence import find_fluorescence
-from .margins import find_margins
+from .levels import fill_values
+from .margins import without_margins
 from .noise import find_noise
 from .observation import Observation
 from .outliers import Outliers, find_outliers
@@ -48,6 +48,8 @@ class Findings:
     noise: Noise | None = None
     sigma: float = 0.0
     profile: NoiseProfile
+    #: How fast each channel's variance grows, over its mean, if it is that of photons; or 0.
+    slopes: np.ndarray = field(default_factory=lambda: np.zeros(1))
     outliers: Outliers | None = None
     clipping: Clipping | None = None
     #: Values that stand for no measurement.
@@ -91,16 +93,14 @@ def estimate(
         return _of_sharp(observation, sample, options)
     margins, inner, inner_sample, search = None, observation, sample, None
     if isinstance(psf, str) or not options.states_objective:
-        margins = find_margins(observation, is_compressed(sample))
-    if margins is not None:
-        inner_sample = Sample(inner := observation.without(margins))
+        inner, inner_sample, margins = without_margins(observation, sample)
     if isinstance(psf, str):
         search = find_psf(inner, inner_sample, options.encoding, psf_size, progress)
         if not search.usable:
             return replace(_basics(observation, sample), search=search)
         psf = observation.fit_psf(search.estimate.psf)
     if options.states_objective or inner_sample.extremes is None:
-        findings = _with_noise(observation, sample, options, blurred=True)[0]
+        findings = _with_noise(observation, sample, options, psf)[0]
         return replace(findings, psf=psf, search=search, srgb=options.encoding == "srgb")
     findings = _of_blurred(inner, inner_sample, options, psf, guessed=search is not None)
     return replace(findings, search=search, margins=margins)
@@ -108,30 +108,33 @@ def estimate(
 
 def measure_noise(observation: Observation, sample: Sample) -> Noise:
     """Only the noise of a sharp picture."""
-    return cast(Noise, _with_noise(observation, sample, Options(), blurred=False)[0].noise)
+    return cast(Noise, _with_noise(observation, sample, Options(), None)[0].noise)
 
 
 def _of_sharp(observation: Observation, sample: Sample, options: Options) -> Findings:
-    findings, cleaned = _with_noise(observation, sample, options, blurred=False)
+    findings, cleaned = _with_noise(observation, sample, options, None)
     if findings.noise is None or sample.extremes is None:
         return findings
     if options.noise != "gaussian" and (padding := fill_values(sample.known_values())):
         return replace(findings, padding=tuple(padding))
     if options.noise in ("auto", "gaussian"):
-        return replace(findings, clipping=find_clipping(cleaned, findings.noise))
+        return replace(
+            findings,
+            clipping=find_clipping(cleaned, findings.noise, findings.profile),
+        )
     return findings
 
 
 def _of_blurred(
     observation: Observation, sample: Sample, options: Options, psf: np.ndarray, guessed: bool
 ) -> Findings:
-    findings, cleaned = _with_noise(observation, sample, options, blurred=True)
+    findings, cleaned = _with_noise(observation, sample, options, psf)
     compressed = is_compressed(sample)
     saturation = find_saturation(observation, sample, compressed, findings.noise)
     findings = replace(findings, psf=psf, compressed=compressed, saturation=saturation)
     if options.noise != "impulse" and options.encoding != "srgb":
         counted = options.noise != "gaussian" and options.leaves_floor_free
-        if stack := find_fluorescence(cleaned, psf, findings.profile, counted):
+        if stack := find_fluorescence(cleaned, psf, findings.slopes, counted):
             return replace(findings, fluorescence=True, floor=stack.floor, zero=stack.zero)
 
     trials, ground = None, find_dark_ground(cleaned)
@@ -149,26 +152,29 @@ def _of_blurred(
 
 
 def _with_noise(
-    observation: Observation, sample: Sample, options: Options, blurred: bool
+    observation: Observation, sample: Sample, options: Options, psf: np.ndarray | None
 ) -> tuple[Findings, Sample]:
     """The outliers and the noise. Also gives the sample without those outliers."""
     measured, kind, outliers = options.measures_noise, options.noise, None
+    blurred = psf is not None
     wanted = not options.states_objective if blurred else measured and kind != "gaussian"
     if wanted and sample.extremes:
         salt = measured and kind in ("auto", "impulse")
-        outliers = find_outliers(sample, kind, salt=salt, blurred=blurred)
+        outliers = find_outliers(sample, salt=salt, expected=kind == "impulse", psf=psf)
     cleaned = (
         sample if outliers is None else sample.with_pixels(outliers.removed(sample.floats())[0])
     )
     if not measured:
         return replace(_basics(observation, cleaned), outliers=outliers), cleaned
     rgb = observation.rgb
-    noise, sigma, profile = find_noise(cleaned, outliers, rgb=rgb, kind=kind, blurred=blurred)
+    noise, sigma, profile, slopes = find_noise(
+        cleaned, outliers, rgb=rgb, kind=kind, blurred=blurred
+    )
     # Salt and pepper counts among the picture's steps, since the solver has to cross its holes.
     basics = _basics(observation, sample if noise.impulses else cleaned, profile)
     missing = 0.0 if cleaned.missing is None else float(cleaned.missing.mean())
-    found = replace(basics, outliers=outliers, noise=noise, sigma=sigma, missing_share=missing)
-    return found, cleaned
+    found = replace(basics, outliers=outliers, noise=noise, sigma=sigma, slopes=slopes)
+    return replace(found, missing_share=missing), cleaned
 
 
 def _basics(

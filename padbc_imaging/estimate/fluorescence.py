@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..forward.convolutions import short_margins
-from ..noise import NoiseProfile
-from ..noise.brightness import slope
 from .floor import Floor, smoothed, stack_floor
 from .sample import Sample
 
@@ -25,10 +23,13 @@ class Fluorescence(NamedTuple):
 
 
 def find_fluorescence(
-    sample: Sample, psf: np.ndarray, profile: NoiseProfile, counted: bool
+    sample: Sample, psf: np.ndarray, slopes: np.ndarray, counted: bool
 ) -> Fluorescence | None:
-    """None if it is no such stack. `counted` allows its noise to be taken for that of photons."""
-    slopes = np.array([slope(*curve) for curve in profile.curves] or [0.0])
+    """None if it is no such stack.
+
+    `slopes` say how fast the noise grows with brightness, and `counted` allows it to be taken for
+    that of photons.
+    """
     blurs_across_planes = psf.ndim == 4 and psf.shape[1] > 1
     if not (blurs_across_planes and (slopes.all() or _has_long_tails(psf))):
         return None

@@ -3,7 +3,9 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .compression import is_compressed
 from .observation import Observation, is_lazy
+from .sample import Sample
 
 _MIN_SIDE = 16
 _MARGIN_FRINGE, _JPEG_FRINGE = 2, 6  # pixels that interpolation or compression mixes with a margin
@@ -13,13 +15,18 @@ _MIN_RUN = 5  # pixels
 _MARGIN_STEP = 4.0  # times the picture's own change over the same distance
 
 
-def find_margins(observation: Observation, compressed: bool) -> np.ndarray | None:
-    """The constant margins that rotation or registration left, as a mask for all channels."""
+def without_margins(
+    observation: Observation, sample: Sample
+) -> tuple[Observation, Sample, np.ndarray | None]:
+    """The same with any margins masked that rotation or registration left, and that mask."""
     pixels, mask = observation.pixels, observation.mask
     if is_lazy(pixels) or is_lazy(mask):
-        return None
+        return observation, sample, None
     with np.errstate(all="ignore"):  # NaN and infinite pixels just fail every comparison
-        return _margins(pixels if mask is None else np.where(mask, np.nan, pixels), compressed)
+        shown = pixels if mask is None else np.where(mask, np.nan, pixels)
+        margins = _margins(shown, is_compressed(sample))
+    inner = observation.without(margins)
+    return inner, sample if margins is None else Sample(inner), margins
 
 
 def _margins(pixels: np.ndarray, compressed: bool) -> np.ndarray | None:

@@ -85,6 +85,15 @@ class Observation:
         """The pixels of a region, and its mask or None."""
         return self.pixels[:, *region], None if self.mask is None else self.mask[:, *region]
 
+    def read_all(self, regions: list[Region]) -> list[tuple[np.ndarray, np.ndarray | None]]:
+        """The same for several regions, in memory."""
+        parts = [self.read(region) for region in regions]
+        if is_lazy(self.pixels) or is_lazy(self.mask):
+            import dask
+
+            (parts,) = dask.compute(parts)
+        return parts
+
     def without(self, missing: np.ndarray | None) -> "Observation":
         """The same with these pixels masked too."""
         if missing is None:

@@ -8,7 +8,6 @@ from numbers import Integral
 import numpy as np
 
 from ..forward.encodings import srgb_to_light
-from ..noise import estimate as estimate_noise
 from ..psf.blind import Estimate, Verdict, estimate
 from ..psf.search import Plane
 from ..psf.spectral_fit import SpectralFit, spectral_fit
@@ -19,6 +18,7 @@ from .clipping import find_saturation
 from .compression import JPEG_LUMA, is_compressed
 from .encoding import is_srgb
 from .fill import fill
+from .noise import white_level
 from .observation import Observation
 from .sample import Sample
 from .windows import Window, informative_windows, score
@@ -104,8 +104,7 @@ class _Finder:
         planes = [self._plane(window, srgb) for srgb in self.curves]
         if not planes[0].data.any():
             return PsfSearch(Estimate.none(Verdict.SHARP))
-        data, usable = planes[0].data[None, None], planes[0].usable[None, None]
-        noise = estimate_noise(data, usable, rgb=False, blurred=True).noise.sigma
+        noise = white_level(np.where(planes[0].usable, planes[0].data, np.nan))
         if self.compressed:
             noise = max(noise, _JPEG_NOISE)
         found = estimate(planes, noise, self.size, self.advance)

@@ -28,6 +28,8 @@ class Sample:
         (channels, windows, [planes,] rows, columns). `missing` is None if nothing is.
     extremes
         The least and the greatest known value in the sample, or None if there is none.
+    corners
+        For each axis, where the windows start; empty if they do not lie on a grid.
     white
         The value of full scale.
     exhaustive
@@ -38,13 +40,14 @@ class Sample:
         complete = math.prod(observation.size) <= _WHOLE
         lazy = is_lazy(observation.pixels) or is_lazy(observation.mask)
         self.exhaustive = complete or not lazy
-        windows = [observation.read(region) for region in _windows(observation, complete)]
-        if lazy:
-            import dask
-
-            (windows,) = dask.compute(windows)
-        elif not complete and all(_content(window) < 2 for window in windows):
+        regions = _windows(observation, complete)
+        windows = observation.read_all(regions)
+        self.corners = [
+            np.unique([part.start for part in axis]) for axis in zip(*regions, strict=True)
+        ]
+        if not (lazy or complete) and all(_content(window) < 2 for window in windows):
             windows = _fullest_windows(observation, len(windows))
+            self.corners = []
         pixels, masks = zip(*windows, strict=True)
         self.pixels = np.ascontiguousarray(pixels[0][:, None] if complete else np.stack(pixels, 1))
         self.missing = missing_in(
@@ -167,6 +170,6 @@ def _windows(observation: Observation, complete: bool) -> list[Region]:
         count = min(_WINDOWS_ALONG[ndim], max(size // side, 1))
         starts = [max(size - side, 0) * (2 * i + 1) // (2 * count) for i in range(count)]
         # In step with each other, so that a JPEG's blocks lie alike in all of them.
-        starts = [start - start % math.gcd(side, 16) for start in starts]
+        starts = [start - start % 16 * (side > 16) for start in starts]
         cuts.append([slice(start, start + side) for start in starts])
     return list(itertools.product(*cuts))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .fill import fill
-from .observation import Observation, Region, is_lazy, missing_in
+from .observation import Observation, Region, missing_in
 
 _CANDIDATES = 7  # along each axis
 _STRIDE = 4  # of the pixels that a candidate is judged by
@@ -59,11 +59,7 @@ def _read(
     observation: Observation, regions: list[Region]
 ) -> list[tuple[np.ndarray, np.ndarray | None]]:
     """The pixels of each region as floats, and which are missing."""
-    windows = [observation.read(region) for region in regions]
-    if is_lazy(observation.pixels) or is_lazy(observation.mask):
-        import dask
-
-        (windows,) = dask.compute(windows)
+    windows = observation.read_all(regions)
     return [
         (pixels.astype(observation.result_type), missing_in(pixels, mask))
         for pixels, mask in windows

@@ -114,8 +114,10 @@ def _with_axes(series: Series, axes: str) -> Series:
     try:
         if all(axes.find(letter) == series.axes.find(letter) for letter in "YXS"):
             return replace(series, axes=axes)
-        # The planes are now other ones, so what described the old ones is void. Zarr has none.
-        native = series.metadata._native if native_content(series, "Zarr") else None
+        # The planes are now other ones, so what described the old ones is void.
+        # Zarr and FITS describe only the array.
+        of_the_array = native_content(series, "Zarr") or native_content(series, "FITS")
+        native = series.metadata._native if of_the_array else None
         metadata = replace(series.metadata, icc=None, _native=native)
         kept = {"maximum": series.maximum, "nodata": series.nodata, "metadata": metadata}
         return from_array(series.pixels, axes, alpha=series.pixels.dtype.kind == "u", **kept)

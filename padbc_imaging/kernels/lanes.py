@@ -41,6 +41,13 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
+def aligned(array: np.ndarray) -> NDArray[np.float32]:
+    """A copy in float32 that starts on a cache line."""
+    copy = aligned_zeros(array.shape, np.float32)
+    copy[...] = array
+    return copy
+
+
 class _Lanes(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype

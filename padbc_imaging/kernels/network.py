@@ -14,7 +14,7 @@ from .lanes import LANES, load, load_patch, rough_log2, store, total, zeros
 #: How many runs of 64 features `describe` writes, and for how many of its terms there is a gain.
 LEAD_FEATURES, FOLLOWER_FEATURES = 4, 6
 LEAD_TERMS, FOLLOWER_TERMS = 2, 3
-#: The rows that `_dense` takes at a time. Their sums fill AVX-512's registers.
+#: The rows that `dense` takes at a time. Their sums fill AVX-512's registers.
 ROWS = 6
 _MAX_CHANGE = 6.0  # in noise levels; the bound on each term
 _FADING = 1 / 25  # so that, as in a Wiener filter, strong coefficients hardly shrink
@@ -131,7 +131,7 @@ def describe(
 
 
 @kernel
-def _dense(x: Any, weights: Any, bias: Any, count: int, floor: float, out: Any) -> None:
+def dense(x: Any, weights: Any, bias: Any, count: int, floor: float, out: Any) -> None:
     """out = max(x · weights + bias, floor), for `count` rows or a few more."""
     for j in range(len(weights)):
         at = j * LANES
@@ -180,9 +180,9 @@ def apply_rule(
             for d in range(depth_bases.shape[1]):
                 network = networks[int(_follows(inputs, c, d))]
                 describe(blocks, bases, depth_bases, first, first + count, inputs, c, d, scratch)
-                _dense(features, network.first, network.first_bias[c, d], count, 0.0, hidden[0])
-                _dense(hidden[0], network.second, network.second_bias, count, 0.0, hidden[1])
-                _dense(hidden[1], network.last, network.last_bias, count, -8.0, outputs)
+                dense(features, network.first, network.first_bias[c, d], count, 0.0, hidden[0])
+                dense(hidden[0], network.second, network.second_bias, count, 0.0, hidden[1])
+                dense(hidden[1], network.last, network.last_bias, count, -8.0, outputs)
                 for row in range(count):
                     value, n = load(terms, (row, 0)), first + row
                     for k in range(1, len(network.last)):

@@ -6,19 +6,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..forward import ForwardModel
+from ..functions import L1, Function
 from ..functions.frame_distance import FrameDistance
-from ..operators import LocalCosines, Operator
+from ..operators import Identity, Operator
 from ..operators.cosines import SIDE
 from ..solvers.splitting import Term
-from . import adaptive
+from . import adaptive, blotches
 from .frames import make_frame
-from .pilot import Pilot, has_holes
+from .pilot import has_holes
 from .prior import Prior, Regulariser
 from .rules import norm_term
 from .scene import Scene
 from .tv import tv_term
 
-_FAINT = 0.3  # of the noise
 # μ over `noise_threshold`, beside the trained rule. TV forgives a PSF that is a little off.
 _TV_SHARE, _BLUR_TV_SHARE = 0.002, 0.45
 _MAX_TRAINED = 2.5  # a weight, in units of the contrast
@@ -68,11 +68,27 @@ class Learned(Prior):
         return 25 * (len(scene.axes) + 1)
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
+        from .trained import Rule
+
         frame, gain = make_frame(scene, "cosines")
         scene, pilot, share = adaptive.piloted(scene, weight, self.pilot)
         if not _was_trained_for(scene.forward, weight):
             return adaptive.by_formula(scene, pilot, share, frame, gain)
-        return (_denoising if scene.forward.direct else _deblurring)(scene, pilot, share, frame)
+        direct, dtype = scene.forward.direct, scene.data.dtype
+        threshold = (share if direct else share**2) * adaptive.noise_threshold(scene, pilot)
+        centre, thresholds = (
+            a.astype(dtype, copy=False) for a in Rule(scene, pilot, threshold).apply()
+        )
+        if direct and scene.forward.profile.curves and blotches.period(scene) == 1:
+            centre += _lost_light(pilot.noisy - centre)
+        if direct and share < 1:
+            centre = pilot.noisy + share * (centre - pilot.noisy)
+        centre = scene.forward.encoding.decode(centre)
+        if not scene.forward.uniform:
+            scene = replace(scene, estimate=centre)
+        return Regulariser(
+            _terms(scene, FrameDistance(thresholds, frame, centre), frame, threshold), centre
+        )
 
 
 def _was_trained_for(forward: ForwardModel, weight: float) -> bool:
@@ -80,45 +96,24 @@ def _was_trained_for(forward: ForwardModel, weight: float) -> bool:
     return not (has_holes(forward) or forward.likelihood.robust) and weight < _MAX_TRAINED
 
 
-def _denoising(scene: Scene, pilot: Pilot, share: float, frame: Operator) -> Regulariser:
-    share *= scene.forward.profile.certainty
-    threshold = share * adaptive.noise_threshold(scene, pilot)
-    centre, thresholds = _apply_rule(scene, pilot, threshold)
-    if scene.forward.profile.curves:
-        centre = _for_photon_noise(scene, frame, centre, pilot.noisy)
-    if share < 1:
-        centre = pilot.noisy + share * (centre - pilot.noisy)
-    sparse = Term(FrameDistance(thresholds, frame, centre), {"u": frame}, _PENALTY)
-    return Regulariser([sparse, tv_term(scene, _TV_SHARE * threshold)], centre)
-
-
-def _deblurring(scene: Scene, pilot: Pilot, share: float, frame: Operator) -> Regulariser:
-    threshold = share**2 * adaptive.noise_threshold(scene, pilot)
-    centre, thresholds = _apply_rule(scene, pilot, threshold)
-    centre = scene.forward.encoding.decode(centre)
-    if not scene.forward.uniform:
-        scene = replace(scene, estimate=centre)
-    norm = FrameDistance(thresholds, frame, centre)
-    sparse = norm_term(scene, norm, {"u": frame}, _BLUR_PENALTY * threshold)
-    return Regulariser([sparse, tv_term(scene, _BLUR_TV_SHARE * threshold)], centre)
-
-
-def _apply_rule(scene: Scene, pilot: Pilot, threshold: float) -> list[np.ndarray]:
-    from .trained import Rule
-
-    return [a.astype(scene.data.dtype, copy=False) for a in Rule(scene, pilot, threshold).apply()]
-
-
-def _for_photon_noise(
-    scene: Scene, frame: Operator, centre: np.ndarray, noisy: np.ndarray
-) -> np.ndarray:
-    """The centre with the light that filters take from skewed noise, and without faint grain."""
+def _lost_light(removed: np.ndarray) -> np.ndarray:
+    """Photon noise is skewed, so a filter that takes its peaks away takes light with them."""
     from scipy.ndimage import uniform_filter
 
-    missing = noisy - centre
     for _ in range(2):
-        missing = uniform_filter(missing, 25, axes=(-2, -1))
-    coefficients = frame.apply(centre + missing)
-    details = coefficients[..., 1:]
-    details *= np.abs(details) > _FAINT * scene.sigma * LocalCosines.noise_gain
-    return frame.adjoint(coefficients)
+        removed = uniform_filter(removed, 3 * SIDE + 1, axes=(-2, -1))
+    return removed
+
+
+def _terms(scene: Scene, norm: Function, frame: Operator, threshold: float) -> list[Term]:
+    if scene.forward.direct:
+        return [Term(norm, {"u": frame}, _PENALTY), tv_term(scene, _TV_SHARE * threshold)]
+    sparse = norm_term(scene, norm, {"u": frame}, _BLUR_PENALTY * threshold)
+    return [sparse, tv_term(scene, _BLUR_TV_SHARE * threshold)]
+
+
+def weights(scene: Scene, threshold: float) -> tuple[float, float, float]:
+    """μ and the penalties of the two terms, so that training can solve the same problem."""
+    sparse, variation = _terms(scene, L1(), Identity(scene.shape), threshold)
+    share = _TV_SHARE if scene.forward.direct else _BLUR_TV_SHARE
+    return share * threshold, sparse.penalty, variation.penalty

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import weights
 from ..forward import ForwardModel
 from ..noise import NoiseProfile
-from ..noise.blocks import BAND
 from ..operators import LocalCosines
 from ..patches import collaborative_filter
 from .blotches import without_blotches
@@ -25,8 +25,6 @@ from .scene import Scene
 
 _TIKHONOV = 1.6  # the damping of the inverse filter, in units of TV's weight
 _SIGMA_INFLATION = 1.3  # similar patches share the noise that this filter leaves
-# A JPEG has more of its finer noise beside edges than in the flat parts, where it is measured.
-_HIDDEN_NOISE = np.array([1.0, 1.0, 3.0, 3.0, 12.0, 12.0, 12.0])[BAND]
 _FEW_MISSING = 0.02  # share of pixels whose first guess is good enough for denoising
 _FILL_SIGMAS = np.geomspace(3.0, 0.5, 6)  # each filtering step's σ, in units of the mean gradient
 _FILL_RELAXATION = 1.8  # those steps are over-relaxed, since holes fill slowly
@@ -65,13 +63,24 @@ def make_pilot(scene: Scene, denoiser: Callable[..., np.ndarray] | None = None) 
             picture = _fill_by_filtering(scene, forward.known)
         input_sigma = max(input_sigma, scene.mean_gradient * math.sqrt(forward.missing_share) / 2)
     if denoiser is None:
-        picture = without_blotches(scene, picture)
-        hidden = _HIDDEN_NOISE**forward.profile.ringing
-        profile = replace(forward.profile, spectrum=hidden * forward.profile.spectrum)
-        estimate = collaborative_filter(picture, input_sigma, profile, scene.rgb)
+        estimate = filtered(scene, picture, input_sigma, weights.load("pilot")["settings"])
     else:
         estimate = call_denoiser(denoiser, scene, picture, input_sigma)
     return Pilot(estimate, picture, 1.0, input_sigma)
+
+
+def filtered(scene: Scene, picture: np.ndarray, sigma: float, settings: np.ndarray) -> np.ndarray:
+    """The patch filter on a sharp picture, with `settings` that were fitted on the simulator.
+
+    Similar patches overlap, and so share correlated noise. The first setting is the power by which
+    the filter therefore steepens the spectrum, the second its factor for a JPEG, and the others are
+    the thresholds of `without_blotches`.
+    """
+    profile, (power, for_jpeg, *thresholds) = scene.forward.profile, settings
+    excess = profile.spectrum / profile.spectrum.min(axis=1, keepdims=True).clip(1e-12)
+    spectrum = profile.spectrum * excess.clip(1, 20) ** power * for_jpeg**profile.compressed
+    picture = without_blotches(scene, picture, *thresholds)
+    return collaborative_filter(picture, sigma, replace(profile, spectrum=spectrum), scene.rgb)
 
 
 def has_holes(forward: ForwardModel) -> bool:
@@ -120,6 +129,6 @@ def _fill_by_filtering(scene: Scene, known: np.ndarray) -> np.ndarray:
     picture, white = scene.data, NoiseProfile.white(len(scene.data))
     for sigma in scene.mean_gradient * _FILL_SIGMAS:
         if sigma > scene.sigma or scene.forward.likelihood.exact:
-            filtered = collaborative_filter(picture, sigma, white, scene.rgb)
-            picture = np.where(known, scene.data, picture + _FILL_RELAXATION * (filtered - picture))
+            smooth = collaborative_filter(picture, sigma, white, scene.rgb)
+            picture = np.where(known, scene.data, picture + _FILL_RELAXATION * (smooth - picture))
     return picture

@@ -26,17 +26,18 @@ def adaptive_thresholds(
 def cosine_thresholds(
     scene: Scene, coefficients: np.ndarray, gain: np.ndarray, peak: float, half_width: float
 ) -> np.ndarray:
-    """The same for local cosines, whose s follows the noise by frequency and brightness.
+    """The same for local cosines, whose s follows the noise by frequency, brightness and place.
 
     Where the data term curves more, t is that much larger.
     """
-    profile = scene.forward.profile
-    means = LocalCosines(scene.shape).means(coefficients)[..., None, None]
+    profile, frame = scene.forward.profile, LocalCosines(scene.shape)
+    means = frame.means(coefficients)
     brightness = means[:1] / 3**0.5 if scene.rgb else means
     noise = gain * np.sqrt(profile.spectrum, dtype=np.float32)[:, None, None]
-    if profile.curves and not scene.forward.weighted:
-        noise = noise * np.sqrt([profile.variance_factor(*pair) for pair in enumerate(brightness)])
+    if profile.varies and not scene.forward.weighted:
+        factors = [profile.block_factors(*pair, frame.corners) for pair in enumerate(brightness)]
+        noise = noise * np.sqrt(factors)[..., None, None]
     thresholds = adaptive_thresholds(coefficients, noise, peak, half_width)
     if (curvature := scene.forward.likelihood.curvature(brightness)) is not None:
-        thresholds *= curvature
+        thresholds *= curvature[..., None, None]
     return thresholds

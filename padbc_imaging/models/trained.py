@@ -4,15 +4,14 @@ Small networks read each block's cosines, of the noisy picture and of the pilot,
 noise. `kernels/network.py` runs them, and `apps/training` makes their weights.
 """
 
-from functools import cache
-from importlib.resources import files
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from .. import weights
 from ..kernels import network
-from ..kernels.lanes import LANES, aligned_zeros
-from ..noise.blocks import band_means
+from ..kernels.lanes import LANES, aligned, aligned_zeros
 from ..operators import LocalCosines
 from ..operators.colour import OPPONENT, mix
 from ..operators.cosines import SIDE, cosine_basis
@@ -21,7 +20,6 @@ from .scene import Scene
 
 #: The number of settings that `Rule.settings` has for a slice.
 SETTINGS = LANES + 10
-_PILOT_COARSE, _PILOT_PHOTONS = 0.65, 0.15  # the pilot's share of the centre
 _CHUNK = 8 * network.ROWS  # blocks whose features stay in cache
 
 
@@ -49,21 +47,21 @@ class Rule:
         )
         own = np.sqrt(forward.profile.spectrum)[:, None].repeat(depth, axis=1)
         level, self.gain = np.ones((2, channels, blocks), np.float32)
-        if forward.profile.curves or not forward.likelihood.quadratic:
+        if forward.profile.varies or not forward.likelihood.quadratic:
             self._follow_brightness(estimate, level)
         detail = np.ones((depth, LANES), np.float32)
         detail[0, 0] = 0
-        noise = _floats(frame.noise_gain * scene.sigma * (own * np.sqrt(pilot.gain)).clip(1e-4))
+        noise = aligned(frame.noise_gain * scene.sigma * (own * np.sqrt(pilot.gain)).clip(1e-4))
         self.inputs = network.Inputs(
             noisy, estimate, _halved(estimate), _taper(), noise, level, detail, scene.rgb
         )
-        self.unit = _floats(frame.noise_gain * threshold * own)
+        self.unit = aligned(frame.noise_gain * threshold * own)
         self.settings = _settings(scene, pilot, own.shape)
 
     def apply(self) -> tuple[np.ndarray, np.ndarray]:
         """The centre, as an image like the pilot, and the thresholds."""
-        weights = _weights("sharp" if self._scene.forward.direct else "blurred")
-        networks = tuple(_network(weights, name, self.settings) for name in ("lead", "follower"))
+        file = "sharp" if self._scene.forward.direct else "blurred"
+        networks = tuple(_network(file, name, self.settings) for name in ("lead", "follower"))
         centre = self.frame.packed_zeros(np.float32)
         thresholds = aligned_zeros(self.frame.output_shape, np.float32)
 
@@ -73,30 +71,14 @@ class Rule:
             network.apply_rule(*geometry, *arguments)
 
         self.frame.run(stripe, centre)
-        if self._scene.forward.direct:
-            self._lean_on_pilot(centre)
         return mix(OPPONENT.T if self._scene.rgb else None, self.frame.unpack(centre)), thresholds
-
-    def _lean_on_pilot(self, centre: np.ndarray) -> None:
-        """Lean on the pilot for real kinds of noise, which training can only roughly imitate.
-
-        A camera's chroma has no fine detail for the rule to bring back, so it is all the pilot's.
-        """
-        profile = self._scene.forward.profile
-        shares = np.maximum(
-            _PILOT_COARSE * profile.coarseness, _PILOT_PHOTONS * bool(profile.curves)
-        )
-        if self._scene.rgb:
-            shares[1:] = profile.coarseness[1:]
-        for own, pilot, share in zip(centre, self.inputs.pilot, shares.tolist(), strict=True):
-            if share:
-                own += share * (pilot - own)
 
     def _follow_brightness(self, estimate: np.ndarray, level: np.ndarray) -> None:
         """Set each block's noise `level`, and the gain of its thresholds."""
         forward, images = self._scene.forward, self.frame.unpack(estimate)
         brightness = LocalCosines.block_means(images[:1] / 3**0.5 if self._scene.rgb else images)
-        level *= np.sqrt([forward.profile.variance_factor(*pair) for pair in enumerate(brightness)])
+        factor = partial(forward.profile.block_factors, corners=self.frame.corners)
+        level *= np.sqrt([factor(*pair) for pair in enumerate(brightness)])
         if not forward.weighted:  # or the prior as a whole follows the brightness
             self.gain *= level
         if (curvature := forward.likelihood.curvature(brightness)) is not None:
@@ -117,26 +99,24 @@ def scratch(rows: int, width: int) -> network.Scratch:
 
 
 def _settings(scene: Scene, pilot: Pilot, shape: tuple[int, ...]) -> np.ndarray:
-    """What an inverse filter has done to each slice's noise, what is known of it, and its kind.
-
-    A measured spectrum is reduced to its tilt, since no training covers all that are met.
-    """
+    """Each slice's spectrum of noise, with what an inverse filter has done to it, and its kind."""
     (channel, slice_), profile = np.indices(shape[:2]), scene.forward.profile
     gain = np.broadcast_to(pilot.gain, shape).clip(1e-8)
-    mean, bands = gain.mean(axis=-1, keepdims=True), band_means(profile.spectrum).clip(1e-8)
+    variance = gain * profile.spectrum[:, None].clip(1e-8)
+    mean = variance.mean(axis=-1, keepdims=True)
     others = np.broadcast_arrays(
-        np.log(mean[..., 0]).clip(-4, 6) / 3,
-        np.tanh(np.log(bands[:, 1:2] / bands[:, 5:6]).clip(0) / 2),
+        np.log(gain.mean(axis=-1)).clip(-4, 6) / 3,
+        np.log(mean / mean[:1])[..., 0].clip(-4, 4) / 2 * scene.rgb,
         scene.rgb & (channel > 0),
         slice_ / 2,
         len(scene.axes) > 2,
-        profile.ringing,
+        profile.compressed,
         bool(profile.curves),
-        not scene.forward.direct,
-        np.log(np.clip(scene.sigma, 0.04, 1.0) / 0.4) / 2,
+        min(profile.rounding, 1.0) * 2,
+        np.log(np.clip(scene.sigma, 0.02, 1.0) / 0.4) / 2,
         scene.forward.model_error_share,
     )
-    return _floats(np.dstack([np.log(gain / mean).clip(-6, 6) / 4, *others]))
+    return aligned(np.dstack([np.log(variance / mean).clip(-6, 6) / 4, *others]))
 
 
 def _halved(image: np.ndarray) -> np.ndarray:
@@ -150,30 +130,11 @@ def _halved(image: np.ndarray) -> np.ndarray:
 @cache
 def _taper() -> np.ndarray:
     basis = 0.9 * cosine_basis(SIDE) * np.sin(np.pi * np.arange(1, SIDE + 1) / (SIDE + 1))
-    return _floats(np.stack([basis, basis.T]))
+    return aligned(np.stack([basis, basis.T]))
 
 
-@cache
-def _weights(name: str) -> dict[str, np.ndarray]:
-    """A file's arrays. Those that the kernels multiply by are cut into panels of 64 outputs."""
-    path = files(__package__) / "weights" / f"{name}.npz"
-    with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-        arrays = {key: _floats(stored[key]) for key in stored}
-    for key, array in arrays.items():
-        if key.endswith("weight") and "settings" not in key:
-            arrays[key] = _floats(array.reshape(-1, LANES, array.shape[1]).swapaxes(1, 2))
-    return arrays
-
-
-def _network(weights: dict[str, np.ndarray], name: str, settings: np.ndarray) -> network.Network:
-    layers = [f"{name}.{layer}" for layer in ("first", "second", "last")]
-    bias, *biases = (weights[f"{layer}.bias"] for layer in layers)
-    shared = np.einsum("cds,os->cdo", settings, weights[f"{name}.settings.weight"])
-    matrices = (weights[f"{layer}.weight"] for layer in layers)
-    return network.Network._make([*matrices, _floats(bias + shared), *biases])
-
-
-def _floats(array: np.ndarray) -> np.ndarray:
-    aligned = aligned_zeros(array.shape, np.float32)
-    aligned[...] = array
-    return aligned
+def _network(file: str, name: str, settings: np.ndarray) -> network.Network:
+    layers = (weights.panels(file, f"{name}.{layer}") for layer in ("first", "second", "last"))
+    matrices, (bias, *biases) = zip(*layers, strict=True)
+    shared = np.einsum("cds,os->cdo", settings, weights.load(file)[f"{name}.settings.weight"])
+    return network.Network._make([*matrices, aligned(bias + shared), *biases])

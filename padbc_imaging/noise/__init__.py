@@ -1,7 +1,6 @@
-"""Measuring an image's noise."""
+"""How noise is described: to people, and to a model."""
 
 from .description import Noise
-from .estimation import Estimate, estimate
-from .profile import NoiseProfile
+from .profile import NoiseMap, NoiseProfile
 
-__all__ = ["Estimate", "Noise", "NoiseProfile", "estimate"]
+__all__ = ["Noise", "NoiseMap", "NoiseProfile"]

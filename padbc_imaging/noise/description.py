@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+#: Up to how many levels in 255 each word is used.
+_AMOUNTS = {"faint": 3, "moderate": 8, "strong": 20, "very strong": float("inf")}
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Noise:
@@ -12,7 +15,7 @@ class Noise:
     kind : str
         "gaussian"; "poisson" if the variance grows with brightness; "impulse" for salt and pepper.
     sigma : float
-        The standard deviation, over all channels and brightnesses.
+        The standard deviation, over all channels and brightnesses, leaving clean areas out.
     channels : tuple of float
         That of each channel.
     scales : tuple of float
@@ -21,6 +24,8 @@ class Noise:
         Whether neighbouring pixels share noise, as after demosaicing or JPEG compression.
     compressed : bool
         Whether the picture bears the marks of JPEG compression.
+    uneven : bool
+        Whether it is stronger in some parts of the frame, whatever their brightness.
     gain : float
         How fast the variance grows with brightness: for photon noise, the value of one count.
     impulses : float
@@ -37,6 +42,7 @@ class Noise:
     scales: tuple[float, ...]
     correlated: bool = False
     compressed: bool = False
+    uneven: bool = False
     gain: float = 0.0
     impulses: float = 0.0
     extremes: tuple[float, ...] = ()
@@ -45,12 +51,31 @@ class Noise:
     def __float__(self) -> float:
         return self.sigma
 
+    def in_words(self, extent: float) -> str:
+        """As a photographer would put it, for a picture whose values span this `extent`.
+
+        >>> Noise(kind="poisson", sigma=9, channels=(9,), scales=(9, 9, 9), gain=1).in_words(255)
+        'strong fine noise, more in the bright parts'
+        """
+        levels, words = self.sigma / extent * 255, []
+        if levels >= 1:
+            amount = next(word for word, most in _AMOUNTS.items() if levels < most)
+            words.append(f"{amount} {'coarse grain' if self.correlated else 'fine noise'}")
+            words += ["more in the bright parts"] * bool(self.gain)
+            words += ["uneven across the frame"] * self.uneven
+            words += ["JPEG artefacts"] * self.compressed
+        if self.impulses:
+            words.append(f"black or white specks on {self.impulses:.1%} of it")
+        return ", ".join(words) or "no visible noise"
+
     def __str__(self) -> str:
         found = [f"sigma {self.sigma:.3g}", "correlated" if self.correlated else "white"]
         if self.compressed:
             found.append("JPEG-compressed")
         if self.gain:
             found.append("growing with brightness")
+        if self.uneven:
+            found.append("uneven")
         if self.impulses:
             found.append(f"{self.impulses:.1%} salt and pepper")
         if self.clipped >= 0.01:

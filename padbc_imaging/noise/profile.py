@@ -1,15 +1,19 @@
-"""How noise varies with frequency and brightness: what a model needs to know beyond σ."""
+"""How noise varies with frequency, brightness and place: what a model needs to know beyond σ."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..operators.cosines import SIDE
-from .blocks import band_means
 
-# The variance of the lowest band over the next. It is 2 if the noise has levelled off.
-_RISING = (2.45, 2.9)
-_CORRELATED = (6.0, 14.0)  # the variance at the lowest frequencies over that at the highest
+
+class NoiseMap(NamedTuple):
+    """Factors on the variance, (channels, rows, columns), and the pixels that they belong to."""
+
+    factors: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,37 +27,29 @@ class NoiseProfile:
     curves
         Pairs of rising brightnesses and the factor at each. RGB has one curve, on the mean of
         its channels; other images have one for each channel. Empty if brightness does not matter.
-    ringing
-        From 0 to 1: how surely JPEG has added errors of its own beside the edges.
-    certainty
-        The share of it to remove: less than 1 if it may well be the picture's own grain.
+    map
+        With a channel for each curve that there might be; None if the place does not matter.
+    compressed
+        Whether JPEG has added errors of its own beside the edges.
+    rounding
+        The step between the picture's values, over σ. Noise of a level or two may be the scene's.
     """
 
     spectrum: np.ndarray
     curves: tuple[tuple[np.ndarray, np.ndarray], ...] = ()
-    ringing: float = 0.0
-    certainty: float = 1.0
+    map: NoiseMap | None = None
+    compressed: bool = False
+    rounding: float = 0.0
 
     @classmethod
     def white(cls, channels: int) -> "NoiseProfile":
-        """The same variance at every frequency and brightness."""
+        """The same variance at every frequency, brightness and place."""
         return cls(np.ones((channels, SIDE * SIDE)))
 
     @property
-    def correlation(self) -> float:
-        """From 0 for noise that is nearly white, to 1 for that of a camera's JPEG."""
-        bands = band_means(self.spectrum).clip(1e-12)
-        return float(np.interp(np.max(bands[:, 1] / bands[:, 6]), _CORRELATED, (0, 1)))
-
-    @property
-    def coarseness(self) -> np.ndarray:
-        """For each channel, from 0 to 1: how surely the noise goes on growing beyond a block.
-
-        That shows at the lowest frequencies, except in a JPEG, which hides it.
-        """
-        bands = band_means(self.spectrum).clip(1e-12)
-        rising = np.interp(bands[:, 1] / bands[:, 2], _RISING, (0, 1))
-        return self.correlation * np.maximum(rising, self.ringing)
+    def varies(self) -> bool:
+        """Whether the level differs from block to block."""
+        return bool(self.curves) or self.map is not None
 
     def variance_factor(self, curve: int, brightness: np.ndarray) -> np.ndarray:
         """The factor of one of the `curves` at each of these brightnesses."""
@@ -62,10 +58,28 @@ class NoiseProfile:
         return np.interp(brightness, *self.curves[curve]).astype(np.float32)
 
     def variance_factors(self, image: np.ndarray) -> np.ndarray:
-        """The factor at each pixel of an image with its channels first."""
+        """That at each pixel of an image with its channels first."""
         if len(self.curves) <= 1:
             return self.variance_factor(0, image.mean(axis=0, keepdims=True))
         return np.stack([self.variance_factor(*pair) for pair in enumerate(image)])
+
+    def block_factors(self, curve: int, brightness: np.ndarray, corners: np.ndarray) -> np.ndarray:
+        """The factor of curve and map, for blocks of these means and (row, column) corners."""
+        factors = self.variance_factor(curve, brightness)
+        if self.map is not None:
+            from scipy.ndimage import map_coordinates
+
+            axes = zip(corners.T + SIDE / 2, self.map[1:], strict=True)
+            places = [np.interp(at, known, np.arange(len(known))) for at, known in axes]
+            factors *= map_coordinates(self.map.factors[curve], places, order=1, mode="nearest")
+        return factors
+
+    def seen_from(self, origin: tuple[int, ...]) -> "NoiseProfile":
+        """The same for a tile that starts at this pixel."""
+        if self.map is None:
+            return self
+        factors, rows, columns = self.map
+        return replace(self, map=NoiseMap(factors, rows - origin[-2], columns - origin[-1]))
 
     def mixed(self, share: float, spectrum: np.ndarray | float) -> "NoiseProfile":
         """That of a sum in which this `share` of the variance is a noise of one `spectrum`."""

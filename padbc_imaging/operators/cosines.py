@@ -13,6 +13,8 @@ from .spectrum import Spectrum
 
 SIDE = 8
 DEPTH = 4
+#: The band of radial frequency that each of the 64 cosines is in: 0 is the mean, 6 the finest.
+BAND = np.digitize(np.hypot(*np.divmod(np.arange(SIDE**2), SIDE)), [0.5, 1.5, 2.5, 3.7, 5.2, 7.2])
 _STRIPE = 32  # rows of blocks that one thread takes at a time
 
 # One tiling for each (plane, row, column) shift. Every row and every column offset occurs once,
@@ -141,6 +143,11 @@ class LocalCosines(Operator):
 
     def gram(self) -> Spectrum:
         return Spectrum(1.0)
+
+    @property
+    def corners(self) -> np.ndarray:
+        """The first row and column of each block."""
+        return self._blocks[:, 1:3]
 
     def means(self, coefficients: np.ndarray) -> np.ndarray:
         """The image's mean over each block, (channels, blocks), read off its coefficients."""

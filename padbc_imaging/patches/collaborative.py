@@ -53,9 +53,9 @@ def _filter(
         for plane in range(volume.shape[1]):
             groups = search.groups(plane, top, min(top + _STRIPE, search.rows))
             factor = np.ones(len(groups), np.float32)
-            if profile.curves:
+            if profile.varies:
                 means = patches[tuple(groups[:, 0].T)].mean(axis=(1, 2))
-                factor = profile.variance_factor(curve, means / len(volume) ** 0.5)
+                factor = profile.block_factors(curve, means / len(volume) ** 0.5, groups[:, 0, 1:])
             threshold(volume, groups, limits, factor, basis, window, stack, sums, weights)
 
     threads.parallel_map_even_odd(stripe, range(0, search.rows, _STRIPE))

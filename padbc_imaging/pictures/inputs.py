@@ -14,7 +14,7 @@ from .. import io
 from .. import psf as makers
 from ..io.lengths import in_microns, voxel_in_microns
 from ..io.orientation import orientation_of
-from ..io.series import colour_samples, samples_last
+from ..io.series import channel_count, colour_samples, samples_last
 from ..io.voxels import with_voxel_size
 from ..notices import as_spacing, remembered, warn
 from ..restore.scores import peak_of
@@ -38,7 +38,7 @@ def load_psf(given: Any) -> Psf | None:
     if isinstance(given, os.PathLike):
         return MeasuredPsf.read(Path(given))
     if not isinstance(given, str):
-        return np.asarray(given)
+        return np.asarray(given.pixels if isinstance(given, io.Picture) else given)
     described = re.match(
         r"\w{2,}:|(gaussian|disk|box|motion|shake|widefield|confocal|[\d.,]+)$",
         given,
@@ -116,6 +116,11 @@ class Inputs:
             case _:
                 kernel = self.psf
         if channels:
+            if part._channel is not None and kernel.shape[-1] != channel_count(part._series):
+                raise ValueError(
+                    f"the PSF has {kernel.shape[-1]} channels and the picture "
+                    f"{channel_count(part._series)}; give one, or one for each"
+                )
             return part.as_psf(kernel[None] if kernel.ndim == ndim else kernel, channel_axis=-1)
         if kernel.ndim > ndim:
             raise ValueError("the PSF is 3-D but the picture is not; for a stack, add --axes ZYX")

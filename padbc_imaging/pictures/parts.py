@@ -10,8 +10,9 @@ import numpy as np
 
 from .. import io
 from ..estimate.floor import stays_above_zero
-from ..forward.encodings import light_to_srgb, srgb_to_light
 from ..io.formats import RAW
+from ..io.series import native_content
+from ..options import Options
 from ..restore import Restoration, deblur, denoise, inpaint
 from ..restore.preview import Preview
 from ..restore.tasks import perform
@@ -50,9 +51,10 @@ def restore_part(
         if keywords.get("bounds") is None and stays_above_zero(part.image, len(part.size)):
             keywords["bounds"] = (0.0, None)
     call = TASKS[task] if preview is None else partial(_previewed, task, preview)
-    in_file_units = any(keywords.get(name) is not None for name in ("sigma", "weight", "bounds"))
-    if task == "denoise" and raw and not in_file_units:
-        return _denoise_light(call, part, keywords)
+    if task == "denoise" and preview is None and (file := _raw_file(part, keywords)):
+        from .raw import denoise_raw
+
+        return denoise_raw(file, part, options)
     is_cut = len(part.size) == 3 and part.size[1] == 1 and (optics or task != "deblur")
     outcome = (partial(_on_xz_plane, call) if is_cut else call)(part.image, **keywords)
     used = {"optics": optics.values(part)} if optics else {}
@@ -76,11 +78,12 @@ def _on_xz_plane(call: Any, image: np.ndarray, **keywords: Any) -> Restoration:
     return replace(outcome, image=outcome.image[:, None], components=parts)
 
 
-def _denoise_light(call: Any, part: io.Part, keywords: dict[str, Any]) -> Restoration:
-    """Undo the tone curve that a raw file was developed with, and apply it again afterwards."""
-    white = np.float32(part.full_scale)
-    outcome = call(white * srgb_to_light(part.image / white), **keywords)
-    return replace(outcome, image=white * light_to_srgb(outcome.image / white))
+def _raw_file(part: io.Part, keywords: dict[str, Any]) -> Any:
+    """The raw file that a part was developed from, unless something is said of those pixels."""
+    file, options = native_content(part._series, RAW.name), Options.among(keywords)
+    stated = any(keywords.get(name) is not None for name in ("sigma", "weight", "bounds", "mask"))
+    plain = not (stated or options.unregularised or options.prior.parts)
+    return file if plain and file is not None and file.pixels is part._series.pixels else None
 
 
 def _refuse_focal_series(part: io.Part) -> None:

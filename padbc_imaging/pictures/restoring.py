@@ -19,7 +19,7 @@ from ..solvers.settings import check_choice
 from .checks import check_deblurred, check_denoised
 from .inputs import Inputs, PictureLike, Psf
 from .parts import TASKS, restore_part
-from .summing_up import noun_for, summed_up
+from .summing_up import summed_up
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -151,21 +151,27 @@ def restore_picture(
             warn("the result is float32, since 8 bits cannot hold a deconvolved stack's peaks")
         restored = inputs.with_given_voxel(inputs.picture.map(restore, dtype=dtype, fill=fills))
     if any(said.values()):
-        notices += summed_up([*said.values()], [*said], noun_for(inputs.picture))
-    names = outcomes[0].components if outcomes else ()
+        notices += summed_up(said, inputs.picture)
+    names = [*dict.fromkeys(name for outcome in outcomes for name in outcome.components)]
     return RestoredPicture(
         picture=without_previews(restored) if fills else restored,
         parts=tuple(replace(outcome, components={}) for outcome in outcomes),
         labels=tuple(said),
         notices=tuple(dict.fromkeys(notices)),
-        components={name: _component(inputs.picture, outcomes, name) for name in names},
+        components={name: _component(inputs.picture, outcomes, name, names[0]) for name in names},
     )
 
 
-def _component(picture: io.Picture, outcomes: list[Restoration], name: str) -> io.Picture:
+def _component(
+    picture: io.Picture, outcomes: list[Restoration], name: str, first: str
+) -> io.Picture:
     """One of the model's parts in the picture's place; as floats, since a texture has signs."""
     remaining = iter(outcomes)
-    return picture.map(lambda _: next(remaining).components[name], dtype="float32")
+
+    def take(part: io.Part) -> np.ndarray:  # a channel that was passed over is all its first part
+        return next(remaining).components.get(name, part.image * (name == first))
+
+    return picture.map(take, dtype="float32")
 
 
 def _with_psf_as_displayed(outcome: Restoration, part: io.Part) -> Restoration:

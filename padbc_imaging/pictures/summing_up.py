@@ -1,12 +1,13 @@
 """What is said of each plane or volume, put so that it is true of the whole file."""
 
+import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 
 from .. import io
 from ..notices import LEFT_ALONE
 
-_NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]\d+)?)")
+_NUMBER = re.compile(r"((?:(?<!\S)-)?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 _NAMED = 4  # parts; more are only counted
 
 
@@ -19,16 +20,22 @@ def noun_for(picture: io.Picture) -> str:
     return "images" if len(volumes) > 1 else "volumes" if True in volumes else "planes"
 
 
-def summed_up(said: Sequence[Iterable[str]], labels: Sequence[str], noun: str) -> list[str]:
+def summed_up(
+    said: Mapping[str, list[str]], picture: io.Picture, name_all: bool = True
+) -> list[str]:
     """Each statement once, with the parts that it holds for and the range of its numbers.
 
-    >>> summed_up([["7 specks"], [], ["12 specks"]], ["T 1", "T 2", "T 3"], "planes")
+    `said` goes by the parts' labels. Without `name_all`, what holds for all does not say so.
+
+    >>> import numpy as np
+    >>> series = io.Picture((io.Series(np.zeros((3, 4, 4)), "TYX"),))
+    >>> summed_up({"T 1": ["7 specks"], "T 3": ["12 specks"]}, series)
     ['in 2 of 3 planes (T 1; T 3): 7 to 12 specks']
     """
-    if len(said) == 1:
-        return list(dict.fromkeys(said[0]))
+    if (count := picture.part_count) == 1:
+        return list(dict.fromkeys(itertools.chain(*said.values())))
     groups: dict[tuple[str, ...], list[tuple[str, list[str]]]] = {}
-    for label, statements in zip(labels, said, strict=True):
+    for label, statements in said.items():
         for statement in statements:
             pieces = _NUMBER.split(statement.replace(LEFT_ALONE, "nothing was changed there"))
             groups.setdefault(tuple(pieces[::2]), []).append((label, pieces[1::2]))
@@ -37,7 +44,9 @@ def summed_up(said: Sequence[Iterable[str]], labels: Sequence[str], noun: str) -
         where, numbers = zip(*found, strict=True)
         ranges = map(_range, zip(*numbers, strict=True))
         text = "".join(word + figure for word, figure in zip(words, [*ranges, ""], strict=True))
-        lines.append(f"in {_share(list(dict.fromkeys(where)), len(said), noun)}: {text}")
+        places = list(dict.fromkeys(where))
+        named = name_all or len(places) < count
+        lines.append(f"in {_share(places, count, noun_for(picture))}: {text}" if named else text)
     return lines
 
 

@@ -190,7 +190,7 @@ class RestoreWidget(QWidget):
             **layers.shown_like(layer, pixels, task == "deblur"),
         )
         layer.visible &= layer.blending != "additive"  # or the two would be summed
-        noise = result.hardest.parameters.get("noise_found")
+        noise = result.hardest.parameters.get("noise_in_words")
         self._show([*([f"noise: {noise}"] if noise else []), *result.notices])
 
     def _cancel(self) -> None:

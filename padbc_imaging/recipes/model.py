@@ -64,7 +64,7 @@ class Model:
         self, pixels: np.ndarray, mask: np.ndarray | None, region: Region
     ) -> ImagingProblem:
         """The model on the pixels of a region, which may be the whole image."""
-        scene = self._scene(pixels, mask, region)
+        scene = self.tile(pixels, mask, region)
         bounds = self.bounds
         if self.floor is not None:
             low, high = bounds[:2] if bounds else (np.float32(-np.inf), np.array(np.inf))
@@ -73,7 +73,7 @@ class Model:
             scene = replace(scene, estimate=tv_estimate(scene, first_weight, bounds))
         return ImagingProblem(scene, self.prior.regulariser(scene, self.weight), bounds)
 
-    def _scene(self, pixels: np.ndarray, mask: np.ndarray | None, region: Region) -> Scene:
+    def tile(self, pixels: np.ndarray, mask: np.ndarray | None, region: Region) -> Scene:
         """The region's data without its outliers, with a guess on the missing pixels."""
         findings, forward, specks = self.findings, self.scene.forward, None
         if findings.margins is not None:
@@ -98,6 +98,7 @@ class Model:
             )
         origin = tuple(part.start for part in region)
         tile = replace(forward, shape=data.shape, origin=origin, known=known, outliers=specks)
+        tile = replace(tile, profile=forward.profile.seen_from(origin))
         return replace(self.scene, data=data, forward=tile)
 
     def image(
@@ -122,16 +123,16 @@ class Model:
         image = self.scene.units.outward(values, findings.result_type, out=out)
         if findings.clipping is not None:
             np.clip(image, *findings.clipping.limits, out=image)
-        for value in findings.padding:
-            np.copyto(image, value, where=pixels == value)
+        if findings.padding or findings.margins is not None:
+            kept = np.isin(pixels, findings.padding)
+            if findings.margins is not None:
+                kept |= findings.margins[:, *forward.region] & np.isfinite(pixels)
+            np.copyto(image, pixels, "unsafe", where=kept if mask is None else kept & ~mask)
         if forward.likelihood.exact:
             known = forward.known
             np.copyto(image, pixels, "unsafe", where=True if known is None else known)
         if self.options.limits is not None:
             np.clip(image, *self.options.limits, out=image)
-        if findings.margins is not None:
-            kept = findings.margins[:, *forward.region] & np.isfinite(pixels)
-            np.copyto(image, pixels, "unsafe", where=kept if mask is None else kept & ~mask)
         return image
 
     def components(self, problem: ImagingProblem, solution: Solution) -> dict[str, np.ndarray]:

@@ -81,7 +81,7 @@ def in_memory(
     worst = max(outcomes, key=lambda outcome: (not outcome.converged, outcome.iterations))
     _report(model, worst.stop, worst.reason)
     if count := sum(hot_pixels):
-        warn(f"{count} hot or dead pixel{'s were' if count > 1 else ' was'} left out and filled in")
+        warn(reporting.outliers_notice(count))
     if names:
         components = {names[0]: image - sum(components[name] for name in names[1:])} | components
     return replace(

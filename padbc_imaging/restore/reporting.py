@@ -5,6 +5,7 @@ from typing import Any
 
 from ..estimate import Findings
 from ..estimate.psf import PsfSearch
+from ..noise import Noise
 from ..notices import LEFT_ALONE, by_sides
 from ..psf.blind import Verdict
 from ..recipes.model import Model, weight_unit
@@ -15,15 +16,16 @@ def parameters(model: Model) -> dict[str, Any]:
     findings, forward, noise = model.findings, model.scene.forward, model.findings.noise
     chosen = {
         "model": model.prior.name,
-        "noise": forward.likelihood.name if noise is None else noise.kind,
+        "noise": forward.likelihood.name,
         "data_term": forward.likelihood.name,
-        "sigma": model.options.sigma if noise is None else noise.sigma,
+        "sigma": model.options.sigma,
         "weight": model.weight * weight_unit(model.scene),
         "tol": model.tol,
         "max_iter": model.max_iter,
     }
     if noise is not None:
-        chosen |= {"noise_found": str(noise), "gain": noise.gain}
+        low, high = findings.extremes
+        chosen |= noise_parameters(noise, max(high - low, findings.contrast))
     if findings.psf is not None:
         error = forward.sigma * math.sqrt(forward.model_error_share)
         chosen |= {
@@ -33,6 +35,12 @@ def parameters(model: Model) -> dict[str, Any]:
             "model_error": error * float(model.scene.units.scale[0]),
         }
     return chosen | search_parameters(findings.search)
+
+
+def noise_parameters(noise: Noise, extent: float) -> dict[str, Any]:
+    """The noise of a picture whose values span this `extent`."""
+    described = {"noise_found": str(noise), "noise_in_words": noise.in_words(extent)}
+    return {"noise": noise.kind, "sigma": noise.sigma, "gain": noise.gain} | described
 
 
 def search_parameters(search: PsfSearch | None) -> dict[str, Any]:
@@ -99,20 +107,25 @@ def notices(model: Model) -> list[str]:
         fault = "the PSF seems wider than the blur, so edges may get dark rims"
         said.append(_with_cure(findings, fault, "try a smaller one"))
     elif findings.psf_error.poor:
-        fault = (
-            "the PSF fits the picture poorly, so the result is smoothed more and may show echoes"
-        )
+        smoothed = "is smoothed more and " * (model.options.sigma is None)
+        fault = f"the PSF fits the picture poorly, so the result {smoothed}may show echoes"
         said.append(_with_cure(findings, fault))
     return said
 
 
+def outliers_notice(count: int) -> str:
+    """That so many were found."""
+    return f"{count} hot or dead pixel{'s were' if count > 1 else ' was'} left out and filled in"
+
+
 def cause_of_stalling(findings: Findings) -> str | None:
-    """The likely reason why deblurring did not converge."""
-    if findings.psf is None:
-        return None
-    cause = _with_cure(findings, "the PSF does not fit the picture")
+    """The likely reason why deblurring did not converge, if the picture shows one."""
     if findings.saturation is not None:
         cause = "highlights are clipped; look for rings around them"
+    elif findings.psf_error.poor or findings.psf_error.too_wide:
+        cause = _with_cure(findings, "the PSF does not fit the picture")
+    else:
+        return None
     return f"the result did not settle, probably because {cause}"
 
 

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..estimate import Observation, Sample
-from ..estimate.compression import is_compressed
 from ..estimate.findings import measure_noise
-from ..estimate.margins import find_margins
+from ..estimate.margins import without_margins
 from ..estimate.psf import find_psf
 from ..models.prior import Prior
 from ..noise import Noise
@@ -208,9 +207,7 @@ def estimate_psf(
     """
     check_choice("encoding", encoding, ENCODINGS)
     observation = Observation.of(image, channel_axis, None, mask)
-    margins = find_margins(observation, is_compressed(sample := Sample(observation)))
-    if margins is not None:
-        sample = Sample(observation := observation.without(margins))
+    observation, sample, _ = without_margins(observation, Sample(observation))
     search = find_psf(observation, sample, encoding, size, lambda share: None)
     if notice := search_notice(search, "no PSF is recommended"):
         warn(notice)

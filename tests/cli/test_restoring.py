@@ -21,7 +21,7 @@ def test_needs_no_options() -> None:
     said = padbc("denoise noisy.png")
     assert rms(load("noisy-denoised.png"), scene()) < 8
     (line,) = said.err.splitlines()
-    assert all(word in line for word in ("sigma", "iteration", " s ", "-> noisy-denoised.png"))
+    assert all(word in line for word in ("noise", "iteration", " s ", "-> noisy-denoised.png"))
     assert not said.out
     assert names() == {"clean.png", "noisy.png", "noisy-denoised.png"}
 

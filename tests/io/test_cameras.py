@@ -60,7 +60,7 @@ def test_a_deep_avif_goes_to_png_with_its_colour_space(tmp_path):
     assert b"cICP\x09\x10" in target.read_bytes()
 
 
-def write_dng(path):
+def write_dng(path, noise=True):
     """A grey ramp under a reddish light, with photon noise, from a camera on its side."""
     light = np.tile(np.geomspace(300, 12000, 192), (128, 1))
     mosaic = (
@@ -70,7 +70,7 @@ def write_dng(path):
     tags = [(50706, 1, 4, (1, 4, 0, 0)), (33421, 3, 2, (2, 2)), (33422, 1, 4, (0, 1, 1, 2))]
     tags += [(50721, 10, 9, identity), (50728, 5, 3, (5, 4, 1, 1, 1, 2)), (50717, 3, 1, 16383)]
     tags += [(274, 3, 1, 6), (271, 2, 0, "maker"), (50708, 2, 0, "model")]
-    counts = 8 * np.random.default_rng(0).poisson(mosaic / 8).astype(np.uint16)
+    counts = np.uint16(8 * np.random.default_rng(0).poisson(mosaic / 8) if noise else mosaic)
     tifffile.imwrite(path, counts, photometric="CFA", extratags=tags, metadata=None, subfiletype=0)
 
 
@@ -81,7 +81,9 @@ def test_raw_is_developed_upright_and_denoised(tmp_path):
     assert (tags_of(after.metadata.exif)[274], tags_of(after.metadata.exif)[271]) == (1, "maker")
     rows = [picture.pixels[10:-30, 8:-8].astype(float) for picture in (before, after)]
     assert rows[1].std(axis=1).mean() < rows[0].std(axis=1).mean() / 2
-    np.testing.assert_allclose(rows[1].mean(axis=(0, 1)), rows[0].mean(), rtol=0.03)
+    write_dng(clean := tmp_path / "clean.dng", noise=False)  # peaks of noise darken a development
+    truth = io.read(clean).pixels[10:-30, 8:-8].mean()
+    np.testing.assert_allclose(rows[1].mean(axis=(0, 1)), truth, rtol=0.03)
 
 
 def test_a_real_raw_file_has_libraws_colours(data):

@@ -120,3 +120,9 @@ def test_every_unit_of_a_restored_file_comes_back(tmp_path):
         for unit, series in zip((units[1], units[3]), result.series, strict=True):
             np.testing.assert_array_equal(unit.data, series.pixels)
     assert "the FITS header, its other units" in " ".join(io.write(tmp_path / "b.tif", result))
+
+
+def test_other_axes_keep_the_header(tmp_path):
+    fits.writeto(tmp_path / "a.fits", np.zeros((3, 8, 8), "f4"), fits.Header({"EXPTIME": 3}))
+    io.write(tmp_path / "b.fits", io.read(tmp_path / "a.fits", axes="TYX"))
+    assert fits.getval(tmp_path / "b.fits", "EXPTIME") == 3

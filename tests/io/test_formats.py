@@ -181,3 +181,8 @@ def test_metadata_can_be_replaced(tmp_path: Path) -> None:
     with tifffile.TiffFile(tmp_path / "new.tif") as tiff:
         page = tiff.pages[0]
         assert (page.iccprofile, page.tags[274].value, page.resolution) == (ICC, 3, (600, 600))
+
+
+def test_libpng_says_nothing_of_an_interlaced_file(data, caplog, capfd):
+    assert io.read(data / "formats/pngsuite/s35i3p04.png").pixels.shape[:2] == (35, 35)
+    assert (caplog.text, capfd.readouterr().err) == ("", "")

@@ -44,7 +44,7 @@ def test_the_solvers_of_a_comparison_agree(prior, noise):
 def test_tgv_leaves_no_staircase_on_a_ramp():
     ramp = np.tile(np.linspace(0, 1, 64), (48, 1))
     slope, image = 1 / 63, noisy(ramp, 0.05)
-    tgv, tv = (np.diff(pi.denoise(image, model=model).image) for model in ("tgv", "tv"))
+    tgv, tv = (np.diff(pi.denoise(image, model=m, sigma=0.05).image) for m in ("tgv", "tv"))
     assert np.mean(np.abs(tv) < slope / 10) > 0.2
     assert np.mean(np.abs(tgv) < slope / 10) < 0.03
     assert rms(tgv, slope) < 0.75 * rms(tv, slope)

@@ -19,7 +19,7 @@ from tests.models.problems import build
 from tests.pictures import astronaut, camera, rms
 from tests.quality.inputs import volume
 
-WEIGHTS = files("padbc_imaging.models") / "weights"
+WEIGHTS = files("padbc_imaging.weights")
 CLEAN = camera(72, 80)
 
 
@@ -77,8 +77,9 @@ def test_the_kernels_match_a_transcription(clean):
 
 
 def test_the_weights_are_small_and_hold_only_numbers():
-    assert sum(len(path.read_bytes()) for path in WEIGHTS.iterdir()) < 1e6
-    for path in WEIGHTS.iterdir():
+    stored = [path for path in WEIGHTS.iterdir() if path.name.endswith(".npz")]
+    assert 0 < sum(len(path.read_bytes()) for path in stored) < 1e6
+    for path in stored:
         assert {array.dtype.name for array in np.load(path).values()} == {"float16"}
 
 

@@ -7,8 +7,8 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 from apps.simulation.steps import noisy
-from padbc_imaging import degrade, estimate_noise
-from tests.pictures import holes, rms, shapes
+from padbc_imaging import degrade, denoise, estimate_noise
+from tests.pictures import holes, psnr, rms, shapes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -66,8 +66,7 @@ def test_correlated_noise():
 def test_noise_that_jpeg_has_coded(quality, crop):
     stored = jpeg8_decode(jpeg8_encode(np.rint(noisy(GREY, 8)).clip(0, 255).astype("u1"), quality))
     noise = estimate_noise(stored[crop:, crop:])
-    assert noise.correlated
-    assert noise.compressed or quality > 50
+    assert noise.compressed
     assert noise.sigma == pytest.approx(rms(stored, GREY), rel=0.2)
 
 
@@ -82,9 +81,8 @@ def test_clipped_highlights_do_not_hide_the_noise():
 @pytest.mark.parametrize("texture", [data.grass, data.gravel, data.brick])
 def test_texture_is_not_taken_for_noise(texture):
     image = texture()
-    noise = estimate_noise(image)
-    assert noise.sigma < 0.2 * image.std()
-    assert not noise.correlated
+    assert estimate_noise(image).sigma < 0.2 * image.std()
+    assert psnr(denoise(image).image, image) > 40
 
 
 def test_edges_of_line_art_are_not_taken_for_noise():
@@ -93,7 +91,7 @@ def test_edges_of_line_art_are_not_taken_for_noise():
 
 
 def test_noise_with_two_values_is_still_noise():
-    assert estimate_noise(holes((100, 100), 0.3)).sigma == pytest.approx(0.21**0.5, rel=0.1)
+    assert denoise(holes((100, 100), 0.3)).image.std() < 0.6 * 0.21**0.5
 
 
 def test_a_constant_has_no_noise():

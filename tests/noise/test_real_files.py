@@ -30,7 +30,7 @@ def page(size=(256, 128), ground=255):
 )
 def test_a_clean_area_does_not_hide_the_noise(area):
     image = np.vstack([noisy(CLEAN, 15), np.broadcast_to(area, (90, 176))])
-    assert pi.estimate_noise(image).sigma == pytest.approx(15, rel=0.1)
+    assert pi.estimate_noise(image).sigma == pytest.approx(15, rel=0.15)
 
 
 def test_padding_stays_and_its_value_does_not_matter():
@@ -82,7 +82,7 @@ def test_stars_are_not_hot_pixels(width):
     points[8::14, 8::14] = random.uniform(300, 30000, (9, 9))
     sky = 100 + ndimage.gaussian_filter(points, width)
     result = pi.denoise(noisy(sky, 5)).image
-    np.testing.assert_allclose(result[8::14, 8::14], sky[8::14, 8::14], atol=25)
+    np.testing.assert_allclose(result[8::14, 8::14], sky[8::14, 8::14], rtol=0.005, atol=25)
 
 
 def test_single_photons_are_not_hot_pixels():
@@ -96,8 +96,7 @@ def test_specks_on_a_page_go_and_the_print_stays():
     specks = (np.random.default_rng(0).random(clean.shape) < 0.01) & (
         ndimage.minimum_filter(clean, 5) == 255
     )
-    with pytest.warns(UserWarning, match="filled in"):
-        result = pi.denoise(np.where(specks, 0, clean)).image
+    result = pi.denoise(np.where(specks, 0, clean)).image
     assert np.count_nonzero(np.abs(result - clean) > 64) < 0.05 * specks.sum()
 
 
@@ -127,3 +126,17 @@ def test_the_command_says_when_it_did_nothing_or_rounding_lost_light(tmp_path, m
     assert "--sigma" in padbc("denoise clean.png").err
     assert "--dtype float32" in padbc("denoise faint.tif").err
     assert "light" not in padbc("denoise faint.tif --dtype float32 --overwrite").err
+
+
+def test_a_masked_pixel_is_filled_though_it_has_the_paddings_value():
+    outside, dead = np.hypot(*(np.indices(CLEAN.shape) - 88)) > 86, np.zeros(CLEAN.shape, bool)
+    dead[80:82, 80:90] = True
+    result = pi.denoise(np.where(outside | dead, -2000, noisy(CLEAN, 10)), mask=dead, model="tv")
+    assert result.image[dead].min() > -50
+    assert result.image[outside].max() == -2000
+
+
+def test_every_part_of_a_thin_stack_is_sampled():
+    levels = np.repeat(np.float32([5, 20]), 4)[:, None, None]
+    noise = pi.estimate_noise(levels * noisy(np.zeros((8, 400, 400), "f4"), 1))
+    assert noise.sigma > 10

@@ -47,7 +47,7 @@ def test_apply_adds_what_the_library_gives(viewer, widget, settle):
     np.testing.assert_array_equal(result.data, np.rint(expected).clip(0, 255))
     np.testing.assert_array_equal(result.data, preview)
     np.testing.assert_allclose(result.data_to_world((7, 9)), layer.data_to_world((7, 9)))
-    assert "Noise: sigma" in widget.message.text()
+    assert "fine noise" in widget.message.text()
 
 
 @pytest.mark.parametrize("axes", ["TYX", "ZYX"])

@@ -6,7 +6,7 @@ from apps.benchmarks import harm
 
 CASES = harm.cases("denoise")[::7] + harm.cases("deblur")[::19] + harm.cases("blind")[3::50]
 #: The task and the seed of those that are harmed. One that is mended must leave this list.
-HARMED = {("denoise", 49), ("denoise", 70), ("denoise", 315), ("deblur", 114)}
+HARMED = {("deblur", 114)}
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case)))

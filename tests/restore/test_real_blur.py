@@ -9,7 +9,7 @@ from skimage import data
 
 import padbc_imaging as pi
 from apps.simulation.steps import blurred, jpeg, noisy, to_light, to_values
-from padbc_imaging.noise.jpeg import has_block_grid
+from padbc_imaging.estimate.compression import has_block_grid
 from padbc_imaging.options import MODELS
 from tests.pictures import photograph, psnr, rms
 

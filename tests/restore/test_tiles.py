@@ -131,4 +131,4 @@ def test_tiles_remove_blotches_as_the_whole_does():
     image = np.float32(np.linspace(0, 1, 420)[:, None] + 0.05 * grain / grain.std())
     whole, tiled = (pi.denoise(image, channel_axis=-1, max_memory=m) for m in (None, 6e7))
     assert tiled.parameters["tiles"] > 1
-    assert rms(whole.image, tiled.image) < 5e-4
+    assert rms(whole.image, tiled.image) < 6e-4

@@ -25,7 +25,7 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
         loops: dict[str, Any] = {loop.type: loop.parameters for loop in source.experiment}
         recorded = _recorded(source)
         if source.is_rgb and not source.is_legacy:  # stored as blue, green, red
-            pixels = pixels[..., ::-1]
+            pixels = pixels[..., [2, 1, 0, 3][: pixels.shape[-1]]]
     metadata = replace(metadata, interval=_interval(loops))
     if "P" not in axes:
         everything = [to_series(pixels, axes, microns, metadata, recorded)]

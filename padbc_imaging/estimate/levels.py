@@ -38,6 +38,15 @@ def quantisation_step(values: np.ndarray, least_levels: int) -> float:
     return float(np.median(np.diff(levels))) if quantised else 0.0
 
 
+@np.errstate(all="ignore")
+def rough_sigma(planes: np.ndarray) -> float:
+    """A level of noise that outliers do not raise, from some rows. NaN is left out."""
+    lines = planes.reshape(-1, planes.shape[-1])
+    bends = np.abs(np.diff(lines[:: lines.size // 16_000 | 1], 2))
+    bends = bends[np.isfinite(bends)]
+    return float(np.median(bends)) / 0.6745 / 6**0.5 if bends.size else 0.0
+
+
 def mean_overshoot(mean: np.ndarray) -> np.ndarray:
     """How far beyond the limit the clipped samples of unit Gaussian noise lay, on average.
 

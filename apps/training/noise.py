@@ -1,0 +1,179 @@
+"""Fitting the network that reads a picture's noise."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor
+from torch.nn import functional
+
+from apps.simulation import BLURS, CAMERAS, SCENES, Library
+from padbc_imaging.estimate import blocks, noise_network
+from padbc_imaging.estimate.blocks import RINGS, SQUARES, Blocks
+from padbc_imaging.estimate.noise import normalised
+from padbc_imaging.estimate.noise_network import HEADS, KNOTS
+
+from .fitting import Run
+from .kinds import CAMERA_ODDS, SCENE_ODDS, draw, through
+from .layers import Layers
+
+_SCENES, _UPDATES, _BATCH, _RATE = 8000, 19_000, 16, 3e-3
+_SIDE, _WIDTH = 204, 64
+_BLUR_CHANCE = {"daylight": 0.7, "instrument": 0.7, "faint": 0.25, "white": 0.25}
+# The groups of cosines in which the noise is checked, for luma and each chroma. The mean is one.
+_GROUPS = [np.hstack([np.eye(64, 1, dtype=np.float32), g]) for g in (SQUARES, RINGS, RINGS)]
+_SIZES = torch.tensor(np.hstack([(groups > 0).sum(axis=0) for groups in _GROUPS]))
+_CHROMA = torch.arange(len(_SIZES)) >= _GROUPS[0].shape[1]
+_UNSEEN, _HARMLESS = 1e-7, 2e-5  # variances, for a range of 1
+
+
+class Example(NamedTuple):
+    """The fields of `Blocks`, and each block's log energies of noise and of scene."""
+
+    energies: np.ndarray
+    shapes: np.ndarray
+    brightness: np.ndarray
+    noise: np.ndarray
+    signal: np.ndarray
+    compressed: bool
+
+
+def examples(random: Generator, library: Library) -> list[Example]:
+    """One scene through a few cameras."""
+    kind = draw(random, SCENE_ODDS)
+    scene, made = SCENES[kind](random, library, _SIDE + 8), []
+    for _ in range(3):
+        name = "photons" if kind == "cells" and random.random() < 0.4 else draw(random, CAMERA_ODDS)
+        camera, blur = CAMERAS[name](random), BLURS["none"](random)
+        if random.random() < _BLUR_CHANCE.get(name, 0.06):
+            blur = BLURS[random.choice([*BLURS])](random)
+            if name == "white":
+                camera = replace(camera, sigma=camera.sigma * np.exp(random.uniform(-3, 0)))
+        shot = through(random, scene, camera, blur, _SIDE)
+        pair = np.float32([np.atleast_3d(a) for a in (shot.seen / shot.white, shot.truth)])
+        seen, truth = _varied(random, library, np.moveaxis(pair, -1, 1), name == "white")[
+            :, :, None
+        ]
+        if seen.min() < seen.max():
+            seen, low, unit = normalised(seen)
+            truth, described = (truth - low) / unit, blocks.describe(seen)
+            halves = map(np.float16, described[:2])
+            energies = _energies(seen - truth), _energies(truth)
+            made.append(Example(*halves, described.brightness, *energies, camera.quality > 0))
+    return made
+
+
+def _varied(random: Generator, library: Library, pair: np.ndarray, white: bool) -> np.ndarray:
+    """What people do to a picture and its truth, (2, channels, rows, columns), afterwards."""
+    chance = random.random()
+    if pair.shape[1] == 1 and chance < 0.12:
+        pair = pair.repeat(3, axis=1)
+    elif pair.shape[1] == 3 and chance < 0.08:
+        pair = pair[:, [random.integers(3)]]
+    elif pair.shape[1] == 3 and white and chance < 0.25:
+        pair[0] = pair[1] + (pair[0] - pair[1]) * np.exp(random.normal(0, 0.4, (3, 1, 1)))
+    if random.random() < 0.08:  # a clean caption or border
+        rows = random.integers(10, _SIDE // 2)
+        caption = np.moveaxis(SCENES["print"](random, library, _SIDE), -1, 0)[
+            : pair.shape[1], :rows
+        ]
+        pair[:, :, :rows] = caption if random.random() < 0.5 else random.uniform(-1, 2) % 1.5
+    return 1 - pair if random.random() < 0.1 else pair
+
+
+def _energies(image: np.ndarray) -> np.ndarray:
+    power = blocks.cosines(image) ** 2
+    groups = [power[c % len(power)] @ matrix for c, matrix in enumerate(_GROUPS)]
+    return np.float16(np.log(np.concatenate(groups, axis=-1) + 1e-12))
+
+
+def _layers(features: int) -> Layers:
+    w = _WIDTH
+    sizes = {
+        "blocks": (features, w),
+        "facts": (3, w),
+        "near": (2 * w, w),
+        "first_weights": (w, 2),
+        "context": (3 * w + 3, w),
+        "far": (2 * w, w),
+        "shared": (w, w),
+        "last": (w, w),
+        "outputs": (w, HEADS + 2),
+        "summary": ((HEADS + 1) * w + 21, 2 * w),
+        "thought": (2 * w, 2 * w),
+        "answers": (2 * w, 24 + KNOTS + 3),
+        "floors": (18, 24),
+    }
+    layers = Layers(sizes, rough=("blocks", "near", "far", "last"))
+    with torch.no_grad():  # it starts by reporting the quiet blocks' own spectrum
+        layers["answers"].weight *= 0.1
+        layers["answers"].bias[-3:-1] = 0.3
+        rings = torch.eye(7, 6)[[0, 0, 1, 2, 3, 4, 5, 6]]
+        layers["floors"].weight.copy_(torch.block_diag(rings, rings, rings))
+    return layers
+
+
+def _batch(random: Generator, pool: list[Example]) -> tuple[Blocks, Tensor, Tensor, Tensor]:
+    """Parts of some examples, a few with missing blocks; their noise, scene and compression."""
+    chosen = [pool[k] for k in random.integers(len(pool), size=_BATCH)]
+    full = chosen[0].brightness.shape[-1]
+    size = [full if random.random() < 0.45 else int(random.integers(3, full)) for _ in range(2)]
+    size = size if random.random() < 0.4 else [max(size)] * 2
+    parts = []
+    for example in chosen:
+        top, left = (random.integers(full - n + 1) for n in size)
+        parts.append([a[:, top : top + size[0], left : left + size[1]] for a in example[:-1]])
+    *arrays, noise, signal = (
+        torch.from_numpy(np.stack(a)).float() for a in zip(*parts, strict=True)
+    )
+    valid = random.random(arrays[2].shape) > random.uniform(-7.3, 0.7, (_BATCH, 1, 1, 1))
+    valid[:, 0, 0, 0] = True
+    compressed = torch.tensor([float(example.compressed) for example in chosen])
+    return Blocks(*arrays, torch.from_numpy(valid).float()), noise.exp(), signal.exp(), compressed
+
+
+def _loss(
+    layers: Layers, seen: Blocks, noise: Tensor, signal: Tensor, compressed: Tensor
+) -> Tensor:
+    reading, places = noise_network.read(seen, layers), (1, 2, 3)
+    spectrum = [reading.spectrum[:, c].exp() @ torch.from_numpy(g) for c, g in enumerate(_GROUPS)]
+    level = reading.level.clamp(-20, 20).exp()
+    variance = torch.cat(spectrum, 1)[:, None, None, None] * level[..., None]
+    used = torch.where(_CHROMA, seen.shapes[:, 0, 0, 0, -1:], 1.0)
+    shares = _SIZES * used / (_SIZES * used).sum(1, keepdim=True)
+
+    def log_error(read: Tensor, true: Tensor) -> Tensor:
+        return ((read / true).log().square() + 0.003).sqrt()
+
+    # The spectrum. What lies far under the strongest frequencies matters little.
+    floor = _UNSEEN + 0.01 * (noise.mean(places) * shares).sum(1, keepdim=True)
+    errors = log_error(variance.mean(places) + floor, noise.mean(places) + floor)
+    by_frequency = (errors * used).sum(1) / used.sum(1)
+
+    # The level of each brightness, and of each place.
+    totals = torch.stack([(v * _SIZES * ~_CHROMA).sum(-1) / 64 for v in (variance, noise)], 1)
+    order = seen.brightness.flatten(1).argsort(1)[:, None].expand(-1, 2, -1)
+    tones = functional.adaptive_avg_pool1d(totals.flatten(2).gather(2, order), 12)
+    regions = functional.adaptive_avg_pool2d(totals[:, :, 0], 5).flatten(2)
+    by_level = log_error(*(torch.cat([tones, regions], 2) + 4 * floor[..., None]).unbind(1))
+
+    # What the estimate costs a Wiener filter that knows the scene, which is much if it harms.
+    def wiener(assumed: Tensor) -> Tensor:
+        kept = signal / (signal + assumed + 1e-12)
+        squares = ((1 - kept) ** 2 * signal + kept**2 * noise).mean(places)
+        return ((squares * shares).sum(1) + _HARMLESS).log()
+
+    marks = functional.binary_cross_entropy_with_logits(reading.compressed, compressed)
+    cost = wiener(variance) - wiener(noise)
+    return by_frequency.mean() + 0.7 * by_level.mean() + 1.5 * cost.mean() + 0.15 * marks
+
+
+def train(run: Run) -> None:
+    """Fit the network, and store it."""
+    pool = run.examples("noise", _SCENES, examples)
+    layers = _layers(pool[0].energies.shape[-1] + pool[0].shapes.shape[-1] + 1)
+    run.fit(
+        "noise", layers, lambda random, _: _loss(layers, *_batch(random, pool)), _UPDATES, _RATE
+    )
