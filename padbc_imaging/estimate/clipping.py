@@ -37,16 +37,18 @@ class Clipping:
         from scipy.ndimage import uniform_filter
 
         clipped = pixels == limit
-        inside = np.nan_to_num(sign * (limit - pixels))
+        sigma = sigma.clip(np.finfo(np.float64).tiny)
+        unit = float(sigma.max())  # sums of the values themselves might overflow
+        inside = np.nan_to_num(sign * (limit - pixels) / unit)
         mean, share = (
             uniform_filter(a.astype(pixels.dtype), _WINDOW, axes=(-2, -1))[clipped]
             for a in (inside, clipped)
         )
-        sigma = sigma[np.nonzero(clipped)[0]].clip(np.finfo(np.float64).tiny)
+        sigma = sigma[np.nonzero(clipped)[0]]
         result = pixels.copy()
         # Where nearly all are clipped there is no noise, only a burnt-out sky or a black border.
         result[clipped] += (
-            sign * sigma * mean_overshoot(mean / sigma) * np.clip(8 - 8 * share, 0, 1)
+            sign * sigma * mean_overshoot(mean * (unit / sigma)) * np.clip(8 - 8 * share, 0, 1)
         )
         return result
 

@@ -128,7 +128,7 @@ def _measure(planes: np.ndarray, white: bool, blurred: bool) -> _Group:
     for value in fill_values(values):
         planes, values = np.where(planes == value, np.nan, planes), values[values != value]
     even = np.ones(len(planes))
-    if not values.size or values.min() == values.max():
+    if not any(np.fmin.reduce(channel, None) < np.fmax.reduce(channel, None) for channel in planes):
         return _Group(np.zeros((len(planes), SIDE**2)), 1e-300, even)
     if planes.shape[1] > min(planes.shape[2:]) < 2 * SIDE:  # a thin volume is cut the other way
         planes = planes.transpose(0, *(np.argsort(planes.shape[1:], kind="stable") + 1))
@@ -140,6 +140,8 @@ def _measure(planes: np.ndarray, white: bool, blurred: bool) -> _Group:
     described = blocks.describe(planes) if min(planes.shape[2:]) >= 2 * SIDE else None
     if described is None or described.valid.sum() < max(_LEAST_BLOCKS, described.valid.size / 500):
         variance = np.mean([_from_second_differences(channel) for channel in planes])
+        if blurred and not variance:  # so few values that most neighbours are equal
+            variance = (quantisation_step(values[:20_000], 2) / unit) ** 2 / 12
         found = _Group(np.full((len(planes), SIDE**2), variance), 1.0, even)
     else:
         found = _read(planes, described, white, blurred)
