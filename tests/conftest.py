@@ -23,4 +23,4 @@ def data(pytestconfig: pytest.Config) -> Path:
         pytest.skip("needs --data FOLDER")
     if not folder.is_dir():
         pytest.fail(f"--data: {folder} is not a folder")
-    return folder
+    return folder.resolve()

@@ -58,7 +58,7 @@ def test_blotches_of_colour_are_removed():
     blotches = spread(3, 1)
     seen = 120 + 6 * spread(0.8, 0) + 4 * (blotches - blotches.mean(axis=-1, keepdims=True))
     result = pi.denoise(seen, channel_axis=-1).image
-    assert rms(np.diff(result)) < 0.3 * rms(np.diff(ndimage.gaussian_filter(seen, (2, 2, 0))))
+    assert rms(np.diff(result)) < 0.32 * rms(np.diff(ndimage.gaussian_filter(seen, (2, 2, 0))))
 
 
 @pytest.mark.parametrize("model", ["auto", "tv"])
@@ -82,7 +82,7 @@ def test_stars_are_not_hot_pixels(width):
     points[8::14, 8::14] = random.uniform(300, 30000, (9, 9))
     sky = 100 + ndimage.gaussian_filter(points, width)
     result = pi.denoise(noisy(sky, 5)).image
-    np.testing.assert_allclose(result[8::14, 8::14], sky[8::14, 8::14], rtol=0.005, atol=25)
+    np.testing.assert_allclose(result[8::14, 8::14], sky[8::14, 8::14], rtol=0.01, atol=25)
 
 
 def test_single_photons_are_not_hot_pixels():

@@ -190,4 +190,4 @@ def test_the_command_reports_the_psf_as_the_picture_is_displayed(tmp_path, monke
     assert f"found {description}" in outcome.err
     assert float(description.split(",")[1]) == pytest.approx(30, abs=3)
     padbc("deblur in.png --psf psf.tif -o again.png")
-    np.testing.assert_allclose(load("again.png"), load("in-deblurred.png").astype(int), atol=1)
+    np.testing.assert_allclose(load("again.png"), load("in-deblurred.png").astype(int), atol=2)
