@@ -139,7 +139,7 @@ def _measure(planes: np.ndarray, white: bool, blurred: bool) -> _Group:
     step = quantisation_step(values[:: values.size // 20_000 | 1], 32)
     described = blocks.describe(planes) if min(planes.shape[2:]) >= 2 * SIDE else None
     if described is None or described.valid.sum() < max(_LEAST_BLOCKS, described.valid.size / 500):
-        variance = np.mean([_from_second_differences(channel) for channel in planes])
+        variance = float(np.mean([_from_second_differences(channel) for channel in planes]))
         if blurred and not variance:  # so few values that most neighbours are equal
             variance = (quantisation_step(values[:20_000], 2) / unit) ** 2 / 12
         found = _Group(np.full((len(planes), SIDE**2), variance), 1.0, even)
