@@ -113,7 +113,7 @@ def test_a_file_brings_its_voxel_and_its_optics(viewer, widget, settle, tmp_path
     form.optics["immersion"].setText("oil")
     widget.apply.click()
     settle()
-    assert "wavelength=670, immersion=1.515, on 0.1 x 0.1 x 0.3 µm" in widget.message.text()
+    assert "wavelength=670, immersion=1.515, on voxels of 0.3,0.1,0.1 µm" in widget.message.text()
     command = pi.restore_picture(path, "deblur", psf="widefield:immersion=oil", dtype="float32")
     np.testing.assert_allclose(viewer.layers[-1].data, command.picture.pixels[1], rtol=1e-4)
     np.testing.assert_allclose(viewer.layers[-1].scale, second.scale)
