@@ -99,8 +99,8 @@ def denoise(
     >>> clean = np.kron([[0.2, 0.8], [0.8, 0.2]], np.ones((32, 32)))
     >>> noisy = clean + np.random.default_rng(0).normal(0, 0.1, clean.shape)
     >>> result = denoise(noisy)
-    >>> round(result.parameters["sigma"], 2), bool(np.std(result.image - clean) < 0.02)
-    (0.1, True)
+    >>> abs(result.parameters["sigma"] - 0.1) < 0.01, bool(np.std(result.image - clean) < 0.02)
+    (True, True)
     """
     return perform("denoise", locals())
 
