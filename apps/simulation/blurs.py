@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import padbc_imaging as pi
 
-from .steps import blurred
+from .steps import blurred, grain, sometimes
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +22,14 @@ class Blur:
         That at the middle of the frame.
     turn
         The degrees by which it turns from the left border to the right, as when a camera rolls.
-    subject
-        The height of a sharp oval in the middle, as a share of the frame's.
+    subject, centre
+        The height of a sharp oval, as a share of the frame's; and its place, from −1 to 1.
     """
 
     psf: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
     turn: float = 0.0
     subject: float = 0.0
+    centre: tuple[float, ...] = (0.0, 0.0)
 
     def apply(self, light: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The blurred light without its borders, and the sharp light on the same pixels."""
@@ -47,7 +48,8 @@ class Blur:
     def cover(self, rows: int, columns: int) -> np.ndarray:
         """1 on the sharp subject, and 0 on the ground."""
         y, x = np.ogrid[-1 : 1 : rows * 1j, -1 : 1 : columns * 1j]
-        return ((self.subject - np.hypot(y, 1.3 * x)) * rows / 8).clip(0, 1)
+        distance = np.hypot(y - self.centre[0], 1.3 * (x - self.centre[1]))
+        return ((self.subject - distance) * rows / 8).clip(0, 1)
 
 
 def shake(random: Generator) -> np.ndarray:
@@ -55,6 +57,51 @@ def shake(random: Generator) -> np.ndarray:
     return np.pad(
         pi.psf.shake(int(random.integers(4, 16)) * 2 + 1, int(random.integers(1 << 30))), 2
     )
+
+
+def large_shake(random: Generator) -> Blur:
+    """A shake of 33 to 60 pixels. It is not among the `BLURS`, whose pictures are small."""
+    return Blur(
+        np.pad(pi.psf.shake(int(random.integers(33, 61)), int(random.integers(1 << 30))), 2)
+    )
+
+
+def thinned(psf: np.ndarray, cut: float, power: float, smoothing: float = 0.0) -> np.ndarray:
+    """Without what is under `cut` of its peak, to a power, and smoothed. Under 1, that widens it."""
+    psf = ndimage.gaussian_filter((psf * (psf > cut * psf.max())) ** power, smoothing)
+    return psf / psf.sum()
+
+
+def misjudged(random: Generator, psf: np.ndarray) -> np.ndarray:
+    """The PSF as a person or a search might give it: too thin or too wide, bent, or speckled."""
+    given, kind = np.pad(psf, 2), random.random()
+    if kind < 0.3:
+        given = thinned(given, random.uniform(0, 0.2), random.uniform(1, 1.6))
+    elif kind < 0.7:
+        cut, power = random.uniform(0, 0.1), random.uniform(0.55, 1)
+        given = thinned(given, cut, power, random.uniform(0.2, 1))
+    places = np.indices(given.shape) - (middle := np.array(given.shape)[:, None, None] // 2)
+    share = random.random() if kind > 0.7 else sometimes(random, 0.5, random.uniform(0, 0.7))
+    if share:
+        stretch = np.eye(2) * (1 + share * random.normal(0, 0.08)) + share * random.normal(
+            0, 0.05, (2, 2)
+        )
+        bend = share * 0.5 * np.moveaxis(grain(random, (*given.shape, 2), 3.9), -1, 0)
+        bent = np.tensordot(stretch, places, 1) + middle + bend
+        given = ndimage.map_coordinates(given, bent).clip(0)
+        speckle = grain(random, (*given.shape, 2), random.uniform(0.4, 1.5))
+        given *= np.exp(0.4 * share * speckle[..., 0])
+        haze = (speckle[..., 1] - 0.5).clip(0)
+        given += (
+            sometimes(random, 0.3, random.uniform(0, 0.1))
+            * given.sum()
+            * haze
+            / (haze.sum() + 1e-9)
+        )
+    # A shifted PSF would only shift the result.
+    offset = np.subtract(*map(ndimage.center_of_mass, (np.pad(psf, 2), given)))
+    given = ndimage.shift(given, offset).clip(0)
+    return given / given.sum()
 
 
 def _line(random: Generator) -> np.ndarray:

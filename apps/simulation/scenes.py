@@ -16,7 +16,11 @@ from .steps import grain, jpeg, log_uniform, smoothed, sometimes, to_light, to_v
 
 def photograph(random: Generator, library: Library, side: int) -> np.ndarray:
     """Part of a photograph, turned, and with another tone and other colours."""
-    image = np.rot90(_crop(random, library.photographs, side, 1.8), random.integers(4))
+    if library.pristine and random.random() < 0.15:  # reduced carelessly, and so aliased
+        image = _crop(random, library.photographs, side, 4, kernel=Image.Resampling.NEAREST)
+    else:
+        image = _crop(random, library.photographs, side, 1.8)
+    image = np.rot90(image, random.integers(4))
     image = image ** np.float32(np.exp(random.normal(0, 0.2)))
     grey = image.mean(axis=-1, keepdims=True)
     image = grey + np.float32(random.uniform(0.4, 1.1)) * (image - grey)[..., random.permutation(3)]
@@ -114,6 +118,7 @@ def _crop(
     side: int,
     reduction: float,
     place: tuple[float, float] | None = None,
+    kernel: int = Image.Resampling.LANCZOS,
 ) -> np.ndarray:
     """A square from one of the files, reduced by up to this factor, and perhaps mirrored."""
     image = load(paths[random.integers(len(paths))])
@@ -122,7 +127,7 @@ def _crop(
     left, top = (int(share * (n - span)) for share, n in zip(shares, image.size, strict=True))
     box = left, top, left + span, top + span
     planes = (plane.convert("F") for plane in image.crop(box).split())
-    crop = np.dstack([plane.resize((side, side), Image.Resampling.LANCZOS) for plane in planes])
+    crop = np.dstack([plane.resize((side, side), kernel) for plane in planes])
     return (crop[:, :: random.choice([1, -1])] / 255).clip(0, 1)
 
 
@@ -130,12 +135,32 @@ def _aged(random: Generator, library: Library, image: np.ndarray) -> np.ndarray:
     """Perhaps with a faint grain of its own and the marks of JPEG, which belong to the truth."""
     if not library.pristine:
         return image
+    if random.random() < 0.3:
+        image = _roughened(random, library, image)
     if random.random() < 0.65:
         own = grain(random, (*image.shape[:2], 1), random.uniform(0.3, 0.8))
         image = (image + np.float32(0.016 * random.random() ** 1.5) * own).clip(0, 1)
     if random.random() < 0.2:
         image = jpeg(np.uint8(np.rint(255 * image)), int(random.integers(75, 96))) / np.float32(255)
     return image
+
+
+def _roughened(random: Generator, library: Library, image: np.ndarray) -> np.ndarray:
+    """With grass, gravel or paper on some surfaces: detail as fine as the pixels, or aliased."""
+    side = len(image)
+    if random.random() < 0.6:
+        kernel = random.choice([Image.Resampling.NEAREST, Image.Resampling.LANCZOS])
+        detail = _crop(random, library.textures, side, 5, kernel=kernel).mean(-1, keepdims=True)
+    else:  # unlike noise, it comes in clumps and has a direction
+        detail = grain(random, (side, side, 1), 0.3)
+        detail = ndimage.gaussian_filter(detail, [*random.uniform(0, 0.9, 2), 0])
+        detail *= np.exp(random.uniform(0.25, 0.7) * grain(random, detail.shape, 1.5))
+    detail = detail - smoothed(detail, log_uniform(random, 1, 5))
+    surfaces = smoothed(image @ random.normal(0, 1, (3, 1)), 2)
+    surfaces += np.linspace(0, random.uniform(0, 6) * surfaces.std(), side)[:, None, None]
+    rough = smoothed(np.float32(surfaces >= np.quantile(surfaces, random.uniform(0, 0.7))), 1.5)
+    level = log_uniform(random, 2, 16) / 255 / (detail.std() + 1e-3)
+    return np.float32(image + level * rough * detail).clip(0, 1)
 
 
 def volume(random: Generator, library: Library, shape: tuple[int, int, int]) -> np.ndarray:

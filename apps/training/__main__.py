@@ -15,14 +15,14 @@ import torch
 
 from apps.simulation import Library
 
-from . import noise, outliers, pilot, rule
+from . import deblur, noise, outliers, pilot, rule
 from .fitting import Run
 
 #: Each stage takes its examples through the product, with the weights of the stages before it.
 _STAGES = [
     {"noise": noise.train, "outliers": outliers.train},
     {"pilot": pilot.train},
-    {name: partial(rule.train, name=name) for name in rule.SCHEDULES},
+    {"sharp": rule.train, "deblur": deblur.train},
 ]
 
 

@@ -2,7 +2,7 @@
 
 import pickle
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,12 +44,13 @@ class Run:
         updates: int,
         rate: float,
     ) -> None:
-        """Lower the `loss`, which is told the share that is done, and store the weights."""
+        """Lower the `loss`, which is told the share that is done."""
         updates, path = int(updates * self.share), self.folder / f"{name}.checkpoint"
-        wide = {p: p.ndim == 2 and min(p.shape) >= 48 for p in network.parameters()}
+        wide = {p: _is_wide(p) for p in network.parameters()}
         matrices, others = ([p for p in wide if wide[p] == kind] for kind in (True, False))
+        rows = [_as_matrix(p.detach()) for p in matrices]  # they share their memory
         optimisers = [
-            torch.optim.Muon(matrices, weight_decay=0.01, adjust_lr_fn="match_rms_adamw"),
+            torch.optim.Muon(rows, weight_decay=0.01, adjust_lr_fn="match_rms_adamw"),
             torch.optim.Adam(others),
         ]
         parts, first, random = [network, *optimisers], 0, np.random.default_rng(0)
@@ -62,10 +63,12 @@ class Run:
             done = update / updates
             (value := loss(random, done)).backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5, error_if_nonfinite=True)
+            for matrix, parameter in zip(rows, matrices, strict=True):
+                matrix.grad = None if parameter.grad is None else _as_matrix(parameter.grad)
             for optimiser in optimisers:
                 optimiser.param_groups[0]["lr"] = rate * min(50 * done + 0.01, 1 - done)
                 optimiser.step()
-                optimiser.zero_grad()
+            network.zero_grad()
             losses.append(value.item())
             if len(losses) * _CHECKPOINTS >= updates:
                 _save(path, (update + 1, random, [part.state_dict() for part in parts]))
@@ -74,12 +77,28 @@ class Run:
                     f"{name}: {done:.0%}, loss {np.mean(losses):.4f}, {seconds:.0f} s", flush=True
                 )
                 losses = []
-        store(name, {key: value.numpy() for key, value in network.state_dict().items()})
 
 
-def store(name: str, arrays: dict[str, np.ndarray]) -> None:
+def _is_wide(weights: torch.Tensor) -> bool:
+    """Whether Muon (Jordan and others, 2024) suits them better than Adam."""
+    return (
+        min(weights.shape) >= 48
+        if weights.ndim == 2
+        else weights.ndim == 4 and min(weights.shape[:2]) >= 32
+    )
+
+
+def _as_matrix(weights: torch.Tensor) -> torch.Tensor:
+    """A view with a row for each output. A convolution's must have their channels last."""
+    return weights.permute(0, 2, 3, 1).view(len(weights), -1) if weights.ndim == 4 else weights
+
+
+def store(name: str, arrays: Mapping[str, Any]) -> None:
     """Write weights into the package."""
-    np.savez(WEIGHTS / f"{name}.npz", **{key: np.float16(array) for key, array in arrays.items()})
+    np.savez(
+        WEIGHTS / f"{name}.npz",
+        **{key: np.asarray(array).astype("f2") for key, array in arrays.items()},
+    )
 
 
 def _save(path: Path, value: Any) -> None:

@@ -15,7 +15,7 @@ from padbc_imaging.estimate.blocks import RINGS, SQUARES, Blocks
 from padbc_imaging.estimate.noise import normalised
 from padbc_imaging.estimate.noise_network import HEADS, KNOTS
 
-from .fitting import Run
+from .fitting import Run, store
 from .kinds import CAMERA_ODDS, SCENE_ODDS, draw, through
 from .layers import Layers
 
@@ -167,7 +167,7 @@ def _loss(
 
     marks = functional.binary_cross_entropy_with_logits(reading.compressed, compressed)
     cost = wiener(variance) - wiener(noise)
-    return by_frequency.mean() + 0.7 * by_level.mean() + 1.5 * cost.mean() + 0.15 * marks
+    return by_frequency.mean() + 0.7 * by_level.mean() + 2 * cost.mean() + 0.15 * marks
 
 
 def train(run: Run) -> None:
@@ -177,3 +177,4 @@ def train(run: Run) -> None:
     run.fit(
         "noise", layers, lambda random, _: _loss(layers, *_batch(random, pool)), _UPDATES, _RATE
     )
+    store("noise", layers.state_dict())

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from apps.simulation import BLURS, CAMERAS, SCENES, Library
 from padbc_imaging.estimate import outliers
 
-from .fitting import Run
+from .fitting import Run, store
 from .kinds import CAMERA_ODDS, SCENE_ODDS, draw, through
 from .layers import Layers
 
@@ -62,3 +62,4 @@ def train(run: Run) -> None:
         return total / _BATCH
 
     run.fit("outliers", layers, loss, _UPDATES, _RATE)
+    store("outliers", layers.state_dict())

@@ -19,6 +19,7 @@ from .margins import without_margins
 from .noise import find_noise
 from .observation import Observation
 from .outliers import Outliers, find_outliers
+from .planes import Bleaching, find_blank_planes, find_bleaching, overview
 from .psf import PsfSearch, find_psf
 from .psf_error import PsfError, PsfTrials, find_psf_error
 from .sample import Sample
@@ -70,6 +71,9 @@ class Findings:
     #: Whether it is a microscope's stack, and the values from which its photons count.
     fluorescence: bool = False
     zero: np.ndarray | None = None
+    bleaching: Bleaching | None = None
+    #: (channels, planes, 1, 1): True on the planes that got no light.
+    blank: np.ndarray | None = None
 
 
 def estimate(
@@ -128,13 +132,22 @@ def _of_sharp(observation: Observation, sample: Sample, options: Options) -> Fin
 def _of_blurred(
     observation: Observation, sample: Sample, options: Options, psf: np.ndarray, guessed: bool
 ) -> Findings:
+    planes = overview(observation, psf)
+    if planes is not None and (blank := find_blank_planes(planes, psf)) is not None:
+        observation = observation.without(np.broadcast_to(blank, observation.pixels.shape))
+        sample, planes = Sample(observation), np.where(blank, np.nan, planes)
+    else:
+        blank = None
     findings, cleaned = _with_noise(observation, sample, options, psf)
     compressed = is_compressed(sample)
     saturation = find_saturation(observation, sample, compressed, findings.noise)
-    findings = replace(findings, psf=psf, compressed=compressed, saturation=saturation)
+    findings = replace(findings, psf=psf, compressed=compressed, saturation=saturation, blank=blank)
     if options.noise != "impulse" and options.encoding != "srgb":
         counted = options.noise != "gaussian" and options.leaves_floor_free
         if stack := find_fluorescence(cleaned, psf, findings.slopes, counted):
+            if planes is not None:
+                bleaching = find_bleaching(planes, observation.size, psf, stack.zero)
+                findings = replace(findings, bleaching=bleaching)
             return replace(findings, fluorescence=True, floor=stack.floor, zero=stack.zero)
 
     trials, ground = None, find_dark_ground(cleaned)

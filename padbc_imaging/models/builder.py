@@ -57,6 +57,7 @@ class ImagingProblem(SplitProblem):
             )
             terms.append(Term(Box(bounds.lower, bounds.upper), {"u": Identity(scene.shape)}, beta))
         self._has_guess = regulariser.guess is not None
+        self._transient = 3 if regulariser.settled else _TRANSIENT
         guess = scene.guess if regulariser.guess is None else regulariser.guess
         # Noisy data is a poor start for its own differences.
         noisy_guess = regulariser.guess is None and forward.is_gaussian_denoising
@@ -78,7 +79,8 @@ class ImagingProblem(SplitProblem):
 
         A pilot is nearly the solution of denoising. A stack stops early, and would only drift on.
         """
-        return not (self._has_guess and (self.scene.forward.direct or len(self.scene.axes) > 2))
+        near = self.scene.forward.direct or len(self.scene.axes) > 2 or self._transient < _TRANSIENT
+        return not (self._has_guess and near)
 
     def fused(self, solver: Solver, start: Start | None) -> Iterator[Step] | None:
         return fused.fused_steps(self, solver, start)
@@ -105,7 +107,7 @@ class ImagingProblem(SplitProblem):
                 forward.visible(forward.picture(step.x[0])[..., ::_ROW_STEP, :]),
             )
             self._previous_rows = now
-            if iteration < _TRANSIENT or before is None:
+            if iteration < self._transient or before is None:
                 return 1.0
             length = _rms(now - before) / max(_rms(now - now.mean()), 1.0)
             if self._settles:

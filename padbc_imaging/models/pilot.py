@@ -38,15 +38,12 @@ class Pilot:
 
     Attributes
     ----------
-    gain
-        (channels, depth, 64), or 1: by how much each cosine's noise variance has been raised.
     sigma
         The level of all its errors, those in holes included.
     """
 
     estimate: np.ndarray
     noisy: np.ndarray
-    gain: np.ndarray | float
     sigma: float
 
 
@@ -66,7 +63,7 @@ def make_pilot(scene: Scene, denoiser: Callable[..., np.ndarray] | None = None) 
         estimate = filtered(scene, picture, input_sigma, weights.load("pilot")["settings"])
     else:
         estimate = call_denoiser(denoiser, scene, picture, input_sigma)
-    return Pilot(estimate, picture, 1.0, input_sigma)
+    return Pilot(estimate, picture, input_sigma)
 
 
 def filtered(scene: Scene, picture: np.ndarray, sigma: float, settings: np.ndarray) -> np.ndarray:
@@ -102,7 +99,7 @@ def _deblurring_pilot(scene: Scene, denoiser: Callable[..., np.ndarray] | None) 
         estimate = collaborative_filter(noisy, _SIGMA_INFLATION * scene.sigma, coloured, scene.rgb)
     else:
         estimate = call_denoiser(denoiser, scene, noisy, _SIGMA_INFLATION * input_sigma)
-    return Pilot(estimate[grid].copy(), noisy[grid].copy(), gain, input_sigma)
+    return Pilot(estimate[grid].copy(), noisy[grid].copy(), input_sigma)
 
 
 def _tv_estimate(scene: Scene) -> tuple[np.ndarray, np.ndarray]:

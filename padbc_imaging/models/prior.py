@@ -24,10 +24,13 @@ class Regulariser:
         What it adds to the objective. The first term's penalty sets that of the data term.
     guess
         A better start for u than the data, if the prior has one.
+    settled
+        Whether that is so near the minimiser that the first steps tell how near.
     """
 
     terms: list[Term]
     guess: np.ndarray | None = None
+    settled: bool = False
 
 
 class Prior(ABC):

@@ -1,4 +1,4 @@
-"""The trained rule that sets the adaptive prior's centre and thresholds.
+"""The trained rule that sets the default prior's centre and thresholds for a sharp picture.
 
 Small networks read each block's cosines, of the noisy picture and of the pilot, in units of the
 noise. `kernels/network.py` runs them, and `apps/training` makes their weights.
@@ -19,7 +19,7 @@ from .pilot import Pilot
 from .scene import Scene
 
 #: The number of settings that `Rule.settings` has for a slice.
-SETTINGS = LANES + 10
+SETTINGS = LANES + 8
 _CHUNK = 8 * network.ROWS  # blocks whose features stay in cache
 
 
@@ -51,17 +51,16 @@ class Rule:
             self._follow_brightness(estimate, level)
         detail = np.ones((depth, LANES), np.float32)
         detail[0, 0] = 0
-        noise = aligned(frame.noise_gain * scene.sigma * (own * np.sqrt(pilot.gain)).clip(1e-4))
+        noise = aligned(frame.noise_gain * scene.sigma * own.clip(1e-4))
         self.inputs = network.Inputs(
             noisy, estimate, _halved(estimate), _taper(), noise, level, detail, scene.rgb
         )
         self.unit = aligned(frame.noise_gain * threshold * own)
-        self.settings = _settings(scene, pilot, own.shape)
+        self.settings = _settings(scene, own.shape)
 
     def apply(self) -> tuple[np.ndarray, np.ndarray]:
         """The centre, as an image like the pilot, and the thresholds."""
-        file = "sharp" if self._scene.forward.direct else "blurred"
-        networks = tuple(_network(file, name, self.settings) for name in ("lead", "follower"))
+        networks = tuple(_network(name, self.settings) for name in ("lead", "follower"))
         centre = self.frame.packed_zeros(np.float32)
         thresholds = aligned_zeros(self.frame.output_shape, np.float32)
 
@@ -79,8 +78,7 @@ class Rule:
         brightness = LocalCosines.block_means(images[:1] / 3**0.5 if self._scene.rgb else images)
         factor = partial(forward.profile.block_factors, corners=self.frame.corners)
         level *= np.sqrt([factor(*pair) for pair in enumerate(brightness)])
-        if not forward.weighted:  # or the prior as a whole follows the brightness
-            self.gain *= level
+        self.gain *= level
         if (curvature := forward.likelihood.curvature(brightness)) is not None:
             self.gain *= curvature
 
@@ -98,14 +96,12 @@ def scratch(rows: int, width: int) -> network.Scratch:
     return network.Scratch(*(aligned_zeros(shape, np.float32) for shape in shapes))
 
 
-def _settings(scene: Scene, pilot: Pilot, shape: tuple[int, ...]) -> np.ndarray:
-    """Each slice's spectrum of noise, with what an inverse filter has done to it, and its kind."""
+def _settings(scene: Scene, shape: tuple[int, ...]) -> np.ndarray:
+    """Each slice's spectrum of noise, and its kind."""
     (channel, slice_), profile = np.indices(shape[:2]), scene.forward.profile
-    gain = np.broadcast_to(pilot.gain, shape).clip(1e-8)
-    variance = gain * profile.spectrum[:, None].clip(1e-8)
+    variance = np.broadcast_to(profile.spectrum[:, None].clip(1e-8), shape)
     mean = variance.mean(axis=-1, keepdims=True)
     others = np.broadcast_arrays(
-        np.log(gain.mean(axis=-1)).clip(-4, 6) / 3,
         np.log(mean / mean[:1])[..., 0].clip(-4, 4) / 2 * scene.rgb,
         scene.rgb & (channel > 0),
         slice_ / 2,
@@ -114,7 +110,6 @@ def _settings(scene: Scene, pilot: Pilot, shape: tuple[int, ...]) -> np.ndarray:
         bool(profile.curves),
         min(profile.rounding, 1.0) * 2,
         np.log(np.clip(scene.sigma, 0.02, 1.0) / 0.4) / 2,
-        scene.forward.model_error_share,
     )
     return aligned(np.dstack([np.log(variance / mean).clip(-6, 6) / 4, *others]))
 
@@ -133,8 +128,8 @@ def _taper() -> np.ndarray:
     return aligned(np.stack([basis, basis.T]))
 
 
-def _network(file: str, name: str, settings: np.ndarray) -> network.Network:
-    layers = (weights.panels(file, f"{name}.{layer}") for layer in ("first", "second", "last"))
+def _network(name: str, settings: np.ndarray) -> network.Network:
+    layers = (weights.panels("sharp", f"{name}.{layer}") for layer in ("first", "second", "last"))
     matrices, (bias, *biases) = zip(*layers, strict=True)
-    shared = np.einsum("cds,os->cdo", settings, weights.load(file)[f"{name}.settings.weight"])
+    shared = np.einsum("cds,os->cdo", settings, weights.load("sharp")[f"{name}.settings.weight"])
     return network.Network._make([*matrices, aligned(bias + shared), *biases])

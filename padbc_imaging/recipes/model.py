@@ -64,26 +64,36 @@ class Model:
         self, pixels: np.ndarray, mask: np.ndarray | None, region: Region
     ) -> ImagingProblem:
         """The model on the pixels of a region, which may be the whole image."""
-        scene = self.tile(pixels, mask, region)
-        bounds = self.bounds
+        scene, bounds = self.started(pixels, mask, region)
+        return ImagingProblem(scene, self.prior.regulariser(scene, self.weight), bounds)
+
+    def started(
+        self, pixels: np.ndarray, mask: np.ndarray | None, region: Region
+    ) -> tuple[Scene, Bounds | None]:
+        """The region's scene, with a first estimate if the prior needs one; and its bounds."""
+        scene, bounds = self.tile(pixels, mask, region), self.bounds
         if self.floor is not None:
             low, high = bounds[:2] if bounds else (np.float32(-np.inf), np.array(np.inf))
             bounds = Bounds(np.maximum(self.floor.under(scene), low), high, automatic=True)
         if (first_weight := self.prior.first_weight(scene, self.weight)) is not None:
             scene = replace(scene, estimate=tv_estimate(scene, first_weight, bounds))
-        return ImagingProblem(scene, self.prior.regulariser(scene, self.weight), bounds)
+        return scene, bounds
 
     def tile(self, pixels: np.ndarray, mask: np.ndarray | None, region: Region) -> Scene:
         """The region's data without its outliers, with a guess on the missing pixels."""
         findings, forward, specks = self.findings, self.scene.forward, None
         if findings.margins is not None:
             mask = findings.margins[:, *region] | (False if mask is None else mask)
+        if findings.blank is not None:
+            mask = findings.blank[:, region[0]] | (False if mask is None else mask)
         missing = missing_in(pixels, mask)
         if findings.outliers is not None:
             pixels, specks = findings.outliers.removed(with_nan(pixels, missing))
             missing = missing_in(pixels, None if forward.direct else specks)
         if findings.clipping is not None:
             pixels = findings.clipping.undone(with_nan(pixels, missing))
+        if findings.bleaching is not None:
+            pixels = findings.bleaching.applied(pixels, region[0], -1)
         data = self.scene.units.inward(pixels, self.scene.data.dtype)
         known = None if missing is None else ~missing
         allowed = data if self.bounds is None else data.clip(*self.bounds[:2])
@@ -121,6 +131,8 @@ class Model:
             light = np.maximum(light, forward.picture(floor))
         values = forward.encoding.encode(light)
         image = self.scene.units.outward(values, findings.result_type, out=out)
+        if findings.bleaching is not None:
+            image[...] = findings.bleaching.applied(image, forward.region[0], 1)
         if findings.clipping is not None:
             np.clip(image, *findings.clipping.limits, out=image)
         if findings.padding or findings.margins is not None:

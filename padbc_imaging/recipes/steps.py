@@ -90,7 +90,7 @@ def with_camera(scene: Scene, findings: Findings, options: Options) -> Scene:
 
 def with_prior(scene: Scene, findings: Findings, options: Options, prior: Prior) -> Model:
     """Add the bounds, the prior and its weight."""
-    if not scene.forward.uniform:
+    if starts_from_tv := prior.first_weight(scene, 1.0) is not None:
         scene = scene.with_forward(physics=scene.forward.physics.unwrapped())
     decode, limits = scene.forward.encoding.decode, options.limits_in(findings.result_type)
     bounds = None
@@ -103,7 +103,7 @@ def with_prior(scene: Scene, findings: Findings, options: Options, prior: Prior)
         weight = prior.weight(scene)
     else:
         weight = options.weight / weight_unit(scene)
-        if not scene.forward.uniform:  # the first estimate needs a level of noise; none was read
+        if starts_from_tv:  # the first estimate needs a level of noise; none was read
             scene = scene.with_forward(sigma=_as_sigma(weight))
     weight = float(weight) * options.strength
     return Model(

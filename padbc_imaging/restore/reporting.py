@@ -97,6 +97,15 @@ def notices(model: Model) -> list[str]:
     if findings.margins is not None:
         share = findings.margins.mean()
         said.append(f"a blank margin, {share:.0%} of the picture, was left as it is")
+    if findings.blank is not None:
+        numbers = findings.blank.any(axis=(0, 2, 3)).nonzero()[0] + 1
+        which = f"plane{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+        said.append(f"no light reached {which}, which the planes nearby were used to fill in")
+    if findings.bleaching is not None:
+        said.append(
+            f"the stack fades by {findings.bleaching.loss:.0%} from end to end, as by bleaching. "
+            "That was allowed for, and each plane keeps its own brightness"
+        )
     given, used = findings.psf, model.scene.forward.physics.kernel
     if given is not None and used is not None and used.shape != given.shape:
         said.append(
