@@ -14,9 +14,11 @@ if TYPE_CHECKING:
         deblur,
         degrade,
         denoise,
+        destripe,
         estimate_noise,
         estimate_psf,
         inpaint,
+        reconstruct,
     )
     from .solvers import ADM, PADBC, Block, ConvergenceWarning, Problem, Solution, StopReason, solve
 
@@ -38,6 +40,7 @@ __all__ = [
     "deblur",
     "degrade",
     "denoise",
+    "destripe",
     "estimate_noise",
     "estimate_psf",
     "functions",
@@ -47,6 +50,7 @@ __all__ = [
     "operators",
     "plots",
     "psf",
+    "reconstruct",
     "restore_picture",
     "solve",
 ]

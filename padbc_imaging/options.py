@@ -16,6 +16,7 @@ from .settings import configured
 from .solvers import Solver
 from .solvers.driver import check_run
 from .solvers.settings import check_choice, hashable, is_finite
+from .stripes.direction import read_direction
 
 MODELS: dict[str, Prior] = {
     "auto": WaveletTV(),
@@ -46,6 +47,7 @@ class Options:
     bounds: Bounds | None = None
     boundary: str = "unknown"
     encoding: str = "auto"
+    stripes: str | float | None = None
     solver: Solver | None = None
     tol: float | None = None
     max_iter: int | None = None
@@ -65,7 +67,7 @@ class Options:
         check_run(self.solver, self.tol, self.max_iter)
         if not (self.callback is None or callable(self.callback)):
             raise TypeError(f"callback must be a function of one argument; got {self.callback!r}.")
-        _ = self.limits
+        _ = self.limits, self.stripe_angle
         # NumPy's narrow scalars would round what they touch, and JSON does not take them.
         for name in ("sigma", "strength", "weight", "tol", "max_iter", "max_memory"):
             object.__setattr__(self, name, hashable(getattr(self, name)))
@@ -82,6 +84,11 @@ class Options:
         if not isinstance(prior, WaveletTV):
             return prior
         return prior.resolved(stated=self.weight is not None and self.model != "auto")
+
+    @property
+    def stripe_angle(self) -> float | None:
+        """In degrees; None if the stripes may run any way, or are not looked for."""
+        return None if self.stripes is None else read_direction(self.stripes, "stripes")
 
     @property
     def unregularised(self) -> bool:

@@ -67,7 +67,7 @@ def large_shake(random: Generator) -> Blur:
 
 
 def thinned(psf: np.ndarray, cut: float, power: float, smoothing: float = 0.0) -> np.ndarray:
-    """Without what is under `cut` of its peak, to a power, and smoothed. Under 1, that widens it."""
+    """What is over `cut` of its peak, to a power, and smoothed. A power under 1 widens it."""
     psf = ndimage.gaussian_filter((psf * (psf > cut * psf.max())) ** power, smoothing)
     return psf / psf.sum()
 

@@ -15,12 +15,12 @@ import torch
 
 from apps.simulation import Library
 
-from . import deblur, noise, outliers, pilot, rule
+from . import deblur, noise, outliers, pilot, rule, stripes
 from .fitting import Run
 
 #: Each stage takes its examples through the product, with the weights of the stages before it.
 _STAGES = [
-    {"noise": noise.train, "outliers": outliers.train},
+    {"noise": noise.train, "outliers": outliers.train, "stripes": stripes.train},
     {"pilot": pilot.train},
     {"sharp": rule.train, "deblur": deblur.train},
 ]

@@ -77,6 +77,6 @@ def scene_of(shot: Shot, sigma: float | None = None) -> tuple[Scene, np.ndarray]
     seen = Observation.of(np.float32(shot.seen / shot.white), shot.channel_axis)
     options = Options(sigma=sigma)
     model = make_model(estimate(seen, Sample(seen), options), options)
-    scene = model.tile(seen.pixels, None, seen.whole).with_forward(sigma=model.weight)
+    scene = model.tile(seen.pixels, None, seen.whole)
     truth = np.moveaxis(shot.truth, -1, 0) if shot.channel_axis else shot.truth[None]
     return scene, scene.units.inward(truth, np.float32)

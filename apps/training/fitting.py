@@ -33,6 +33,7 @@ class Run:
             seeds = ([self.library.stream, stream, k] for k in range(int(count * self.share**0.5)))
             made = [e for seed in seeds for e in make(np.random.default_rng(seed), self.library)]
             _save(path, made)
+            return made
         with path.open("rb") as file:
             return pickle.load(file)
 

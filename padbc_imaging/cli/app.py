@@ -15,6 +15,7 @@ from .options import (
     Axes,
     Boundary,
     Conduct,
+    Direction,
     Encoding,
     Extras,
     Files,
@@ -22,6 +23,7 @@ from .options import (
     Overwrite,
     Reference,
     Scale,
+    Stripes,
 )
 
 app = typer.Typer(
@@ -45,7 +47,7 @@ def padbc(
         bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Denoise, deblur and inpaint image files. Their depth and metadata are kept.
+    """Denoise, deblur, destripe and inpaint image files. Their depth and metadata are kept.
 
     \b
       padbc denoise photo.jpg
@@ -56,13 +58,21 @@ def padbc(
 
 @app.command(cls=SectionedCommand)
 @grouped
-def denoise(files: Files, model: Model, extras: Extras, scale: Scale, conduct: Conduct) -> None:
+def denoise(
+    *,
+    files: Files,
+    stripes: Stripes = None,
+    model: Model,
+    extras: Extras,
+    scale: Scale,
+    conduct: Conduct,
+) -> None:
     """Remove noise.
 
     The noise is measured, so no option is needed. photo.jpg gives photo-denoised.jpg.
     """
     with opened(conduct) as console:
-        _restore(console, "denoise", files, model, extras, scale)
+        _restore(console, "denoise", files, model, extras, scale, stripes=stripes)
 
 
 @app.command(cls=SectionedCommand)
@@ -80,6 +90,7 @@ def deblur(
     ] = None,
     encoding: Encoding = "auto",
     boundary: Boundary = "unknown",
+    stripes: Stripes = None,
     files: Files,
     model: Model,
     extras: Extras,
@@ -93,7 +104,9 @@ def deblur(
     """
     blur: dict[str, Any] = {"boundary": boundary, "encoding": encoding, "psf_size": psf_size}
     with opened(conduct) as console:
-        _restore(console, "deblur", files, model, extras, scale, psf, save_psf, **blur)
+        _restore(
+            console, "deblur", files, model, extras, scale, psf, save_psf, stripes=stripes, **blur
+        )
 
 
 @app.command(cls=SectionedCommand)
@@ -106,6 +119,29 @@ def inpaint(files: Files, model: Model, extras: Extras, scale: Scale, conduct: C
     """
     with opened(conduct) as console:
         _restore(console, "inpaint", files, model, extras, scale)
+
+
+@app.command(cls=SectionedCommand)
+@grouped
+def destripe(
+    *,
+    files: Files,
+    direction: Direction = "auto",
+    strength: Annotated[
+        float, Option(metavar="X", help="Above 1 takes more for stripes; below 1 leaves some.")
+    ] = 1.0,
+    extras: Extras,
+    scale: Scale,
+    conduct: Conduct,
+) -> None:
+    """Remove stripes, and keep the noise.
+
+    They are measured, so no option is needed. scan.tif gives scan-destriped.tif. To remove the
+    noise too, use denoise --stripes auto.
+    """
+    with opened(conduct) as console:
+        model = Model(strength=strength)
+        _restore(console, "destripe", files, model, extras, scale, direction=direction)
 
 
 @app.command(cls=SectionedCommand)
@@ -125,20 +161,25 @@ def compare(
     psf: Annotated[str | None, PSF] = None,
     encoding: Encoding = "auto",
     boundary: Boundary = "unknown",
+    stripes: Stripes = None,
     model: Model,
     conduct: Conduct,
 ) -> None:
     """Run solvers side by side on one problem.
 
     Prints a table and draws a figure. By default the solvers are PADBC, ADM and, where it is
-    valid, over-relaxed ADM. With --psf the problem is deblurring.
+    valid, over-relaxed ADM. With --psf the problem is deblurring. With no --model it is TV.
     """
     with opened(conduct) as console:
         from .comparing import Comparing
         from .runner import run
 
         task = Comparing.of(
-            model, psf, {"boundary": boundary, "encoding": encoding}, axes, overwrite
+            model,
+            psf,
+            {"boundary": boundary, "encoding": encoding, "stripes": stripes},
+            axes,
+            overwrite,
         )
         run(task, task.batch(source, output, reference), console)
 
@@ -200,14 +241,14 @@ def _restore(
     scale: Scale,
     psf: str | None = None,
     save_psf: Path | None = None,
-    **blur: Any,
+    **further: Any,
 ) -> None:
     from ..pictures.parts import PARTICIPLES
     from .batch import Batch
     from .restoring import Restoring
     from .runner import run
 
-    task = Restoring.of(name, files, model, extras, scale, psf, blur)
+    task = Restoring.of(name, files, model, extras, scale, psf, further)
     batch = Batch.of(
         files, PARTICIPLES[name], model.mask, extras.reference, extras.figure, save_psf
     )

@@ -5,7 +5,7 @@ from typing import Any
 from typer.core import TyperCommand
 
 _SECTIONS = {
-    "Usual options": "output psf strength mask overwrite recursive figure",
+    "Usual options": "output psf direction stripes strength mask overwrite recursive figure",
     "The blur": "psf-size save-psf encoding boundary",
     "The noise": "noise sigma gain amount exposure clip seed",
     "The files": "axes spacing dtype quality",

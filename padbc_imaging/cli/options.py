@@ -34,6 +34,13 @@ PSF = Option(
     "widefield:na=1.4,wavelength=520,immersion=oil (nm); "
     "or beads:FILE.",
 )
+_WAYS = "auto, vertical, horizontal, or degrees anticlockwise from the horizontal."
+Stripes = Annotated[
+    Any, Option(parser=values.direction, metavar="WAY", help=f"Also remove stripes: {_WAYS}")
+]
+Direction = Annotated[
+    Any, Option(parser=values.direction, metavar="WAY", help=f"How the stripes run: {_WAYS}")
+]
 Axes = Annotated[
     str | None,
     Option(
@@ -164,7 +171,7 @@ class Extras:
         Option(metavar="PATH", help="Draw before and after here; in a batch, a folder."),
     ] = None
     components: Annotated[
-        bool, Option("--components", help="Also save the two parts of cartoon-texture.")
+        bool, Option("--components", help="Also save the stripes, or the parts of cartoon-texture.")
     ] = False
 
 

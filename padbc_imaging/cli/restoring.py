@@ -1,4 +1,4 @@
-"""``padbc denoise``, ``deblur`` and ``inpaint``: one file from reading to writing."""
+"""``padbc denoise``, ``deblur``, ``destripe`` and ``inpaint``: one file from reading to writing."""
 
 import time
 from dataclasses import dataclass, field
@@ -73,18 +73,22 @@ class Restoring:
         extras: Extras,
         scale: Scale,
         psf: str | None,
-        blur: dict[str, Any],
+        further: dict[str, Any],
     ) -> "Restoring":
         """Check the options; raise ValueError if one is wrong."""
         saving.check_dtype(files)
-        keywords = model.keywords() | blur
+        keywords = model.keywords() | further
         keywords.update(solver=_solver(model), max_memory=scale.max_memory)
-        options = Options(**{key: value for key, value in keywords.items() if key != "psf_size"})
-        parts = tuple(part for part, _ in options.prior.parts)
+        parts = tuple(part for part, _ in Options.among(keywords).prior.parts)
+        parts += ("stripes",) * (name == "destripe" or further.get("stripes") is not None)
+        if name == "destripe":
+            keywords = further | {"strength": model.strength}
         if extras.components and not parts:
-            raise ValueError("--components needs a model with parts: --model cartoon-texture.")
+            raise ValueError(
+                "--components needs --stripes, or a model with parts: --model cartoon-texture."
+            )
         kernel = load_psf(psf)
-        if kernel is not None and blur.get("psf_size"):
+        if kernel is not None and further.get("psf_size"):
             raise ValueError("--psf-size limits the search for a PSF; leave it out with --psf.")
         components = parts if extras.components else ()
         whole = scale.max_memory or _BUDGET

@@ -34,7 +34,9 @@ def describe(result: RestoredPicture, scores: Scores, seconds: float) -> tuple[s
         work = f"up to {work}"
     if by_chunks:
         work = f"{sum(outcome.parameters.get('tiles', 1) for outcome in outcomes)} tiles"
-    effort = [f"{len(outcomes)} {noun}"] * (len(outcomes) > 1) + [work, f"{seconds:.2f} s"]
+    solved = "stripes" not in worst.parameters or "model" in worst.parameters
+    effort = [f"{len(outcomes)} {noun}"] * (len(outcomes) > 1) + [work] * solved
+    effort.append(f"{seconds:.2f} s")
     said = {k: _findings(outcome.parameters) for k, outcome in zip(labels, outcomes, strict=True)}
     found = summed_up(said, result.picture, name_all=False)
     return "; ".join([*found, ", ".join(effort), *scores.phrases()]), facts | scores.facts()
@@ -43,9 +45,8 @@ def describe(result: RestoredPicture, scores: Scores, seconds: float) -> tuple[s
 def _findings(parameters: dict[str, Any]) -> list[str]:
     encoding = {"srgb": "sRGB", "linear": "linear"}.get(parameters.get("encoding", ""))
     deblurred = encoding and parameters["weight"] and f"deblurred as {encoding}"
-    return list(
-        filter(None, (_psf_clause(parameters), parameters.get("noise_in_words"), deblurred))
-    )
+    found = map(parameters.get, ("stripes_in_words", "noise_in_words"))
+    return list(filter(None, (_psf_clause(parameters), *found, deblurred)))
 
 
 def _psf_clause(parameters: dict[str, Any]) -> str | None:

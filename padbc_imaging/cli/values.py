@@ -48,6 +48,20 @@ def spacing(text: str) -> tuple[float, ...]:
     raise BadParameter(f"{text!r} is not two or three positive numbers; write it like 2.5,1,1.")
 
 
+def direction(text: str) -> str | float:
+    """Read the way that stripes run.
+
+    >>> direction("Vertical"), direction("30")
+    ('vertical', 30.0)
+    """
+    if text.lower() in ("auto", "vertical", "horizontal"):
+        return text.lower()
+    with suppress(ValueError):
+        if math.isfinite(degrees := float(text)):
+            return degrees
+    raise BadParameter(f"{text!r} is not auto, vertical, horizontal or a number of degrees.")
+
+
 def solver(text: str, scheme: str | None = None) -> "Solver":
     """Make a solver from ``NAME[:SETTING=VALUE,...]``; `scheme` is PADBC's unless it names one.
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..models.units import Units
 from ..noise import Noise, NoiseProfile
 from ..options import Options
+from ..stripes.field import StripeField
 from .clipping import Clipping, find_clipping, find_saturation
 from .compression import is_compressed
 from .encoding import is_srgb
@@ -23,6 +24,7 @@ from .planes import Bleaching, find_blank_planes, find_bleaching, overview
 from .psf import PsfSearch, find_psf
 from .psf_error import PsfError, PsfTrials, find_psf_error
 from .sample import Sample
+from .stripes import suspected_stripes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,6 +57,10 @@ class Findings:
     clipping: Clipping | None = None
     #: Values that stand for no measurement.
     padding: tuple[float, ...] = ()
+    #: Those that were taken from the picture before the rest was read.
+    stripes: tuple[StripeField, ...] = ()
+    #: The direction of stripes that it surely has, if none were asked about.
+    suspected_stripes: str | None = None
 
     # Its blur
     #: With the channels first. None for a sharp picture, and if a `search` found none to trust.
@@ -119,6 +125,8 @@ def _of_sharp(observation: Observation, sample: Sample, options: Options) -> Fin
     findings, cleaned = _with_noise(observation, sample, options, None)
     if findings.noise is None or sample.extremes is None:
         return findings
+    if options.stripes is None:
+        findings = replace(findings, suspected_stripes=suspected_stripes(cleaned))
     if options.noise != "gaussian" and (padding := fill_values(sample.known_values())):
         return replace(findings, padding=tuple(padding))
     if options.noise in ("auto", "gaussian"):

@@ -7,6 +7,7 @@ from .grid import Grid
 from .likelihoods import Exact, Gaussian, Laplace, Likelihood, Poisson
 from .model import ForwardModel
 from .physics import AnyOperator, Physics
+from .stripes import Stripes
 
 __all__ = [
     "BOUNDARIES",
@@ -22,4 +23,5 @@ __all__ = [
     "Likelihood",
     "Physics",
     "Poisson",
+    "Stripes",
 ]

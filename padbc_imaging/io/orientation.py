@@ -44,3 +44,9 @@ def to_displayed(array: np.ndarray, orientation: int, y: int) -> np.ndarray:
 def to_stored(array: np.ndarray, orientation: int, y: int) -> np.ndarray:
     """Undo `to_displayed`. Only the two quarter turns are not their own inverse."""
     return to_displayed(array, {6: 8, 8: 6}.get(orientation, orientation), y)
+
+
+def turned_angle(degrees: float, orientation: int) -> float:
+    """A line's angle as displayed, anticlockwise from the horizontal. It is its own inverse."""
+    mirrored = -degrees if orientation in (2, 4, 5, 7) else degrees
+    return (mirrored + 90 * (orientation > 4)) % 180

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import fused
+from ..forward import AnyOperator
 from ..functions import Box
 from ..operators import Identity
 from ..solvers import PADBC, Solver, Step
@@ -68,7 +69,10 @@ class ImagingProblem(SplitProblem):
         """For TV denoising, scheme A on u, which needs no transform; otherwise exact steps.
 
         Scheme A moves values by a pixel an iteration, too slowly for a weight that flattens all.
+        It also serves an operator that no transform makes diagonal.
         """
+        if isinstance(self.scene.forward.physics, AnyOperator):
+            return PADBC(scheme=("A", *["auto"] * (len(self.blocks) - 1)))
         norm: Any = self.terms[0].function
         use_scheme_a = fused.is_tv_denoising(self) and norm.weight <= _MAX_LINEARISED_WEIGHT
         return fused.LINEARISED if use_scheme_a else PADBC()

@@ -5,6 +5,7 @@ three damped inverse filters. Its answer leaves a new residual, from which it co
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ..operators import Blur
 from ..operators.colour import OPPONENT, mix
 from . import unet
+from .reweighting import tv_estimate
 from .rules import tv_weight
 from .scene import Scene
 
@@ -34,6 +36,8 @@ class Estimate(NamedTuple):
 
 def deblurred(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
     """Light on the grid of u, and on the data's pixels the forward model's error over the noise."""
+    if scene.estimate is None:
+        scene = replace(scene, estimate=tv_estimate(scene, tv_weight(scene.forward)))
     view = View(scene)
     estimate = view.first
     for _ in range(PASSES):

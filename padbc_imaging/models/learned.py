@@ -6,17 +6,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..forward import ForwardModel
+from ..forward import AnyOperator, ForwardModel
 from ..functions.frame_distance import FrameDistance
 from ..operators import LocalCosines, Operator
-from ..operators.cosines import SIDE
+from ..operators.cosines import BAND, SIDE
 from ..solvers.splitting import Term
 from . import adaptive, blotches, unet
 from .deblurring import deblurred
 from .frames import make_frame
 from .pilot import has_holes
 from .prior import Prior, Regulariser
-from .reweighting import tv_estimate
+from .recentring import recentred
 from .rules import norm_term, tv_weight
 from .scene import Scene
 from .tv import tv_term
@@ -24,6 +24,9 @@ from .tv import tv_term
 #: μ over the typical threshold.
 TV_SHARE = 0.002
 _HOLD = 30.0  # the typical threshold under a blur, over TV's weight
+# Real noise that is correlated reads about this much too low, and simulated noise does not. It
+# was chosen on every second picture of the benchmark's real cameras.
+_CORRELATED = 1.4
 _MAX_TRAINED = 2.5  # a weight, in units of the contrast
 #: With γ = 1.8, this β brings the coefficients that are held at their centres there in one step.
 PENALTY = 1.25
@@ -57,7 +60,12 @@ class Learned(Prior):
         adaptive.check_pilot(self.pilot)
 
     def weight(self, scene: Scene) -> float:
-        return scene.sigma if self._uses_unet(scene) else adaptive.noise_to_remove(scene)
+        if self._is_centred(scene):
+            return scene.sigma
+        spectrum = scene.forward.profile.spectrum
+        coarse, fine = (spectrum[:, bands].mean() for bands in (np.isin(BAND, (1, 2)), BAND >= 5))
+        shortfall = np.clip(coarse / (fine or 1), 1, _CORRELATED**2) ** 0.5
+        return adaptive.noise_to_remove(scene) * float(shortfall)
 
     def first_weight(self, scene: Scene, weight: float) -> float | None:
         if self._uses_unet(scene):
@@ -69,7 +77,7 @@ class Learned(Prior):
         plain = forward.is_gaussian_denoising and not forward.missing_share
         if plain and _was_trained_for(forward, weight):
             return _TOLERANCE * max(weight, 1e-3)
-        return _BLUR_TOLERANCE if self._uses_unet(scene) else adaptive.tolerance(scene, weight)
+        return _BLUR_TOLERANCE if self._is_centred(scene) else adaptive.tolerance(scene, weight)
 
     def reach(self, scene: Scene, weight: float) -> float:
         return unet.REACH if self._uses_unet(scene) else SIDE + adaptive.search_radius(scene)
@@ -82,7 +90,9 @@ class Learned(Prior):
 
         frame, gain = make_frame(scene, "cosines")
         if self._uses_unet(scene):
-            return _under_blur(scene, weight, frame)
+            return _centred(scene, weight, frame, deblurred)
+        if isinstance(scene.forward.physics, AnyOperator):
+            return _centred(scene, weight, frame, self._recentred)
         scene, pilot, share = adaptive.piloted(scene, weight, self.pilot)
         if not _was_trained_for(scene.forward, weight):
             return adaptive.by_formula(scene, pilot, share, frame, gain)
@@ -97,19 +107,29 @@ class Learned(Prior):
         distance = Term(FrameDistance(thresholds, frame, centre), {"u": frame}, PENALTY)
         return Regulariser([distance, tv_term(scene, TV_SHARE * threshold)], centre)
 
+    def _recentred(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+        centre = recentred(scene, lambda sharp: self.regulariser(sharp, sharp.sigma).guess)
+        return centre, np.ones_like(centre[:1])
+
+    def _is_centred(self, scene: Scene) -> bool:
+        return self._uses_unet(scene) or isinstance(scene.forward.physics, AnyOperator)
+
     def _uses_unet(self, scene: Scene) -> bool:
         forward = scene.forward
         plane = forward.physics.kernel is not None and len(scene.axes) == 2
         return plane and self.pilot is None and not forward.likelihood.robust
 
 
-def _under_blur(scene: Scene, weight: float, frame: Operator) -> Regulariser:
+def _centred(
+    scene: Scene,
+    weight: float,
+    frame: Operator,
+    find: Callable[[Scene], tuple[np.ndarray, np.ndarray]],
+) -> Regulariser:
     """The data may draw u from the centre only where it is right: t follows the model's error."""
     share = max(min(weight / scene.sigma, 1.0), 1e-3)
     scene = scene.with_forward(sigma=max(weight, scene.sigma))
-    if scene.estimate is None:
-        scene = replace(scene, estimate=tv_estimate(scene, tv_weight(scene.forward)))
-    centre, error = deblurred(scene)
+    centre, error = find(scene)
     scene, cosines = replace(scene, estimate=centre), LocalCosines(scene.shape)
     threshold = _HOLD * share**4 * tv_weight(scene.forward) / math.sqrt(len(centre))
     by_place = cosines.block_means(scene.forward.extended(error.clip(0.5) ** 2))[..., None, None]

@@ -6,7 +6,9 @@ from .cosines import LocalCosines
 from .differences import Difference, Gradient
 from .gram import gram_solver
 from .matrix import Matrix
+from .sampling import Sampling
 from .spectrum import Spectrum
+from .varying_blur import VaryingBlur
 from .wavelets import StationaryWavelet, Wavelet
 
 __all__ = [
@@ -18,9 +20,11 @@ __all__ = [
     "Matrix",
     "MirroredBlur",
     "Operator",
+    "Sampling",
     "Spectrum",
     "Stack",
     "StationaryWavelet",
+    "VaryingBlur",
     "Wavelet",
     "gram_solver",
 ]

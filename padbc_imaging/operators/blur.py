@@ -37,7 +37,7 @@ class _Convolution(Operator):
             y[tuple(self._window)] = window
         x = self._filter(y, self._transfer(float_type(y)).conj())
         for axis in self.axes:
-            x = _fold(x, axis, self.input_shape[axis], *self._margins[axis])
+            x = fold(x, axis, self.input_shape[axis], *self._margins[axis])
         return x
 
     @property
@@ -215,7 +215,7 @@ def _aligned(
     return aligned, axes
 
 
-def _fold(x: np.ndarray, axis: int, size: int, before: int, after: int) -> np.ndarray:
+def fold(x: np.ndarray, axis: int, size: int, before: int, after: int) -> np.ndarray:
     """Apply the adjoint of mirroring: add each sample of the margins to the one that it copies."""
     folded = x[along(axis, before, before + size)]
     end = before + size + after

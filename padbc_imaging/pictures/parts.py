@@ -11,18 +11,30 @@ import numpy as np
 from .. import io
 from ..estimate.floor import stays_above_zero
 from ..io.formats import RAW
+from ..io.orientation import turned_angle
 from ..io.series import native_content
 from ..options import Options
-from ..restore import Restoration, deblur, denoise, inpaint
+from ..restore import Restoration, deblur, denoise, destripe, inpaint
 from ..restore.preview import Preview
 from ..restore.tasks import perform
 from ..solvers import StopReason
+from ..stripes.direction import read_direction
 from .inputs import Inputs
 from .optics import Optics
 
-TASKS: dict[str, Any] = {"denoise": denoise, "deblur": deblur, "inpaint": inpaint}
+TASKS: dict[str, Any] = {
+    "denoise": denoise,
+    "deblur": deblur,
+    "inpaint": inpaint,
+    "destripe": destripe,
+}
 #: What is added to the name of a result.
-PARTICIPLES = {"denoise": "denoised", "deblur": "deblurred", "inpaint": "inpainted"}
+PARTICIPLES = {
+    "denoise": "denoised",
+    "deblur": "deblurred",
+    "inpaint": "inpainted",
+    "destripe": "destriped",
+}
 
 
 def restore_part(
@@ -40,6 +52,9 @@ def restore_part(
         return Restoration(
             image=part.image, converged=True, reason=reason, stop=StopReason.CONVERGED
         )
+    for name in {"stripes", "direction"} & {name for name in options if options[name] is not None}:
+        degrees = read_direction(options[name], name)
+        keywords[name] = "auto" if degrees is None else turned_angle(degrees, part._orientation)
     if task == "deblur":
         psf = inputs.psf_for(part)
         if psf is None:
@@ -51,6 +66,8 @@ def restore_part(
         if keywords.get("bounds") is None and stays_above_zero(part.image, len(part.size)):
             keywords["bounds"] = (0.0, None)
     call = TASKS[task] if preview is None else partial(_previewed, task, preview)
+    if task == "destripe":
+        call = partial(_destriped, call)
     if task == "denoise" and preview is None and (file := _raw_file(part, keywords)):
         from .raw import denoise_raw
 
@@ -59,6 +76,12 @@ def restore_part(
     outcome = (partial(_on_xz_plane, call) if is_cut else call)(part.image, **keywords)
     used = {"optics": optics.values(part)} if optics else {}
     return replace(outcome, parameters=outcome.parameters | used)
+
+
+def _destriped(call: Any, image: np.ndarray, **keywords: Any) -> Restoration:
+    """`destripe` needs no geometry but the channels, and has no iterations to report."""
+    unused = "rgb", "spacing", "callback"
+    return call(image, **{name: keywords[name] for name in keywords if name not in unused})
 
 
 def _previewed(task: str, preview: Preview, image: np.ndarray, **keywords: Any) -> Restoration:
@@ -81,7 +104,9 @@ def _on_xz_plane(call: Any, image: np.ndarray, **keywords: Any) -> Restoration:
 def _raw_file(part: io.Part, keywords: dict[str, Any]) -> Any:
     """The raw file that a part was developed from, unless something is said of those pixels."""
     file, options = native_content(part._series, RAW.name), Options.among(keywords)
-    stated = any(keywords.get(name) is not None for name in ("sigma", "weight", "bounds", "mask"))
+    stated = any(
+        keywords.get(name) is not None for name in ("sigma", "weight", "bounds", "mask", "stripes")
+    )
     plain = not (stated or options.unregularised or options.prior.parts)
     return file if plain and file is not None and file.pixels is part._series.pixels else None
 

@@ -1,6 +1,5 @@
 """One call from a picture to a restored picture, with the choices that need the file's context."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import io
-from ..io.orientation import to_displayed
+from ..io.orientation import to_displayed, turned_angle
 from ..io.previews import without_previews
 from ..notices import collected, warn
 from ..restore import Restoration, Status
+from ..restore.reporting import stripes_in_words
 from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
 from ..solvers.settings import check_choice
@@ -76,7 +76,7 @@ def restore_picture(
     Parameters
     ----------
     picture : io.Picture or path
-    task : {"denoise", "deblur", "inpaint"}
+    task : {"denoise", "deblur", "inpaint", "destripe"}
     psf : array_like, str or path, optional
         For "deblur": an array, a file, or a description such as ``"motion:15,30"``,
         ``"widefield"`` or ``"beads:FILE"``. It lies as the picture is displayed, with any channels
@@ -95,7 +95,8 @@ def restore_picture(
     on_part : callable, optional
         Called with each `io.Part` and its `Restoration`, before that is rounded to `dtype`.
     **options
-        The other keywords of `denoise`, `deblur` or `inpaint`.
+        The other keywords of `denoise`, `deblur`, `inpaint` or `destripe`. Directions of stripes
+        are those of the picture as it is displayed.
 
     Returns
     -------
@@ -116,7 +117,10 @@ def restore_picture(
     inputs = Inputs.of(read, psf, spacing, mask)
     outcomes: list[Restoration] = []
     said: dict[str, list[str]] = {}  # by each part's label
-    count, fills = inputs.picture.part_count, task == "inpaint" or mask is not None
+    count, fills = (
+        inputs.picture.part_count,
+        task == "inpaint" or (mask is not None and task != "destripe"),
+    )
     if fills and mask is None and all(part.missing is None for part in inputs.picture.parts()):
         raise ValueError("it has no NaN pixels to fill; mark the pixels with --mask")
     stopped = False
@@ -137,6 +141,8 @@ def restore_picture(
                 check_denoised(part, outcome, dtype)
         if outcome.psf is not None:
             outcome = _with_psf_as_displayed(outcome, part)
+        if outcome.parameters.get("stripes") and part._orientation != 1:
+            outcome = _with_stripes_as_displayed(outcome, part)
         if on_part is not None:
             on_part(part, outcome)
         kept = outcome.components if components else {}
@@ -169,7 +175,7 @@ def _component(
     remaining = iter(outcomes)
 
     def take(part: io.Part) -> np.ndarray:  # a channel that was passed over is all its first part
-        return next(remaining).components.get(name, part.image * (name == first))
+        return next(remaining).components.get(name, part.image * (name == first != "stripes"))
 
     return picture.map(take, dtype="float32")
 
@@ -187,12 +193,20 @@ def _with_psf_as_displayed(outcome: Restoration, part: io.Part) -> Restoration:
     name, _, numbers = (found.get("psf_description") or "").partition(":")
     if name == "motion":
         length, degrees = map(float, numbers.split(","))
-        rows, columns = np.indices((2, 2))
-        ramp = columns * math.cos(math.radians(degrees)) - rows * math.sin(math.radians(degrees))
-        (corner, right), (below, _) = to_displayed(ramp, part._orientation, 0)
-        degrees = math.degrees(math.atan2(corner - below, right - corner)) % 180
+        degrees = turned_angle(degrees, part._orientation)
         found["psf_description"] = f"motion:{length:.1f},{degrees:.1f}"
     return replace(outcome, psf=psf, parameters=found)
+
+
+def _with_stripes_as_displayed(outcome: Restoration, part: io.Part) -> Restoration:
+    found = outcome.parameters
+    each = [
+        one | {"direction": turned_angle(one["direction"], part._orientation)}
+        for one in found["stripes"]
+    ]
+    return replace(
+        outcome, parameters=found | {"stripes": each, "stripes_in_words": stripes_in_words(each)}
+    )
 
 
 def _only_filled(part: io.Part, result: np.ndarray, mask: np.ndarray | None) -> np.ndarray:

@@ -16,6 +16,7 @@ from ..forward import (
     Laplace,
     Physics,
     Poisson,
+    Stripes,
 )
 from ..models.builder import Bounds
 from ..models.prior import Prior
@@ -106,6 +107,11 @@ def with_prior(scene: Scene, findings: Findings, options: Options, prior: Prior)
         if starts_from_tv:  # the first estimate needs a level of noise; none was read
             scene = scene.with_forward(sigma=_as_sigma(weight))
     weight = float(weight) * options.strength
+    if findings.stripes and not scene.forward.likelihood.exact:
+        noise = scene.units.scale * (scene.sigma if options.weight is None else weight or 1.0)
+        degrees = tuple(field.direction.degrees for field in findings.stripes)
+        variances = tuple((field.doubt / noise) ** 2 for field in findings.stripes)
+        scene = scene.with_forward(components=(Stripes(degrees, variances),))
     return Model(
         findings=findings,
         options=replace(options, callback=None, bounds=limits),

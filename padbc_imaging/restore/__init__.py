@@ -2,8 +2,9 @@
 
 from .comparison import Comparison, Run, compare
 from .degradation import degrade
+from .reconstruction import reconstruct
 from .result import Restoration, Status
-from .tasks import deblur, denoise, estimate_noise, estimate_psf, inpaint
+from .tasks import deblur, denoise, destripe, estimate_noise, estimate_psf, inpaint
 
 __all__ = [
     "Comparison",
@@ -14,7 +15,9 @@ __all__ = [
     "deblur",
     "degrade",
     "denoise",
+    "destripe",
     "estimate_noise",
     "estimate_psf",
     "inpaint",
+    "reconstruct",
 ]

@@ -18,6 +18,7 @@ from ..recipes import Model, make_model
 from ..solvers import ADM, PADBC, ConvergenceWarning, Progress, Solver, StopReason
 from ..solvers.driver import check_run, run
 from . import reporting
+from .destriping import destriped
 from .result import Status
 from .scores import peak_of, psnr, ssim
 
@@ -159,7 +160,8 @@ def compare(
     peak : float, optional
         The peak value for PSNR and SSIM; by default it follows from the reference.
     **options
-        The other keywords of `deblur`.
+        The other keywords of `deblur`. Without a `model` or a `weight` the model is TV, since the
+        default prior leaves a solver little to do.
 
     Examples
     --------
@@ -178,7 +180,13 @@ def compare(
         _check_solvers(solvers, settings)
 
     kernel = None if psf is None else observation.fit_psf(psf)
-    model = make_model(estimate(observation, Sample(observation), settings, kernel), settings)
+    if settings.model == "auto" and settings.weight is None:
+        settings = replace(settings, model="tv")
+    stripes: tuple = ()
+    if settings.stripes is not None:
+        observation, stripes = destriped(observation, settings.stripe_angle, 1.0, None)
+    findings = estimate(observation, Sample(observation), settings, kernel)
+    model = make_model(replace(findings, stripes=stripes), settings)
     problem = model.problem(observation.pixels, observation.mask, observation.whole)
     if solvers is None:
         relaxed = [ADM(relaxation=1.8)] if problem.two_block else []
@@ -190,13 +198,14 @@ def compare(
         top = peak or peak_of(truth)
         return {"psnr": psnr(picture, truth, top), "ssim": ssim(picture, truth, top, channel_axis)}
 
+    found = {} if settings.stripes is None else reporting.stripe_parameters(stripes)
     runs = _timed_runs(observation, model, problem, solvers, settings.callback)
     return Comparison(
         runs=tuple(replace(run, **scores(run.image)) for run in runs),
         image=given,
         reference=truth,
         channel_axis=channel_axis,
-        parameters=reporting.parameters(model),
+        parameters=reporting.parameters(model) | found,
         **scores(given),
     )
 

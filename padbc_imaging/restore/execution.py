@@ -60,19 +60,7 @@ def in_memory(
         bound = problem.error_bound(solution.step) if len(tiles) == 1 and not preview else None
         if preview:
             preview.keep(tile.outer, solution.step)
-        return Restoration(
-            image=None,
-            converged=solution.converged,
-            reason=solution.reason,
-            stop=solution.stop,
-            iterations=solution.iterations,
-            history=solution.history,
-            error_bound=bound and _in_users_units(bound, model),
-            parameters={
-                "solver": (model.options.solver or problem.default_solver).label,
-                "penalty": list(solution.step.penalty),
-            },
-        )
+        return _outcome(model, problem, solution, bound)
 
     with threads.limit(
         threads.count() if len(tiles) == 1 else min(threads.count(), tiling.at_once)
@@ -89,6 +77,51 @@ def in_memory(
         image=observation.as_given(image),
         components={name: observation.as_given(part) for name, part in components.items()},
         parameters=reporting.parameters(model) | worst.parameters | {"tiles": len(tiles)},
+    )
+
+
+def as_whole(
+    observation: Observation,
+    model: Model,
+    problem: ImagingProblem,
+    callback: Callable[[Status], object] | None,
+) -> Restoration:
+    """Solve a problem whose data is not the observation's pixels. The result has their shape."""
+
+    def picture(point: Any) -> np.ndarray:
+        return observation.as_given(model.image(problem, point.step.x[0], observation.pixels, None))
+
+    tile = Tile(observation.whole, observation.whole)
+    solution = _solve(
+        model, problem, callback and TileReporter(callback, model, 1).follow(tile, picture)
+    )
+    _report(model, solution.stop, solution.reason)
+    outcome, image = _outcome(model, problem, solution, None), picture(solution)
+    parts = {
+        name: observation.as_given(part)
+        for name, part in model.components(problem, solution).items()
+    }
+    if model.prior.parts:
+        parts = {model.prior.parts[0][0]: image - sum(parts.values())} | parts
+    parameters = reporting.parameters(model) | outcome.parameters
+    return replace(outcome, image=image, components=parts, parameters=parameters)
+
+
+def _outcome(
+    model: Model, problem: ImagingProblem, solution: Solution, bound: float | None
+) -> Restoration:
+    return Restoration(
+        image=None,
+        converged=solution.converged,
+        reason=solution.reason,
+        stop=solution.stop,
+        iterations=solution.iterations,
+        history=solution.history,
+        error_bound=bound and _in_users_units(bound, model),
+        parameters={
+            "solver": (model.options.solver or problem.default_solver).label,
+            "penalty": list(solution.step.penalty),
+        },
     )
 
 

@@ -13,7 +13,9 @@ from ..notices import warn
 from ..options import Options
 from ..recipes import make_model
 from ..solvers import StopReason
+from ..stripes.field import StripeField
 from . import reporting
+from .destriping import destriped, stripes_between
 from .execution import as_graph, in_memory
 from .mosaic import restore_mosaic
 from .preview import Preview, once
@@ -33,11 +35,34 @@ def restore(
 ) -> Restoration:
     """Restore one plane or volume. With "auto" for `psf`, search for one first."""
     began = time.perf_counter()
-    result = _restore(observation, options, psf, psf_size, preview)
+    if options.stripes is None:
+        result = _restore(observation, options, psf, psf_size, preview, ())
+    else:
+        result = _with_stripes(observation, options, psf, psf_size, preview)
     used = result.psf if result.psf is not None or isinstance(psf, str) else psf
     if used is not None:
         used = used[0] if len(used) == 1 else observation.as_given(used)
     return replace(result, psf=used, seconds=time.perf_counter() - began)
+
+
+def _with_stripes(
+    observation: Observation,
+    options: Options,
+    psf: np.ndarray | str | None,
+    psf_size: int | None,
+    preview: Preview | None,
+) -> Restoration:
+    """The pilot would keep the stripes, so the whole picture's estimate of them goes first."""
+    mended, fields = destriped(observation, options.stripe_angle, 1.0, preview)
+    if not fields:
+        warn("no stripes were found")
+    result = _restore(mended, options, psf, psf_size, preview, fields)
+    stripes = stripes_between(observation, mended) + result.components.get("stripes", 0)
+    return replace(
+        result,
+        components=result.components | {"stripes": stripes},
+        parameters=result.parameters | reporting.stripe_parameters(fields),
+    )
 
 
 def _restore(
@@ -46,6 +71,7 @@ def _restore(
     psf: np.ndarray | str | None,
     psf_size: int | None,
     preview: Preview | None,
+    stripes: tuple[StripeField, ...],
 ) -> Restoration:
     denoising = psf is None and not options.inpainting
     if denoising and options.unregularised:
@@ -59,7 +85,8 @@ def _restore(
         _check_arguments(observation, sample, options)
         if denoising and options.weight is None and is_mosaic(sample):
             return None
-        return estimate(observation, sample, options, psf, psf_size, reporter.searching)
+        findings = estimate(observation, sample, options, psf, psf_size, reporter.searching)
+        return replace(findings, stripes=stripes)
 
     try:
         findings = once(preview, options.states_objective, read)
@@ -67,7 +94,7 @@ def _restore(
         result = unchanged(observation, options, "stopped by the callback")
         return replace(result, converged=False, stop=StopReason.CALLBACK, error_bound=None)
     if findings is None:
-        return restore_mosaic(observation, options, restore)
+        return restore_mosaic(observation, replace(options, stripes=None), restore)
     if findings.search is not None:
         options = replace(options, callback=options.callback and reporter.solving)
     return _solve(observation, options, findings, preview)

@@ -9,6 +9,8 @@ from ..noise import Noise
 from ..notices import LEFT_ALONE, by_sides
 from ..psf.blind import Verdict
 from ..recipes.model import Model, weight_unit
+from ..stripes.direction import NAMES
+from ..stripes.field import StripeField
 
 
 def parameters(model: Model) -> dict[str, Any]:
@@ -41,6 +43,29 @@ def noise_parameters(noise: Noise, extent: float) -> dict[str, Any]:
     """The noise of a picture whose values span this `extent`."""
     described = {"noise_found": str(noise), "noise_in_words": noise.in_words(extent)}
     return {"noise": noise.kind, "sigma": noise.sigma, "gain": noise.gain} | described
+
+
+def stripe_parameters(fields: tuple[StripeField, ...]) -> dict[str, Any]:
+    """The stripes that were found, if they were looked for."""
+    each = [
+        {
+            "direction": field.direction.degrees,
+            "level": field.level,
+            "gain": float(field.gains.std()),
+            "dead_lines": int(field.dead.any(axis=0).sum()),
+        }
+        for field in fields
+    ]
+    return {"stripes": each, "stripes_in_words": stripes_in_words(each)}
+
+
+def stripes_in_words(each: list[dict[str, Any]]) -> str:
+    """A summary of those parameters."""
+    names = {degrees: name for name, degrees in NAMES.items()}
+    kinds = (names.get(one["direction"], f"slanted ({one['direction']:.1f}°)") for one in each)
+    words = f"{' and '.join(dict.fromkeys(kinds)) or 'no'} stripes"
+    dead = sum(one["dead_lines"] for one in each)
+    return words + f", {dead} dead line{'s' * (dead > 1)} filled in" * (dead > 0)
 
 
 def search_parameters(search: PsfSearch | None) -> dict[str, Any]:
@@ -97,6 +122,11 @@ def notices(model: Model) -> list[str]:
     if findings.margins is not None:
         share = findings.margins.mean()
         said.append(f"a blank margin, {share:.0%} of the picture, was left as it is")
+    if findings.suspected_stripes:
+        said.append(
+            f"the picture has {findings.suspected_stripes} stripes, which denoising keeps; to "
+            "remove them too, add --stripes auto"
+        )
     if findings.blank is not None:
         numbers = findings.blank.any(axis=(0, 2, 3)).nonzero()[0] + 1
         which = f"plane{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"

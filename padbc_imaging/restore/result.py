@@ -36,7 +36,8 @@ class Restoration:
     parameters : dict
         All that was chosen automatically, as plain numbers, strings and lists.
     components : dict of ndarray
-        For ``"cartoon-texture"``, the two parts that add up to `image`.
+        For ``"cartoon-texture"``, the two parts that add up to `image`. If stripes were looked
+        for, "stripes".
     psf : ndarray or None
         From `deblur`, the PSF that was used, summing to 1. Passing it back repeats the result.
     """

@@ -16,6 +16,8 @@ from ..notices import warn
 from ..options import ENCODINGS, Bounds, Options
 from ..solvers import Solver
 from ..solvers.settings import check_choice
+from ..stripes.direction import read_direction
+from .destriping import only_stripes
 from .job import restore
 from .reporting import search_notice
 from .result import Restoration, Status
@@ -29,6 +31,7 @@ def denoise(
     sigma: float | None = None,
     strength: float = 1.0,
     weight: float | None = None,
+    stripes: str | float | None = None,
     channel_axis: int | None = None,
     rgb: bool | None = None,
     spacing: Sequence[float] | None = None,
@@ -63,6 +66,9 @@ def denoise(
     weight : float, optional
         The weight of the prior, in the image's units; a pure number with Poisson or impulse
         noise. With ``model="tv"`` the result minimises ½‖u − f‖² + weight · Σ|∇u|.
+    stripes : {None, "auto", "vertical", "horizontal"} or float
+        Also remove stripes, as `destripe` does for this `direction`. What is left of them is then
+        solved for together with the picture, and all are in ``components["stripes"]``.
     channel_axis : int, optional
         The axis of the colours or other channels.
     rgb : bool, optional
@@ -117,6 +123,7 @@ def deblur(
     sigma: float | None = None,
     strength: float = 1.0,
     weight: float | None = None,
+    stripes: str | float | None = None,
     channel_axis: int | None = None,
     rgb: bool | None = None,
     spacing: Sequence[float] | None = None,
@@ -258,6 +265,49 @@ def inpaint(
     return perform("inpaint", locals())
 
 
+def destripe(
+    image: ArrayLike,
+    *,
+    direction: str | float = "auto",
+    strength: float = 1.0,
+    channel_axis: int | None = None,
+    mask: ArrayLike | None = None,
+) -> Restoration:
+    """Remove stripes, and keep the noise.
+
+    Their direction, length, widths and strength are read from the picture. They may be offsets or
+    gains, and may repeat. Dead and wild lines are filled in. A picture with none comes back
+    unchanged, with a warning.
+
+    Parameters
+    ----------
+    image : array_like or Dask array
+        2-D or 3-D, plus an optional channel axis. In a volume the stripes lie in the planes.
+    direction : {"auto", "vertical", "horizontal"} or float
+        The way they run, in degrees anticlockwise from the horizontal. "auto" finds rows, columns
+        and one slant at once. Where a direction is named, fainter stripes count.
+    strength : float
+        Above 1, more of what is in doubt is taken for stripes. Below 1, only that share goes.
+    channel_axis : int, optional
+    mask : array_like of bool, optional
+        True on pixels that are not to be looked at. They are not filled in.
+
+    Returns
+    -------
+    Restoration
+        ``components["stripes"]`` is what was taken away.
+
+    Examples
+    --------
+    >>> random = np.random.default_rng(0)
+    >>> scene = np.tri(128) + random.normal(0, 0.01, (128, 128))
+    >>> result = destripe(scene + random.normal(0, 0.1, 128))
+    >>> result.parameters["stripes_in_words"], bool(np.std(result.image - scene) < 0.02)
+    ('vertical stripes', True)
+    """
+    return perform("destripe", locals())
+
+
 def estimate_noise(
     image: ArrayLike,
     *,
@@ -281,10 +331,13 @@ def estimate_noise(
 
 
 def perform(task: str, arguments: dict[str, Any]) -> Restoration:
-    """Do `denoise`, `deblur` or `inpaint`, given its arguments by name and perhaps a `preview`."""
+    """Do the task of this name, given its arguments by name and perhaps a `preview`."""
     options = Options.among(arguments | {"inpainting": task == "inpaint"})
     geometry = map(arguments.get, ("channel_axis", "spacing", "mask", "rgb"))
     observation = Observation.of(arguments["image"], *geometry)
+    if task == "destripe":
+        degrees = read_direction(arguments.get("direction", "auto"), "direction")
+        return only_stripes(observation, degrees, options.strength, arguments.get("preview"))
     psf, size = arguments.get("psf"), arguments.get("psf_size")
     if task == "deblur" and not (isinstance(psf, str) and psf == "auto"):
         if size is not None:

@@ -1,0 +1,82 @@
+"""Fitting the network that tells stripes from a scene's own lines."""
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch.nn import functional
+
+from apps.simulation import SCENES, Library
+from apps.simulation.steps import jpeg, log_uniform, sometimes
+from apps.simulation.stripes import STRIPES, fenced, slanted
+from padbc_imaging.estimate import Observation, Sample
+from padbc_imaging.estimate.stripes import candidates, described, overview
+from padbc_imaging.stripes.evidence import judge
+
+from .fitting import Run, store
+from .kinds import SCENE_ODDS, draw
+from .layers import Layers
+
+_SCENES, _UPDATES, _BATCH, _RATE = 1300, 4000, 256, 4e-3
+_SIDE, _WIDTH = 288, 48
+_ODDS = dict.fromkeys(STRIPES, 1.0) | {
+    "offsets": 2,
+    "bands": 2,
+    "curtains": 2,
+    "fanned curtains": 2,
+}
+_ODDS |= {"dead columns": 1.5}
+_LINES = ("strong columns", "dead columns")
+
+
+def examples(random: Generator, library: Library) -> list[np.ndarray]:
+    """For each direction of a few pictures of one scene: its features, and the two answers."""
+    scene, made = SCENES[draw(random, SCENE_ODDS)](random, library, _SIDE).mean(axis=-1), []
+    for striped in (False, False, True, True):
+        rows, columns = (min(int(log_uniform(random, 48, 600)), _SIDE) for _ in range(2))
+        image = np.rot90(scene, random.integers(4))[:rows, :columns].clip(0, 1)
+        image = fenced(random, image) if random.random() < 0.15 else image
+        noise = sometimes(random, 0.75, log_uniform(random, 0.002, 0.06))
+        kind, degrees = draw(random, _ODDS) if striped else "", 90.0
+        level = max(log_uniform(random, 0.004, 0.08), noise / 3)
+        if kind in ("offsets", "bands", "curtains", "banding") and random.random() < 0.3:
+            degrees = random.uniform(0, 180)
+            image = slanted(random, image, kind, level, degrees)
+        elif kind:
+            image = STRIPES[kind](random, image, level)
+        across = bool(kind) and random.random() < 0.15
+        image = STRIPES["offsets"](random, image.T, level).T if across else image
+        image = np.rint(255 * (image + random.normal(0, noise, image.shape)))
+        if random.random() < 0.15 and kind not in _LINES:
+            image = jpeg(np.uint8(image.clip(0, 255)), int(random.integers(70, 96)))
+        seen = Observation.of(np.float32(image))
+        units = Sample(seen).units()
+        for direction in candidates(seen, units):
+            features, lines, _ = described(overview(seen, units, direction, False)[0][0], direction)
+            off = abs((direction.degrees - degrees + 90) % 180 - 90)
+            if (
+                kind and 0.7 < off < 8 or (kind in _LINES and 0 < off < 8)
+            ):  # neither right nor wrong
+                continue
+            right, sparse = bool(kind) and off <= 0.7, kind in _LINES
+            all_over = (right and not sparse) or (across and direction.degrees == 0)
+            made.append(np.float32([*features, all_over, right and sparse and lines.odd.any()]))
+    return made
+
+
+def train(run: Run) -> None:
+    """Fit the network, and store it."""
+    table = torch.from_numpy(np.stack(run.examples("stripes", _SCENES, examples)))
+    sizes = {"first": (table.shape[1] - 2, _WIDTH), "second": (_WIDTH, _WIDTH), "last": (_WIDTH, 2)}
+    layers = Layers(sizes)
+
+    def loss(random: Generator, done: float) -> torch.Tensor:
+        features, answers = table[random.integers(len(table), size=_BATCH)].split(
+            [sizes["first"][0], 2], 1
+        )
+        jitter = torch.from_numpy(np.float32(random.normal(0, 0.08, features.shape)))
+        return functional.binary_cross_entropy_with_logits(
+            judge(features + jitter, layers), answers
+        )
+
+    run.fit("stripes", layers, loss, _UPDATES, _RATE)
+    store("stripes", layers.state_dict())

@@ -1,0 +1,83 @@
+"""Single lines that stand out from end to end: far off, dead or wild."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+_ROWS = 128  # enough for a line's medians
+_NEIGHBOURS = 7  # a median over these passes anything that is four lines wide
+_OUTLYING = 5.0  # times what is usual for the lines nearby
+_LOST = 2.5  # the same, for what an offset and a gain leave unexplained
+
+
+class OddLines(NamedTuple):
+    """An odd line shows ``offset + (1 + gain) · scene``, or if it is `dead`, nothing of use.
+
+    `crossing` is how much the scene changes along each line.
+    """
+
+    odd: np.ndarray
+    dead: np.ndarray
+    offsets: np.ndarray
+    gains: np.ndarray
+    crossing: np.ndarray
+
+
+def find_odd_lines(planes: np.ndarray) -> OddLines:
+    """Among the columns, as all planes show them."""
+    rows = planes.reshape(-1, planes.shape[-1])
+    rows = rows[np.linspace(0, len(rows) - 1, min(_ROWS, len(rows)) // 4 * 4).astype(int)]
+    known, count = np.isfinite(rows), rows.shape[1]
+    rows = np.nan_to_num(rows)
+    excess = known * (rows - ndimage.median_filter(rows, (1, _NEIGHBOURS), mode="mirror"))
+    bends = np.abs(ndimage.correlate1d(rows, [-0.5, 1, -0.5], 1))
+    # A line of the scene seldom stands out in every quarter of the picture.
+    height = np.median(np.abs(excess).reshape(4, -1, count), axis=1).min(axis=0)
+    profile = np.median(excess, axis=0)
+    changing = np.median(np.abs(excess - profile), axis=0)
+    noise = _usual(np.median(np.abs(bends - np.median(bends, axis=0)), axis=0), 0.5) + 1e-4
+    odd = height > _OUTLYING * _usual(np.abs(profile), 0.7) + 2.5 * noise
+    odd |= (changing > 2 * _OUTLYING * noise) & (height > _OUTLYING * noise)
+    odd[:2] = odd[-2:] = False  # scanners and encoders leave such borders
+
+    expected, dead = filled_in(rows, odd), np.zeros(count, bool)
+    offsets, gains = np.zeros((2, count), np.float32)
+    for line in odd.nonzero()[0]:
+        scene, seen = (array[known[:, line], line] for array in (expected, rows))
+        fits = [_fit(scene, seen, gain) for gain in (1.0, _slope(scene, seen))]
+        misfit, offset, gain = fits[int(fits[1][0] < 0.7 * fits[0][0])]
+        dead[line] = not 0.5 < gain < 2 or misfit > 2 * _LOST * noise[line] * gain
+        if not dead[line]:
+            offsets[line], gains[line] = offset, gain - 1
+    return OddLines(
+        odd, dead, offsets, gains, np.ptp(np.quantile(expected, [0.1, 0.9], axis=0), axis=0)
+    )
+
+
+def filled_in(rows: np.ndarray, lost: np.ndarray) -> np.ndarray:
+    """With the `lost` columns interpolated between the others."""
+    kept, gaps = np.flatnonzero(~lost), np.flatnonzero(lost)
+    if not (len(kept) and len(gaps)):
+        return rows
+    place = np.interp(gaps, kept, np.arange(len(kept)))
+    left, right = (rows[..., kept[rounded(place).astype(int)]] for rounded in (np.floor, np.ceil))
+    rows = rows.copy()
+    rows[..., gaps] = left + place % 1 * (right - left)
+    return rows
+
+
+def _usual(values: np.ndarray, quantile: float) -> np.ndarray:
+    return ndimage.percentile_filter(values, 100 * quantile, min(41, len(values)), mode="mirror")
+
+
+def _slope(scene: np.ndarray, seen: np.ndarray) -> float:
+    """Between the darkest and the brightest third, which is robust (Tukey's resistant line)."""
+    order, third = np.argsort(scene), max(len(scene) // 3, 1)
+    run, rise = (np.median(a[order[-third:]]) - np.median(a[order[:third]]) for a in (scene, seen))
+    return float(rise / run) if run else 1.0
+
+
+def _fit(scene: np.ndarray, seen: np.ndarray, gain: float) -> tuple[float, float, float]:
+    offset = float(np.median(seen - gain * scene))
+    return float(np.quantile(np.abs(seen - gain * scene - offset), 0.6)), offset, gain
