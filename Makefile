@@ -42,10 +42,11 @@ bench: $(VENV)/.bench $(VENV)/.large
 	$(BIN)/python -m apps.benchmarks.speed
 	$(BIN)/python -m apps.benchmarks.solvers
 
-quality: $(VENV)/.base
+quality: $(VENV)/.bench
 	$(if $(DATA),,$(error give the folder of test images: make quality DATA=path))
 	$(BIN)/python -m apps.benchmarks.quality $(DATA)
 	$(BIN)/python -m apps.benchmarks.camera $(DATA)
+	$(BIN)/python -m apps.benchmarks.open_models $(DATA)
 
 # The worst cases, on simulated pictures. It draws the ten worst in demo/worst.png.
 harm: $(VENV)/.base

@@ -1,6 +1,6 @@
 """Deblurring pictures as a camera makes them, with the PSF and without: PSNR in dB.
 
-python -m apps.benchmarks.camera DATA [given] [blind] [large]
+python -m apps.benchmarks.camera DATA [given] [wrong] [blind] [large] [kohler]
 """
 
 import argparse
@@ -9,12 +9,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from skimage.registration import phase_cross_correlation
 
 import padbc_imaging as pi
-from apps.simulation import photographed
+from apps.simulation import Blur, Camera, photographed
+from apps.simulation.blurs import thinned
 from apps.simulation.steps import jpeg
 
-from .common import Row, load, psnr, registered, show
+from .common import Row, load, optional, psnr, registered, show
 
 _EXPOSURES = (1, 2, 3, 1.5, 2.5, 1, 1.5, 3)
 _QUALITIES = (75, 92, 85, 80, 90, 78, 88, 82)
@@ -47,6 +49,46 @@ def given(folder: Path) -> Iterator[Row]:
         yield f"gain, {model}", _spread(gains)
 
 
+def wrong(folder: Path) -> Iterator[Row]:
+    """Gains where the blur turns by 14° across a sharpened JPEG, and the PSF is misjudged."""
+    gains: dict[str, list[float]] = {"too thin": [], "too wide": []}
+    settings = zip(load(folder, "kodak/*"), _EXPOSURES, _QUALITIES, strict=True)
+    for seed, (scene, exposure, quality) in enumerate(settings):
+        psf = np.pad(pi.psf.shake(17 + 2 * seed, seed), 2)
+        camera = Camera(exposure=exposure, photons=8000, sharpening=0.5, quality=quality)
+        shot = camera.shoot(np.random.default_rng(seed), scene, Blur(psf, turn=14))
+        thin = thinned(psf, 0.08, 1.25)
+        for scores, given in zip(gains.values(), (thin, thinned(thin, 0, 0.55, 0.7)), strict=True):
+            result = _deblurred(shot.seen, given)
+            scores.append(registered(result, shot.truth) - registered(shot.seen / 255, shot.truth))
+    for name, scores in gains.items():
+        yield f"gain, {name}", _spread(scores)
+
+
+def kohler(folder: Path) -> Iterator[Row]:
+    """Real six-axis shakes, beside PMP's published pictures (Wen and others, 2021)."""
+    if (cv2 := optional("cv2")) is None:
+        return
+    truth = load(folder, "kohler/sharp.jpg")[0].mean(axis=-1)
+
+    def score(image: np.ndarray) -> float:
+        grey = np.float32(image[..., :3].mean(axis=-1))
+        warp = np.eye(2, 3, dtype=np.float32)
+        warp[::-1, 2] = phase_cross_correlation(grey, truth, normalization=None)[0]
+        warp = cv2.findTransformECC(truth, grey, warp, cv2.MOTION_AFFINE)[1]
+        flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
+        mapped = cv2.warpAffine(grey, warp, truth.shape[::-1], flags=flags)
+        mapped, inner = (a[60:-60, 60:-60] for a in (mapped, truth))
+        return psnr(mapped * np.vdot(mapped, inner) / np.vdot(mapped, mapped), inner)
+
+    names = [[f"kohler/{kind}{k}.png" for k in range(1, 13)] for kind in ("blurred", "pmp")]
+    seen, theirs = ([load(folder, name)[0] for name in kind] for kind in names)
+    ours = [_deblurred(np.uint8(np.rint(255 * image[..., :3]))) for image in seen]
+    for name, images in (("input", seen), ("default", ours), ("PMP", theirs)):
+        scores = list(map(score, images))
+        yield name, f"**{np.mean(scores):.2f}**: " + ", ".join(f"{s:.1f}" for s in scores)
+
+
 def blind(folder: Path) -> Iterator[Row]:
     """With no options. A found PSF may be shifted, so results are registered on the truth."""
     (sharp,) = load(folder, "motion_blur/sharp.png")
@@ -77,7 +119,7 @@ def large(folder: Path) -> Iterator[Row]:
 
 def main() -> None:
     """Print the chosen tables, or all."""
-    tables = {table.__name__: table for table in (given, blind, large)}
+    tables = {table.__name__: table for table in (given, wrong, blind, large, kohler)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("tables", nargs="*", help=", ".join(tables))

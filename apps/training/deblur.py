@@ -21,9 +21,9 @@ from .fitting import WEIGHTS, Run
 from .kinds import SCENE_ODDS, draw
 from .unet import UNet, exported
 
-_SCENES, _UPDATES, _BATCH, _RATE = 2100, 16_000, 6, 2.5e-3
-_SIDE, _CROP = 176, 112
-_AGAIN = 0.62  # the chance that an answer is corrected once more
+_SCENES, _UPDATES, _BATCH, _RATE = 2100, 9500, 5, 1.2e-3
+_SIDE, _CROP = 176, 128
+_AGAIN = 0.4  # the chance that an answer is corrected once more
 _HARMLESS = 0.015**2  # a squared error, in units of the contrast
 _SCENE_ODDS = SCENE_ODDS | {"photograph": 16, "face": 3, "dead leaves": 2, "stars": 1.3, "night": 2}
 _CAMERA_ODDS = {"white": 7, "daylight": 9, "instrument": 2, "faint": 1.2, "photons": 1}
@@ -129,7 +129,7 @@ def _loss(outputs: Tensor, targets: Tensor, colour: Tensor) -> Tensor:
     wrong = result - truth
     squares = wrong[:, :1].square() + colour * wrong[:, 1:].square().sum(1, keepdim=True)
     squares = squares * torch.where(wrong[:, :1] > 0, 1 - 0.9 * clipped, 1)
-    parts = functional.avg_pool2d(squares[..., 4:-4, 4:-4], 26) + _HARMLESS
+    parts = functional.avg_pool2d(squares[..., 4:-4, 4:-4], 30) + _HARMLESS
     likelihood = (error.log() + (true_error / error).clamp(max=30)).mean()
     return 0.65 * parts.mean((2, 3)).log().mean() + 0.35 * parts.log().mean() + 0.1 * likelihood
 

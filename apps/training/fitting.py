@@ -63,7 +63,10 @@ class Run:
         for update in range(first, updates):
             done = update / updates
             (value := loss(random, done)).backward()
-            torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5, error_if_nonfinite=True)
+            if not torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5).isfinite():
+                print(f"{name}: update {update} is not finite, and is left out", flush=True)
+                network.zero_grad()
+                continue
             for matrix, parameter in zip(rows, matrices, strict=True):
                 matrix.grad = None if parameter.grad is None else _as_matrix(parameter.grad)
             for optimiser in optimisers:

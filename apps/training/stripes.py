@@ -25,16 +25,17 @@ _ODDS = dict.fromkeys(STRIPES, 1.0) | {
     "fanned curtains": 2,
 }
 _ODDS |= {"dead columns": 1.5}
+_SCENE_ODDS = SCENE_ODDS | {"bar code": 2.5, "screenshot": 2}
 _LINES = ("strong columns", "dead columns")
 
 
 def examples(random: Generator, library: Library) -> list[np.ndarray]:
     """For each direction of a few pictures of one scene: its features, and the two answers."""
-    scene, made = SCENES[draw(random, SCENE_ODDS)](random, library, _SIDE).mean(axis=-1), []
-    for striped in (False, False, True, True):
+    scene, made = SCENES[draw(random, _SCENE_ODDS)](random, library, _SIDE).mean(axis=-1), []
+    for striped in (False, False, False, True, True):
         rows, columns = (min(int(log_uniform(random, 48, 600)), _SIDE) for _ in range(2))
         image = np.rot90(scene, random.integers(4))[:rows, :columns].clip(0, 1)
-        image = fenced(random, image) if random.random() < 0.15 else image
+        image = fenced(random, image) if random.random() < 0.25 else image
         noise = sometimes(random, 0.75, log_uniform(random, 0.002, 0.06))
         kind, degrees = draw(random, _ODDS) if striped else "", 90.0
         level = max(log_uniform(random, 0.004, 0.08), noise / 3)
@@ -53,8 +54,8 @@ def examples(random: Generator, library: Library) -> list[np.ndarray]:
         for direction in candidates(seen, units):
             features, lines, _ = described(overview(seen, units, direction, False)[0][0], direction)
             off = abs((direction.degrees - degrees + 90) % 180 - 90)
-            if (
-                kind and 0.7 < off < 8 or (kind in _LINES and 0 < off < 8)
+            if (kind and 0.7 < off < 8) or (
+                kind in _LINES and 0 < off < 8
             ):  # neither right nor wrong
                 continue
             right, sparse = bool(kind) and off <= 0.7, kind in _LINES

@@ -28,7 +28,7 @@ class _Block(nn.Module):
             self.second.weight *= 0.3
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + self.second(self.first(x).relu_())
+        return x + self.second(functional.leaky_relu_(self.first(x), 0.1))
 
 
 class _Level(nn.Module):
@@ -74,7 +74,8 @@ class UNet(nn.Module):
         black, white = (settings[:, k : k + 1, None, None] for k in (0, 1))
         luma = estimate[:, :1]
         features = [
-            torch.cat([detail, *changes, 2 * (candidates[0] - predicted)], 1) / unit,
+            torch.cat([detail, changes[0]], 1) * (2 / unit),
+            torch.cat([*changes[1:], candidates[0] - predicted], 1) * (4 / unit),
             torch.cat([unit / noise, error / noise], 1).log().clamp(-5, 5) - 0.7,
             (torch.cat([luma - black, white - luma], 1) / (3 * unit)).clamp(-1, 1),
             luma.clamp(-8, 8) / 2,

@@ -7,6 +7,7 @@ from typing import Any
 from .. import io, plots
 from ..options import Options
 from ..pictures.inputs import Inputs, Psf, load_psf, peak_for
+from ..psf.streaks import Streak
 from ..restore import Comparison, compare
 from ..solvers import Solver
 from . import saving, values
@@ -37,7 +38,7 @@ class Comparing:
         solvers = [values.solver(text, model.scheme) for text in model.solver or ()]
         first = None if solvers else values.solver("padbc", model.scheme)
         kernel = load_psf(psf)
-        if psf is not None and kernel is None:
+        if psf is not None and (kernel is None or isinstance(kernel, Streak)):
             raise ValueError("compare needs the PSF itself; get one from padbc deblur --save-psf.")
         return cls(model, solvers or None, first, kernel, blur, axes, overwrite)
 

@@ -28,7 +28,8 @@ PSF = Option(
     metavar="PSF",
     help="The blur's point-spread function: auto to find it; gaussian:S (or one S for each axis), "
     "disk:RADIUS, box:SIDE, "
-    "motion:LENGTH,DEGREES or shake:SIZE,SEED, in pixels; or an image, .npy or CSV file. "
+    "motion:LENGTH,DEGREES or shake:SIZE,SEED, in pixels; an image, .npy or CSV file; "
+    "or streak:X,Y, a point on the streak of a small lamp. "
     "For a microscope: "
     "widefield or confocal, with any settings that the file lacks, as in "
     "widefield:na=1.4,wavelength=520,immersion=oil (nm); "

@@ -6,6 +6,7 @@ from ..estimate.observation import is_lazy
 from ..pictures import RestoredPicture
 from ..pictures.summing_up import noun_for, summed_up
 from ..restore import Restoration
+from ..restore.reporting import in_words
 from .scoring import Scores
 
 _OUTCOME = ("converged", "reason", "stop", "iterations", "error_bound")
@@ -37,28 +38,6 @@ def describe(result: RestoredPicture, scores: Scores, seconds: float) -> tuple[s
     solved = "stripes" not in worst.parameters or "model" in worst.parameters
     effort = [f"{len(outcomes)} {noun}"] * (len(outcomes) > 1) + [work] * solved
     effort.append(f"{seconds:.2f} s")
-    said = {k: _findings(outcome.parameters) for k, outcome in zip(labels, outcomes, strict=True)}
+    said = {k: in_words(outcome.parameters) for k, outcome in zip(labels, outcomes, strict=True)}
     found = summed_up(said, result.picture, name_all=False)
     return "; ".join([*found, ", ".join(effort), *scores.phrases()]), facts | scores.facts()
-
-
-def _findings(parameters: dict[str, Any]) -> list[str]:
-    encoding = {"srgb": "sRGB", "linear": "linear"}.get(parameters.get("encoding", ""))
-    deblurred = encoding and parameters["weight"] and f"deblurred as {encoding}"
-    found = map(parameters.get, ("stripes_in_words", "noise_in_words"))
-    return list(filter(None, (_psf_clause(parameters), *found, deblurred)))
-
-
-def _psf_clause(parameters: dict[str, Any]) -> str | None:
-    """What a search for the PSF came to."""
-    if parameters.get("psf_found") != "blurred":
-        return {"sharp": "no blur found", "unsure": "no PSF found"}.get(
-            parameters.get("psf_found", "")
-        )
-    if parameters.get("weight") == 0:
-        return "found a PSF, but did not use it"
-    rows, columns = parameters["psf_size"]
-    shape = parameters["psf_description"] or "a PSF"
-    return (
-        f"found {shape}, {columns} x {rows} pixels, confidence {parameters['psf_confidence']:.0%}"
-    )

@@ -9,6 +9,7 @@ import numpy as np
 from ..models.units import Units
 from ..noise import Noise, NoiseProfile
 from ..options import Options
+from ..psf.streaks import Streak
 from ..stripes.field import StripeField
 from .clipping import Clipping, find_clipping, find_saturation
 from .compression import is_compressed
@@ -90,7 +91,7 @@ def estimate(
     psf_size: int | None = None,
     progress: Callable[[float], object] = lambda share: None,
 ) -> Findings:
-    """Read what the options leave open. With "auto" for `psf`, search for one.
+    """Read what the options leave open. With "auto" or a streak for `psf`, search for one.
 
     Raises ValueError if there is nothing to go on.
     """
@@ -105,7 +106,9 @@ def estimate(
     if isinstance(psf, str) or not options.states_objective:
         inner, inner_sample, margins = without_margins(observation, sample)
     if isinstance(psf, str):
-        search = find_psf(inner, inner_sample, options.encoding, psf_size, progress)
+        search = find_psf(
+            inner, inner_sample, options.encoding, psf_size, progress, Streak.parse(psf)
+        )
         if not search.usable:
             return replace(_basics(observation, sample), search=search)
         psf = observation.fit_psf(search.estimate.psf)

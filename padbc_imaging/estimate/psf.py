@@ -8,10 +8,11 @@ from numbers import Integral
 import numpy as np
 
 from ..forward.encodings import srgb_to_light
-from ..psf.blind import Estimate, Verdict, estimate
+from ..notices import by_sides
+from ..psf.blind import Estimate, Verdict, estimate, polished
 from ..psf.search import Plane
 from ..psf.spectral_fit import SpectralFit, spectral_fit
-from ..psf.streaks import streaks
+from ..psf.streaks import REACH, Streak, streak_at, streaks
 from ..psf.support import zoomed
 from ..psf.trial import TRIAL_WEIGHT, try_psf
 from .clipping import find_saturation
@@ -21,7 +22,7 @@ from .fill import fill
 from .noise import white_level
 from .observation import Observation
 from .sample import Sample
-from .windows import Window, informative_windows, score
+from .windows import Window, informative_windows, score, window_at
 
 _WINDOW = 672  # pixels; over six times the largest kernel
 _WINDOWS = 3  # to choose from in a night scene
@@ -56,8 +57,9 @@ def find_psf(
     encoding: str,
     size: int | None,
     progress: Callable[[float], object],
+    streak: Streak | None = None,
 ) -> PsfSearch:
-    """Search the most informative window. `progress` is told the share that is done."""
+    """Search the most informative window, or take a `streak`. `progress` is told the share done."""
     if len(observation.size) > 2:
         raise ValueError(
             "the PSF of a volume cannot be found from the volume. Give one: for a microscope's "
@@ -74,6 +76,8 @@ def find_psf(
     finder = _Finder(
         observation, sample.white, saturation, compressed, curves, size, _accumulating(progress)
     )
+    if streak is not None:
+        return finder.from_streak(streak)
     shape = tuple(min(n, _WINDOW) for n in observation.size)
     windows = informative_windows(observation, shape, _WINDOWS, saturation)
     found = finder.find(windows[0])
@@ -115,6 +119,32 @@ class _Finder:
         fits = self._fits_elsewhere(found.psf)
         return PsfSearch(found, _dissenting(fits), len(fits))
 
+    def from_streak(self, streak: Streak) -> PsfSearch:
+        """The user has vouched for it, so it is refined but not judged."""
+        point, size = (streak.y, streak.x), self.observation.size
+        if not all(at < n for at, n in zip(point, size, strict=True)):
+            raise ValueError(
+                f"the streak's point lies outside the picture, which is {by_sides(size)}."
+            )
+        region = tuple(slice(max(at - 2 * REACH, 0), at + 2 * REACH) for at in point)
+        window = window_at(self.observation, region, self.saturation)
+        kernel = streak_at(
+            self._light(window), *(at - part.start for at, part in zip(point, region, strict=True))
+        )
+        if kernel is None:
+            raise ValueError(
+                "there is no thin, bright mark at the streak's point; choose a small lamp's "
+                "streak that stands alone on a dark ground."
+            )
+        return self._polished(window, kernel)
+
+    def _polished(self, window: Window, kernel: np.ndarray) -> PsfSearch:
+        return PsfSearch(polished(self._plane(window, self.curves[0]), kernel, _JPEG_NOISE))
+
+    def _light(self, window: Window) -> np.ndarray:
+        values = window.pixels / self.white
+        return (srgb_to_light(values) if self.curves[0] else values).mean(axis=0)
+
     def best_without_streaks(self, windows: list[Window]) -> Window | None:
         """Of the windows that have streaks, the one with the most to go on without them."""
         cleared = [w for w in map(self.cleared, windows) if not any(w is old for old in windows)]
@@ -124,13 +154,11 @@ class _Finder:
         """The window with its streaks missing, if they are to be left out."""
         if not self.streaks:
             return window
-        values = window.pixels / self.white
-        light = (srgb_to_light(values) if self.curves[0] else values).mean(axis=0)
-        hidden = streaks(light, window.known & ~window.usable)
+        hidden = streaks(self._light(window), window.known & ~window.usable)
         if not hidden.any():
             return window
         known = window.known & ~hidden
-        pixels = fill(window.pixels, np.broadcast_to(known, values.shape))
+        pixels = fill(window.pixels, np.broadcast_to(known, window.pixels.shape))
         return Window(window.region, pixels, known, window.usable & known)
 
     def _fits_elsewhere(self, psf: np.ndarray) -> list[SpectralFit]:

@@ -45,14 +45,20 @@ def informative_windows(
     for index in np.argsort(scores, kind="stable")[::-1]:
         if len(chosen) < count and all(_overlap(regions[index], r) < 0.5 for r in chosen):
             chosen.append(regions[index])
-    return [
-        Window(
-            region,
-            p if missing is None else fill(p, ~missing),
-            *(_usable(p, missing, level) for level in (None, saturation)),
-        )
-        for region, (p, missing) in zip(chosen, _read(observation, chosen), strict=True)
-    ]
+    read = zip(chosen, _read(observation, chosen), strict=True)
+    return [_window(region, *window, saturation) for region, window in read]
+
+
+def window_at(observation: Observation, region: Region, saturation: float | None) -> Window:
+    """That of one region."""
+    return _window(region, *_read(observation, [region])[0], saturation)
+
+
+def _window(
+    region: Region, pixels: np.ndarray, missing: np.ndarray | None, saturation: float | None
+) -> Window:
+    usable = (_usable(pixels, missing, level) for level in (None, saturation))
+    return Window(region, pixels if missing is None else fill(pixels, ~missing), *usable)
 
 
 def _read(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..solvers import Problem, Solver
+from ..solvers import ADM, Problem, Solver
 from ..solvers.penalty import scheduled
 
 Penalty = tuple[float, ...]
@@ -30,7 +30,8 @@ class Lazy(Sequence[np.ndarray]):
 def schedule(problem: Problem, solver: Solver, first_scheme: str) -> Iterator[Penalty]:
     """The penalties of each iteration, when all later blocks take exact steps."""
     schemes = [first_scheme] + ["proximal"] * (len(problem.blocks) - 1)
+    plain = isinstance(solver, ADM) and solver.relaxation == 1
     for iteration in count():
-        penalty = scheduled(problem, solver.penalty, iteration, schemes)
+        penalty = scheduled(problem, solver.penalty, iteration, schemes, plain)
         assert penalty is not None
         yield penalty

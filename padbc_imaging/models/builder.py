@@ -1,7 +1,7 @@
 """From a scene and a prior to a separable problem."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from .. import fused
 from ..forward import AnyOperator
 from ..functions import Box
-from ..operators import Identity
+from ..functions.frame_distance import FrameDistance
+from ..operators import Gradient, Identity
 from ..solvers import PADBC, Solver, Step
 from ..solvers.problem import Start
 from ..solvers.splitting import SplitProblem, Term
@@ -21,6 +22,7 @@ _ITERATION_OFFSET = 6  # a good starting point counts as this many iterations
 _TRANSIENT = 8  # under a blur, the first steps are short only because the multipliers start at 0
 _SETTLING_ITERATIONS = {2: 60, 3: 30}  # for a plane and a volume
 _FIRST_STEP = 20.0  # from a good guess with multipliers of 0, it leads back towards the data
+_ADM_GROWTH = 0.75  # plain ADM needs more iterations, so its β should grow less in each
 _ROW_STEP = 3
 _MAX_LINEARISED_WEIGHT = 6.0  # in units of the contrast
 _FLOOR_PENALTY = 0.25  # an automatic floor holds few pixels, and a full β would slow the others
@@ -48,6 +50,7 @@ class ImagingProblem(SplitProblem):
         self._settles = floor or not scene.forward.uniform
         self.scene, self.bounds, forward = scene, bounds, scene.forward
         self._previous_rows: np.ndarray | None = None
+        self._adm_factor = _adm_factor(regulariser.terms[0])
         prior_penalty = regulariser.terms[0].penalty
         penalty = data_penalty or rules.data_penalty(forward, prior_penalty)
         function, terms = forward.data_terms(scene.data, penalty)
@@ -85,6 +88,17 @@ class ImagingProblem(SplitProblem):
         """
         near = self.scene.forward.direct or len(self.scene.axes) > 2 or self._transient < _TRANSIENT
         return not (self._has_guess and near)
+
+    def penalties(self, iteration: int, schemes: Sequence[str]) -> list[float]:
+        """With the user's operator they always grow in stages: each change costs its norm anew."""
+        staged = isinstance(self.scene.forward.physics, AnyOperator)
+        return super().penalties(iteration, ["proximal"] if staged else schemes)
+
+    def adm_penalties(self, iteration: int) -> list[float]:
+        first, now = (self.penalties(k, ["proximal"]) for k in (0, iteration))
+        return [
+            self._adm_factor * a + _ADM_GROWTH * (b - a) for a, b in zip(first, now, strict=True)
+        ]
 
     def fused(self, solver: Solver, start: Start | None) -> Iterator[Step] | None:
         return fused.fused_steps(self, solver, start)
@@ -127,6 +141,13 @@ class ImagingProblem(SplitProblem):
         if not fused.is_tv_denoising(self):
             return None
         return math.sqrt(2 * max(fused.duality_gap(self, step), 0.0) / self.guess.size)
+
+
+def _adm_factor(term: Term) -> float:
+    """Plain ADM's best first β over PADBC's, on simulated pictures, by the prior's first term."""
+    if type(term.function) is FrameDistance:
+        return 4.0
+    return 0.7 if isinstance(term.operators.get("u"), Gradient) else 1.5
 
 
 def _rms(values: np.ndarray) -> float:

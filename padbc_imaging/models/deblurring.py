@@ -57,6 +57,9 @@ class View:
         self._data = self.values(scene.data)
         self._slope = forward.encoding.slope(scene.data)
         self.first = Estimate(self._of_light(forward.picture(scene.guess)))
+        self._most = 3 * _KNEE + max(
+            float(np.abs(a).max()) for a in (self._data, self.first.values)
+        )
         brightness = self._by_picture(scene.data)
         variance = forward.profile.variance_factors(scene.data) / (1 + (brightness / _KNEE) ** 2)
         self.noise = np.float32(scene.sigma * np.sqrt(variance))
@@ -69,7 +72,7 @@ class View:
     def light(self, values: np.ndarray) -> np.ndarray:
         """u for these values. What lies beyond the borders stays as the first estimate has it."""
         image, u = mix(OPPONENT.T * 3**0.5 if self.scene.rgb else None, values), self.scene.guess
-        image = _KNEE * np.sinh(np.minimum(image, self.first.values.max() * 2 + 9) / _KNEE)
+        image = _KNEE * np.sinh(image.clip(-self._most, self._most) / _KNEE)
         u = u.copy()
         self.scene.forward.picture(u)[...] = self.scene.forward.encoding.decode(image)
         return u

@@ -58,7 +58,12 @@ def norm_term(
     if forward.ill_posed:
         return Term(function, operators, 0.45 * ratio, 0.006 * ratio)
     rate = 0.2 if forward.is_gaussian_denoising else 0.0 if forward.likelihood.robust else 0.03
-    return Term(function, operators, 2 * ratio, min(rate * ratio, _MAX_GROWTH))
+    return Term(
+        function,
+        operators,
+        (4 if forward.components else 2) * ratio,
+        min(rate * ratio, _MAX_GROWTH),
+    )
 
 
 def data_penalty(forward: ForwardModel, prior_penalty: float) -> float:

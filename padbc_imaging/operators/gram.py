@@ -39,14 +39,14 @@ def gram_solver(operators: Sequence[Operator], weights: Sequence[float], shift: 
     return Gram(operators, weights).solver(shift)
 
 
-def least_squares(operator: Operator, y: np.ndarray, damping: float, steps: int) -> np.ndarray:
-    """So many steps of conjugate gradients on ‖Ax − y‖² + damping · ‖x‖², from 0."""
+def least_squares(operator: Operator, y: np.ndarray, penalised: Operator, damping: float, steps: int) -> np.ndarray:
+    """So many steps of conjugate gradients on ‖Ax − y‖² + damping · ‖`penalised` x‖², from 0."""
     from scipy.sparse.linalg import LinearOperator, cg
 
-    rhs, gram = operator.adjoint(y), Gram([operator], [1.0])
+    rhs, gram = operator.adjoint(y), Gram([operator, penalised], [1.0, damping])
 
     def apply(x: np.ndarray) -> np.ndarray:
-        return gram.apply(x.reshape(rhs.shape)).ravel() + damping * x
+        return gram.apply(x.reshape(rhs.shape)).ravel()
 
     system = LinearOperator((rhs.size, rhs.size), apply, dtype=rhs.dtype)
     return cg(system, rhs.ravel(), maxiter=steps)[0].reshape(rhs.shape)

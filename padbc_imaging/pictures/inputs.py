@@ -17,11 +17,12 @@ from ..io.orientation import orientation_of
 from ..io.series import channel_count, colour_samples, samples_last
 from ..io.voxels import with_voxel_size
 from ..notices import as_spacing, remembered, warn
+from ..psf.streaks import Streak
 from ..restore.scores import peak_of
 from .measured import MeasuredPsf
 from .optics import KINDS, Optics
 
-Psf = str | np.ndarray | MeasuredPsf | Optics
+Psf = str | np.ndarray | MeasuredPsf | Optics | Streak
 #: A file, or a picture that has been read.
 PictureLike = io.Picture | str | os.PathLike[str]
 
@@ -33,8 +34,10 @@ def load_psf(given: Any) -> Psf | None:
     """
     if given is None or (isinstance(given, str) and given == "auto"):
         return None
-    if isinstance(given, MeasuredPsf | Optics):
+    if isinstance(given, MeasuredPsf | Optics | Streak):
         return given
+    if streak := Streak.parse(given):
+        return streak
     if isinstance(given, os.PathLike):
         return MeasuredPsf.read(Path(given))
     if not isinstance(given, str):
@@ -101,7 +104,7 @@ class Inputs:
         return remembered(self._psfs, key, lambda: self._make_psf(part))
 
     def _make_psf(self, part: io.Part) -> np.ndarray | None:
-        if self.psf is None:
+        if self.psf is None or isinstance(self.psf, Streak):
             return None
         ndim, microns = len(part.size), self.microns(part)
         channels = _has_channels(self.psf, self.picture)
@@ -183,7 +186,7 @@ def peak_for(part: io.Part, reference: np.ndarray) -> float:
 
 
 def _is_3d(psf: Psf | None, picture: io.Picture) -> bool:
-    if psf is None or isinstance(psf, Optics):
+    if psf is None or isinstance(psf, Optics | Streak):
         return False
     kernel: Any = makers.parse(psf) if isinstance(psf, str) else getattr(psf, "kernel", psf)
     return kernel.ndim - _has_channels(psf, picture) == 3
@@ -191,7 +194,7 @@ def _is_3d(psf: Psf | None, picture: io.Picture) -> bool:
 
 def _has_channels(psf: Psf, picture: io.Picture) -> bool:
     """Whether a PSF's last axis is one of channels. A third axis is Z unless the counts agree."""
-    if isinstance(psf, str | Optics):
+    if isinstance(psf, str | Optics | Streak):
         return False
     psf = psf.kernel if isinstance(psf, MeasuredPsf) else psf
     series = picture.series[0]

@@ -11,9 +11,11 @@ import numpy as np
 from .. import io
 from ..estimate.floor import stays_above_zero
 from ..io.formats import RAW
-from ..io.orientation import turned_angle
+from ..io.orientation import to_displayed, turned_angle
 from ..io.series import native_content
+from ..notices import by_sides
 from ..options import Options
+from ..psf.streaks import Streak
 from ..restore import Restoration, deblur, denoise, destripe, inpaint
 from ..restore.preview import Preview
 from ..restore.tasks import perform
@@ -59,7 +61,7 @@ def restore_part(
         psf = inputs.psf_for(part)
         if psf is None:
             _refuse_focal_series(part)
-        keywords["psf"] = "auto" if psf is None else psf
+        keywords["psf"] = _search(inputs.psf, part) if psf is None else psf
         if keywords.get("encoding", "auto") == "auto":
             likely = "prefer-srgb" if _is_photograph(inputs.picture) else "auto"
             keywords["encoding"] = "linear" if optics else "srgb" if raw else likely
@@ -76,6 +78,22 @@ def restore_part(
     outcome = (partial(_on_xz_plane, call) if is_cut else call)(part.image, **keywords)
     used = {"optics": optics.values(part)} if optics else {}
     return replace(outcome, parameters=outcome.parameters | used)
+
+
+def _search(given: Any, part: io.Part) -> str:
+    """How the PSF is to be found. A streak's point is turned from as displayed to as stored."""
+    if not isinstance(given, Streak):
+        return "auto"
+    size = part.size[-2:]
+    rows, columns = (
+        to_displayed(np.broadcast_to(a, size), part._orientation, 0)
+        for a in np.ogrid[: size[0], : size[1]]
+    )
+    if given.y >= len(rows) or given.x >= rows.shape[1]:
+        raise ValueError(
+            f"the streak's point lies outside the picture, which is {by_sides(rows.shape)}."
+        )
+    return str(Streak(int(columns[given.y, given.x]), int(rows[given.y, given.x])))
 
 
 def _destriped(call: Any, image: np.ndarray, **keywords: Any) -> Restoration:

@@ -1,5 +1,6 @@
 """A part of what `restore_picture` would give, quickly enough to follow a slider."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from .. import io
 from ..io.cutting import units
 from ..notices import collected
+from ..restore import Restoration
 from ..restore.preview import Preview
 from .inputs import Inputs
 from .parts import restore_part
+from .turning import as_displayed
 
 
 class Previewer:
@@ -23,6 +26,8 @@ class Previewer:
     ) -> None:
         self._inputs = Inputs.of(picture, psf, mask=mask)
         self._task, self._options = task, options
+        #: That of the last call, without its pixels.
+        self.outcome: Restoration | None = None
         self._held: tuple[list, io.Part, Preview] | None = None
 
     def __call__(self, view: tuple[slice, ...], **options: Any) -> tuple[np.ndarray, list[str]]:
@@ -36,6 +41,7 @@ class Previewer:
         preview.region = region = tuple(view[axis] for axis in spatial)
         with collected() as notices:
             outcome = restore_part(self._inputs, part, self._task, self._options | options, preview)
+        self.outcome = as_displayed(replace(outcome, image=None, components={}), part)
         image = np.asarray(outcome.image[region], np.float32)
         others = [axis for axis in range(len(axes)) if axis not in spatial]
         image = np.moveaxis(image[*[None] * len(others)], range(len(axes)), others + spatial)

@@ -8,11 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import io
-from ..io.orientation import to_displayed, turned_angle
 from ..io.previews import without_previews
 from ..notices import collected, warn
 from ..restore import Restoration, Status
-from ..restore.reporting import stripes_in_words
 from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
 from ..solvers.settings import check_choice
@@ -20,6 +18,7 @@ from .checks import check_deblurred, check_denoised
 from .inputs import Inputs, PictureLike, Psf
 from .parts import TASKS, restore_part
 from .summing_up import summed_up
+from .turning import as_displayed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -139,10 +138,7 @@ def restore_picture(
                 check_deblurred(part, outcome)
             if task == "denoise":
                 check_denoised(part, outcome, dtype)
-        if outcome.psf is not None:
-            outcome = _with_psf_as_displayed(outcome, part)
-        if outcome.parameters.get("stripes") and part._orientation != 1:
-            outcome = _with_stripes_as_displayed(outcome, part)
+        outcome = as_displayed(outcome, part)
         if on_part is not None:
             on_part(part, outcome)
         kept = outcome.components if components else {}
@@ -178,35 +174,6 @@ def _component(
         return next(remaining).components.get(name, part.image * (name == first != "stripes"))
 
     return picture.map(take, dtype="float32")
-
-
-def _with_psf_as_displayed(outcome: Restoration, part: io.Part) -> Restoration:
-    """Turn the PSF, and the size and the angle that are reported of it, as a viewer would."""
-    psf: Any = outcome.psf
-    has_channels = psf.ndim == part.image.ndim and part.channel_axis is not None
-    y, found = psf.ndim - 2 - has_channels, dict(outcome.parameters)
-    if part._orientation != 1:  # an even side would move its centre
-        ends = [(0, int(axis in (y, y + 1) and n % 2 == 0)) for axis, n in enumerate(psf.shape)]
-        psf = to_displayed(np.pad(psf, ends), part._orientation, y)
-    if "psf_size" in found and part._orientation > 4:
-        found["psf_size"] = found["psf_size"][::-1]
-    name, _, numbers = (found.get("psf_description") or "").partition(":")
-    if name == "motion":
-        length, degrees = map(float, numbers.split(","))
-        degrees = turned_angle(degrees, part._orientation)
-        found["psf_description"] = f"motion:{length:.1f},{degrees:.1f}"
-    return replace(outcome, psf=psf, parameters=found)
-
-
-def _with_stripes_as_displayed(outcome: Restoration, part: io.Part) -> Restoration:
-    found = outcome.parameters
-    each = [
-        one | {"direction": turned_angle(one["direction"], part._orientation)}
-        for one in found["stripes"]
-    ]
-    return replace(
-        outcome, parameters=found | {"stripes": each, "stripes_in_words": stripes_in_words(each)}
-    )
 
 
 def _only_filled(part: io.Part, result: np.ndarray, mask: np.ndarray | None) -> np.ndarray:

@@ -1,10 +1,12 @@
 """The widget's fields, and the arguments of `restore_picture` that they stand for."""
 
+import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Points
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QComboBox, QFormLayout, QLineEdit, QWidget
 from superqt import QLabeledDoubleSlider
@@ -14,10 +16,13 @@ from ..options import MODELS
 from ..pictures.measured import MeasuredPsf
 from ..pictures.optics import Optics
 from ..psf import from_beads
+from ..psf.streaks import Streak
 from . import layers
 
 _BLURS = {
     "Find it from the picture": "auto",
+    "A point on a lamp's streak": "streak",
+    "A description or a file": "written",
     "Widefield microscope": "widefield",
     "Confocal microscope": "confocal",
     "A layer with the PSF": "layer",
@@ -29,7 +34,10 @@ _OPTICS = {
     "wavelength": "Emission (nm)",
     "excitation": "Excitation (nm)",
     "pinhole": "Pinhole (Airy units)",
+    "sample": "Sample's index",
+    "depth": "Depth (µm)",
 }
+_WAYS = {"Find them": "auto", "Vertical": "vertical", "Horizontal": "horizontal"}
 
 
 class Form(QWidget):
@@ -47,10 +55,15 @@ class Form(QWidget):
             "A letter for each axis. Z planes make a volume; T and C are restored one by one.",
         )
         self.task = self._choice(
-            "Task", {name.title(): name for name in ("denoise", "deblur", "inpaint")}
+            "Task", {name.title(): name for name in ("denoise", "deblur", "destripe", "inpaint")}
         )
         self.blur = self._choice("Blur", _BLURS)
         self.psf = self._choice("PSF or beads")
+        self.point = self._choice("Point")
+        self.point.setToolTip("A Points layer, whose last point lies on a small lamp's streak.")
+        self.written = self._text("PSF", "Whatever the command's --psf takes.")
+        self.written.setPlaceholderText("gaussian:3,1,1 or beads:FILE")
+        self.diameter = self._text("Bead diameter (µm)", "If empty, the beads count as points.")
         self.optics = {
             name: self._text(label, "If empty, the file's value is used.")
             for name, label in _OPTICS.items()
@@ -60,6 +73,8 @@ class Form(QWidget):
         )
         self.mask = self._choice("Pixels to fill")
         self.mask.setToolTip("A Labels layer, painted over what is to be filled in.")
+        self.stripes = self._choice("Stripes", {"Keep them": None} | _WAYS)
+        self.direction = self._choice("Direction", _WAYS)
         self.model = self._choice("Model", {name: name for name in MODELS})
         self.strength = QLabeledDoubleSlider(Qt.Orientation.Horizontal)
         self.strength.setRange(0.1, 3.0)
@@ -68,11 +83,18 @@ class Form(QWidget):
         self.strength.setToolTip("Above 1 is smoother; below 1 keeps more grain.")
         self._rows.addRow("Strength", self.strength)
         self.changed.connect(self._update)
+        #: The fields that name a layer.
+        self.layer_kinds = {
+            self.image: Image,
+            self.psf: Image,
+            self.point: Points,
+            self.mask: Labels,
+        }
         self._described = None
 
     def offer(self, available: list[Any]) -> None:
         """List these layers. A choice stays if its layer does."""
-        for box, kind in ((self.image, Image), (self.psf, Image), (self.mask, Labels)):
+        for box, kind in self.layer_kinds.items():
             chosen, fitting = box.currentData(), [one for one in available if isinstance(one, kind)]
             box.blockSignals(True)
             box.clear()
@@ -84,19 +106,34 @@ class Form(QWidget):
                 self.changed.emit()
         self._update()
 
+    def follow(self, layer: Any) -> None:
+        """Take a layer that the user has selected for the image, unless it is the chosen PSF."""
+        offered = [self.image.itemData(n) for n in range(self.image.count())]
+        if layer in offered and (self.psf.isHidden() or layer is not self.psf.currentData()):
+            self.image.setCurrentIndex(offered.index(layer))
+
     def arguments(self) -> Callable[[], dict[str, Any]]:
         """Read the fields now, and give a function that does the slow rest on any thread."""
-        layer, task, axes = self.image.currentData(), self.task.currentData(), self.letters
+        layer, task = self.image.currentData(), self.task.currentData()
         if layer is None:
             raise ValueError("open an image first.")
-        picture = layers.picture_of(layer, axes, self._voxel(layer))
-        known = {"picture": picture, "task": task, "model": self.model.currentData()}
+        psf = self._psf() if task == "deblur" else lambda: None
+        if "I" in self.letters and "Z" not in self.letters and self._couples_planes():
+            self.axes.setText("Z".join(self.letters.rsplit("I", 1)))
+        picture = layers.picture_of(layer, self.letters, self.voxel_of(layer))
+        known = {"picture": picture, "task": task}
+        for name, box in (
+            ("model", self.model),
+            ("stripes", self.stripes),
+            ("direction", self.direction),
+        ):
+            if not box.isHidden():
+                known[name] = box.currentData()
         if task == "inpaint":
             labels = self.mask.currentData()
             if labels is None or not (mask := np.asarray(layers.pixels_of(labels)) > 0).any():
                 raise ValueError("add a Labels layer, and paint over what is to be filled in.")
             known["mask"] = mask
-        psf = self._psf() if task == "deblur" else lambda: None
         return lambda: known | {"psf": psf()}
 
     @property
@@ -104,8 +141,22 @@ class Form(QWidget):
         """The axes as they were typed, in capitals."""
         return self.axes.text().strip().upper()
 
-    def _voxel(self, layer: Any) -> dict[str, float]:
-        if self.voxel.isHidden() or not self.voxel.text().strip():
+    @property
+    def typed_voxel(self) -> bool:
+        """Whether the user has given the voxel's size."""
+        return not self.voxel.isHidden() and bool(self.voxel.text().strip())
+
+    def _couples_planes(self) -> bool:
+        """Whether the PSF is 3-D, so that pages of unknown meaning are taken for a volume."""
+        if not self.written.isHidden():
+            return bool(re.match(r"(?i)wide|confocal|beads|gaussian:.+,.+,", self.written.text()))
+        return not self.voxel.isHidden() or (
+            not self.psf.isHidden() and self.psf.currentData().ndim > 2
+        )
+
+    def voxel_of(self, layer: Any) -> dict[str, float]:
+        """Its size in µm by axis."""
+        if not self.typed_voxel:
             return layers.voxel_of(layer, self.letters.ljust(layer.ndim)[: layer.ndim])
         try:
             sizes = [float(size) for size in self.voxel.text().replace(",", " ").split()]
@@ -117,6 +168,13 @@ class Form(QWidget):
         kind, layer = self.blur.currentData(), self.psf.currentData()
         if kind == "auto":
             return lambda: None
+        if kind == "written":
+            if not (text := self.written.text().strip()):
+                raise ValueError("describe the PSF, as in gaussian:1.5, or give its file.")
+            return lambda: text
+        if kind == "streak":
+            streak = self._streak()
+            return lambda: streak
         if kind in ("widefield", "confocal"):
             given = (
                 f"{name}={box.text()}"
@@ -132,9 +190,21 @@ class Form(QWidget):
         voxel = layers.voxel_of(layer, layers.guess_axes(layer))
         if kind == "layer":
             return lambda: MeasuredPsf(pixels, voxel)
-        return lambda: MeasuredPsf(
-            from_beads(pixels), voxel, f"the PSF was measured from {layer.name}"
-        )
+        try:
+            diameter = float(self.diameter.text().replace(",", ".").strip() or 0) or None
+        except ValueError:
+            raise ValueError("write the beads' diameter in µm, like 0.2.") from None
+        beads = partial(from_beads, pixels, spacing=[*voxel.values()] or None, diameter=diameter)
+        return lambda: MeasuredPsf(beads(), voxel, f"the PSF was measured from {layer.name}")
+
+    def _streak(self) -> Streak:
+        points = self.point.currentData()
+        if points is None or not len(points.data):
+            raise ValueError("add a Points layer, and put a point on a small lamp's streak.")
+        *_, y, x = self.image.currentData().world_to_data(points.data_to_world(points.data[-1]))
+        if min(x, y) < -0.5:
+            raise ValueError("the streak's point lies outside the picture.")
+        return Streak(round(x), round(y))
 
     def _update(self) -> None:
         """Show the fields that matter, and what a newly chosen layer says of itself."""
@@ -145,6 +215,12 @@ class Form(QWidget):
             self.axes: layer is not None and layer.ndim > 2,
             self.blur: task == "deblur",
             self.psf: blur in ("layer", "beads"),
+            self.point: blur == "streak",
+            self.written: blur == "written",
+            self.diameter: blur == "beads",
+            self.stripes: task in ("denoise", "deblur"),
+            self.direction: task == "destripe",
+            self.model: task != "destripe",
             self.voxel: microscope,
             self.mask: task == "inpaint",
         }
@@ -166,9 +242,9 @@ class Form(QWidget):
             (*metadata.channels, io.Channel())[0]
         )
         for name, box in self.optics.items():
-            box.setPlaceholderText(f"{stated[name]:.4g}" if stated[name] else "")
+            box.setPlaceholderText(f"{stated[name]:.4g}" if stated.get(name) else "")
 
-    def _choice(self, label: str, items: dict[str, str] | None = None) -> QComboBox:
+    def _choice(self, label: str, items: dict[str, Any] | None = None) -> QComboBox:
         box = QComboBox()
         box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         box.setMinimumContentsLength(18)

@@ -12,6 +12,8 @@ from ..io.series import from_array
 
 #: The key in a layer's metadata of the `io.Picture` that it was read as.
 SOURCE = "padbc picture"
+#: Those of its file's "dtype" and "exif", and of the letters that its axes were given.
+STORED, AXES = "padbc stored", "padbc axes"
 
 _LETTERS = {
     "t": "T",
@@ -103,4 +105,5 @@ def shown_like(layer: Any, pixels: Any, deblurred: bool) -> dict[str, Any]:
     if deblurred and not layer.rgb and isinstance(pixels, np.ndarray):
         top = float(np.nanquantile(pixels.ravel()[:: 1 + pixels.size // 1_000_000], 0.9995))
         high = top if top > high + 0.3 * (high - low) else high
-    return {"colormap": layer.colormap, "gamma": layer.gamma, "contrast_limits": (low, high)}
+    look = {name: getattr(layer, name) for name in ("colormap", "gamma", "blending", "opacity")}
+    return look | {"contrast_limits": (low, high)}

@@ -4,10 +4,19 @@ contributions:
   commands:
     - id: padbc-imaging.widget
       python_name: padbc_imaging.plugin.widget:RestoreWidget
-      title: Denoise, deblur and inpaint
+      title: Denoise, deblur, destripe and inpaint
     - id: padbc-imaging.reader
       python_name: padbc_imaging.plugin.reader:get_reader
       title: Open with padbc
+    - id: padbc-imaging.writer
+      python_name: padbc_imaging.plugin.writer:write_layers
+      title: Save with padbc
+  writers:
+    - command: padbc-imaging.writer
+      display_name: with depth and metadata
+      layer_types: ["image+"]
+      filename_extensions:
+        [".tif", ".tiff", ".png", ".jpg", ".jpeg", ".webp", ".avif", ".bmp", ".fits", ".npy", ".zarr"]
   widgets:
     - command: padbc-imaging.widget
       display_name: Restore

@@ -12,7 +12,7 @@ from ..io.colour import to_grey_or_rgb, with_straight_alpha
 from ..io.lengths import voxel_in_microns
 from ..io.orientation import orientation_of, to_displayed
 from ..io.series import outer_axes, samples_last, with_samples
-from .layers import SOURCE
+from .layers import SOURCE, STORED
 
 _WHOLE = 1 << 30  # bytes; a larger series is read by chunks
 _COLOURS = ((480, "blue"), (560, "green"), (620, "yellow"), (np.inf, "magenta"))  # up to that nm
@@ -33,7 +33,9 @@ def read_layers(path: str) -> list[Layer]:
         scene = (series.metadata.name or str(number)) * (len(picture.series) > 1)
         for channel, one in _channels(_as_displayed(series)):
             name = " ".join(filter(None, (Path(path).stem, scene, channel)))
-            settings = {"name": name, "metadata": {SOURCE: replace(picture, series=(one,))}}
+            stored = {"dtype": series.pixels.dtype, "exif": series.metadata.exif}
+            metadata = {SOURCE: replace(picture, series=(one,)), STORED: stored}
+            settings = {"name": name, "metadata": metadata}
             if channel:
                 settings |= {"blending": "additive", "colormap": _colour(one)}
             layers.append((one.pixels, settings | _geometry(one), "image"))

@@ -1,6 +1,5 @@
 """The dock widget: a form, a preview of what is in view, and Apply."""
 
-import re
 from functools import cache, partial
 from typing import Any
 
@@ -20,16 +19,18 @@ from qtpy.QtWidgets import (
 from ..pictures import RestoredPicture, restore_picture
 from ..pictures.parts import PARTICIPLES
 from ..pictures.previewing import Previewer
-from . import layers
+from ..restore import Restoration
+from . import layers, outcome
 from .form import Form
+from .preview import NAME, PreviewLayer
 from .worker import Worker
 
-_PREVIEW = "padbc preview"
+_SEARCHING = "Searching for the PSF…"
 _SETTLE = 80  # milliseconds after the view has moved, in which napari works out what is in it
 
 
 class RestoreWidget(QWidget):
-    """Denoise, deblur or inpaint an image layer."""
+    """Denoise, deblur, destripe or inpaint an image layer."""
 
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__()
@@ -40,14 +41,16 @@ class RestoreWidget(QWidget):
         self.message.setWordWrap(True)
         self.message.setTextFormat(Qt.TextFormat.PlainText)
         self.message.setAlignment(Qt.AlignmentFlag.AlignTop)
-        #: The layer that shows the preview, while there is one.
-        self.preview: Any = None
+        self.psf = QLabel(toolTip="The PSF that was found", visible=False)
+        self._preview = PreviewLayer(napari_viewer)
+        self._hidden = QTimer(self, singleShot=True, interval=_SETTLE)
         self._previewer: Any = None
         self._timer = QTimer(self, singleShot=True, interval=_SETTLE)
         self._lay_out()
         self._connect()
         self._set_applying(False)
         self._list_layers()
+        self._follow_selection()
 
     def _lay_out(self) -> None:
         column, buttons = QVBoxLayout(self), QHBoxLayout()
@@ -57,6 +60,7 @@ class RestoreWidget(QWidget):
         column.addWidget(self.live)
         column.addLayout(buttons)
         column.addWidget(self.progress)
+        column.addWidget(self.psf)
         column.addWidget(self.message, stretch=1)
 
     def _connect(self) -> None:
@@ -67,6 +71,10 @@ class RestoreWidget(QWidget):
         self.cancel.clicked.connect(self._cancel)
         self.worker.progressed.connect(self._show_progress)
         self.worker.failed.connect(self._show_error)
+        self.worker.searching.connect(self._show_search)
+        self.worker.idle.connect(self._on_idle)
+        self._hidden.timeout.connect(self._on_hidden)
+        self._viewer.layers.selection.events.active.connect(self._follow_selection)
         self._timer.timeout.connect(self._update_preview)
         camera, dims, stack = self._viewer.scene.camera, self._viewer.dims, self._viewer.layers
         for moved in (
@@ -79,18 +87,34 @@ class RestoreWidget(QWidget):
         for listed in (stack.events.inserted, stack.events.removed, stack.events.renamed):
             listed.connect(self._list_layers)
 
+    @property
+    def preview(self) -> Any:
+        """The layer that shows the preview, while there is one."""
+        return self._preview.layer
+
     def hideEvent(self, event: Any) -> None:
-        """When the widget is closed, its work ends and its preview goes."""
+        """Floating the dock also hides it, but only for a moment."""
         if not event.spontaneous():
-            self._cancel()
+            self._hidden.start()
         super().hideEvent(event)
+
+    def _on_hidden(self) -> None:
+        """The preview ends when the widget is put away, and all work when it is closed."""
+        if self.parent() is None:
+            self._cancel()
+        elif not self.isVisible():
+            self.live.setChecked(False)
+
+    def _follow_selection(self) -> None:
+        if self.apply.isEnabled():
+            self.form.follow(self._viewer.layers.selection.active)
 
     def _list_layers(self) -> None:
         present = list(self._viewer.layers)
         if self.preview is not None and self.preview not in present:  # the user has deleted it
-            self.preview = None
+            self._preview.remove()
             self.live.setChecked(False)
-        present = [layer for layer in present if layer.name != _PREVIEW]
+        present = [layer for layer in present if not layer.name.startswith(NAME)]
         for layer in present:
             for name in {"data", "paint", "scale"} & set(layer.events.emitters):
                 layer.events[name].connect(self._on_layer_edited)
@@ -100,10 +124,7 @@ class RestoreWidget(QWidget):
         self._timer.start()
 
     def _on_layer_edited(self, event: Any) -> None:
-        if any(
-            event.source is box.currentData()
-            for box in (self.form.image, self.form.psf, self.form.mask)
-        ):
+        if any(event.source is box.currentData() for box in self.form.layer_kinds):
             self._previewer = None
             self._timer.start()
 
@@ -112,7 +133,7 @@ class RestoreWidget(QWidget):
         self._previewer = None
         if self.apply.isEnabled():
             self.worker.cancel()
-            self._remove_preview()
+            self._preview.remove()
             self._show([])
             self._timer.start()
 
@@ -133,32 +154,16 @@ class RestoreWidget(QWidget):
             return
         self.worker.submit(
             lambda callback: previewer()(view, strength=strength, callback=callback),
-            partial(self._show_preview, layer, [part.start for part in view]),
+            partial(self._show_preview, layer, [part.start for part in view], previewer),
         )
+        self.cancel.setEnabled(True)
 
     def _show_preview(
-        self, layer: Any, corner: list[int], result: tuple[np.ndarray, list[str]]
+        self, layer: Any, corner: list[int], previewer: Any, result: tuple[np.ndarray, list[str]]
     ) -> None:
         image, notices = result
-        if layer.rgb:  # napari reads the range of colours from their type
-            image = np.repeat(image[..., None], 3, axis=-1) if image.ndim == layer.ndim else image
-            if np.issubdtype(layer.dtype, np.integer):
-                image = np.rint(image).clip(0, np.iinfo(layer.dtype).max).astype(layer.dtype)
-        place = layers.placed_like(layer, corner)
-        look = layers.shown_like(layer, image, self.form.task.currentData() == "deblur")
-        if self.preview is None:
-            selected = list(self._viewer.layers.selection)
-            self.preview = self._viewer.add_image(image, name=_PREVIEW, **place, **look)
-            self._viewer.layers.selection = selected
-        else:
-            self.preview.data, self.preview.translate = image, place["translate"]
-            self.preview.contrast_limits = look["contrast_limits"]
-        self._show(notices)
-
-    def _remove_preview(self) -> None:
-        preview, self.preview = self.preview, None
-        if preview is not None:
-            self._viewer.layers.remove(preview)
+        self._preview.show(layer, image, corner, self.form.task.currentData() == "deblur")
+        self._show(notices, previewer().outcome)
 
     def _apply(self) -> None:
         try:
@@ -168,8 +173,9 @@ class RestoreWidget(QWidget):
             return
         self.live.setChecked(False)
         layer, task = self.form.image.currentData(), self.form.task.currentData()
-        # Deblurred spots may pass what the layer's own type holds.
-        dtype = "float32" if task == "deblur" and not layer.rgb else None
+        # A microscope's deblurred spots may pass what the layer's own type holds.
+        microscope = "Z" in self.form.letters or not self.form.voxel.isHidden()
+        dtype = "float32" if task == "deblur" and microscope and not layer.rgb else None
         restore = partial(restore_picture, strength=self.form.strength.value(), dtype=dtype)
         self._set_applying(True)
         self._show([])
@@ -180,18 +186,25 @@ class RestoreWidget(QWidget):
 
     def _add_result(self, layer: Any, task: str, result: RestoredPicture) -> None:
         self._set_applying(False)
-        pixels = result.picture.pixels
+        pixels, axes = result.picture.pixels, self.form.letters
+        place = layers.placed_like(layer, [0] * layer.ndim)
+        if self.form.typed_voxel:
+            voxel = self.form.voxel_of(layer)
+            place["scale"] = [voxel.get(*pair) for pair in zip(axes, layer.scale, strict=True)]
+            place["units"] = [
+                "um" if a in voxel else unit for a, unit in zip(axes, layer.units, strict=True)
+            ]
+        stored = layer.metadata.get(layers.STORED, {"dtype": np.dtype(layer.dtype)})
+        metadata = {layers.SOURCE: result.picture, layers.STORED: stored, layers.AXES: axes}
         self._viewer.add_image(
             pixels,
             name=f"{layer.name} {PARTICIPLES[task]}",
-            blending=layer.blending,
-            metadata={layers.SOURCE: result.picture, "parameters": result.hardest.parameters},
-            **layers.placed_like(layer, [0] * layer.ndim),
+            metadata=metadata | {"parameters": result.hardest.parameters},
+            **place,
             **layers.shown_like(layer, pixels, task == "deblur"),
         )
         layer.visible &= layer.blending != "additive"  # or the two would be summed
-        noise = result.hardest.parameters.get("noise_in_words")
-        self._show([*([f"noise: {noise}"] if noise else []), *result.notices])
+        self._show(list(result.notices), result.hardest)
 
     def _cancel(self) -> None:
         self.worker.cancel()
@@ -207,14 +220,19 @@ class RestoreWidget(QWidget):
     def _show_progress(self, fraction: float) -> None:
         self.progress.setValue(round(100 * fraction))
 
+    def _show_search(self, searching: bool) -> None:
+        if self.cancel.isEnabled() and searching != (self.message.text() == _SEARCHING):
+            self.message.setText(_SEARCHING * searching)
+
+    def _on_idle(self) -> None:
+        self.cancel.setEnabled(False)
+
     def _show_error(self, error: BaseException) -> None:
         self._set_applying(False)
-        self._remove_preview()
+        self._preview.remove()
         self._show([f"error: {str(error) or type(error).__name__}"])
 
-    def _show(self, notices: list[str]) -> None:
-        """Say these as sentences, without the cures that only the command has."""
+    def _show(self, notices: list[str], result: Restoration | None = None) -> None:
         self.progress.reset()
-        plain = (re.sub(r";[^;]* --\w.*", "", notice).rstrip(".") for notice in notices)
-        plain = (re.sub(r",(?=[a-z])", ", ", text) for text in plain)  # so that lines can break
-        self.message.setText("\n\n".join(f"{text[0].upper()}{text[1:]}." for text in plain))
+        self.message.setText(outcome.sentences(notices, result))
+        outcome.draw_psf(self.psf, result)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,7 +28,9 @@ class Worker(QObject):
     """Does one job at a time. Of those that wait, only the newest is done."""
 
     progressed = Signal(float)
+    searching = Signal(bool)
     failed = Signal(object)
+    idle = Signal()
     _ended = Signal(object)
 
     def __init__(self, parent: QObject) -> None:
@@ -65,13 +68,23 @@ class Worker(QObject):
             if job.cancelled or (self._waiting and solving and status.seconds > _PATIENCE):
                 job.cancelled = True
                 raise _Cancelled
-            self.progressed.emit(status.fraction)
+            try:
+                self.progressed.emit(status.fraction)
+                self.searching.emit(not solving)
+            except RuntimeError:  # the window has been closed
+                raise _Cancelled from None
 
-        self._pool.submit(job.work, report).add_done_callback(self._ended.emit)
+        def end(future: Any) -> None:
+            with suppress(RuntimeError):
+                self._ended.emit(future)
+
+        self._pool.submit(job.work, report).add_done_callback(end)
 
     def _finish(self, future: Any) -> None:
         job = self._running
         self._start()
+        if not self.busy:
+            self.idle.emit()
         if job is None or job.cancelled:
             return
         if future.exception():

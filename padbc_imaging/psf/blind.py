@@ -26,6 +26,7 @@ _MIN_EVIDENCE, _CLEAR_EVIDENCE = 0.015, 0.08
 _MIN_SIGMA, _NOISY = 0.012, 0.03
 _MAX_NOISE = 0.04  # noisier planes are scaled down to this
 _SPOILT = 0.8  # the share of the evidence that a refinement must keep
+_STILL_ALIKE = 0.8  # a similarity
 _MAX_REFINEMENTS = 4
 # A power of a free kernel. Sparse priors give its peak too much of the light, and its tails too
 # little.
@@ -105,6 +106,17 @@ def estimate(
     if score < _MIN_EVIDENCE and (drowned or not soft):
         return Estimate.none(Verdict.UNSURE)
     return Estimate(kernel, Verdict.BLURRED, 1 - math.exp(-score / _CLEAR_EVIDENCE), description)
+
+
+def polished(plane: Plane, kernel: np.ndarray, noise: float) -> Estimate:
+    """From a PSF that is about right, such as a lamp's streak. Refining it must not spoil it."""
+    evidence = partial(_evidence, _periodogram(plane, max(kernel.shape)))
+    refined = refine(plane, kernel, 2 * noise, max(kernel.shape) + 4, lambda _: None)
+    if support.similarity(kernel, refined) > _STILL_ALIKE:
+        kernel = max(kernel, refined, key=evidence)
+    return Estimate(
+        kernel, Verdict.BLURRED, 1 - math.exp(-max(evidence(kernel), 0) / _CLEAR_EVIDENCE)
+    )
 
 
 def _refined(

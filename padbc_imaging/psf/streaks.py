@@ -1,16 +1,29 @@
 """The streaks that lamps and glints leave in a shaken picture.
 
 A streak is thin and often clipped, so it passes for a sharp line. In a night scene the streaks
-outweigh all other edges, and the search concludes that nothing is blurred.
+outweigh all other edges, and the search concludes that nothing is blurred. But a small
+lamp's streak is also a picture of the PSF.
 """
+
+import itertools
+import re
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
+from . import support
+
+#: How far a streak may reach from a point on it.
+REACH = 110
 _WIDTH = 15  # pixels; anything wider is ground
 _BRIGHTER = 2.5  # than the ground
 _RIM = 5  # pixels
 _MAX_AREA = 0.4
+_AIM = 5  # pixels by which a user's point may miss
+_MARKS = 24  # that are compared
+_SHORTEST, _LARGEST_AREA = 7, 2500  # pixels
+_ALIKE = 0.8  # a similarity
 
 
 def streaks(light: np.ndarray, clipped: np.ndarray) -> np.ndarray:
@@ -20,3 +33,86 @@ def streaks(light: np.ndarray, clipped: np.ndarray) -> np.ndarray:
     found = ndimage.binary_dilation(thin | clipped, iterations=_RIM)
     energy = np.square(np.gradient(light)).sum(axis=0)
     return found & (found.mean() < _MAX_AREA and 2 * energy[found].sum() > energy.sum())
+
+
+class Streak(NamedTuple):
+    """A point on a lamp's streak, in pixels from the top left corner."""
+
+    x: int
+    y: int
+
+    @classmethod
+    def parse(cls, description: object) -> "Streak | None":
+        """From ``streak:X,Y``. None for anything that is not meant as one."""
+        if not (isinstance(description, str) and description.lower().startswith("streak")):
+            return None
+        if found := re.fullmatch(
+            r"streak:\s*(\d+\.?\d*)\s*,\s*(\d+\.?\d*)\s*", description.lower()
+        ):
+            return cls(*(round(float(number)) for number in found.groups()))
+        if description[6:7] not in (":", ""):  # a file's name
+            return None
+        raise ValueError(
+            f"write the point as streak:X,Y, in pixels from the top left; got {description!r}."
+        )
+
+    def __str__(self) -> str:
+        return f"streak:{self.x},{self.y}"
+
+
+def streak_at(light: np.ndarray, row: int, column: int) -> np.ndarray | None:
+    """The PSF that the thin bright mark near this pixel shows, or None if there is none."""
+    excess = _excess(light)
+    box = tuple(slice(max(at - _AIM, 0), at + _AIM + 1) for at in (row, column))
+    near = np.unravel_index(excess[box].argmax(), excess[box].shape)
+    mark = _mark(excess, tuple(part.start + at for part, at in zip(box, near, strict=True)))
+    return None if mark is None else _without_lamp(mark)
+
+
+def common_streak(light: np.ndarray) -> np.ndarray | None:
+    """The PSF that several separate marks agree on, or None."""
+    from skimage.feature import peak_local_max
+
+    excess, marks = _excess(light), []
+    for seed in peak_local_max(excess, _WIDTH, num_peaks=_MARKS, exclude_border=False):
+        mark = _mark(excess, tuple(seed))
+        if mark is None or max(mark.shape) < _SHORTEST:
+            continue
+        if not any(np.array_equal(mark, other) for other in marks):
+            marks.append(mark)
+    shapes = [_without_lamp(mark) for mark in marks]
+    alike = np.zeros((len(shapes), len(shapes)))
+    for i, j in itertools.combinations(range(len(shapes)), 2):
+        alike[i, j] = alike[j, i] = support.similarity(shapes[i], shapes[j])
+    support_for = np.sum((alike - _ALIKE).clip(0), axis=1) * np.sqrt([max(s.shape) for s in shapes])
+    if not support_for.any() or np.sum(alike[support_for.argmax()] > _ALIKE) < 2:
+        return None
+    return shapes[support_for.argmax()]
+
+
+def _excess(light: np.ndarray) -> np.ndarray:
+    smooth = ndimage.gaussian_filter(light, 0.6)
+    return smooth - ndimage.grey_opening(smooth, _WIDTH)
+
+
+def _mark(excess: np.ndarray, seed: tuple[int, ...]) -> np.ndarray | None:
+    """What is joined to a pixel and not far fainter. None unless that stands alone."""
+    box = tuple(slice(max(at - REACH, 0), at + REACH + 1) for at in seed)
+    near, inner = excess[box], tuple(at - part.start for at, part in zip(seed, box, strict=True))
+    if not excess[seed] > 4 * np.median(near):
+        return None
+    for share in (0.08, 0.15, 0.3):
+        labels = ndimage.label(
+            near > max(share * excess[seed], 3 * np.median(near)), np.ones((3, 3))
+        )[0]
+        joined = labels == labels[inner]
+        if not (joined[[0, -1]].any() or joined[:, [0, -1]].any()) and joined.sum() < _LARGEST_AREA:
+            return support.centred((near - near[joined].min() / 2) * joined)
+    return None
+
+
+def _without_lamp(mark: np.ndarray) -> np.ndarray:
+    """A streak is the PSF, widened by the lamp's own size and by clipping."""
+    core = mark > mark.max() / 3
+    radius = float(np.median(ndimage.distance_transform_edt(np.pad(core, 1))[1:-1, 1:-1][core]))
+    return support.centred(support.pruned(support.thinned(mark, max(radius, 1.0)), 0.02))

@@ -12,7 +12,7 @@ from ..estimate.operator import Normalised, check_operator, noise_of
 from ..forward import AnyOperator
 from ..models.builder import ImagingProblem
 from ..models.prior import Prior
-from ..operators import Operator
+from ..operators import Gradient, Operator
 from ..operators.gram import least_squares
 from ..options import Bounds, Options
 from ..recipes.any_operator import any_operator
@@ -20,7 +20,7 @@ from ..solvers import Solver
 from .execution import as_whole
 from .result import Restoration, Status
 
-_FIRST_STEPS, _FIRST_DAMPING = 10, 0.02
+_FIRST_STEPS, _FIRST_DAMPING = 30, 0.02
 
 
 def reconstruct(
@@ -82,7 +82,8 @@ def reconstruct(
     # A rough image tells the mean, the contrast and the steps, as a sharp picture does itself.
     flat = a.apply(np.ones(a.input_shape))
     mean = np.sum(flat * rows) / np.sum(flat**2) if np.mean(flat**2) > 1e-9 else 0.0
-    first = mean + least_squares(a, rows - mean * flat, _FIRST_DAMPING, _FIRST_STEPS)
+    gradient = Gradient(a.input_shape, axes=range(1, len(a.input_shape)))
+    first = mean + least_squares(a, rows - mean * flat, gradient, _FIRST_DAMPING, _FIRST_STEPS)
     dtype = np.float64 if data.dtype.kind == "f" and data.itemsize >= 8 else np.float32
     rough = Observation.of(a.as_given(first.astype(dtype)), channel_axis, spacing, rgb=rgb)
     findings = estimate(rough, Sample(rough), Options(weight=1.0))

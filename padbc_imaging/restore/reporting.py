@@ -87,7 +87,7 @@ def search_notice(search: PsfSearch | None, outcome: str = LEFT_ALONE) -> str | 
     if search.estimate.verdict is Verdict.SHARP:
         return (
             f"no blur was found, so {outcome}. A shake can be missed in a night scene; if you "
-            "see one, give its PSF."
+            "see one, point at a lamp's streak with streak:X,Y as the PSF."
         )
     if search.estimate.verdict is Verdict.UNSURE:
         return (
@@ -171,3 +171,26 @@ def cause_of_stalling(findings: Findings) -> str | None:
 def _with_cure(findings: Findings, fault: str, cure: str = "check its size and direction") -> str:
     """A fault of the PSF, and what the user can do. One that was found cannot be mended."""
     return f"{fault}; {'crop to the part that matters, or give a PSF' if findings.search else cure}"
+
+
+def in_words(parameters: dict[str, Any]) -> list[str]:
+    """The clauses of a summary."""
+    encoding = {"srgb": "sRGB", "linear": "linear"}.get(parameters.get("encoding", ""))
+    deblurred = encoding and parameters["weight"] and f"deblurred as {encoding}"
+    found = map(parameters.get, ("stripes_in_words", "noise_in_words"))
+    return list(filter(None, (_psf_clause(parameters), *found, deblurred)))
+
+
+def _psf_clause(parameters: dict[str, Any]) -> str | None:
+    """What a search for the PSF came to."""
+    if parameters.get("psf_found") != "blurred":
+        return {"sharp": "no blur found", "unsure": "no PSF found"}.get(
+            parameters.get("psf_found", "")
+        )
+    if parameters.get("weight") == 0:
+        return "found a PSF, but did not use it"
+    rows, columns = parameters["psf_size"]
+    shape = parameters["psf_description"] or "a PSF"
+    return (
+        f"found {shape}, {columns} x {rows} pixels, confidence {parameters['psf_confidence']:.0%}"
+    )

@@ -14,6 +14,7 @@ from ..models.prior import Prior
 from ..noise import Noise
 from ..notices import warn
 from ..options import ENCODINGS, Bounds, Options
+from ..psf.streaks import Streak
 from ..solvers import Solver
 from ..solvers.settings import check_choice
 from ..stripes.direction import read_direction
@@ -146,6 +147,7 @@ def deblur(
         sum 1. A 2-D PSF applies to every channel and plane. With all the axes of a multichannel
         image, it holds one PSF for each channel. With "auto" it is found as by `estimate_psf`; if
         the picture is sharp, or no PSF can be trusted, it comes back unchanged with a warning.
+        With ``"streak:X,Y"`` it is taken from the streak of a small lamp at that column and row.
     psf_size : int, optional
         With "auto", the longest side that the PSF may have.
     encoding : {"auto", "linear", "srgb", "prefer-srgb"}
@@ -339,7 +341,7 @@ def perform(task: str, arguments: dict[str, Any]) -> Restoration:
         degrees = read_direction(arguments.get("direction", "auto"), "direction")
         return only_stripes(observation, degrees, options.strength, arguments.get("preview"))
     psf, size = arguments.get("psf"), arguments.get("psf_size")
-    if task == "deblur" and not (isinstance(psf, str) and psf == "auto"):
+    if task == "deblur" and not (isinstance(psf, str) and (psf == "auto" or Streak.parse(psf))):
         if size is not None:
             raise ValueError(
                 "psf_size limits the search for a PSF; leave it out if you give the PSF."

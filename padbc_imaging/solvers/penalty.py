@@ -20,10 +20,19 @@ _MAX_TOTAL_FACTOR = 1e10
 
 
 def scheduled(
-    problem: Problem, given: float | Sequence[float] | None, iteration: int, schemes: Sequence[str]
+    problem: Problem,
+    given: float | Sequence[float] | None,
+    iteration: int,
+    schemes: Sequence[str],
+    plain: bool,
 ) -> tuple[float, ...] | None:
-    """Return the penalties that the solver or else the problem fixes, or None if neither does."""
-    fixed = problem.penalties(iteration, schemes) if given is None else given
+    """Return the penalties that the solver or else the problem fixes, or None if neither does.
+
+    `plain` is for ADM without relaxation.
+    """
+    fixed = given
+    if fixed is None:
+        fixed = problem.adm_penalties(iteration) if plain else problem.penalties(iteration, schemes)
     if fixed is None:
         return None
     return tuple(map(float, broadcast(hashable(fixed), len(problem.rows), "penalty", "row group")))
@@ -43,7 +52,9 @@ class Penalties:
         problem: Problem,
         blocks: Sequence[Subproblem],
         given: float | Sequence[float] | None,
+        plain: bool = False,
     ) -> None:
+        self._plain = plain
         self._problem, self._blocks, self._given = problem, blocks, given
         # A given r is valid only for the β that it was checked against.
         self._adaptive = all(
@@ -58,7 +69,7 @@ class Penalties:
         """Return the penalties for an iteration, given the step before it."""
         count = len(self._problem.rows)
         schemes = [block.scheme for block in self._blocks]
-        if fixed := scheduled(self._problem, self._given, iteration, schemes):
+        if fixed := scheduled(self._problem, self._given, iteration, schemes, self._plain):
             return fixed
         if latest is None:
             self._initial = self._initial_penalty() if self._adaptive else 1.0

@@ -109,6 +109,10 @@ class Problem:
         """
         return None
 
+    def adm_penalties(self, iteration: int) -> Sequence[float] | None:
+        """Return the same for ADM without relaxation, whose shorter steps may suit others."""
+        return self.penalties(iteration, ["proximal"] * len(self.blocks))
+
     def fused(self, solver: Solver, start: Start | None) -> Iterator[Step] | None:
         """Return a faster source of the same steps as ``solver.steps``, or None."""
         return None

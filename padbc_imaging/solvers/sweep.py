@@ -35,6 +35,7 @@ class Sweep:
 
     Iterating yields a `Trial` for the current w. In between, the solver moves w by assigning to
     `x`, `multiplier` and `primal_residual`, which is Σ A x − b. No array is changed in place.
+    Only ADM gives a `relaxation`.
     """
 
     def __init__(
@@ -43,15 +44,15 @@ class Sweep:
         blocks: Sequence[Subproblem],
         penalty: float | Sequence[float] | None,
         start: Start | None,
-        relaxation: float = 1.0,
+        relaxation: float | None = None,
     ) -> None:
         self.blocks = blocks
         self.x, self.multiplier = problem.starting_point(start)
         self.primal_residual: Rows = {}
         self.penalty: tuple[float, ...] = ()
         self._problem = problem
-        self._relaxation = relaxation
-        self._penalties = Penalties(problem, blocks, penalty)
+        self._relaxation = relaxation or 1.0
+        self._penalties = Penalties(problem, blocks, penalty, plain=relaxation == 1)
         self._relative_residual = RelativeResidual(problem, blocks)
 
     def __iter__(self) -> Iterator[Trial]:

@@ -38,8 +38,8 @@ def find_odd_lines(planes: np.ndarray) -> OddLines:
     changing = np.median(np.abs(excess - profile), axis=0)
     noise = _usual(np.median(np.abs(bends - np.median(bends, axis=0)), axis=0), 0.5) + 1e-4
     odd = height > _OUTLYING * _usual(np.abs(profile), 0.7) + 2.5 * noise
-    odd |= (changing > 2 * _OUTLYING * noise) & (height > _OUTLYING * noise)
-    odd[:2] = odd[-2:] = False  # scanners and encoders leave such borders
+    odd |= np.minimum(changing, 1.5 * height) > _OUTLYING * noise
+    odd &= odd[2:-2].any()  # scanners and encoders leave odd borders
 
     expected, dead = filled_in(rows, odd), np.zeros(count, bool)
     offsets, gains = np.zeros((2, count), np.float32)
