@@ -15,14 +15,15 @@ import torch
 
 from apps.simulation import Library
 
-from . import deblur, noise, outliers, pilot, rule, stripes
+from . import model_error, noise, outliers, pilot, rule, stripes
 from .fitting import Run
 
 #: Each stage takes its examples through the product, with the weights of the stages before it.
 _STAGES = [
     {"noise": noise.train, "outliers": outliers.train, "stripes": stripes.train},
     {"pilot": pilot.train},
-    {"sharp": rule.train, "deblur": deblur.train},
+    {name: partial(rule.train, name=name) for name in rule.SCHEDULES}
+    | {"model_error": model_error.train},
 ]
 
 

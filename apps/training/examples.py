@@ -1,12 +1,14 @@
-"""Noisy pictures, each taken through the product as far as its pilot."""
+"""Spoilt pictures, each taken through the product as far as its pilot."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
+from scipy import ndimage, signal
 
-from apps.simulation import CAMERAS, SCENES, Blur, Camera, Library, Shot, scenes
-from apps.simulation.steps import log_uniform
+import padbc_imaging as pi
+from apps.simulation import BLURS, CAMERAS, SCENES, Blur, Camera, Library, Shot, scenes
+from apps.simulation.steps import grain, log_uniform, sometimes
 from padbc_imaging.estimate import Observation, Sample, estimate
 from padbc_imaging.models import Scene
 from padbc_imaging.models.adaptive import noise_threshold
@@ -14,7 +16,7 @@ from padbc_imaging.models.pilot import Pilot, make_pilot
 from padbc_imaging.options import Options
 from padbc_imaging.recipes import make_model
 
-from .kinds import CAMERA_ODDS, SCENE_ODDS, draw, through
+from .kinds import BLUR_ODDS, CAMERA_ODDS, SCENE_ODDS, draw, through
 
 _SIDE, _VOLUME, _VOLUME_SHARE = 200, (24, 64, 64), 0.07
 # Print and drawings are easy, once their noise is known.
@@ -24,12 +26,13 @@ _CAMERA_ODDS = CAMERA_ODDS | {"white": 15, "photons": 3.5, "processed": 4, "clea
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """Arrays cover the data's pixels, in the scene's units."""
+    """Arrays cover the data's pixels, in the scene's units. `error` is Aᵀ(f − A truth)."""
 
     scene: Scene
     pilot: Pilot
     threshold: float
     truth: np.ndarray
+    error: np.ndarray
 
     @property
     def kind(self) -> str:
@@ -68,15 +71,60 @@ def sharp(random: Generator, library: Library) -> list[Example]:
         scene, truth = scene_of(shot, sigma=camera.sigma if plain and told else None)
         if scene.sigma > 1e-3 and scene.forward.known is None:
             pilot = make_pilot(scene)
-            made.append(Example(scene, pilot, noise_threshold(scene, pilot), truth))
+            made.append(
+                Example(scene, pilot, noise_threshold(scene, pilot), truth, scene.data - truth)
+            )
     return made
 
 
-def scene_of(shot: Shot, sigma: float | None = None) -> tuple[Scene, np.ndarray]:
+def with_blur(random: Generator, library: Library) -> list[Example]:
+    """A picture that is blurred in its values, as the pilot and the rule see any."""
+    camera = Camera(linear=True, sigma=log_uniform(random, 0.002, 0.04), bits=0)
+    if random.random() < _VOLUME_SHARE:
+        sharp_scene = scenes.volume(random, library, _VOLUME)
+        psf = actual = pi.psf.gaussian((random.uniform(0.7, 1.5), *[random.uniform(0.6, 2)] * 2))
+    else:
+        sharp_scene = SCENES[draw(random, _SCENE_ODDS)](random, library, _SIDE + 24).clip(0, 1)
+        camera = replace(camera, grey=random.random() < 0.58)
+        psf = actual = BLURS[draw(random, BLUR_ODDS)](random).psf
+        if random.random() < (
+            0.15 if camera.grey else 0.6
+        ):  # a real PSF is not quite the given one
+            actual = psf * np.exp(
+                random.uniform(0, 0.35) * grain(random, (*psf.shape, 1), 1.5)[..., 0]
+            )
+            actual = ndimage.rotate(actual, random.normal(0, 2), reshape=False, order=1)
+            quality = int(sometimes(random, 0.75, random.integers(72, 97)))
+            camera = replace(
+                camera, sigma=log_uniform(random, 0.002, 0.012), bits=8, quality=quality
+            )
+    shot = camera.shoot(random, sharp_scene, Blur(actual / actual.sum()))
+    ideal = camera.shoot(random, sharp_scene, Blur(psf), noise_only=True)
+    scene, truth = scene_of(shot, psf)
+    if scene.forward.known is not None:
+        return []
+    pilot, picture = make_pilot(scene), scene.forward.picture
+    pilot = replace(pilot, estimate=picture(pilot.estimate), noisy=picture(pilot.noisy))
+    error = signal.fftconvolve(scene.data - _in_units(scene, ideal), np.flip(psf)[None], "same")
+    return [Example(scene, pilot, noise_threshold(scene, pilot), truth, np.float32(error))]
+
+
+def scene_of(
+    shot: Shot, psf: np.ndarray | None = None, **keywords: object
+) -> tuple[Scene, np.ndarray]:
     """The scene that the product makes of a shot, and the truth in its units."""
     seen = Observation.of(np.float32(shot.seen / shot.white), shot.channel_axis)
-    options = Options(sigma=sigma)
-    model = make_model(estimate(seen, Sample(seen), options), options)
-    scene = model.tile(seen.pixels, None, seen.whole)
+    options = Options(encoding="linear", **keywords)
+    findings = estimate(seen, Sample(seen), options, None if psf is None else seen.fit_psf(psf))
+    model = make_model(
+        replace(findings, saturation=None, margins=None, fluorescence=False, zero=None), options
+    )
+    scene = model.tile(seen.pixels, None, seen.whole).with_forward(weighted=False)
+    if psf is not None:
+        scene = scene.with_forward(sigma=model.weight)
+    return scene, _in_units(scene, shot)
+
+
+def _in_units(scene: Scene, shot: Shot) -> np.ndarray:
     truth = np.moveaxis(shot.truth, -1, 0) if shot.channel_axis else shot.truth[None]
-    return scene, scene.units.inward(truth, np.float32)
+    return scene.units.inward(truth, np.float32)

@@ -35,6 +35,7 @@ CAMERA_ODDS = {
     "daylight": 0.6,
     "instrument": 0.6,
 }
+BLUR_ODDS = {"shake": 6, "line": 1.2, "defocus": 1.3, "soft": 1.5}
 
 
 def draw(random: Generator, odds: dict[str, float]) -> str:

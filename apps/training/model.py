@@ -11,7 +11,6 @@ from torch import Tensor, nn
 from padbc_imaging.kernels import network
 from padbc_imaging.kernels.lanes import LANES
 from padbc_imaging.models import learned, trained
-from padbc_imaging.models.tv import tv_term
 from padbc_imaging.operators import LocalCosines
 from padbc_imaging.operators.colour import OPPONENT, mix
 
@@ -63,8 +62,8 @@ class Batch:
             )
             self.rules.append(trained.Rule(scene, pilot, example.threshold))
             basis = OPPONENT if example.scene.rgb else None
-            crops.append([mix(basis, image) for image in (example.truth[box], pilot.noisy)])
-        self.truth, self.noisy = torch.from_numpy(np.concatenate(crops, axis=1))
+            crops.append([mix(basis, image[box]) for image in (example.truth, example.error)])
+        self.truth, self.error = torch.from_numpy(np.concatenate(crops, axis=1))
         self.frame = LocalCosines(tuple(self.truth.shape))
 
     def each(self, values: list[Any]) -> Tensor:
@@ -136,9 +135,9 @@ def _solve(batch: Batch, centre: Tensor, thresholds: Tensor, steps: int) -> Tens
     That is small and has no step at the border, so it may wrap. Each term keeps v = z − y.
     """
     examples, axes = batch.examples, tuple(range(1, centre.ndim))
-    terms = [tv_term(e.scene, learned.TV_SHARE * e.threshold) for e in examples]
-    mu, beta = batch.each([term.function.weight for term in terms]), learned.PENALTY
-    tv_beta = batch.each([term.penalty for term in terms])
+    weights = [learned.weights(example.scene, example.threshold) for example in examples]
+    mu, beta, tv_beta = (batch.each([*column]) for column in zip(*weights, strict=True))
+    power = batch.each([_power(e.scene.forward.physics.kernel, batch.size) for e in examples])
     differences = np.reshape([1, -1], (1, 2, *[1] * (len(axes) - 1)))
     laplacian = sum(_power(np.moveaxis(differences, 1, axis), batch.size) for axis in axes)
 
@@ -151,10 +150,10 @@ def _solve(batch: Batch, centre: Tensor, thresholds: Tensor, steps: int) -> Tens
         lengths = squares.sqrt().repeat_interleave(len(centre) // len(examples), 0)
         return v * (mu / tv_beta / lengths).clamp(max=1)
 
-    rhs = batch.noisy - centre
-    inverse = 1 / (1 + beta + tv_beta * torch.from_numpy(np.float32(laplacian)))
+    rhs = batch.error + filtered(batch.truth - centre, power)
+    inverse = 1 / (power + beta + tv_beta * torch.from_numpy(np.float32(laplacian)))
     slopes = torch.stack([centre.diff(dim=a, append=centre.narrow(a, -1, 1)) for a in axes])
-    bound, change = thresholds / beta, filtered(rhs, inverse)
+    bound, change = thresholds / beta.reshape(-1, 1, 1, 1), filtered(rhs, inverse)
     v, held, tv_v, tv_held = 0, 0, slopes, 0
     for _ in range(steps - 1):
         v = v + _RELAXATION * (_Frame.apply(change, batch.frame, False) - v + held)
@@ -167,6 +166,7 @@ def _solve(batch: Batch, centre: Tensor, thresholds: Tensor, steps: int) -> Tens
     return centre + change
 
 
-def _power(kernel: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
+def _power(kernel: np.ndarray | None, size: tuple[int, ...]) -> np.ndarray:
     """The squared gain of a kernel that has an axis for its one channel."""
-    return np.abs(np.fft.rfftn(kernel[0], size, range(len(size)))) ** 2
+    kernel = np.ones([1] * len(size)) if kernel is None else kernel[0]
+    return np.abs(np.fft.rfftn(kernel, size, range(len(size)))) ** 2

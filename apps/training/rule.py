@@ -1,4 +1,7 @@
-"""Fitting the rule for sharp pictures."""
+"""Fitting the two rules: for sharp pictures, and for blurred ones."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import torch
 from numpy.random import Generator
@@ -12,25 +15,40 @@ _FLOOR = 0.08  # of the noise's variance, so that easy crops do not decide
 # The number and the size of each kind's crops in a batch.
 _CROPS = {"grey": (6, (64, 64)), "colour": (3, (56, 56)), "volume": (1, (12, 40, 40))}
 _VOLUME_SHARE = 0.1  # of the updates, which have a volume in place of colour
-_SCENES, _UPDATES = 3400, 42_000
-_SOLVED, _STEPS = 0.03, 2  # the last share of the updates goes through this many steps of the solve
 
 
-def train(run: Run) -> None:
-    """Fit the rule, and store it."""
-    model, made = Model(), run.examples("sharp", _SCENES, examples.sharp)
+class Schedule(NamedTuple):
+    """The last `solved` share of the `updates` goes through `steps` of the solve."""
+
+    make: Callable
+    scenes: int
+    updates: int
+    solved: float
+    steps: int
+
+
+SCHEDULES = {
+    "sharp": Schedule(examples.sharp, 3400, 42_000, 0.03, 2),
+    "blurred": Schedule(examples.with_blur, 1100, 14_000, 0.22, 6),
+}
+
+
+def train(run: Run, name: str) -> None:
+    """Fit one rule, and store it."""
+    schedule, model = SCHEDULES[name], Model()
+    made = run.examples(name, schedule.scenes, schedule.make)
     pools = {kind: [example for example in made if example.kind == kind] for kind in _CROPS}
 
     def loss(random: Generator, done: float) -> torch.Tensor:
-        steps, losses = _STEPS * (done > 1 - _SOLVED), []
+        steps, losses = schedule.steps * (done > 1 - schedule.solved), []
         for kind in ("grey", "volume" if random.random() < _VOLUME_SHARE else "colour"):
             count, size = _CROPS[kind]
             chosen = [pools[kind][k] for k in random.integers(len(pools[kind]), size=count)]
             losses.append(_loss(model, Batch(random, chosen, size), steps))
         return losses[0] + 0.7 * losses[1]
 
-    run.fit("sharp", model, loss, _UPDATES, _RATE)
-    store("sharp", model.state_dict())
+    run.fit(name, model, loss, schedule.updates, _RATE)
+    store(name, model.state_dict())
 
 
 def _loss(model: Model, batch: Batch, steps: int) -> torch.Tensor:

@@ -26,6 +26,7 @@ _ODDS = dict.fromkeys(STRIPES, 1.0) | {
 }
 _ODDS |= {"dead columns": 1.5}
 _SCENE_ODDS = SCENE_ODDS | {"bar code": 2.5, "screenshot": 2}
+_MISSES = torch.tensor([1.5, 40.0])  # their cost. A line that goes by mistake does little harm.
 _LINES = ("strong columns", "dead columns")
 
 
@@ -75,9 +76,10 @@ def train(run: Run) -> None:
             [sizes["first"][0], 2], 1
         )
         jitter = torch.from_numpy(np.float32(random.normal(0, 0.08, features.shape)))
-        return functional.binary_cross_entropy_with_logits(
-            judge(features + jitter, layers), answers
-        )
+        odds = judge(features + jitter, layers)
+        # Where stripes are all over, the odd lines go anyway.
+        asked = torch.stack([torch.ones(_BATCH), 1 - answers[:, 0]], 1)
+        return functional.binary_cross_entropy_with_logits(odds, answers, asked, pos_weight=_MISSES)
 
     run.fit("stripes", layers, loss, _UPDATES, _RATE)
     store("stripes", layers.state_dict())

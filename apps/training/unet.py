@@ -1,4 +1,4 @@
-"""The U-Net that corrects a deblurred picture, and its file for ONNX Runtime."""
+"""The U-Net that judges where a PSF holds, and its file for ONNX Runtime."""
 
 import io
 import warnings
@@ -14,10 +14,8 @@ from padbc_imaging.models.unet import PERIOD
 
 from .layers import BFLOAT16
 
-_PLANES, _SETTINGS, _FEATURES = 22, 12, 26
-#: For each level, from half size down: its channels, and those within its blocks.
-_LEVELS = ((64, 32), (96, 64), (128, 96))
-_CANDIDATES = 4  # the data, and three sharper estimates
+_PLANES, _SETTINGS, _FEATURES = 6, 10, 12
+_WIDTHS = (32, 64, 96)  # from half size down
 
 
 class _Block(nn.Module):
@@ -31,54 +29,42 @@ class _Block(nn.Module):
         return x + self.second(functional.leaky_relu_(self.first(x), 0.1))
 
 
-class _Level(nn.Module):
-    def __init__(self, levels: tuple[tuple[int, int], ...]) -> None:
-        super().__init__()
-        (width, inner), *lower = levels
-        self.before, self.after, self.below = _Block(width, inner), _Block(width, inner), None
-        if lower:
-            down, up = nn.Conv2d(width, lower[0][0], 2, 2), nn.Conv2d(lower[0][0], width, 1)
-            self.below = nn.Sequential(down, _Level(lower), up, nn.Upsample(scale_factor=2.0))
-
-    def forward(self, x: Tensor) -> Tensor:
-        x = self.before(x)
-        return self.after(x if self.below is None else x + self.below(x))
-
-
 class UNet(nn.Module):
-    """Takes `padbc_imaging.models.unet.Inputs`, and gives luma, two chromas and the error.
+    """From the planes and settings of `padbc_imaging.models.model_error` to its two maps.
 
-    It works in units of the local contrast, so any range of values looks alike. Its answer is the
-    estimate, plus shares of each candidate's difference from that, plus a correction. To leave a
-    sharp subject as it is, it need only give the data a share of 1.
+    It works in units of the local contrast, so any range of values looks alike.
     """
 
     def __init__(self) -> None:
         super().__init__()
-        width = _LEVELS[0][0]
-        self.head, self.settings = nn.Conv2d(_FEATURES, width, 2, 2), nn.Linear(_SETTINGS, width)
-        self.body = _Level(_LEVELS)
-        self.tail = nn.Conv2d(width, 4 * (2 * _CANDIDATES + 4), 1)
-        with torch.no_grad():
-            self.tail.weight *= 0.05
-            self.tail.bias *= 0
+        fine, middle, coarse = _WIDTHS
+        self.head, self.settings = nn.Conv2d(_FEATURES, fine, 2, 2), nn.Linear(_SETTINGS, fine)
+        self.down = nn.Sequential(
+            _Block(fine, fine), nn.Conv2d(fine, middle, 2, 2), _Block(middle, 48)
+        )
+        self.below = nn.Sequential(
+            nn.Conv2d(middle, coarse, 2, 2),
+            _Block(coarse, middle),
+            _Block(coarse, middle),
+            nn.Conv2d(coarse, middle, 1),
+            nn.Upsample(scale_factor=2.0),
+        )
+        self.up = nn.Sequential(_Block(middle, 48), nn.Conv2d(middle, 2, 1))
 
     def forward(self, planes: Tensor, settings: Tensor) -> Tensor:
         """For a batch whose sides are multiples of `PERIOD`."""
-        estimate, *candidates, predicted, maps = planes.split([3] * 6 + [4], dim=1)
-        noise, error, masks = maps.split([1, 1, 2], dim=1)
-        changes = [candidate - estimate for candidate in candidates]
-        detail = (estimate - _smoothed(estimate)) / 2
-        energy = (detail * detail + changes[0] * changes[0] + changes[2] * changes[2]).sum(1, True)
-        unit = _smoothed(energy + noise * noise).sqrt()
+        estimate, data, predicted, noise, masks = planes.split([1, 1, 1, 1, 2], dim=1)
+        detail, change, residual = estimate - _smoothed(estimate), data - estimate, data - predicted
+        unit = _smoothed(detail * detail / 4 + change * change + noise * noise).sqrt()
         black, white = (settings[:, k : k + 1, None, None] for k in (0, 1))
-        luma = estimate[:, :1]
         features = [
-            torch.cat([detail, changes[0]], 1) * (2 / unit),
-            torch.cat([*changes[1:], candidates[0] - predicted], 1) * (4 / unit),
-            torch.cat([unit / noise, error / noise], 1).log().clamp(-5, 5) - 0.7,
-            (torch.cat([luma - black, white - luma], 1) / (3 * unit)).clamp(-1, 1),
-            luma.clamp(-8, 8) / 2,
+            torch.cat(
+                [detail, 2 * change, 4 * residual, 8 * _finest(data), 4 * _finest(estimate)], 1
+            )
+            / unit,
+            (residual / noise).clamp(-8, 8) / 2,
+            (unit / noise).log() - 1,
+            (torch.cat([estimate - black, white - estimate], 1) / (3 * unit)).clamp(-1, 1),
             unit.log() / 2 + 1,
             masks,
         ]
@@ -86,13 +72,17 @@ class UNet(nn.Module):
             x = torch.cat(features, 1)
             if self.training:
                 x = x.contiguous(memory_format=torch.channels_last)
-            x = self.head(x) + self.settings(settings)[..., None, None]
-            outputs = functional.pixel_shuffle(self.tail(self.body(x)).contiguous(), 2).float()
-        correction, log_error, *shares = outputs.split([3, 1] + [1] * 2 * _CANDIDATES, dim=1)
-        result = estimate + unit * correction / 2
-        for change, of_luma, of_chroma in zip(changes, shares[::2], shares[1::2], strict=True):
-            result = result + change * torch.cat([of_luma, of_chroma, of_chroma], 1)
-        return torch.cat([result, noise * (2 * log_error.clamp(-3, 5)).exp()], 1)
+            x = self.down(self.head(x) + self.settings(settings)[..., None, None])
+            outputs = self.up(x + self.below(x)).float().contiguous()
+        outputs = functional.avg_pool2d(outputs, 3, 1, 1, count_include_pad=False)
+        level, share = functional.interpolate(outputs, scale_factor=4.0, mode="bilinear").split(
+            1, 1
+        )
+        return torch.cat([(2 * level).clamp(-5, 8).exp(), (4 * share - 2).sigmoid()], 1)
+
+
+def _finest(planes: Tensor) -> Tensor:
+    return planes - functional.avg_pool2d(planes, 3, 1, 1, count_include_pad=False)
 
 
 def _smoothed(planes: Tensor) -> Tensor:

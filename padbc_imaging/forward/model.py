@@ -169,15 +169,18 @@ class ForwardModel:
             np.maximum(residual, 0, out=residual, where=data >= self.saturation)
         return residual if self.known is None else residual * self.known
 
-    def data_terms(self, data: np.ndarray, penalty: float) -> tuple[Function, list[Term]]:
+    def data_terms(
+        self, data: np.ndarray, penalty: float, trust: np.ndarray | None = None
+    ) -> tuple[Function, list[Term]]:
         """The function on u itself; or the data term and the components' priors, as blocks."""
-        if self.likelihood.quadratic and self.uniform and self._is_complete:
+        if self.likelihood.quadratic and self.uniform and self._is_complete and trust is None:
             return SquaredError(data) if self.direct else LeastSquares(self.operator, data), []
         weight = np.full_like(data, self.normalisation)
         if not self.uniform:  # smoothed, or the weights would favour samples that fell low
             weight *= self._precision(_smoothed(data)) ** self.likelihood.degree
-        if self.known is not None:
-            weight *= self.known
+        for factor in (self.known, trust):
+            if factor is not None:
+                weight *= factor
 
         shape = self.operator.output_shape
 

@@ -53,7 +53,7 @@ class ImagingProblem(SplitProblem):
         self._adm_factor = _adm_factor(regulariser.terms[0])
         prior_penalty = regulariser.terms[0].penalty
         penalty = data_penalty or rules.data_penalty(forward, prior_penalty)
-        function, terms = forward.data_terms(scene.data, penalty)
+        function, terms = forward.data_terms(scene.data, penalty, regulariser.trust)
         terms += regulariser.terms
         if bounds is not None:
             beta = rules.bounds_penalty(forward, penalty, prior_penalty) * (
@@ -61,7 +61,6 @@ class ImagingProblem(SplitProblem):
             )
             terms.append(Term(Box(bounds.lower, bounds.upper), {"u": Identity(scene.shape)}, beta))
         self._has_guess = regulariser.guess is not None
-        self._transient = 3 if regulariser.settled else _TRANSIENT
         guess = scene.guess if regulariser.guess is None else regulariser.guess
         # Noisy data is a poor start for its own differences.
         noisy_guess = regulariser.guess is None and forward.is_gaussian_denoising
@@ -86,8 +85,7 @@ class ImagingProblem(SplitProblem):
 
         A pilot is nearly the solution of denoising. A stack stops early, and would only drift on.
         """
-        near = self.scene.forward.direct or len(self.scene.axes) > 2 or self._transient < _TRANSIENT
-        return not (self._has_guess and near)
+        return not (self._has_guess and (self.scene.forward.direct or len(self.scene.axes) > 2))
 
     def penalties(self, iteration: int, schemes: Sequence[str]) -> list[float]:
         """With the user's operator they always grow in stages: each change costs its norm anew."""
@@ -125,7 +123,7 @@ class ImagingProblem(SplitProblem):
                 forward.visible(forward.picture(step.x[0])[..., ::_ROW_STEP, :]),
             )
             self._previous_rows = now
-            if iteration < self._transient or before is None:
+            if iteration < _TRANSIENT or before is None:
                 return 1.0
             length = _rms(now - before) / max(_rms(now - now.mean()), 1.0)
             if self._settles:

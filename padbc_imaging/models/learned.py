@@ -7,13 +7,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..forward import AnyOperator, ForwardModel
+from ..functions import L1, Function
 from ..functions.frame_distance import FrameDistance
-from ..operators import LocalCosines, Operator
+from ..operators import Identity, LocalCosines, Operator
 from ..operators.cosines import BAND, SIDE
 from ..solvers.splitting import Term
-from . import adaptive, blotches, unet
-from .deblurring import deblurred
+from . import adaptive, blotches
 from .frames import make_frame
+from .model_error import is_judged, model_error
 from .pilot import has_holes
 from .prior import Prior, Regulariser
 from .recentring import recentred
@@ -21,28 +22,28 @@ from .rules import norm_term, tv_weight
 from .scene import Scene
 from .tv import tv_term
 
-#: μ over the typical threshold.
-TV_SHARE = 0.002
-_HOLD = 30.0  # the typical threshold under a blur, over TV's weight
+# μ over `noise_threshold`, beside the trained rule. TV forgives a PSF that is a little off.
+_TV_SHARE, _BLUR_TV_SHARE = 0.002, 0.45
+_HOLD = 30.0  # the same for a threshold that nothing overcomes
 # Real noise that is correlated reads about this much too low, and simulated noise does not. It
 # was chosen on every second picture of the benchmark's real cameras.
 _CORRELATED = 1.4
 _MAX_TRAINED = 2.5  # a weight, in units of the contrast
-#: With γ = 1.8, this β brings the coefficients that are held at their centres there in one step.
-PENALTY = 1.25
+# With γ = 1.8, this β brings the coefficients that are held at their centres there in one step.
+_PENALTY = 1.25
+_BLUR_PENALTY = 10.0
 _TOLERANCE = 0.25  # of the level of noise
-_BLUR_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
 class Learned(Prior):
     """Σ t|W(u − c)| + μ Σ|∇u|, with W the 8×8 local cosines; for RGB, in a luma/chroma basis.
 
-    For a sharp picture, a small network sets the centre c and the thresholds t from a pilot
-    estimate, which is the first stage of BM3D (Dabov and others, 2007). For a blurred plane, a
-    U-Net gives c, and t follows its map of the PSF's error. The weight is the level of noise to
-    remove. In cases that neither network has met, the formula of `WaveletTV` sets t: large holes,
-    outliers, a blurred volume, and a blur with your own `pilot`.
+    A small network sets the centre c and the thresholds t from a pilot estimate, which is the
+    first stage of BM3D (Dabov and others, 2007). The weight is the level of noise to remove.
+    With large holes or outliers, which the network never met, the formula of `WaveletTV` sets t.
+    In a blurred plane a second network maps the PSF's error, and the data counts less where that
+    is large.
 
     Parameters
     ----------
@@ -60,7 +61,7 @@ class Learned(Prior):
         adaptive.check_pilot(self.pilot)
 
     def weight(self, scene: Scene) -> float:
-        if self._is_centred(scene):
+        if isinstance(scene.forward.physics, AnyOperator):
             return scene.sigma
         spectrum = scene.forward.profile.spectrum
         coarse, fine = (spectrum[:, bands].mean() for bands in (np.isin(BAND, (1, 2)), BAND >= 5))
@@ -68,8 +69,8 @@ class Learned(Prior):
         return adaptive.noise_to_remove(scene) * float(shortfall)
 
     def first_weight(self, scene: Scene, weight: float) -> float | None:
-        if self._uses_unet(scene):
-            return tv_weight(replace(scene.forward, sigma=max(weight, scene.sigma)))
+        if is_judged(scene):
+            return tv_weight(scene.forward) * max(weight / self.weight(scene), 1)
         return super().first_weight(scene, weight)
 
     def tolerance(self, scene: Scene, weight: float) -> float:
@@ -77,10 +78,10 @@ class Learned(Prior):
         plain = forward.is_gaussian_denoising and not forward.missing_share
         if plain and _was_trained_for(forward, weight):
             return _TOLERANCE * max(weight, 1e-3)
-        return _BLUR_TOLERANCE if self._is_centred(scene) else adaptive.tolerance(scene, weight)
+        return adaptive.tolerance(scene, weight)
 
     def reach(self, scene: Scene, weight: float) -> float:
-        return unet.REACH if self._uses_unet(scene) else SIDE + adaptive.search_radius(scene)
+        return SIDE + adaptive.search_radius(scene)
 
     def footprint(self, scene: Scene) -> int:
         return 25 * (len(scene.axes) + 1)
@@ -89,59 +90,56 @@ class Learned(Prior):
         from .trained import Rule
 
         frame, gain = make_frame(scene, "cosines")
-        if self._uses_unet(scene):
-            return _centred(scene, weight, frame, deblurred)
         if isinstance(scene.forward.physics, AnyOperator):
-            return _centred(scene, weight, frame, self._recentred)
-        scene, pilot, share = adaptive.piloted(scene, weight, self.pilot)
+            return self._for_any_operator(scene, weight, frame)
+        error = model_error(scene) if is_judged(scene) and scene.estimate is not None else None
+        level = None if error is None else scene.forward.extended(error.level)
+        scene, pilot, share = adaptive.piloted(scene, weight, self.pilot, level)
         if not _was_trained_for(scene.forward, weight):
             return adaptive.by_formula(scene, pilot, share, frame, gain)
-        threshold, dtype = share * adaptive.noise_threshold(scene, pilot), scene.data.dtype
+        direct, dtype = scene.forward.direct, scene.data.dtype
+        threshold = (share if direct else share**2) * adaptive.noise_threshold(scene, pilot)
         centre, thresholds = (
-            a.astype(dtype, copy=False) for a in Rule(scene, pilot, threshold).apply()
+            a.astype(dtype, copy=False) for a in Rule(scene, pilot, threshold, level).apply()
         )
-        if scene.forward.profile.curves and blotches.period(scene) == 1:
+        if direct and scene.forward.profile.curves and blotches.period(scene) == 1:
             centre += _lost_light(pilot.noisy - centre)
-        if share < 1:
+        if direct and share < 1:
             centre = pilot.noisy + share * (centre - pilot.noisy)
-        distance = Term(FrameDistance(thresholds, frame, centre), {"u": frame}, PENALTY)
-        return Regulariser([distance, tv_term(scene, TV_SHARE * threshold)], centre)
+        if error is not None:
+            _keep_what_is_sharp(scene, error.share, centre, thresholds, threshold)
+        centre = scene.forward.encoding.decode(centre)
+        if not scene.forward.uniform:
+            scene = replace(scene, estimate=centre)
+        terms = _terms(scene, FrameDistance(thresholds, frame, centre), frame, threshold)
+        return Regulariser(terms, centre, None if error is None else error.trust)
 
-    def _recentred(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+    def _for_any_operator(self, scene: Scene, weight: float, frame: Operator) -> Regulariser:
+        """The centre has met the data already, so t is large, and the same everywhere."""
+        share = max(min(weight / scene.sigma, 1.0), 1e-3)
+        scene = scene.with_forward(sigma=max(weight, scene.sigma))
         centre = recentred(scene, lambda sharp: self.regulariser(sharp, sharp.sigma).guess)
-        return centre, np.ones_like(centre[:1])
-
-    def _is_centred(self, scene: Scene) -> bool:
-        return self._uses_unet(scene) or isinstance(scene.forward.physics, AnyOperator)
-
-    def _uses_unet(self, scene: Scene) -> bool:
-        forward = scene.forward
-        plane = forward.physics.kernel is not None and len(scene.axes) == 2
-        return plane and self.pilot is None and not forward.likelihood.robust
+        threshold = _HOLD * share**4 * tv_weight(scene.forward) / math.sqrt(len(centre))
+        norm = FrameDistance(
+            np.asarray(threshold * LocalCosines.noise_gain, centre.dtype), frame, centre
+        )
+        distance = norm_term(scene, norm, {"u": frame}, threshold)
+        return Regulariser([distance, tv_term(scene, _TV_SHARE * threshold)], centre)
 
 
-def _centred(
-    scene: Scene,
-    weight: float,
-    frame: Operator,
-    find: Callable[[Scene], tuple[np.ndarray, np.ndarray]],
-) -> Regulariser:
-    """The data may draw u from the centre only where it is right: t follows the model's error."""
-    share = max(min(weight / scene.sigma, 1.0), 1e-3)
-    scene = scene.with_forward(sigma=max(weight, scene.sigma))
-    centre, error = find(scene)
-    scene, cosines = replace(scene, estimate=centre), LocalCosines(scene.shape)
-    threshold = _HOLD * share**4 * tv_weight(scene.forward) / math.sqrt(len(centre))
-    by_place = cosines.block_means(scene.forward.extended(error.clip(0.5) ** 2))[..., None, None]
-    thresholds = (threshold * cosines.noise_gain * by_place).astype(centre.dtype)
-    distance = norm_term(scene, FrameDistance(thresholds, frame, centre), {"u": frame}, threshold)
-    return Regulariser([distance, tv_term(scene, TV_SHARE * threshold)], centre, share == 1)
+def _keep_what_is_sharp(
+    scene: Scene, share: np.ndarray, centre: np.ndarray, thresholds: np.ndarray, threshold: float
+) -> None:
+    """Blend the data into the centre, and hold u there; in place."""
+    inner, cosines = scene.forward.picture(centre), LocalCosines(scene.shape)
+    inner += share * (scene.data - inner)
+    held = cosines.block_means(scene.forward.extended(share**2))[..., None, None]
+    thresholds += (_HOLD * threshold * cosines.noise_gain) * held
 
 
 def _was_trained_for(forward: ForwardModel, weight: float) -> bool:
-    """The rule knows no blur, holes or outliers, and no noise beyond a picture's range."""
-    spoilt = has_holes(forward) or forward.likelihood.robust
-    return forward.direct and not spoilt and weight < _MAX_TRAINED
+    """The rule knows no holes, no outliers, and no noise beyond a picture's range."""
+    return not (has_holes(forward) or forward.likelihood.robust) and weight < _MAX_TRAINED
 
 
 def _lost_light(removed: np.ndarray) -> np.ndarray:
@@ -151,3 +149,17 @@ def _lost_light(removed: np.ndarray) -> np.ndarray:
     for _ in range(2):
         removed = uniform_filter(removed, 3 * SIDE + 1, axes=(-2, -1))
     return removed
+
+
+def _terms(scene: Scene, norm: Function, frame: Operator, threshold: float) -> list[Term]:
+    if scene.forward.direct:
+        return [Term(norm, {"u": frame}, _PENALTY), tv_term(scene, _TV_SHARE * threshold)]
+    sparse = norm_term(scene, norm, {"u": frame}, _BLUR_PENALTY * threshold)
+    return [sparse, tv_term(scene, _BLUR_TV_SHARE * threshold)]
+
+
+def weights(scene: Scene, threshold: float) -> tuple[float, float, float]:
+    """μ and the penalties of the two terms, so that training can solve the same problem."""
+    sparse, variation = _terms(scene, L1(), Identity(scene.shape), threshold)
+    share = _TV_SHARE if scene.forward.direct else _BLUR_TV_SHARE
+    return share * threshold, sparse.penalty, variation.penalty

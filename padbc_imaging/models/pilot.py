@@ -15,9 +15,12 @@ import numpy as np
 from .. import weights
 from ..forward import ForwardModel
 from ..noise import NoiseProfile
+from ..noise.profile import NoiseMap
 from ..operators import LocalCosines
+from ..operators.cosines import SIDE
 from ..patches import collaborative_filter
 from .blotches import without_blotches
+from .model_error import K
 from .plug_in import call_denoiser
 from .reweighting import tv_estimate
 from .rules import tv_weight
@@ -38,20 +41,28 @@ class Pilot:
 
     Attributes
     ----------
+    gain
+        (channels, depth, 64), or 1: by how much each cosine's noise variance has been raised.
     sigma
         The level of all its errors, those in holes included.
     """
 
     estimate: np.ndarray
     noisy: np.ndarray
+    gain: np.ndarray | float
     sigma: float
 
 
-def make_pilot(scene: Scene, denoiser: Callable[..., np.ndarray] | None = None) -> Pilot:
-    """Make the pilot, with the user's `denoiser` in place of BM3D's first stage if there is one."""
+def make_pilot(
+    scene: Scene, denoiser: Callable[..., np.ndarray] | None = None, level: np.ndarray | None = None
+) -> Pilot:
+    """Make the pilot, with the user's `denoiser` in place of BM3D's first stage if there is one.
+
+    Under a blur, `level` may give a factor on the noise at each pixel of u.
+    """
     forward = scene.forward
     if not forward.direct:
-        return _deblurring_pilot(scene, denoiser)
+        return _deblurring_pilot(scene, denoiser, level)
     picture, input_sigma = scene.data, scene.sigma
     if forward.likelihood.robust:
         picture = np.add(*_tv_estimate(scene))
@@ -63,7 +74,7 @@ def make_pilot(scene: Scene, denoiser: Callable[..., np.ndarray] | None = None) 
         estimate = filtered(scene, picture, input_sigma, weights.load("pilot")["settings"])
     else:
         estimate = call_denoiser(denoiser, scene, picture, input_sigma)
-    return Pilot(estimate, picture, input_sigma)
+    return Pilot(estimate, picture, 1.0, input_sigma)
 
 
 def filtered(scene: Scene, picture: np.ndarray, sigma: float, settings: np.ndarray) -> np.ndarray:
@@ -85,12 +96,22 @@ def has_holes(forward: ForwardModel) -> bool:
     return forward.likelihood.exact or forward.missing_share > _FEW_MISSING
 
 
-def _deblurring_pilot(scene: Scene, denoiser: Callable[..., np.ndarray] | None) -> Pilot:
+def _deblurring_pilot(
+    scene: Scene, denoiser: Callable[..., np.ndarray] | None, level: np.ndarray | None
+) -> Pilot:
     """The filter works on encoded values, where the noise is about the same everywhere."""
     grid, profile = tuple(map(slice, scene.shape)), scene.forward.profile
     if scene.estimate is None:
         scene = scene.with_forward(physics=scene.forward.physics.unwrapped())
     smooth, residual = _tv_estimate(scene)
+    if level is not None:
+        residual /= scene.forward.picture(level) ** K["res"]
+        factors = np.broadcast_to(
+            level[:, ::SIDE, ::SIDE] ** K["pil"], (len(smooth), *level[0, ::SIDE, ::SIDE].shape)
+        )
+        profile = replace(
+            profile, map=NoiseMap(factors, *(np.arange(0, n, SIDE) for n in level.shape[1:]))
+        )
     detail, gain = _tikhonov_inverse(scene, residual)
     noisy = scene.forward.encoding.encode(smooth) + detail
     input_sigma = scene.sigma * math.sqrt(gain.mean())
@@ -99,7 +120,7 @@ def _deblurring_pilot(scene: Scene, denoiser: Callable[..., np.ndarray] | None) 
         estimate = collaborative_filter(noisy, _SIGMA_INFLATION * scene.sigma, coloured, scene.rgb)
     else:
         estimate = call_denoiser(denoiser, scene, noisy, _SIGMA_INFLATION * input_sigma)
-    return Pilot(estimate[grid].copy(), noisy[grid].copy(), input_sigma)
+    return Pilot(estimate[grid].copy(), noisy[grid].copy(), gain, input_sigma)
 
 
 def _tv_estimate(scene: Scene) -> tuple[np.ndarray, np.ndarray]:

@@ -24,13 +24,13 @@ class Regulariser:
         What it adds to the objective. The first term's penalty sets that of the data term.
     guess
         A better start for u than the data, if the prior has one.
-    settled
-        Whether that is so near the minimiser that the first steps tell how near.
+    trust
+        A factor on each pixel's data term, if the prior has found where the forward model fails.
     """
 
     terms: list[Term]
     guess: np.ndarray | None = None
-    settled: bool = False
+    trust: np.ndarray | None = None
 
 
 class Prior(ABC):

@@ -26,7 +26,9 @@ def recentred(scene: Scene, denoise: Callable[[Scene], Any]) -> np.ndarray:
     levels = np.geomspace(*np.maximum([_FIRST, _LAST], 2 * scene.sigma), _ROUNDS)
     for level in levels.tolist():
         damping = _PULL * (scene.sigma / level) ** 2
-        u = centre + least_squares(a, scene.data - a.apply(centre), Identity(centre.shape), damping, _STEPS)
+        u = centre + least_squares(
+            a, scene.data - a.apply(centre), Identity(centre.shape), damping, _STEPS
+        )
         sharp = scene.with_forward(shape=u.shape, physics=Physics(), sigma=level, components=())
         centre = denoise(replace(sharp, data=u, estimate=None))
     return centre

@@ -1,4 +1,4 @@
-"""The trained rule that sets the default prior's centre and thresholds for a sharp picture.
+"""The trained rule that sets the adaptive prior's centre and thresholds.
 
 Small networks read each block's cosines, of the noisy picture and of the pilot, in units of the
 noise. `kernels/network.py` runs them, and `apps/training` makes their weights.
@@ -19,7 +19,7 @@ from .pilot import Pilot
 from .scene import Scene
 
 #: The number of settings that `Rule.settings` has for a slice.
-SETTINGS = LANES + 8
+SETTINGS = LANES + 10
 _CHUNK = 8 * network.ROWS  # blocks whose features stay in cache
 
 
@@ -36,8 +36,13 @@ class Rule:
         The networks' thresholds are multiples of ``unit[channel, depth] * gain[channel, block]``.
     """
 
-    def __init__(self, scene: Scene, pilot: Pilot, threshold: float) -> None:
-        """`threshold` is the least that holds a coefficient of pure noise against the data."""
+    def __init__(
+        self, scene: Scene, pilot: Pilot, threshold: float, error: np.ndarray | None = None
+    ) -> None:
+        """`threshold` is the least that holds a coefficient of pure noise against the data.
+
+        `error` is a factor on the noise at each pixel of u.
+        """
         self._scene, forward = scene, scene.forward
         self.frame = frame = LocalCosines(pilot.estimate.shape)
         channels, blocks, depth, _ = frame.output_shape
@@ -49,18 +54,21 @@ class Rule:
         level, self.gain = np.ones((2, channels, blocks), np.float32)
         if forward.profile.varies or not forward.likelihood.quadratic:
             self._follow_brightness(estimate, level)
+        if error is not None:
+            level *= frame.block_means(error)
         detail = np.ones((depth, LANES), np.float32)
         detail[0, 0] = 0
-        noise = aligned(frame.noise_gain * scene.sigma * own.clip(1e-4))
+        noise = aligned(frame.noise_gain * scene.sigma * (own * np.sqrt(pilot.gain)).clip(1e-4))
         self.inputs = network.Inputs(
             noisy, estimate, _halved(estimate), _taper(), noise, level, detail, scene.rgb
         )
         self.unit = aligned(frame.noise_gain * threshold * own)
-        self.settings = _settings(scene, own.shape)
+        self.settings = _settings(scene, pilot, own.shape)
 
     def apply(self) -> tuple[np.ndarray, np.ndarray]:
         """The centre, as an image like the pilot, and the thresholds."""
-        networks = tuple(_network(name, self.settings) for name in ("lead", "follower"))
+        file = "sharp" if self._scene.forward.direct else "blurred"
+        networks = tuple(_network(file, name, self.settings) for name in ("lead", "follower"))
         centre = self.frame.packed_zeros(np.float32)
         thresholds = aligned_zeros(self.frame.output_shape, np.float32)
 
@@ -78,7 +86,8 @@ class Rule:
         brightness = LocalCosines.block_means(images[:1] / 3**0.5 if self._scene.rgb else images)
         factor = partial(forward.profile.block_factors, corners=self.frame.corners)
         level *= np.sqrt([factor(*pair) for pair in enumerate(brightness)])
-        self.gain *= level
+        if not forward.weighted:  # or the prior as a whole follows the brightness
+            self.gain *= level
         if (curvature := forward.likelihood.curvature(brightness)) is not None:
             self.gain *= curvature
 
@@ -96,12 +105,14 @@ def scratch(rows: int, width: int) -> network.Scratch:
     return network.Scratch(*(aligned_zeros(shape, np.float32) for shape in shapes))
 
 
-def _settings(scene: Scene, shape: tuple[int, ...]) -> np.ndarray:
-    """Each slice's spectrum of noise, and its kind."""
+def _settings(scene: Scene, pilot: Pilot, shape: tuple[int, ...]) -> np.ndarray:
+    """Each slice's spectrum of noise, with what an inverse filter has done to it, and its kind."""
     (channel, slice_), profile = np.indices(shape[:2]), scene.forward.profile
-    variance = np.broadcast_to(profile.spectrum[:, None].clip(1e-8), shape)
+    gain = np.broadcast_to(pilot.gain, shape).clip(1e-8)
+    variance = gain * profile.spectrum[:, None].clip(1e-8)
     mean = variance.mean(axis=-1, keepdims=True)
     others = np.broadcast_arrays(
+        np.log(gain.mean(axis=-1)).clip(-4, 6) / 3,
         np.log(mean / mean[:1])[..., 0].clip(-4, 4) / 2 * scene.rgb,
         scene.rgb & (channel > 0),
         slice_ / 2,
@@ -110,6 +121,7 @@ def _settings(scene: Scene, shape: tuple[int, ...]) -> np.ndarray:
         bool(profile.curves),
         min(profile.rounding, 1.0) * 2,
         np.log(np.clip(scene.sigma, 0.02, 1.0) / 0.4) / 2,
+        scene.forward.model_error_share,
     )
     return aligned(np.dstack([np.log(variance / mean).clip(-6, 6) / 4, *others]))
 
@@ -128,8 +140,8 @@ def _taper() -> np.ndarray:
     return aligned(np.stack([basis, basis.T]))
 
 
-def _network(name: str, settings: np.ndarray) -> network.Network:
-    layers = (weights.panels("sharp", f"{name}.{layer}") for layer in ("first", "second", "last"))
+def _network(file: str, name: str, settings: np.ndarray) -> network.Network:
+    layers = (weights.panels(file, f"{name}.{layer}") for layer in ("first", "second", "last"))
     matrices, (bias, *biases) = zip(*layers, strict=True)
-    shared = np.einsum("cds,os->cdo", settings, weights.load("sharp")[f"{name}.settings.weight"])
+    shared = np.einsum("cds,os->cdo", settings, weights.load(file)[f"{name}.settings.weight"])
     return network.Network._make([*matrices, aligned(bias + shared), *biases])

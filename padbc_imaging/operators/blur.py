@@ -1,8 +1,8 @@
 """Convolution with a point-spread function."""
 
 import math
-from collections.abc import Iterable, Sequence
-from functools import cached_property, partial
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -147,16 +147,6 @@ class Blur(_Convolution):
     def transfer(self) -> np.ndarray:
         """For the periodic boundary, ``rfftn`` of the centred kernel, in the PSF's precision."""
         return self._transfer(float_type(self.psf))
-
-    def damped_inverses(self, y: np.ndarray, dampings: Iterable[float]) -> list[np.ndarray]:
-        """For the periodic boundary, (AᵀA + damping)⁻¹Aᵀy with each of the dampings."""
-        from scipy import fft
-
-        transfer, sizes = self._transfer(float_type(y)), [y.shape[axis] for axis in self.axes]
-        modes = fft.rfftn(y, axes=self.axes, workers=self._workers) * transfer.conj()
-        power = transfer.real**2 + transfer.imag**2
-        inverse = partial(fft.irfftn, s=sizes, axes=self.axes, workers=self._workers)
-        return [inverse(modes * (1 / (power + float(damping)))) for damping in dampings]
 
     def gram(self) -> Spectrum | None:
         return Spectrum(self._power(), "fft", self.axes) if self.boundary == "periodic" else None

@@ -39,7 +39,9 @@ def gram_solver(operators: Sequence[Operator], weights: Sequence[float], shift: 
     return Gram(operators, weights).solver(shift)
 
 
-def least_squares(operator: Operator, y: np.ndarray, penalised: Operator, damping: float, steps: int) -> np.ndarray:
+def least_squares(
+    operator: Operator, y: np.ndarray, penalised: Operator, damping: float, steps: int
+) -> np.ndarray:
     """So many steps of conjugate gradients on ‖Ax − y‖² + damping · ‖`penalised` x‖², from 0."""
     from scipy.sparse.linalg import LinearOperator, cg
 

@@ -14,6 +14,7 @@ _SIDE = 96  # pixels on the screen
 #: The command's cures, and the widget's for the same.
 _CURES = {
     r"add --stripes auto": "choose Stripes",
+    r"add yours, as in --psf .*": "type that in above",
     r"--psf ": "",
     r"add --axes (\w+)": r"set Axes to \1",
     r";[^;]* --\w.*": "",

@@ -11,7 +11,7 @@ _NO_SCREEN = sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & se
 
 
 @pytest.fixture(scope="session")
-def _viewer(pytestconfig, tmp_path_factory):
+def _napari(pytestconfig, tmp_path_factory):
     if _NO_SCREEN or not find_spec("napari"):
         (pytest.fail if pytestconfig.getoption("--gui") else pytest.skip)(
             "needs napari and a screen"
@@ -19,19 +19,21 @@ def _viewer(pytestconfig, tmp_path_factory):
     os.environ["NAPARI_CONFIG"] = str(tmp_path_factory.mktemp("napari") / "settings.yaml")
     import napari
 
-    viewer = napari.Viewer()
-    viewer.window.resize(1100, 750)
-    yield viewer
-    viewer.close()
+    return napari
 
 
 @pytest.fixture
-def viewer(_viewer, monkeypatch):
-    """An exception in a Qt slot does not reach the test, so it is caught here."""
+def viewer(_napari, monkeypatch):
+    """A new one, since vispy may crash when it draws after all layers were cleared.
+
+    An exception in a Qt slot does not reach the test, so it is caught here.
+    """
     raised = []
     monkeypatch.setattr(sys, "excepthook", lambda kind, error, trace: raised.append(error))
-    yield _viewer
-    _viewer.layers.clear()
+    viewer = _napari.Viewer()
+    viewer.window.resize(1100, 750)
+    yield viewer
+    viewer.close()
     assert not raised
 
 
@@ -49,7 +51,9 @@ def settle(widget):
 
     def run(until=lambda: not (widget.worker.busy or widget._timer.isActive())):
         QApplication.processEvents()
+        deadline = time.monotonic() + 120
         while not until():
+            assert time.monotonic() < deadline
             time.sleep(0.005)
             QApplication.processEvents()
 

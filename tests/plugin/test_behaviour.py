@@ -20,6 +20,13 @@ def choose(*pairs):
         box.setCurrentIndex([box.itemData(n) for n in range(box.count())].index(value))
 
 
+def canvas(viewer, settle):
+    """What is drawn, with all of the layers in view."""
+    settle()
+    viewer.reset_view()
+    return viewer.screenshot(canvas_only=True, flash=False)
+
+
 @pytest.fixture
 def held(monkeypatch):
     """Denoising waits until this event is set."""
@@ -36,6 +43,7 @@ def held(monkeypatch):
 
 def test_the_selected_layer_is_the_one_that_is_previewed(viewer, widget, settle):
     first, second = viewer.add_image(GREY), viewer.add_image(1 - GREY)
+    canvas(viewer, settle)
     widget.live.setChecked(True)
     settle()
     assert list(viewer.layers) == [first, second, widget.preview]
@@ -49,12 +57,12 @@ def test_the_selected_layer_is_the_one_that_is_previewed(viewer, widget, settle)
 def test_the_preview_hides_no_channel_and_no_label(viewer, widget, settle):
     red, green = (viewer.add_image(GREY, colormap=c, blending="additive") for c in ("red", "green"))
     labels = viewer.add_labels(np.zeros(GREY.shape, np.uint8))
-    before = viewer.screenshot(canvas_only=True, flash=False)[..., :2].mean(axis=(0, 1))
+    before = canvas(viewer, settle)[..., :2].mean(axis=(0, 1))
     widget.live.setChecked(True)
     settle()
     assert list(viewer.layers) == [red, green, widget.preview, labels]
     assert viewer.layers.selection.active is labels
-    after = viewer.screenshot(canvas_only=True, flash=False)[..., :2].mean(axis=(0, 1))
+    after = canvas(viewer, settle)[..., :2].mean(axis=(0, 1))
     np.testing.assert_allclose(after, before, rtol=0.05)
     widget.live.setChecked(False)
     assert green.opacity == 1
@@ -159,6 +167,7 @@ def test_stripes(viewer, widget, settle):
     scene = noisy(camera(128, 128), 0.01)
     viewer.add_image(striped := scene + np.random.default_rng(0).normal(0, 0.05, 128))
     choose((widget.form.task, "destripe"))
+    canvas(viewer, settle)
     widget.live.setChecked(True)
     settle()
     assert rms(widget.preview.data, pi.destripe(striped).image) < 1e-6

@@ -109,7 +109,7 @@ def test_a_file_brings_its_voxel_and_its_optics(viewer, widget, settle, tmp_path
         choose(box, value)
     widget.apply.click()
     settle()
-    assert widget.message.text() == "Error: the file does not give immersion."
+    assert widget.message.text() == "Error: the file does not give immersion; type that in above."
     form.optics["immersion"].setText("oil")
     widget.apply.click()
     settle()

@@ -1,4 +1,4 @@
-"""Fitting the deblurring U-Net, on pictures whose PSF is exact, somewhat wrong, or not theirs."""
+"""Fitting the U-Net on pictures whose PSF is exact, somewhat wrong, or not theirs."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from numpy.random import Generator
+from scipy import ndimage
 from torch import Tensor
 from torch.nn import functional
 
@@ -13,7 +14,7 @@ from apps.simulation import BLURS, CAMERAS, SCENES, Blur, Camera, Library, blurs
 from apps.simulation.steps import grain, log_uniform
 from padbc_imaging.estimate import Observation, Sample, estimate
 from padbc_imaging.models import Scene
-from padbc_imaging.models.deblurring import Estimate, View
+from padbc_imaging.models.model_error import planes, settings, shown
 from padbc_imaging.options import Options
 from padbc_imaging.recipes import make_model
 
@@ -21,9 +22,8 @@ from .fitting import WEIGHTS, Run
 from .kinds import SCENE_ODDS, draw
 from .unet import UNet, exported
 
-_SCENES, _UPDATES, _BATCH, _RATE = 2100, 9500, 5, 1.2e-3
-_SIDE, _CROP = 176, 128
-_AGAIN = 0.4  # the chance that an answer is corrected once more
+_SCENES, _UPDATES, _BATCH, _RATE = 2100, 8000, 12, 8e-4
+_SIDE, _CROP = 176, 96
 _HARMLESS = 0.015**2  # a squared error, in units of the contrast
 _SCENE_ODDS = SCENE_ODDS | {"photograph": 16, "face": 3, "dead leaves": 2, "stars": 1.3, "night": 2}
 _CAMERA_ODDS = {"white": 7, "daylight": 9, "instrument": 2, "faint": 1.2, "photons": 1}
@@ -99,65 +99,49 @@ def _through_product(
     return Example(scene, truth, clipped.any(axis=0, keepdims=True))
 
 
-class _Job:
-    """A crop of an example, which may go through the network several times."""
-
-    def __init__(self, random: Generator, example: Example) -> None:
-        self.view = view = View(example.scene.with_forward())
-        corner = random.integers(-6, _SIDE - _CROP + 7, size=2).clip(0, _SIDE - _CROP)
-        self.box = tuple(slice(at, at + _CROP) for at in corner)
-        self.estimate, truth = view.first, view.values(example.truth)
-        error = np.abs(view.residual(view.light(truth))[:1])
-        planes = np.pad(truth, [(0, 3 - len(truth)), (0, 0), (0, 0)]), error, example.clipped
-        self.targets = np.concatenate(planes, dtype=np.float32)[:, *self.box]
-
-    def planes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The inputs and then the targets, in one array; and the settings."""
-        inputs = self.view.inputs(self.estimate)
-        return np.concatenate([inputs.planes(0, self.box), self.targets]), inputs.settings[0]
-
-    def keep(self, outputs: np.ndarray) -> None:
-        """Take the network's answer for the next estimate."""
-        values, error = self.estimate.values.copy(), self.view.noise.copy()
-        values[:, *self.box], error[:, *self.box] = outputs[: len(values)], outputs[-1]
-        self.estimate = Estimate(values, error)
+def _prepared(example: Example) -> tuple[np.ndarray, np.ndarray]:
+    """The network's planes and then the truth, its residual and the best share; and the settings."""
+    scene, truth = example.scene.with_forward(), example.truth
+    forward, u = scene.forward, scene.guess.copy()
+    forward.picture(u)[...] = forward.encoding.decode(truth)
+    seen = planes(scene)[0]
+    residual = seen[1] - shown(scene, scene.data - forward.residual(scene.data, u))[0]
+    wanted, offered = shown(scene, truth)[0] - seen[0], seen[1] - seen[0]
+    gain, size = (ndimage.gaussian_filter(offered * a, 5) for a in (wanted, offered))
+    targets = [wanted, np.abs(residual), (gain / (size + 1e-9)).clip(0, 1)]
+    return np.concatenate([seen, targets], dtype=np.float32), settings(scene)[0]
 
 
-def _loss(outputs: Tensor, targets: Tensor, colour: Tensor) -> Tensor:
-    """Log squared errors, of the crop as PSNR has it and of its parts, so that no part suffers."""
-    (result, error), (truth, true_error, clipped) = outputs.split(3, 1), targets.split([3, 1, 1], 1)
-    wrong = result - truth
-    squares = wrong[:, :1].square() + colour * wrong[:, 1:].square().sum(1, keepdim=True)
-    squares = squares * torch.where(wrong[:, :1] > 0, 1 - 0.9 * clipped, 1)
-    parts = functional.avg_pool2d(squares[..., 4:-4, 4:-4], 30) + _HARMLESS
-    likelihood = (error.log() + (true_error / error).clamp(max=30)).mean()
-    return 0.65 * parts.mean((2, 3)).log().mean() + 0.35 * parts.log().mean() + 0.1 * likelihood
+def _loss(outputs: Tensor, batch: Tensor) -> Tensor:
+    """The level by Laplace's likelihood. The share by its best value, and by the error it leaves."""
+    (level, share), (estimate, data, _, noise, _, _, wanted, residual, best) = (
+        outputs.split(1, 1),
+        batch.split(1, 1),
+    )
+    likelihood = level.log() + (residual / (noise * level)).clamp(max=30)
+    errors = functional.avg_pool2d((share * (data - estimate) - wanted).square(), 16)
+    sharing = functional.binary_cross_entropy(share, best) + 0.3 * (errors + _HARMLESS).log().mean()
+    return sharing + 0.4 * likelihood.mean()
 
 
 def train(run: Run) -> None:
     """Fit the network, and store it."""
-    pool, network, jobs = run.examples("deblur", _SCENES, examples), UNet(), []
-    network.to(memory_format=torch.channels_last)
+    pool = run.examples("model_error", _SCENES, examples)
+    for k, example in enumerate(pool):
+        pool[k] = _prepared(example)
+    network = UNet().to(memory_format=torch.channels_last)
+
+    def crop(random: Generator, arrays: np.ndarray) -> np.ndarray:
+        top, left = random.integers(-6, _SIDE - _CROP + 7, size=2).clip(0, _SIDE - _CROP)
+        arrays = arrays[:, top : top + _CROP, left : left + _CROP][..., :: random.choice([1, -1])]
+        return np.rot90(arrays, random.integers(4), (1, 2))
 
     def loss(random: Generator, done: float) -> Tensor:
-        jobs[:] = [job for job in jobs if random.random() < _AGAIN * min(10 * done, 1)][:3]
-        jobs.extend(
-            _Job(random, pool[k]) for k in random.integers(len(pool), size=_BATCH - len(jobs))
+        arrays, numbers = zip(
+            *(pool[k] for k in random.integers(len(pool), size=_BATCH)), strict=True
         )
-        planes, settings = (
-            torch.from_numpy(np.stack(a)) for a in zip(*map(_Job.planes, jobs), strict=True)
-        )
-        axes = [axis for axis in (2, 3) if random.random() < 0.5]
-        swap = (2, random.choice([2, 3]))
-        planes = planes.flip(axes).transpose(*swap).contiguous()
-        outputs = network(planes[:, :-5], settings)
-        for job, answer in zip(
-            jobs, outputs.detach().transpose(*swap).flip(axes).numpy(), strict=True
-        ):
-            job.keep(answer)
-        jobs.reverse()  # the new ones go again first
-        colour = planes[:, 1:3].abs().amax((1, 2, 3), keepdim=True) > 0
-        return _loss(outputs, planes[:, -5:], colour)
+        batch = torch.from_numpy(np.stack([crop(random, one) for one in arrays]))
+        return _loss(network(batch[:, :-3], torch.from_numpy(np.stack(numbers))), batch)
 
-    run.fit("deblur", network, loss, _UPDATES, _RATE)
-    (WEIGHTS / "deblur.onnx").write_bytes(exported(network.eval()))
+    run.fit("model_error", network, loss, _UPDATES, _RATE)
+    (WEIGHTS / "model_error.onnx").write_bytes(exported(network.eval()))
