@@ -22,7 +22,7 @@ from .fitting import WEIGHTS, Run
 from .kinds import SCENE_ODDS, draw
 from .unet import UNet, exported
 
-_SCENES, _UPDATES, _BATCH, _RATE = 2100, 8000, 12, 8e-4
+_SCENES, _UPDATES, _BATCH, _RATE = 2100, 7000, 12, 8e-4
 _SIDE, _CROP = 176, 96
 _HARMLESS = 0.015**2  # a squared error, in units of the contrast
 _SCENE_ODDS = SCENE_ODDS | {"photograph": 16, "face": 3, "dead leaves": 2, "stars": 1.3, "night": 2}
@@ -100,26 +100,31 @@ def _through_product(
 
 
 def _prepared(example: Example) -> tuple[np.ndarray, np.ndarray]:
-    """The network's planes and then the truth, its residual and the best share; and the settings."""
+    """The planes and the settings. After the planes come four targets.
+
+    They are what the truth and what the data add to the estimate, the truth's residual, and the
+    data's best share.
+    """
     scene, truth = example.scene.with_forward(), example.truth
     forward, u = scene.forward, scene.guess.copy()
     forward.picture(u)[...] = forward.encoding.decode(truth)
     seen = planes(scene)[0]
     residual = seen[1] - shown(scene, scene.data - forward.residual(scene.data, u))[0]
-    wanted, offered = shown(scene, truth)[0] - seen[0], seen[1] - seen[0]
+    white = np.inf if forward.saturation is None else forward.saturation
+    images = forward.encoding.encode(forward.picture(scene.guess)), truth, scene.data
+    first, true, data = (shown(scene, np.minimum(image, white))[0] for image in images)
+    wanted, offered = true - first, data - first
     gain, size = (ndimage.gaussian_filter(offered * a, 5) for a in (wanted, offered))
-    targets = [wanted, np.abs(residual), (gain / (size + 1e-9)).clip(0, 1)]
+    targets = [wanted, offered, np.abs(residual), (gain / (size + 1e-9)).clip(0, 1)]
     return np.concatenate([seen, targets], dtype=np.float32), settings(scene)[0]
 
 
 def _loss(outputs: Tensor, batch: Tensor) -> Tensor:
     """The level by Laplace's likelihood. The share by its best value, and by the error it leaves."""
-    (level, share), (estimate, data, _, noise, _, _, wanted, residual, best) = (
-        outputs.split(1, 1),
-        batch.split(1, 1),
-    )
+    (level, share), noise = outputs.split(1, 1), batch[:, 3:4]
+    wanted, offered, residual, best = batch[:, -4:].split(1, 1)
     likelihood = level.log() + (residual / (noise * level)).clamp(max=30)
-    errors = functional.avg_pool2d((share * (data - estimate) - wanted).square(), 16)
+    errors = functional.avg_pool2d((share * offered - wanted).square(), 16)
     sharing = functional.binary_cross_entropy(share, best) + 0.3 * (errors + _HARMLESS).log().mean()
     return sharing + 0.4 * likelihood.mean()
 
@@ -141,7 +146,7 @@ def train(run: Run) -> None:
             *(pool[k] for k in random.integers(len(pool), size=_BATCH)), strict=True
         )
         batch = torch.from_numpy(np.stack([crop(random, one) for one in arrays]))
-        return _loss(network(batch[:, :-3], torch.from_numpy(np.stack(numbers))), batch)
+        return _loss(network(batch[:, :-4], torch.from_numpy(np.stack(numbers))), batch)
 
     run.fit("model_error", network, loss, _UPDATES, _RATE)
     (WEIGHTS / "model_error.onnx").write_bytes(exported(network.eval()))

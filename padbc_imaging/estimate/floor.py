@@ -16,6 +16,7 @@ _SMOOTHING = 5  # pixels
 _RIM_SHARE = 0.8  # of the least light nearby, beside the strongest edges
 _RIM_CONTRAST = 0.4  # the ratio of the least light to the most, from which there is no floor
 _MIN_SKEW = 8.0  # how much further the picture rises above its median than it falls below
+_POINTS = 10.0  # how much further its peaks rise than all but 3% of it
 _DROP = 8.0  # how far the floor of a stack without skew lies under its darkest part
 
 
@@ -34,12 +35,15 @@ class Floor:
         The PSF's longest side in a plane.
     rims
         Whether the PSF may be so wrong that the dark side of an edge needs a floor above `black`.
+    points
+        Whether those objects are points, such as stars or beads, with next to nothing between.
     """
 
     black: np.ndarray | None = None
     ground: np.ndarray | None = None
     side: int = 0
     rims: bool = False
+    points: bool = False
 
     def under(self, scene: Scene) -> np.ndarray:
         """The floor of a tile's u, as light in the scene's units."""
@@ -63,7 +67,19 @@ def find_floor(
     if ground is None and not is_light:
         return None
     black = np.zeros(len(sample.pixels)) if is_light else None
-    return Floor(black=black, ground=ground, side=max(psf.shape[-2:]), rims=guessed)
+    return Floor(
+        black=black,
+        ground=ground,
+        side=max(psf.shape[-2:]),
+        rims=guessed,
+        points=ground is not None and _has_only_points(sample),
+    )
+
+
+def _has_only_points(sample: Sample) -> bool:
+    values = sample.known_values()
+    median, bright, peak = np.quantile(values[:: values.size // 400_000 | 1], [0.5, 0.97, 0.9995])
+    return bool(peak - median > _POINTS * (bright - median))
 
 
 def find_dark_ground(sample: Sample) -> np.ndarray | None:

@@ -67,7 +67,7 @@ def find_psf(
         )
     if size is not None and not (isinstance(size, Integral) and size >= 3):
         raise ValueError(f"the PSF's size must be a whole number, 3 or more; got {size!r}.")
-    if min(observation.size) < _MIN_SIDE or sample.extremes is None:
+    if (min(observation.size) < _MIN_SIDE and streak is None) or sample.extremes is None:
         return PsfSearch(Estimate.none(Verdict.UNSURE))
     compressed = is_compressed(sample)
     saturation = find_saturation(observation, sample, compressed, None)
@@ -136,9 +136,6 @@ class _Finder:
                 "there is no thin, bright mark at the streak's point; choose a small lamp's "
                 "streak that stands alone on a dark ground."
             )
-        return self._polished(window, kernel)
-
-    def _polished(self, window: Window, kernel: np.ndarray) -> PsfSearch:
         return PsfSearch(polished(self._plane(window, self.curves[0]), kernel, _JPEG_NOISE))
 
     def _light(self, window: Window) -> np.ndarray:

@@ -74,31 +74,33 @@ def suspected_stripes(sample: Sample) -> str | None:
 
 def without_stripes(observation: Observation, fields: Any) -> Observation:
     """The same in floats without these `StripeField`s. A Dask array stays one."""
-    pixels, dtype = observation.pixels, observation.result_type
-    volume = pixels if pixels.ndim == 4 else pixels[:, None]
+    pixels, mask, dtype = observation.pixels, observation.mask, observation.result_type
+    volume, mask = (a if a is None or a.ndim == 4 else a[:, None] for a in (pixels, mask))
+    remove = partial(_removed, fields, dtype)
     if is_lazy(pixels):
         import dask.array as da
 
         volume = volume.rechunk({0: -1})
-        places = [
-            da.broadcast_to(index, volume.shape[1:], volume.chunks[1:])[None]
-            for index in da.indices(volume.shape[1:], np.int32, volume.chunks[1:])
-        ]
+        mask = da.broadcast_to(False if mask is None else mask, volume.shape).rechunk(volume.chunks)
+        places = da.indices(volume.shape[1:], np.int32, volume.chunks[1:])[:, None]
         depth = {axis: min(REACH * len(fields), volume.shape[axis]) for axis in (2, 3)}
-        remove = partial(_removed, fields, dtype)
+        meta = np.empty((0,) * 4, dtype)
         volume = da.map_overlap(
-            remove, volume, *places, depth=depth, boundary="none", meta=np.empty((0,) * 4, dtype)
+            remove, volume, mask, *places, depth=depth, boundary="none", meta=meta
         )
     else:
-        volume = _removed(fields, dtype, volume, *np.zeros((3, 1), int))
+        volume = remove(volume, None if mask is None else np.asarray(mask), *np.zeros((3, 1), int))
     return replace(observation, pixels=volume if pixels.ndim == 4 else volume[:, 0])
 
 
-def _removed(fields: Any, dtype: np.dtype, pixels: np.ndarray, *places: np.ndarray) -> np.ndarray:
-    result = pixels = pixels.astype(dtype, copy=False)
-    with np.errstate(invalid="ignore"):
-        for field in fields:
-            result = field.removed(result, tuple(int(index.flat[0]) for index in places))
+def _removed(
+    fields: Any, dtype: np.dtype, pixels: np.ndarray, mask: np.ndarray | None, *places: np.ndarray
+) -> np.ndarray:
+    """Missing pixels stay as they are, and have no say in their neighbours."""
+    pixels = pixels.astype(dtype, copy=False)
+    result = with_nan(pixels, missing_in(pixels, mask))
+    for field in fields:
+        result = field.removed(result, tuple(int(index.flat[0]) for index in places))
     return np.where(np.isfinite(result), result, pixels)
 
 

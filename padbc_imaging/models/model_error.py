@@ -36,7 +36,7 @@ class ModelError(NamedTuple):
         return (1 - self.share) ** K["ts"] / self.level ** K["tl"]
 
 
-K = dict(res=0, pil=2, ts=2, tl=1, kappa=1.25, sm=17, lo=0.05, hi=0.85, most=8)
+K = dict(res=0, pil=2, ts=2, tl=1, d=21, kappa=1.1, sm=17, lo=0.15, hi=0.8, most=8)
 
 
 def is_judged(scene: Scene) -> bool:
@@ -48,13 +48,15 @@ def is_judged(scene: Scene) -> bool:
 
 def model_error(scene: Scene) -> ModelError:
     """For a scene that has a first `estimate`."""
-    from scipy.ndimage import uniform_filter
+    from scipy.ndimage import maximum_filter, uniform_filter
 
     level, share = unet.apply(planes(scene), settings(scene))
-    level = K["kappa"] * uniform_filter(level, K["sm"], axes=(1, 2))
-    return ModelError(
-        level.clip(1, K["most"]), ((share - K["lo"]) / (K["hi"] - K["lo"])).clip(0, 1)
-    )
+    level = (K["kappa"] * uniform_filter(level, K["sm"], axes=(1, 2))).clip(1, K["most"])
+    share = ((share - K["lo"]) / (K["hi"] - K["lo"])).clip(0, 1)
+    # A sharp subject's rings reach beyond it, and its rim is its least certain part.
+    sure = (share * (level - 1) / 3).clip(0, 1) * (share > 0.9)
+    sure = uniform_filter(maximum_filter(sure, K["d"], axes=(1, 2)), K["d"] // 2 | 1, axes=(1, 2))
+    return ModelError(level, np.maximum(share, sure))
 
 
 def shown(scene: Scene, image: np.ndarray) -> np.ndarray:

@@ -11,6 +11,8 @@ from .base import Operator, chosen_axes, float_type
 class Sampling(Operator):
     """Ax = every `factor`-th sample of x. After a `Blur`, it is a sensor with larger pixels.
 
+    A side of n becomes ``n // factor`` for every offset, so that shifted frames can be stacked.
+
     Parameters
     ----------
     shape : tuple of int

@@ -221,7 +221,7 @@ class Form(QWidget):
             self.stripes: task in ("denoise", "deblur"),
             self.direction: task == "destripe",
             self.model: task != "destripe",
-            self.voxel: microscope,
+            self.voxel: microscope or (blur == "written" and layer is not None and layer.ndim > 2),
             self.mask: task == "inpaint",
         }
         for name, box in self.optics.items():

@@ -1,5 +1,6 @@
 """From napari's layers to pictures, and back."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -42,11 +43,19 @@ def pixels_of(layer: Any) -> Any:
 
 def guess_axes(layer: Any) -> str:
     """A letter for each of the layer's axes: by its labels, or else in the order T, C, Z, Y, X."""
+    if len(given := layer.metadata.get(AXES, "")) == layer.ndim:
+        return given
     outer = [_LETTERS.get(str(label).lower()) for label in layer.axis_labels[:-2]]
     if None not in outer:
         return "".join(map(str, outer)) + "YX"
     usual = {1: "T" if layer.rgb else "Z", 2: "TZ"}.get(len(outer), "TCZ")
     return usual.rjust(len(outer), "I") + "YX"
+
+
+def turned(spacing: Mapping[str, float], orientation: int) -> dict[str, float]:
+    """The voxel's sizes after a picture is turned by its EXIF orientation, or back."""
+    swapped = {"X": "Y", "Y": "X"} if orientation > 4 else {}
+    return {swapped.get(axis, axis): size for axis, size in spacing.items()}
 
 
 def voxel_of(layer: Any, axes: str) -> dict[str, float]:

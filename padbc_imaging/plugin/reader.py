@@ -12,7 +12,7 @@ from ..io.colour import to_grey_or_rgb, with_straight_alpha
 from ..io.lengths import voxel_in_microns
 from ..io.orientation import orientation_of, to_displayed
 from ..io.series import outer_axes, samples_last, with_samples
-from .layers import SOURCE, STORED
+from .layers import SOURCE, STORED, turned
 
 _WHOLE = 1 << 30  # bytes; a larger series is read by chunks
 _COLOURS = ((480, "blue"), (560, "green"), (620, "yellow"), (np.inf, "magenta"))  # up to that nm
@@ -51,7 +51,8 @@ def _as_displayed(series: io.Series) -> io.Series:
     samples, outer = samples_last(series), outer_axes(series)
     if (orientation := orientation_of(series.metadata.exif)) != 1:
         samples = to_displayed(samples, orientation, -3)
-        series = replace(series, valid=None, metadata=replace(series.metadata, exif=None))
+        metadata, spacing = replace(series.metadata, exif=None), turned(series.spacing, orientation)
+        series = replace(series, valid=None, metadata=metadata, spacing=spacing)
     if series.colour == "grey":
         return with_samples(series, samples[..., :1], alpha=None)
     if series.colour == "rgb":

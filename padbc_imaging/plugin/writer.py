@@ -11,6 +11,8 @@ from .. import io
 from ..io.orientation import orientation_of, to_stored
 from . import layers
 
+_LEVELS = 100  # floats that span fewer would lose too much by rounding
+
 
 def write_layers(path: str, saved: list[tuple[Any, dict[str, Any], str]]) -> list[str]:
     """Write one image layer, or several of one shape as the channels of one picture."""
@@ -25,22 +27,22 @@ def _picture(data: Any, settings: dict[str, Any]) -> io.Picture:
     layer = SimpleNamespace(**settings | {"data": data, "ndim": len(settings["scale"])})
     layer.scale, axes = (
         np.array(layer.scale),
-        layer.metadata.get(layers.AXES) or layers.guess_axes(layer),
+        layers.guess_axes(layer),
     )
     picture = layers.picture_of(layer, axes, layers.voxel_of(layer, axes))
     series, stored = picture.series[0], layer.metadata.get(layers.STORED, {})
     pixels, depth = series.pixels, stored.get("dtype", series.pixels.dtype)
     if depth.kind in "iu" and pixels.dtype.kind == "f" and isinstance(pixels, np.ndarray):
         limits = np.iinfo(depth)
-        if limits.min - 0.5 <= pixels.min() and pixels.max() <= limits.max:
+        low, high = pixels.min(), pixels.max()
+        if limits.min - 0.5 <= low and low + _LEVELS < high <= limits.max:
             pixels = np.rint(pixels).astype(depth)
     series = replace(series, pixels=pixels)
     if (orientation := orientation_of(exif := stored.get("exif"))) != 1:  # the reader turned it
-        swapped = {"X": "Y", "Y": "X"} if orientation > 4 else {}
         series = replace(
             series,
             pixels=to_stored(pixels, orientation, series.axes.index("Y")),
-            spacing={swapped.get(axis, axis): size for axis, size in series.spacing.items()},
+            spacing=layers.turned(series.spacing, orientation),
             metadata=replace(series.metadata, exif=exif),
         )
     return replace(picture, series=(series,))

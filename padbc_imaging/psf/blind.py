@@ -110,6 +110,8 @@ def estimate(
 
 def polished(plane: Plane, kernel: np.ndarray, noise: float) -> Estimate:
     """From a PSF that is about right, such as a lamp's streak. Refining it must not spoil it."""
+    if min(plane.data.shape) < 32:  # too small for a spectrum
+        return Estimate(kernel, Verdict.BLURRED, 0.0)
     evidence = partial(_evidence, _periodogram(plane, max(kernel.shape)))
     refined = refine(plane, kernel, 2 * noise, max(kernel.shape) + 4, lambda _: None)
     if support.similarity(kernel, refined) > _STILL_ALIKE:

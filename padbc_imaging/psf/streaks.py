@@ -5,7 +5,6 @@ outweigh all other edges, and the search concludes that nothing is blurred. But 
 lamp's streak is also a picture of the PSF.
 """
 
-import itertools
 import re
 from typing import NamedTuple
 
@@ -21,9 +20,7 @@ _BRIGHTER = 2.5  # than the ground
 _RIM = 5  # pixels
 _MAX_AREA = 0.4
 _AIM = 5  # pixels by which a user's point may miss
-_MARKS = 24  # that are compared
-_SHORTEST, _LARGEST_AREA = 7, 2500  # pixels
-_ALIKE = 0.8  # a similarity
+_LARGEST_AREA = 2500  # pixels
 
 
 def streaks(light: np.ndarray, clipped: np.ndarray) -> np.ndarray:
@@ -67,27 +64,6 @@ def streak_at(light: np.ndarray, row: int, column: int) -> np.ndarray | None:
     near = np.unravel_index(excess[box].argmax(), excess[box].shape)
     mark = _mark(excess, tuple(part.start + at for part, at in zip(box, near, strict=True)))
     return None if mark is None else _without_lamp(mark)
-
-
-def common_streak(light: np.ndarray) -> np.ndarray | None:
-    """The PSF that several separate marks agree on, or None."""
-    from skimage.feature import peak_local_max
-
-    excess, marks = _excess(light), []
-    for seed in peak_local_max(excess, _WIDTH, num_peaks=_MARKS, exclude_border=False):
-        mark = _mark(excess, tuple(seed))
-        if mark is None or max(mark.shape) < _SHORTEST:
-            continue
-        if not any(np.array_equal(mark, other) for other in marks):
-            marks.append(mark)
-    shapes = [_without_lamp(mark) for mark in marks]
-    alike = np.zeros((len(shapes), len(shapes)))
-    for i, j in itertools.combinations(range(len(shapes)), 2):
-        alike[i, j] = alike[j, i] = support.similarity(shapes[i], shapes[j])
-    support_for = np.sum((alike - _ALIKE).clip(0), axis=1) * np.sqrt([max(s.shape) for s in shapes])
-    if not support_for.any() or np.sum(alike[support_for.argmax()] > _ALIKE) < 2:
-        return None
-    return shapes[support_for.argmax()]
 
 
 def _excess(light: np.ndarray) -> np.ndarray:

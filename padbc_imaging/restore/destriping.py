@@ -9,6 +9,7 @@ from ..estimate import Observation
 from ..estimate.stripes import find_stripes, without_stripes
 from ..notices import LEFT_ALONE, warn
 from ..solvers import StopReason
+from ..stripes.evidence import LEAST_SIDE
 from ..stripes.field import StripeField
 from . import reporting
 from .preview import Preview, once
@@ -27,6 +28,13 @@ def destriped(
     return once(preview, ("stripes", strength), find)
 
 
+def none_found(observation: Observation) -> str:
+    """Why no stripes were removed."""
+    if min(observation.size[-2:]) < LEAST_SIDE:
+        return f"stripes cannot be found in fewer than {LEAST_SIDE} rows or columns"
+    return "no stripes were found"
+
+
 def stripes_between(given: Observation, mended: Observation) -> Any:
     """What was taken away, with the input's axes. It is 0 on NaN and infinite pixels."""
     before, after = (one.as_given(one.pixels).astype(given.result_type) for one in (given, mended))
@@ -40,11 +48,12 @@ def only_stripes(
     """Remove the stripes, and keep the noise."""
     began = time.perf_counter()
     mended, fields = destriped(observation, degrees, strength, preview)
-    reason = "the stripes were removed" if fields else f"no stripes were found, so {LEFT_ALONE}"
+    reason = "the stripes were removed" if fields else f"{none_found(observation)}, so {LEFT_ALONE}"
     if not strength:
         reason = "the strength is 0, so nothing changes"
     elif not fields:
-        warn(reason + "; if you see some, give their direction" * (degrees is None))
+        hopeful = degrees is None and min(observation.size[-2:]) >= LEAST_SIDE
+        warn(reason + "; if you see some, give their direction" * hopeful)
     return Restoration(
         image=mended.as_given(mended.pixels).astype(observation.result_type),
         converged=True,

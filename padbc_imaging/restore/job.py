@@ -15,7 +15,7 @@ from ..recipes import make_model
 from ..solvers import StopReason
 from ..stripes.field import StripeField
 from . import reporting
-from .destriping import destriped, stripes_between
+from .destriping import destriped, none_found, stripes_between
 from .execution import as_graph, in_memory
 from .mosaic import restore_mosaic
 from .preview import Preview, once
@@ -55,7 +55,7 @@ def _with_stripes(
     """The pilot would keep the stripes, so the whole picture's estimate of them goes first."""
     mended, fields = destriped(observation, options.stripe_angle, 1.0, preview)
     if not fields:
-        warn("no stripes were found")
+        warn(none_found(observation))
     result = _restore(mended, options, psf, psf_size, preview, fields)
     stripes = stripes_between(observation, mended) + result.components.get("stripes", 0)
     return replace(

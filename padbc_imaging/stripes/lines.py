@@ -62,6 +62,7 @@ def filled_in(rows: np.ndarray, lost: np.ndarray) -> np.ndarray:
         return rows
     place = np.interp(gaps, kept, np.arange(len(kept)))
     left, right = (rows[..., kept[rounded(place).astype(int)]] for rounded in (np.floor, np.ceil))
+    left, right = np.where(np.isnan(left), right, left), np.where(np.isnan(right), left, right)
     rows = rows.copy()
     rows[..., gaps] = left + place % 1 * (right - left)
     return rows

@@ -118,6 +118,15 @@ def test_missing_and_burnt_out_pixels_stay():
     assert rms(result[120:], SCENE[120:]) < 0.02
 
 
+@pytest.mark.parametrize("wrap", [np.asarray, lambda a: da.from_array(a, 100)])
+def test_masked_pixels_stay_and_do_not_leak_into_a_dead_line(wrap):
+    given = striped()
+    given[:, 20], given[5:12, 21:30] = 5, -9999
+    result = np.asarray(pi.destripe(wrap(given), mask=given < -9).image)
+    assert (result[5:12, 21:30] == -9999).all()
+    assert rms(result[5:12, 20], SCENE[5:12, 20]) < 0.1
+
+
 @pytest.mark.parametrize("kind", ["gains", "dead columns", "slanted"])
 def test_dask_gives_the_same(kind):
     random = np.random.default_rng(0)
