@@ -120,7 +120,7 @@ def _prepared(example: Example) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _loss(outputs: Tensor, batch: Tensor) -> Tensor:
-    """The level by Laplace's likelihood. The share by its best value, and by the error it leaves."""
+    """The level by Laplace's likelihood; the share by its best value, and the error it leaves."""
     (level, share), noise = outputs.split(1, 1), batch[:, 3:4]
     wanted, offered, residual, best = batch[:, -4:].split(1, 1)
     likelihood = level.log() + (residual / (noise * level)).clamp(max=30)

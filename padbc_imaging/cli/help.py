@@ -5,9 +5,9 @@ from typing import Any
 from typer.core import TyperCommand
 
 _SECTIONS = {
-    "Usual options": "output psf direction stripes strength mask overwrite recursive figure",
+    "Usual options": "output psf direction strength mask overwrite recursive figure",
     "The blur": "psf-size save-psf encoding boundary",
-    "The noise": "noise sigma gain amount exposure clip seed",
+    "The noise": "stripes noise sigma gain amount exposure clip seed",
     "The files": "axes spacing dtype quality",
     "Speed and memory": "threads max-memory scheduler",
     "For scripts": "json quiet help",

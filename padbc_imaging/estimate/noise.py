@@ -24,6 +24,8 @@ _SCALES = (BAND >= 5, (BAND >= 3) & (BAND <= 4), (BAND >= 1) & (BAND <= 2))  # f
 _CERTAIN = 8.0  # standard errors
 _CLEAN = 0.02  # of the mean variance; chance alone leaves no noisy block with so little
 _ALIGNED_SIDE = 128  # pixels
+_FEW_MISSING = 0.02  # a share of the samples
+_MOST_ROUGH = 2.5  # white noise shows in the median second difference, so is not far above it
 _MAP_STEP = 2  # blocks
 
 
@@ -133,6 +135,8 @@ def _measure(planes: np.ndarray, white: bool, blurred: bool) -> _Group:
     if planes.shape[1] > min(planes.shape[2:]) < 2 * SIDE:  # a thin volume is cut the other way
         planes = planes.transpose(0, *(np.argsort(planes.shape[1:], kind="stable") + 1))
     planes, low, unit = normalised(planes)
+    if 1 - _FEW_MISSING < known.mean() < 1:
+        _fill_lone_gaps(planes)
     if min(planes.shape[2:]) >= _ALIGNED_SIDE:  # so that a JPEG reads the same after a crop
         top, left = grid_corner(planes[len(planes) // 2, :4, :_ALIGNED_SIDE, :_ALIGNED_SIDE], 1.05)
         planes = planes[..., top:, left:]
@@ -145,6 +149,11 @@ def _measure(planes: np.ndarray, white: bool, blurred: bool) -> _Group:
         found = _Group(np.full((len(planes), SIDE**2), variance), 1.0, even)
     else:
         found = _read(planes, described, white, blurred)
+        even_and_white = (
+            found.curve is None and found.map is None and not np.ptp(found.variance, 1).any()
+        )
+        if even_and_white and (most := (_MOST_ROUGH * rough_sigma(planes)) ** 2):
+            found = replace(found, variance=found.variance * min(most / found.variance.mean(), 1))
     if blurred:  # rounding that no noise has dithered leaves contours, which are far from white
         least = max(step / unit, _FAINTEST / 2) ** 2
         found = replace(found, variance=np.maximum(found.variance, least), map=None)
@@ -152,6 +161,13 @@ def _measure(planes: np.ndarray, white: bool, blurred: bool) -> _Group:
         found = _Group(0 * found.variance, 1.0, even)
     curve = found.curve and (low + unit * found.curve[0], found.curve[1])
     return replace(found, unit=unit, curve=curve, slope=found.slope / unit, step=step)
+
+
+def _fill_lone_gaps(planes: np.ndarray) -> None:
+    """With the median of four neighbours. Specks lie on blank paper, whose blocks would be lost."""
+    *outer, rows, columns = np.nonzero(np.isnan(planes[..., 1:-1, 1:-1]))
+    near = [planes[*outer, rows + y, columns + x] for y, x in ((0, 1), (2, 1), (1, 0), (1, 2))]
+    planes[*outer, rows + 1, columns + 1] = np.median(near, axis=0)
 
 
 def _read(planes: np.ndarray, described: blocks.Blocks, white: bool, blurred: bool) -> _Group:

@@ -24,7 +24,7 @@ _STRIP = 1 << 22  # pixels that are read at once
 _JUDGED = (512, 1024)  # the most rows and columns that the judge and the search for an angle see
 _GLANCE = 192  # pixels
 # The log odds that are asked for: of a direction that is named, of any, and to speak unasked.
-_NAMED, _UNNAMED, _UNASKED = -2.0, 0.5, 7.0
+_NAMED, _UNNAMED, _UNASKED = -2.0, 0.5, 4.0
 _FAINT = 0.01  # of the contrast. Many scans have stripes under this, which nobody sees.
 _CLIPPED = 0.002  # the share of pixels that makes an extreme value a limit
 

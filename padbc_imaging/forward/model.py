@@ -50,6 +50,8 @@ class ForwardModel:
         The noise's standard deviation, and how it varies with frequency and brightness.
     model_error_share
         How much of that variance stands for errors of the PSF and of compression.
+    doubted
+        Whether a prior may look for the places where A does not hold. A stated objective may not.
     weighted
         Whether the data term follows the profile's change with brightness.
     known
@@ -71,6 +73,7 @@ class ForwardModel:
     sigma: float
     profile: NoiseProfile
     model_error_share: float = 0.0
+    doubted: bool = False
     weighted: bool = False
     known: np.ndarray | None = None
     outliers: np.ndarray | None = None
@@ -128,7 +131,7 @@ class ForwardModel:
             return 17 * ratio
         if self.is_gaussian_denoising and not self.missing_share:
             return 0
-        return 24 if self.direct or self.likelihood.robust else 10
+        return 24 if self.direct or self.likelihood.robust else 14
 
     def picture(self, u: np.ndarray) -> np.ndarray:
         """The part of u that is wanted, without what was only blurred into view."""

@@ -22,7 +22,6 @@ _ITERATION_OFFSET = 6  # a good starting point counts as this many iterations
 _TRANSIENT = 8  # under a blur, the first steps are short only because the multipliers start at 0
 _SETTLING_ITERATIONS = {2: 60, 3: 30}  # for a plane and a volume
 _FIRST_STEP = 20.0  # from a good guess with multipliers of 0, it leads back towards the data
-_ADM_GROWTH = 0.75  # plain ADM needs more iterations, so its β should grow less in each
 _ROW_STEP = 3
 _MAX_LINEARISED_WEIGHT = 6.0  # in units of the contrast
 _FLOOR_PENALTY = 0.25  # an automatic floor holds few pixels, and a full β would slow the others
@@ -50,7 +49,7 @@ class ImagingProblem(SplitProblem):
         self._settles = floor or not scene.forward.uniform
         self.scene, self.bounds, forward = scene, bounds, scene.forward
         self._previous_rows: np.ndarray | None = None
-        self._adm_factor = _adm_factor(regulariser.terms[0])
+        self._adm_factor = 1.0 if forward.likelihood.exact else _adm_factor(regulariser.terms[0])
         prior_penalty = regulariser.terms[0].penalty
         penalty = data_penalty or rules.data_penalty(forward, prior_penalty)
         function, terms = forward.data_terms(scene.data, penalty, regulariser.trust)
@@ -94,9 +93,7 @@ class ImagingProblem(SplitProblem):
 
     def adm_penalties(self, iteration: int) -> list[float]:
         first, now = (self.penalties(k, ["proximal"]) for k in (0, iteration))
-        return [
-            self._adm_factor * a + _ADM_GROWTH * (b - a) for a, b in zip(first, now, strict=True)
-        ]
+        return [b + (self._adm_factor - 1) * a for a, b in zip(first, now, strict=True)]
 
     def fused(self, solver: Solver, start: Start | None) -> Iterator[Step] | None:
         return fused.fused_steps(self, solver, start)

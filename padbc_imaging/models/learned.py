@@ -12,7 +12,7 @@ from ..functions.frame_distance import FrameDistance
 from ..operators import Identity, LocalCosines, Operator
 from ..operators.cosines import BAND, SIDE
 from ..solvers.splitting import Term
-from . import adaptive, blotches
+from . import adaptive, blotches, unet
 from .frames import make_frame
 from .model_error import is_judged, model_error
 from .pilot import has_holes
@@ -25,9 +25,10 @@ from .tv import tv_term
 # μ over `noise_threshold`, beside the trained rule. TV forgives a PSF that is a little off.
 _TV_SHARE, _BLUR_TV_SHARE = 0.002, 0.45
 _HOLD = 30.0  # the same for a threshold that nothing overcomes
-# Real noise that is correlated reads about this much too low, and simulated noise does not. It
-# was chosen on every second picture of the benchmark's real cameras.
-_CORRELATED = 1.4
+# Real noise that is correlated reads too low, and simulated noise does not. The factor for a JPEG
+# was chosen on every second picture of the benchmark's cameras; the other is as much as the
+# simulated pictures bear.
+_CORRELATED, _CORRELATED_JPEG = 1.12, 1.4
 _MAX_TRAINED = 2.5  # a weight, in units of the contrast
 # With γ = 1.8, this β brings the coefficients that are held at their centres there in one step.
 _PENALTY = 1.25
@@ -65,7 +66,8 @@ class Learned(Prior):
             return scene.sigma
         spectrum = scene.forward.profile.spectrum
         coarse, fine = (spectrum[:, bands].mean() for bands in (np.isin(BAND, (1, 2)), BAND >= 5))
-        shortfall = np.clip(coarse / (fine or 1), 1, _CORRELATED**2) ** 0.5
+        most = _CORRELATED_JPEG if scene.forward.profile.compressed else _CORRELATED
+        shortfall = np.clip(coarse / (fine or 1), 1, most**2) ** 0.5
         return adaptive.noise_to_remove(scene) * float(shortfall)
 
     def first_weight(self, scene: Scene, weight: float) -> float | None:
@@ -81,7 +83,7 @@ class Learned(Prior):
         return adaptive.tolerance(scene, weight)
 
     def reach(self, scene: Scene, weight: float) -> float:
-        return SIDE + adaptive.search_radius(scene)
+        return unet.REACH if is_judged(scene) else SIDE + adaptive.search_radius(scene)
 
     def footprint(self, scene: Scene) -> int:
         return 25 * (len(scene.axes) + 1)

@@ -14,6 +14,9 @@ from .rules import tv_weight
 from .scene import Scene
 
 _KNEE = 4.0  # contrasts; beyond it values are compressed, so that a star leaves the sky in view
+_WINDOW, _MOST = 17, 8.0  # the pixels over which an error spreads, and the greatest level
+# The network's shares that count as 0 and as 1. They are fitted to TV, which needs more mending.
+_SHARES = 0.17, 0.8
 
 
 class ModelError(NamedTuple):
@@ -24,26 +27,26 @@ class ModelError(NamedTuple):
     level
         What the true scene would leave unexplained, over the noise that the model assumes.
     share
-        How much of the data belongs in the result. It is 1 on a subject that is sharp already.
+        How much of the data belongs in the result.
+    sharp
+        The same, but only on and around a subject that is sharp already.
     """
 
     level: np.ndarray
     share: np.ndarray
+    sharp: np.ndarray
 
     @property
     def trust(self) -> np.ndarray:
         """The factor on the data term."""
-        return (1 - self.share) ** K["ts"] / self.level ** K["tl"]
-
-
-K = dict(res=0, pil=2, ts=2, tl=1, d=21, kappa=1.1, sm=17, lo=0.15, hi=0.8, most=8)
+        return (1 - self.share) ** 2 / self.level
 
 
 def is_judged(scene: Scene) -> bool:
-    """Whether it is a blurred plane, of the kind that the network was trained on."""
+    """Whether it is a blurred plane, in doubt, and of a kind that the network was trained on."""
     forward = scene.forward
     plane = forward.physics.kernel is not None and len(scene.axes) == 2
-    return plane and not forward.likelihood.robust
+    return forward.doubted and plane and not forward.likelihood.robust
 
 
 def model_error(scene: Scene) -> ModelError:
@@ -51,12 +54,14 @@ def model_error(scene: Scene) -> ModelError:
     from scipy.ndimage import maximum_filter, uniform_filter
 
     level, share = unet.apply(planes(scene), settings(scene))
-    level = (K["kappa"] * uniform_filter(level, K["sm"], axes=(1, 2))).clip(1, K["most"])
-    share = ((share - K["lo"]) / (K["hi"] - K["lo"])).clip(0, 1)
+    level = uniform_filter(level, _WINDOW, axes=(1, 2)).clip(1, _MOST)
+    share = ((share - _SHARES[0]) / (_SHARES[1] - _SHARES[0])).clip(0, 1)
     # A sharp subject's rings reach beyond it, and its rim is its least certain part.
-    sure = (share * (level - 1) / 3).clip(0, 1) * (share > 0.9)
-    sure = uniform_filter(maximum_filter(sure, K["d"], axes=(1, 2)), K["d"] // 2 | 1, axes=(1, 2))
-    return ModelError(level, np.maximum(share, sure))
+    sharp = maximum_filter(
+        ((level - 1) / 3).clip(0, 1) * (10 * share - 9).clip(0), _WINDOW + 4, axes=(1, 2)
+    )
+    sharp = uniform_filter(sharp, _WINDOW // 2 + 3, axes=(1, 2)).clip(0, 1)
+    return ModelError(level, np.maximum(share, sharp), sharp)
 
 
 def shown(scene: Scene, image: np.ndarray) -> np.ndarray:

@@ -20,7 +20,6 @@ from ..operators import LocalCosines
 from ..operators.cosines import SIDE
 from ..patches import collaborative_filter
 from .blotches import without_blotches
-from .model_error import K
 from .plug_in import call_denoiser
 from .reweighting import tv_estimate
 from .rules import tv_weight
@@ -105,10 +104,7 @@ def _deblurring_pilot(
         scene = scene.with_forward(physics=scene.forward.physics.unwrapped())
     smooth, residual = _tv_estimate(scene)
     if level is not None:
-        residual /= scene.forward.picture(level) ** K["res"]
-        factors = np.broadcast_to(
-            level[:, ::SIDE, ::SIDE] ** K["pil"], (len(smooth), *level[0, ::SIDE, ::SIDE].shape)
-        )
+        factors = level[:, ::SIDE, ::SIDE].repeat(len(smooth) // len(level), axis=0) ** 2
         profile = replace(
             profile, map=NoiseMap(factors, *(np.arange(0, n, SIDE) for n in level.shape[1:]))
         )

@@ -80,7 +80,11 @@ def with_camera(scene: Scene, findings: Findings, options: Options) -> Scene:
         chroma = np.array([[1.0], [_JPEG_CHROMA], [_JPEG_CHROMA]])
         spectrum = chroma if findings.compressed and findings.rgb else 1.0
         profile = profile.mixed((error / sigma) ** 2, spectrum)
+    (low, high), limits = findings.extremes, options.limits
     return scene.with_forward(
+        # Bounds that the data lies outside of would pass for an error of the PSF.
+        doubted=limits is None
+        or limits[0] - sigma * scene.scale <= low <= high <= limits[1] + sigma * scene.scale,
         saturation=saturation,
         sigma=sigma,
         profile=profile,
@@ -91,7 +95,7 @@ def with_camera(scene: Scene, findings: Findings, options: Options) -> Scene:
 
 def with_prior(scene: Scene, findings: Findings, options: Options, prior: Prior) -> Model:
     """Add the bounds, the prior and its weight."""
-    if starts_from_tv := prior.first_weight(scene, 1.0) is not None:
+    if prior.first_weight(scene, 1.0) is not None:
         scene = scene.with_forward(physics=scene.forward.physics.unwrapped())
     decode, limits = scene.forward.encoding.decode, options.limits_in(findings.result_type)
     bounds = None
@@ -104,7 +108,7 @@ def with_prior(scene: Scene, findings: Findings, options: Options, prior: Prior)
         weight = prior.weight(scene)
     else:
         weight = options.weight / weight_unit(scene)
-        if starts_from_tv:  # the first estimate needs a level of noise; none was read
+        if not scene.forward.uniform:  # the first estimate needs a level of noise; none was read
             scene = scene.with_forward(sigma=_as_sigma(weight))
     weight = float(weight) * options.strength
     if findings.stripes and not scene.forward.likelihood.exact:

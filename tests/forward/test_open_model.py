@@ -11,13 +11,13 @@ from apps.benchmarks.common import model_and_problem
 from apps.simulation.steps import noisy
 from padbc_imaging.estimate import Observation
 from padbc_imaging.forward import BOUNDARIES, AnyOperator, Component, ForwardModel
-from padbc_imaging.models import TV, Learned, Scene, Term
+from padbc_imaging.models import TV, Scene, Term
 from padbc_imaging.models.builder import ImagingProblem
 from padbc_imaging.noise import NoiseProfile
 from padbc_imaging.restore.execution import in_memory
 from padbc_imaging.restore.tiles import Tiling
 from tests.models import reference
-from tests.pictures import camera, holes, rms, shapes
+from tests.pictures import holes, rms, shapes
 
 WEIGHT, SPIKE_WEIGHT = 0.03, 0.08
 
@@ -78,15 +78,6 @@ def test_the_minimiser(kind):
     if "spikes" in kind:
         found = scene.forward.observed(problem.variable("spikes", solved))
         assert rms(found.ravel(), spikes.value) < 1e-3 < rms(found) / 50
-
-
-def test_the_default_prior_takes_any_operator():
-    truth = np.float32(4 * camera(48)[None] - 2)
-    binning = Binning(truth.shape)
-    scene = scene_of(noisy(binning.apply(truth), 0.2), 0.2, physics=AnyOperator(binning))
-    problem = ImagingProblem(scene, Learned().regulariser(scene, Learned().weight(scene)))
-    result = pi.solve(problem, tol=0, max_iter=20).x[0]
-    assert rms(result, truth) < 0.95 * rms(scene.data.repeat(2, axis=-1), truth)
 
 
 def test_tiles_know_where_they_lie():

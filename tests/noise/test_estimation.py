@@ -79,11 +79,9 @@ def test_clipped_highlights_do_not_hide_the_noise():
 
 
 @pytest.mark.parametrize("texture", [data.grass, data.gravel, data.brick])
-def test_texture_is_not_taken_for_noise(texture, request):
+def test_texture_is_not_taken_for_noise(texture):
     image = texture()
     assert estimate_noise(image).sigma < 0.2 * image.std()
-    if texture is data.grass:
-        request.applymarker(pytest.mark.xfail(reason="fine texture is read as noise", strict=True))
     assert psnr(denoise(image).image, image) > 40
 
 

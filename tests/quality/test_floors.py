@@ -29,13 +29,10 @@ def test_every_model_has_a_row(task):
 
 
 @pytest.mark.parametrize("name", ["astronaut", "camera", "cat", "cell", "text"])
-def test_a_clean_photograph_comes_back_nearly_unchanged(name, request):
+def test_a_clean_photograph_comes_back_nearly_unchanged(name):
     clean = sample(name)
     result = pi.denoise(clean, channel_axis=channel_axis(clean))
-    assert (score := peak_signal_noise_ratio(clean, result.image, data_range=255)) > 34.5
-    if name in ("camera", "text"):
-        request.applymarker(pytest.mark.xfail(reason="fine texture is read as noise", strict=True))
-    assert score > 40
+    assert peak_signal_noise_ratio(clean, result.image, data_range=255) > 40
 
 
 def test_updating_lowers_a_floor_only_when_told_to(tmp_path, monkeypatch):

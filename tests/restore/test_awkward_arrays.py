@@ -187,11 +187,7 @@ def test_a_noisy_jpeg_is_denoised(name, most):
     assert rms(pi.denoise(stored, model=name).image, clean) < most * rms(stored, clean)
 
 
-def test_a_clean_picture_is_hardly_changed(model, request):
+def test_a_clean_picture_is_hardly_changed(model):
     clean = camera(160)
     assert rms(pi.deblur(clean, [[1.0]], model=model).image, clean) < 0.01
-    assert (change := rms(pi.denoise(clean, model=model).image, clean)) < 0.016
-    if model == "auto":
-        reason = "the aliased grass is read as noise"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
-    assert change < 0.01
+    assert rms(pi.denoise(clean, model=model).image, clean) < 0.01

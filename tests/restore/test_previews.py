@@ -72,5 +72,5 @@ def test_the_view_keeps_the_pictures_order_of_axes():
 
 def test_the_plugin_offers_every_extension():
     manifest = (files("padbc_imaging.plugin") / "napari.yaml").read_text()
-    patterns = json.loads(re.search(r"\[.*\]", manifest, re.DOTALL)[0])
+    patterns = json.loads(re.search(r"filename_patterns:\s*(\[.*\])", manifest, re.DOTALL)[1])
     assert patterns == [f"*{extension}" for extension in READ_EXTENSIONS]

@@ -10,7 +10,7 @@ from apps.benchmarks.common import psnr
 from apps.simulation.steps import noisy
 from padbc_imaging.operators import Blur, Operator, Sampling, Stack, VaryingBlur
 from tests.models import reference
-from tests.pictures import astronaut, camera, rms, shapes
+from tests.pictures import astronaut, rms, shapes
 
 LOPSIDED = np.array([[1.0, 0, 2], [0, 5, 2]]) / 10
 
@@ -48,12 +48,19 @@ def test_the_stated_objective():
 
 
 def test_enlarging_beats_interpolation_and_tv():
-    truth = camera(96, 96)
+    truth = astronaut(128).mean(axis=-1)
     data = noisy(halving(truth.shape) @ truth, 0.01)
     cubic = ndimage.map_coordinates(data, np.indices(truth.shape) / 2, mode="mirror")
     default, tv = (pi.reconstruct(data, halving(truth.shape), model=m) for m in ("auto", "tv"))
     assert psnr(default.image, truth) > psnr(tv.image, truth) > psnr(cubic, truth) + 0.7
     assert default.parameters["sigma"] == pytest.approx(0.01, rel=0.4)
+
+
+def test_the_default_prior_fills_what_sampling_left_out():
+    truth, sampling = astronaut(64).mean(axis=-1), Sampling((64, 64), 2)
+    data = noisy(sampling @ truth, 0.05)
+    result = pi.reconstruct(data, sampling, sigma=0.05).image
+    assert rms(result, truth) < 0.85 * rms(data.repeat(2, 0).repeat(2, 1), truth)
 
 
 def test_several_shifted_frames_in_colour():

@@ -145,11 +145,17 @@ def test_a_large_picture_is_read_in_strips_and_averaged(monkeypatch):
 @pytest.mark.parametrize("model", ["auto", "tv", "tgv"])
 def test_denoising_with_stripes(model):
     given = striped(sigma=0.04)[:128, :128]
-    with pytest.warns(UserWarning, match="vertical stripes.*--stripes"):
-        plain = pi.denoise(given, model=model)
+    plain = pi.denoise(given, model=model)
     both = pi.denoise(given, model=model, stripes="auto")
     assert psnr(both.image, SCENE[:128, :128]) > psnr(plain.image, SCENE[:128, :128]) + 2
     assert rms(given - both.components["stripes"], SCENE[:128, :128]) < 0.047
+
+
+def test_plain_denoising_suggests_them_only_where_it_is_sure(recwarn):
+    pi.denoise(noisy(fenced(np.random.default_rng(0), SCENE), 0.02))
+    assert not recwarn
+    with pytest.warns(UserWarning, match="vertical stripes.*--stripes"):
+        pi.denoise(striped(sigma=0.02))
 
 
 def test_deblurring_with_stripes():
