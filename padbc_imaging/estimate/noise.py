@@ -25,7 +25,6 @@ _CERTAIN = 8.0  # standard errors
 _CLEAN = 0.02  # of the mean variance; chance alone leaves no noisy block with so little
 _ALIGNED_SIDE = 128  # pixels
 _FEW_MISSING = 0.02  # a share of the samples
-_MOST_ROUGH = 2.5  # white noise shows in the median second difference, so is not far above it
 _MAP_STEP = 2  # blocks
 
 
@@ -149,11 +148,6 @@ def _measure(planes: np.ndarray, white: bool, blurred: bool) -> _Group:
         found = _Group(np.full((len(planes), SIDE**2), variance), 1.0, even)
     else:
         found = _read(planes, described, white, blurred)
-        even_and_white = (
-            found.curve is None and found.map is None and not np.ptp(found.variance, 1).any()
-        )
-        if even_and_white and (most := (_MOST_ROUGH * rough_sigma(planes)) ** 2):
-            found = replace(found, variance=found.variance * min(most / found.variance.mean(), 1))
     if blurred:  # rounding that no noise has dithered leaves contours, which are far from white
         least = max(step / unit, _FAINTEST / 2) ** 2
         found = replace(found, variance=np.maximum(found.variance, least), map=None)

@@ -131,7 +131,7 @@ class ForwardModel:
             return 17 * ratio
         if self.is_gaussian_denoising and not self.missing_share:
             return 0
-        return 24 if self.direct or self.likelihood.robust else 14
+        return 24 if self.direct or self.likelihood.robust else 10
 
     def picture(self, u: np.ndarray) -> np.ndarray:
         """The part of u that is wanted, without what was only blurred into view."""

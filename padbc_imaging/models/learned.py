@@ -12,7 +12,7 @@ from ..functions.frame_distance import FrameDistance
 from ..operators import Identity, LocalCosines, Operator
 from ..operators.cosines import BAND, SIDE
 from ..solvers.splitting import Term
-from . import adaptive, blotches, unet
+from . import adaptive, blotches
 from .frames import make_frame
 from .model_error import is_judged, model_error
 from .pilot import has_holes
@@ -34,6 +34,7 @@ _MAX_TRAINED = 2.5  # a weight, in units of the contrast
 _PENALTY = 1.25
 _BLUR_PENALTY = 10.0
 _TOLERANCE = 0.25  # of the level of noise
+_JUDGED_TOLERANCE = 0.08  # further steps change no score, and tiles would stop at different ones
 
 
 @dataclass(frozen=True)
@@ -80,13 +81,13 @@ class Learned(Prior):
         plain = forward.is_gaussian_denoising and not forward.missing_share
         if plain and _was_trained_for(forward, weight):
             return _TOLERANCE * max(weight, 1e-3)
-        return adaptive.tolerance(scene, weight)
+        return _JUDGED_TOLERANCE if is_judged(scene) else adaptive.tolerance(scene, weight)
 
     def reach(self, scene: Scene, weight: float) -> float:
-        return unet.REACH if is_judged(scene) else SIDE + adaptive.search_radius(scene)
+        return SIDE + adaptive.search_radius(scene)
 
     def footprint(self, scene: Scene) -> int:
-        return 25 * (len(scene.axes) + 1)
+        return 52 if is_judged(scene) else 25 * (len(scene.axes) + 1)
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
         from .trained import Rule

@@ -54,8 +54,10 @@ class Tiling:
         period = math.lcm(prior.period, blotches.period(scene))
         halo = tuple(_round_up(n, period) for n in reach)
 
+        margins = np.add(physics.margins(len(size)), getattr(physics, "wrap_padding", 0)).tolist()
+
         def cost(core: tuple[int, ...]) -> int:
-            sides = zip(size, core, halo, physics.margins(len(size)), strict=True)
+            sides = zip(size, core, halo, margins, strict=True)
             pixels = math.prod(min(n, c + 2 * h) + margin for n, c, h, margin in sides)
             return pixels * scene.data.nbytes * model.footprint
 

@@ -39,9 +39,9 @@ def find_odd_lines(planes: np.ndarray) -> OddLines:
     noise = _usual(np.median(np.abs(bends - np.median(bends, axis=0)), axis=0), 0.5) + 1e-4
     odd = height > _OUTLYING * _usual(np.abs(profile), 0.7) + 2.5 * noise
     odd |= np.minimum(changing, 1.5 * height) > _OUTLYING * noise
-    # A wild line also changes far more from row to row than its neighbours do.
-    jumps = np.median(np.abs(np.diff(planes[0, :: 1 + planes.shape[1] // 1024], axis=0)), axis=0)
-    odd |= (jumps > _OUTLYING * _usual(np.nan_to_num(jumps), 0.7) + 1e-3) & (height > 2 * noise)
+    # A stuck line may agree with the scene in one part, but is level where its neighbours are not.
+    spread = np.ptp(np.quantile(rows, [0.1, 0.9], axis=0), axis=0)
+    odd |= (_OUTLYING * spread < ndimage.median_filter(spread, _NEIGHBOURS)) & (changing > noise)
     odd &= odd[2:-2].any()  # scanners and encoders leave odd borders
 
     expected, dead = filled_in(rows, odd), np.zeros(count, bool)

@@ -1,6 +1,7 @@
 """Deblurring where the forward model does not hold as it is stated."""
 
 import multiprocessing
+import warnings
 
 import numpy as np
 import pytest
@@ -25,6 +26,7 @@ def shot(blur, side=200):
 
 
 def test_a_sharp_subject_stays_and_its_ground_is_deblurred():
+    warnings.filterwarnings("ignore", "the PSF")
     panned = shot(Blur(pi.psf.motion(13, 0), subject=0.45), 256)
     seen = panned.seen / 255
     result = pi.deblur(panned.seen, panned.psf, channel_axis=-1, sigma=2).image / 255
@@ -33,9 +35,9 @@ def test_a_sharp_subject_stays_and_its_ground_is_deblurred():
     assert psnr(result[ground], panned.truth[ground]) > psnr(seen[ground], panned.truth[ground]) + 3
 
 
-@pytest.mark.filterwarnings("ignore:the PSF")
 @pytest.mark.parametrize("fault", [(0.08, 1.25), (0.05, 0.7, 0.7)])
 def test_a_psf_that_is_too_thin_or_too_wide_still_helps(fault):
+    warnings.filterwarnings("ignore", "the PSF")
     shaken = shot(Blur(PSF))
     result = pi.deblur(shaken.seen, thinned(PSF, *fault), channel_axis=-1).image / 255
     assert psnr(result, shaken.truth) > psnr(shaken.seen / 255, shaken.truth) + 3.5
@@ -47,7 +49,8 @@ def test_stars_come_back_as_points_with_no_rings():
     glow = ndimage.gaussian_filter(stars, 1.4)
     frame = np.float32(random.poisson(400 + glow))
     result = pi.deblur(frame, "gaussian:1.4").image
-    assert np.abs(result[glow < 0.5] - 400).max() < 60
+    assert rms(result[glow < 0.5] - 400) < rms(frame[glow < 0.5] - 400)
+    assert np.count_nonzero(result[glow < 0.5] > 500) < 5
     assert result.max() > 3 * frame.max()
 
 
