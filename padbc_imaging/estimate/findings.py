@@ -126,7 +126,7 @@ def measure_noise(observation: Observation, sample: Sample) -> Noise:
 
 def _of_sharp(observation: Observation, sample: Sample, options: Options) -> Findings:
     findings, cleaned = _with_noise(observation, sample, options, None)
-    if findings.noise is None or sample.extremes is None:
+    if (noise := findings.noise) is None or sample.extremes is None:
         return findings
     if options.stripes is None:
         findings = replace(findings, suspected_stripes=suspected_stripes(cleaned))
@@ -135,7 +135,7 @@ def _of_sharp(observation: Observation, sample: Sample, options: Options) -> Fin
     if options.noise in ("auto", "gaussian"):
         return replace(
             findings,
-            clipping=find_clipping(cleaned, findings.noise, findings.profile),
+            clipping=find_clipping(cleaned, noise, findings.profile),
         )
     return findings
 

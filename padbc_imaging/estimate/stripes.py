@@ -46,11 +46,9 @@ def find_stripes(
     ):
         for pooled in (True, False) if math.prod(observation.size[:-2]) > 1 else (False,):
             planes, binning = overview(observation, units, direction, pooled)
-            measure = partial(_measure, direction, binning, least, max(strength, 1.0))
             ends = units.inward(np.tile(limits, (len(planes), 1)), np.float32)
-            channels = threads.parallel_map(
-                lambda pair, f=measure: f(*pair), [*zip(planes, ends, strict=True)]
-            )  # type: ignore[misc]
+            measure = partial(_measure, direction, binning, least, max(strength, 1.0))
+            channels = threads.parallel_map(measure, [*zip(planes, ends, strict=True)])
             if any(channels):
                 found.append(
                     _field(direction, binning, channels, units, limits, min(strength, 1.0))
@@ -187,9 +185,9 @@ def _measure(
     binning: int,
     least: float,
     strength: float,
-    planes: np.ndarray,
-    limits: np.ndarray,
+    channel: tuple[np.ndarray, np.ndarray],
 ) -> _Channel:
+    planes, limits = channel
     features, lines, mended = described(planes, direction)
     all_over, odd = evidence.judge(features[None], Trained("stripes"))[0] > least
     if not (odd or all_over):

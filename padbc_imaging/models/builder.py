@@ -145,7 +145,7 @@ def _adm_factor(term: Term) -> float:
     """Plain ADM's best first β over PADBC's, on simulated pictures, by the prior's first term."""
     if type(term.function) is FrameDistance:
         return 4.0
-    return 0.7 if isinstance(term.operators.get("u"), Gradient) else 1.5
+    return 0.8 if isinstance(term.operators.get("u"), Gradient) else 1.5
 
 
 def _rms(values: np.ndarray) -> float:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import unet
+from .pilot import has_holes
 from .rules import tv_weight
 from .scene import Scene
 
@@ -46,7 +47,7 @@ def is_judged(scene: Scene) -> bool:
     """Whether it is a blurred plane, in doubt, and of a kind that the network was trained on."""
     forward = scene.forward
     plane = forward.physics.kernel is not None and len(scene.axes) == 2
-    return forward.doubted and plane and not forward.likelihood.robust
+    return forward.doubted and plane and not (has_holes(forward) or forward.likelihood.robust)
 
 
 def model_error(scene: Scene) -> ModelError:

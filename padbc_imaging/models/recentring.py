@@ -23,7 +23,7 @@ _PULL = 0.5  # towards the centre, where its error is as large as the noise
 def recentred(scene: Scene, denoise: Callable[[Scene], Any]) -> np.ndarray:
     """`denoise` gives the centre for a sharp picture in white noise."""
     a, centre = scene.forward.operator, scene.guess
-    levels = np.geomspace(*np.maximum([_FIRST, _LAST], 2 * scene.sigma), _ROUNDS)
+    levels = np.geomspace(max(_FIRST, 2 * scene.sigma), max(_LAST, 2 * scene.sigma), _ROUNDS)
     for level in levels.tolist():
         damping = _PULL * (scene.sigma / level) ** 2
         u = centre + least_squares(

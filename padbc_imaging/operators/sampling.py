@@ -53,7 +53,8 @@ class Sampling(Operator):
             sides[axis] //= factor
             kept[axis] = slice(start, factor * sides[axis], factor)
         super().__init__(shape, sides)
-        self._kept, self.norm = tuple(kept), 1.0
+        self._kept: tuple[slice, ...] = tuple(kept)
+        self.norm = 1.0
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return np.array(x[self._kept], float_type(x))

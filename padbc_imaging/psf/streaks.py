@@ -62,7 +62,7 @@ def streak_at(light: np.ndarray, row: int, column: int) -> np.ndarray | None:
     excess = _excess(light)
     box = tuple(slice(max(at - _AIM, 0), at + _AIM + 1) for at in (row, column))
     near = np.unravel_index(excess[box].argmax(), excess[box].shape)
-    mark = _mark(excess, tuple(part.start + at for part, at in zip(box, near, strict=True)))
+    mark = _mark(excess, tuple(part.start + int(at) for part, at in zip(box, near, strict=True)))
     return None if mark is None else _without_lamp(mark)
 
 

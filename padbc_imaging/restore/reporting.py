@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ..estimate import Findings
 from ..estimate.psf import PsfSearch
 from ..noise import Noise
@@ -128,7 +130,7 @@ def notices(model: Model) -> list[str]:
             "remove them too, add --stripes auto"
         )
     if findings.blank is not None:
-        numbers = findings.blank.any(axis=(0, 2, 3)).nonzero()[0] + 1
+        numbers = np.flatnonzero(findings.blank.any(axis=(0, 2, 3))) + 1
         which = f"plane{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
         said.append(f"no light reached {which}, which the planes nearby were used to fill in")
     if findings.bleaching is not None:

@@ -39,7 +39,9 @@ def describe(plane: np.ndarray, lines: OddLines | None, slanted: bool) -> np.nda
     else:
         facts += [1, np.log(lines.odd.sum()), 10 * lines.odd.mean(), lines.dead[lines.odd].mean()]
         facts.append(np.log(np.median(lines.crossing[lines.odd]) + 0.02) / 2)
-    return np.float32([*_at_one_scale(plane, _PATCH), *_at_one_scale(wide, _PATCH // 2), *facts])
+    return np.array(
+        [*_at_one_scale(plane, _PATCH), *_at_one_scale(wide, _PATCH // 2), *facts], np.float32
+    )
 
 
 def _at_one_scale(plane: np.ndarray, patch: int) -> list[float]:

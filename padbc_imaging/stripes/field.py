@@ -68,7 +68,9 @@ class StripeField:
             0, len(offsets) - 1
         )
         below, above = (offsets[rounded(places).astype(int)] for rounded in (np.floor, np.ceil))
-        mended = given - on_pixels(below + np.float32(places % 1)[:, None] * (above - below))
+        mended = given - on_pixels(
+            below + (places % 1)[:, None].astype(np.float32) * (above - below)
+        )
         if (gains := self.gains[channel]).any():
             mended -= (given - float(self.pivot[channel])) * on_pixels(gains / (1 + gains))
         if np.isfinite(self.limits).any():

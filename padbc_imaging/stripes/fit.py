@@ -118,7 +118,7 @@ def _curvature(total: np.ndarray) -> np.ndarray:
 
 def _boost(count: int) -> np.ndarray:
     """`_FINE` at each frequency. A factor on P does the same as one on the weights."""
-    return np.float32(1 + _FINE * np.sin(np.pi * np.arange(count) / (2 * count)))
+    return 1 + _FINE * np.sin(np.pi * np.arange(count, dtype=np.float32) / (2 * count))
 
 
 def _broad(total: np.ndarray, pull: np.ndarray) -> np.ndarray:
@@ -127,7 +127,7 @@ def _broad(total: np.ndarray, pull: np.ndarray) -> np.ndarray:
     level = segments * np.sum(pull**2 / (total + 1e-9)) / (total.sum() + 1e-9)
     down = 0.1 / (1 + (6 * np.arange(segments) / segments) ** 4)
     down[0] = 2
-    return np.float32(level * down[:, None] * (np.arange(total.shape[2] + 1) > 0))
+    return (level * down[:, None] * (np.arange(total.shape[2] + 1) > 0)).astype(np.float32)
 
 
 def _spectrum(modes: np.ndarray, power: np.ndarray, curvature: np.ndarray) -> np.ndarray:

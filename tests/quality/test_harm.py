@@ -1,18 +1,16 @@
-"""A small part of `make harm`. A picture that comes to no harm today never may."""
+"""A small part of `make harm`. None of these pictures may be harmed."""
 
 import pytest
 
 from apps.benchmarks import harm
 
 CASES = harm.cases("denoise")[::7] + harm.cases("deblur")[::19] + harm.cases("blind")[3::50]
-#: The task and the seed of those that are harmed. One that is mended must leave this list.
-HARMED = {("deblur", 114)}
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case)))
 def test_case(case):
     outcome = harm.measure(case)
-    assert outcome.harmed == (case[:2] in HARMED), f"{outcome.before:.1f} → {outcome.after:.1f} dB"
+    assert not outcome.harmed, f"{outcome.before:.1f} → {outcome.after:.1f} dB"
 
 
 def test_the_report_counts_harm_and_the_figure_is_drawn(capsys, tmp_path):
