@@ -25,10 +25,9 @@ from .tv import tv_term
 # μ over `noise_threshold`, beside the trained rule. TV forgives a PSF that is a little off.
 _TV_SHARE, _BLUR_TV_SHARE = 0.002, 0.45
 _HOLD = 30.0  # the same for a threshold that nothing overcomes
-# Real noise that is correlated reads too low, and simulated noise does not. The factor for a JPEG
-# was chosen on every second picture of the benchmark's cameras; the other is as much as the
-# simulated pictures bear.
-_CORRELATED, _CORRELATED_JPEG = 1.12, 1.4
+# A real camera's correlated noise reads about this much too low in its JPEG. The factor was chosen
+# on every second picture of the benchmark's cameras.
+_JPEG_SHORTFALL = 1.4
 _MAX_TRAINED = 2.5  # a weight, in units of the contrast
 # With γ = 1.8, this β brings the coefficients that are held at their centres there in one step.
 _PENALTY = 1.25
@@ -67,7 +66,7 @@ class Learned(Prior):
             return scene.sigma
         spectrum = scene.forward.profile.spectrum
         coarse, fine = (spectrum[:, bands].mean() for bands in (np.isin(BAND, (1, 2)), BAND >= 5))
-        most = _CORRELATED_JPEG if scene.forward.profile.compressed else _CORRELATED
+        most = _JPEG_SHORTFALL if scene.forward.profile.compressed else 1.0
         shortfall = np.clip(coarse / (fine or 1), 1, most**2) ** 0.5
         return adaptive.noise_to_remove(scene) * float(shortfall)
 
