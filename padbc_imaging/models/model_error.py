@@ -28,14 +28,11 @@ class ModelError(NamedTuple):
     level
         What the true scene would leave unexplained, over the noise that the model assumes.
     share
-        How much of the data belongs in the result.
-    sharp
-        The same, but only on and around a subject that is sharp already.
+        How much of the data belongs in the result. It is 1 on a subject that is sharp already.
     """
 
     level: np.ndarray
     share: np.ndarray
-    sharp: np.ndarray
 
     @property
     def trust(self) -> np.ndarray:
@@ -62,7 +59,7 @@ def model_error(scene: Scene) -> ModelError:
         ((level - 1) / 3).clip(0, 1) * (10 * share - 9).clip(0), _WINDOW + 4, axes=(1, 2)
     )
     sharp = uniform_filter(sharp, _WINDOW // 2 + 3, axes=(1, 2)).clip(0, 1)
-    return ModelError(level, np.maximum(share, sharp), sharp)
+    return ModelError(level, np.maximum(share, sharp))
 
 
 def shown(scene: Scene, image: np.ndarray) -> np.ndarray:

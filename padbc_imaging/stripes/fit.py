@@ -15,9 +15,9 @@ import numpy as np
 from scipy import fft, ndimage
 
 _ROUNDS, _STEPS = 6, 10  # of renewal, and of conjugate gradients in each
-_INDEPENDENT = 0.1  # the share of the scene's steps that count, since they come in runs
-_FINE = 9.0  # times as many again count at the finest frequency across
-_WIDEST = 26  # pixels. At longer periods the spectrum is the scene's, so it is continued flat.
+_INDEPENDENT = 0.05  # the share of the scene's steps that count, since they come in runs
+_FINE = 16.0  # times as many again count at the finest frequency across
+_WIDEST = 20  # pixels. At longer periods the spectrum is the scene's, so it is continued flat.
 _PEAK = 25.0  # times the spectrum nearby: a pattern that repeats
 _GAINS = 0.5  # the median squared score of a column's gain; by chance it is under 0.15
 

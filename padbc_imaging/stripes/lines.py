@@ -37,7 +37,7 @@ def find_odd_lines(planes: np.ndarray) -> OddLines:
     profile = np.median(excess, axis=0)
     changing = np.median(np.abs(excess - profile), axis=0)
     noise = _usual(np.median(np.abs(bends - np.median(bends, axis=0)), axis=0), 0.5) + 1e-4
-    odd = height > _OUTLYING * _usual(np.abs(profile), 0.7) + 2.5 * noise
+    odd = height > _OUTLYING * _usual(np.abs(profile), 0.7) + 4 * noise
     odd |= np.minimum(changing, 1.5 * height) > _OUTLYING * noise
     # A stuck line may agree with the scene in one part, but is level where its neighbours are not.
     spread = np.ptp(np.quantile(rows, [0.1, 0.9], axis=0), axis=0)
