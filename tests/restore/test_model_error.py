@@ -29,7 +29,7 @@ def test_a_sharp_subject_stays_and_its_ground_is_deblurred():
     warnings.filterwarnings("ignore", "the PSF")
     panned = shot(Blur(pi.psf.motion(13, 0), subject=0.45), 256)
     seen = panned.seen / 255
-    result = pi.deblur(panned.seen, panned.psf, channel_axis=-1, sigma=2).image / 255
+    result = pi.deblur(panned.seen, panned.psf, channel_axis=-1, encoding="srgb").image / 255
     ground = ndimage.distance_transform_edt(~panned.subject) > 30
     assert rms((result - seen)[panned.subject]) < 0.01
     assert psnr(result[ground], panned.truth[ground]) > psnr(seen[ground], panned.truth[ground]) + 3
