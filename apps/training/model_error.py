@@ -33,11 +33,10 @@ _BLUR_ODDS |= {"large shake": 1.2, "sharp subject": 2.6, "none": 0.4}
 
 
 class Example(NamedTuple):
-    """Where the `truth` is `clipped`, it is only known to be white or more."""
+    """Where the `truth` was clipped, it is raised to the scene's first estimate."""
 
     scene: Scene
     truth: np.ndarray
-    clipped: np.ndarray
 
 
 def examples(random: Generator, library: Library) -> list[Example]:
@@ -96,7 +95,7 @@ def _through_product(
     first = scene.forward.encoding.encode(scene.forward.picture(scene.guess))
     truth = np.where(clipped, np.maximum(first, truth), truth)
     scene = scene.with_forward(physics=replace(scene.forward.physics))  # without cached arrays
-    return Example(scene, truth, clipped.any(axis=0, keepdims=True))
+    return Example(scene, truth)
 
 
 def _prepared(example: Example) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
@@ -133,8 +134,13 @@ def _keep_what_is_sharp(
     scene: Scene, share: np.ndarray, centre: np.ndarray, thresholds: np.ndarray, threshold: float
 ) -> None:
     """Blend the data into the centre, and hold u there; in place."""
+    from scipy import ndimage
+
     inner, cosines = scene.forward.picture(centre), LocalCosines(scene.shape)
-    inner += share * (scene.data - inner)
+    kernel = np.abs(cast(np.ndarray, scene.forward.physics.kernel)).sum(axis=0)
+    # A PSF that is off centre has shifted the data.
+    offset = np.rint(np.array(kernel.shape) // 2 - ndimage.center_of_mass(kernel))
+    inner += share * (ndimage.shift(scene.data, (0, *offset), order=0, mode="nearest") - inner)
     held = cosines.block_means(scene.forward.extended(share**2))[..., None, None]
     thresholds += (_HOLD * threshold * cosines.noise_gain) * held
 
