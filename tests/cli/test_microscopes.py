@@ -99,7 +99,8 @@ def test_an_off_centre_psf_shifts_the_result_as_the_notice_says():
     np.save("psf.npy", spot((21, 21), (13, 8), 1))
     tifffile.imwrite("soft.tif", np.float32(spot((48, 48), 24, 2)))
     assert "+2.0 along X, -3.0 along Y" in padbc("deblur soft.tif --psf psf.npy --sigma 0.01").err
-    assert np.unravel_index(load("soft-deblurred.tif").argmax(), (48, 48)) == (21, 26)
+    core = (load("soft-deblurred.tif") - 0.3).clip(0)
+    np.testing.assert_allclose(ndimage.center_of_mass(core), (21, 26), atol=0.1)
 
 
 def test_an_8_bit_stack_of_beads_is_not_clipped():

@@ -166,7 +166,11 @@ def test_adaptive_wavelet_tv(image, model, psf):
     origin = frame.apply(units.outward(np.zeros(image.shape), np.dtype(float)))
     prior = reference.sparsity(frame, norm.weight, grid.u, origin + units.scale[0] * norm.target)
     prior += edges.function.weight * reference.tv(grid)
-    minimise(cp.sum_squares(seen - columns(image)) / 2 + problem.scene.scale * prior)
+    errors = seen - columns(image)
+    if psf is not None:  # the data counts less where the PSF is doubted
+        trust = problem.scene.forward.observed(problem.terms[0].function.weight)
+        errors = cp.multiply(np.sqrt(columns(trust)), errors)
+    minimise(cp.sum_squares(errors) / 2 + problem.scene.scale * prior)
     task = pi.denoise if psf is None else partial(pi.deblur, psf=psf, boundary="reflect")
     assert rms(task(image, model=model, sigma=0.05, **LONG).image, grid.picture(grid.u)) < CLOSE
 
