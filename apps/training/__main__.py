@@ -11,32 +11,15 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-import torch
-
 from apps.simulation import Library
 
-from . import model_error, noise, outliers, pilot, rule, stripes
 from .fitting import Run
-
-#: Each stage takes its examples through the product, with the weights of the stages before it.
-_STAGES = [
-    {"noise": noise.train, "outliers": outliers.train, "stripes": stripes.train},
-    {"pilot": pilot.train},
-    {name: partial(rule.train, name=name) for name in rule.SCHEDULES}
-    | {"model_error": model_error.train},
-]
-
-
-def _train(run: Run, stage: int, name: str) -> None:
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    torch.manual_seed(0)
-    _STAGES[stage][name](run)
+from .stages import STAGES, train
 
 
 def main() -> None:
     """Train the chosen weights, or all."""
-    names = [name for stage in _STAGES for name in stage]
+    names = [name for stage in STAGES for name in stage]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("photographs", type=Path)
     parser.add_argument("names", nargs="*", default=names, help=", ".join(names))
@@ -47,10 +30,10 @@ def main() -> None:
         parser.error(f"there are no weights called {', '.join(unknown)}")
     arguments.work.mkdir(parents=True, exist_ok=True)
     run = Run(Library.training(arguments.photographs), arguments.work, arguments.share)
-    for number, stage in enumerate(_STAGES):
+    for number, stage in enumerate(STAGES):
         chosen = [name for name in stage if name in arguments.names]
         with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-            list(pool.map(partial(_train, run, number), chosen))
+            list(pool.map(partial(train, run, number), chosen))
 
 
 if __name__ == "__main__":

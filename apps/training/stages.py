@@ -1,0 +1,24 @@
+"""What is trained, and in which order. Worker processes cannot import this from `__main__`."""
+
+from functools import partial
+
+import torch
+
+from . import model_error, noise, outliers, pilot, rule, stripes
+from .fitting import Run
+
+#: Each stage takes its examples through the product, with the weights of the stages before it.
+STAGES = [
+    {"noise": noise.train, "outliers": outliers.train, "stripes": stripes.train},
+    {"pilot": pilot.train},
+    {name: partial(rule.train, name=name) for name in rule.SCHEDULES}
+    | {"model_error": model_error.train},
+]
+
+
+def train(run: Run, stage: int, name: str) -> None:
+    """Fit the weights of this name, on one core."""
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    torch.manual_seed(0)
+    STAGES[stage][name](run)
