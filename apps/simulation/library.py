@@ -30,7 +30,7 @@ class Library:
     @classmethod
     def held_out(cls) -> "Library":
         """For benchmarks and tests: photographs that scikit-image ships, and the DejaVu fonts."""
-        folder = Path(skimage.data_dir)
+        folder = Path(skimage.__file__).parent / "data"  # `data_dir` moves if pooch is installed
         names = "astronaut camera chelsea coffee coins ihc moon motorcycle_left rocket"
         return cls(
             stream=0,
