@@ -65,6 +65,8 @@ class Camera:
     exposure: float = 1.0
     #: The width of a blur that the truth has too.
     softness: float = 0.0
+    #: By how many pixels shots differ in their aim, which softens their average.
+    tremor: float = 0.0
 
     # The sensor
     #: Photons at white, or 0 for no noise; and read noise, in photons.
@@ -74,6 +76,9 @@ class Camera:
     excess: float = 0.0
     #: The widths over which the noise is smeared, down and across.
     smear: tuple[float, float] = (0.0, 0.0)
+    #: The gain of a wider smear beside that, as a camera's own smoothing leaves, and its width.
+    mottle: float = 0.0
+    mottle_width: float = 2.0
     #: The value of no light.
     offset: float = 0.0
     #: The share of pixels that are hot or dead.
@@ -126,8 +131,8 @@ class Camera:
     ) -> Shot:
         """Photograph a scene with its channels last. A grey plane needs no such axis.
 
-        With `noise_only` the truth is what many such shots would average to. It has the blur, and
-        JPEG's coarser colour.
+        With `noise_only` the truth is what many such shots would average to. It has the blur, the
+        tremor, and JPEG's coarser colour.
         """
         blur, scene = blur or Blur(), np.atleast_3d(scene)
         if self.grey and scene.shape[-1] == 3:
@@ -150,6 +155,8 @@ class Camera:
             outliers = outliers | (hit < self.impulses)
         subject = blur.cover(*pair.shape[-3:-1]) == 1 if blur.subject else True
         subject = np.broadcast_to(subject, pair.shape[1:-1])
+        if noise_only:
+            pair[1] = smoothed(pair[1], self.tremor)
         if noise_only and self.quality and not self.full_chroma and pair.shape[-1] == 3:
             pair[1] = _with_halved_chroma(pair[1].clip(0, 1))
         if pair.shape[-1] == 1:
@@ -185,6 +192,8 @@ class Camera:
             if self.read:
                 counts = counts + self.read * random.standard_normal(mean.shape, np.float32)
             noise = ndimage.gaussian_filter(counts - mean, self.smear, axes=(-3, -2))
+            if self.mottle:
+                noise += self.mottle * smoothed(noise, self.mottle_width)
             pair[0] += spread * noise / self.photons
         pair += self.offset
         hot = np.zeros(pair[0].shape, bool)

@@ -42,7 +42,7 @@ def clipped(random: Generator) -> Camera:
 
 def photons(random: Generator) -> Camera:
     """A scientific camera, or a scanning microscope with its amplifier."""
-    smear = sometimes(random, 0.4, random.uniform(0.3, 1.0))
+    smear = sometimes(random, 0.45, random.uniform(0.3, 1.0))
     return Camera(
         grey=random.random() < 0.75,
         linear=True,
@@ -53,6 +53,9 @@ def photons(random: Generator) -> Camera:
         smear=(smear * (random.random() < 0.7), smear),
         offset=sometimes(random, 0.7, random.uniform(0, 0.08)),
         bits=random.choice([8, 12, 16, 0]),
+        mottle=sometimes(random, 0.6 * (smear > 0.5), random.uniform(0.2, 1.1)),
+        mottle_width=random.uniform(1.3, 3),
+        softness=sometimes(random, 0.4, random.uniform(0.5, 2.5)),
     )
 
 
@@ -74,8 +77,9 @@ def processed(random: Generator) -> Camera:
     """A camera's own JPEG at a high ISO: its noise reduced, and then sharpened."""
     camera = replace(
         developed(random),
-        softness=random.uniform(0.7, 1.8),
-        photons=log_uniform(random, 250, 5000),
+        softness=random.uniform(0.7, 2.2),
+        tremor=random.uniform(0.35, 0.7),
+        photons=log_uniform(random, 300, 6000),
         reduction=random.uniform(0.4, 0.95),
         raggedness=random.uniform(0, 0.25),
         chroma_smoothing=log_uniform(random, 0.8, 3),
@@ -133,6 +137,8 @@ def hot_pixels(random: Generator) -> Camera:
         exposure=exposure,
         photons=log_uniform(random, 60, 5000) / exposure,
         smear=(0, 0),
+        mottle=0,
+        softness=0,
         hot=log_uniform(random, 1e-4, 1e-2),
     )
 

@@ -89,7 +89,7 @@ def stars(random: Generator, library: Library, side: int) -> np.ndarray:
     glow = random.uniform(0.02, 0.15) * np.exp(
         random.uniform(0, 0.5) * grain(random, (side, side, 1), 25)
     )
-    return smoothed(points, log_uniform(random, 0.6, 2)).clip(max=3) + np.float32(glow)
+    return smoothed(points, log_uniform(random, 0.5, 2)).clip(max=3) + np.float32(glow)
 
 
 def cells(random: Generator, library: Library, side: int) -> np.ndarray:

@@ -20,8 +20,8 @@ from .kinds import BLUR_ODDS, CAMERA_ODDS, SCENE_ODDS, draw, through
 
 _SIDE, _VOLUME, _VOLUME_SHARE = 200, (24, 64, 64), 0.07
 # Print and drawings are easy, once their noise is known.
-_SCENE_ODDS = SCENE_ODDS | {"photograph": 22, "face": 2, "dead leaves": 3, "cells": 4.5}
-_CAMERA_ODDS = CAMERA_ODDS | {"white": 15, "photons": 3.5, "processed": 4, "clean": 1.5}
+_SCENE_ODDS = SCENE_ODDS | {"photograph": 22, "face": 2, "dead leaves": 3, "cells": 6}
+_CAMERA_ODDS = CAMERA_ODDS | {"white": 16, "photons": 3.5, "processed": 4.5, "clean": 1.5}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ def noisy_shots(random: Generator, library: Library) -> list[Shot]:
         )
         camera = CAMERAS[name](random)
         if name == "white":  # most comparisons are made on grey pictures, in strong noise
-            sigma = log_uniform(random, 0.05, 0.22) if random.random() < 0.3 else camera.sigma
+            sigma = log_uniform(random, 0.05, 0.24) if random.random() < 0.38 else camera.sigma
             camera = replace(camera, grey=random.random() < 0.68, sigma=sigma)
         if name == "photons" and random.random() < 0.1:  # most pixels get none
             camera = replace(camera, photons=random.uniform(1, 6), read=0)

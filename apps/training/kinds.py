@@ -14,7 +14,7 @@ SCENE_ODDS = {
     "screenshot": 1.2,
     "drawing": 1,
     "bar code": 1,
-    "stars": 0.8,
+    "stars": 1.1,
     "cells": 2,
     "night": 0.6,
 }
@@ -24,7 +24,7 @@ CAMERA_ODDS = {
     "faint": 1.5,
     "white": 3,
     "clipped": 1.2,
-    "photons": 2.5,
+    "photons": 3,
     "developed": 1.5,
     "processed": 2.5,
     "sharpened": 1,

@@ -21,6 +21,7 @@ from .layers import Layers
 
 _SCENES, _UPDATES, _BATCH, _RATE = 8000, 19_000, 16, 3e-3
 _SIDE, _WIDTH = 204, 64
+_USUAL_CAMERA = {"cells": "photons", "stars": "white"}
 _BLUR_CHANCE = {"daylight": 0.7, "instrument": 0.7, "faint": 0.25, "white": 0.25}
 # The groups of cosines in which the noise is checked, for luma and each chroma. The mean is one.
 _GROUPS = [np.hstack([np.eye(64, 1, dtype=np.float32), g]) for g in (SQUARES, RINGS, RINGS)]
@@ -45,12 +46,13 @@ def examples(random: Generator, library: Library) -> list[Example]:
     kind = draw(random, SCENE_ODDS)
     scene, made = SCENES[kind](random, library, _SIDE + 8), []
     for _ in range(3):
-        name = "photons" if kind == "cells" and random.random() < 0.4 else draw(random, CAMERA_ODDS)
+        usual = kind in _USUAL_CAMERA and random.random() < 0.4
+        name = _USUAL_CAMERA[kind] if usual else draw(random, CAMERA_ODDS)
         camera, blur = CAMERAS[name](random), BLURS["none"](random)
         if random.random() < _BLUR_CHANCE.get(name, 0.06):
             blur = BLURS[random.choice([*BLURS])](random)
-            if name == "white":
-                camera = replace(camera, sigma=camera.sigma * np.exp(random.uniform(-3, 0)))
+        if name == "white" and (blur.psf.size > 1 or kind == "stars"):  # these show fainter noise
+            camera = replace(camera, sigma=camera.sigma * np.exp(random.uniform(-4, 0)))
         shot = through(random, scene, camera, blur, _SIDE)
         pair = np.float32([np.atleast_3d(a) for a in (shot.seen / shot.white, shot.truth)])
         seen, truth = _varied(random, library, np.moveaxis(pair, -1, 1), name == "white")[

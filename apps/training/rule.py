@@ -28,7 +28,7 @@ class Schedule(NamedTuple):
 
 
 SCHEDULES = {
-    "sharp": Schedule(examples.sharp, 3400, 42_000, 0.03, 2),
+    "sharp": Schedule(examples.sharp, 3400, 46_000, 0.03, 2),
     "blurred": Schedule(examples.with_blur, 1100, 14_000, 0.22, 6),
 }
 

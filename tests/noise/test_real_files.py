@@ -76,10 +76,7 @@ def test_hot_and_dead_pixels_are_filled_in(model):
     assert rms(result.image, pi.denoise(plain, model=model).image) < 2
 
 
-_DIMMED = pytest.mark.xfail(reason="a grid of narrow stars is read as photon noise", strict=True)
-
-
-@pytest.mark.parametrize("width", [pytest.param(0.6, marks=_DIMMED), 1.2])
+@pytest.mark.parametrize("width", [0.6, 1.2])
 def test_stars_are_not_hot_pixels(width):
     random, points = np.random.default_rng(0), np.zeros((128, 128))
     points[8::14, 8::14] = random.uniform(300, 30000, (9, 9))
