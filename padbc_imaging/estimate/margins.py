@@ -25,6 +25,8 @@ def without_margins(
     with np.errstate(all="ignore"):  # NaN and infinite pixels just fail every comparison
         shown = pixels if mask is None else np.where(mask, np.nan, pixels)
         margins = _margins(shown, is_compressed(sample))
+        if margins is None:
+            margins = _frame(shown)
     inner = observation.without(margins)
     return inner, sample if margins is None else Sample(inner), margins
 
@@ -74,6 +76,19 @@ def _margins(pixels: np.ndarray, compressed: bool) -> np.ndarray | None:
     if _flat_share(pixels[0], ~margin) > (0.7 if compressed else 0.25):
         return None
     return maximum_filter(margin, 2 * fringe + 1, axes=(-2, -1))[None]
+
+
+def _frame(pixels: np.ndarray) -> np.ndarray | None:
+    """The thin lines that cropping leaves along a picture's sides. They need not be constant."""
+    if pixels.ndim > 3 or min(pixels.shape[1:]) < _MIN_SIDE:
+        return None
+    frame = np.zeros(pixels.shape[1:], bool)
+    for turns in range(4):
+        lines = np.rot90(pixels, turns, (1, 2))[:, : 3 * _MARGIN_FRINGE + 1 : _MARGIN_FRINGE]
+        step, *changes = np.abs(np.diff(lines.mean(axis=0, dtype=np.float64), axis=0))
+        if np.quantile(step, 0.1) > _MARGIN_STEP * np.quantile(changes, 0.9) > 0:
+            np.rot90(frame, turns)[:_MARGIN_FRINGE] = True
+    return frame[None] if frame.any() else None
 
 
 def _flat_share(image: np.ndarray, inside: np.ndarray) -> float:

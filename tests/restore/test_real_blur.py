@@ -135,6 +135,16 @@ def test_the_edge_of_a_margin_is_not_a_jpeg_grid(width):
     assert not has_block_grid(image[None] / np.float32(255))
 
 
+def test_a_thin_uneven_frame_does_not_ring():
+    image, truth = simulated(SOFT, 2)
+    framed = image.copy()
+    framed[0] = image[0] + np.linspace(150, 200, image.shape[1])
+    with pytest.warns(UserWarning, match="blank margin"):
+        result = deblur(framed, SOFT).image
+    np.testing.assert_allclose(result[0], framed[0])
+    assert psnr(result[2:], truth[2:]) > psnr(deblur(image, SOFT).image[2:], truth[2:]) - 0.2
+
+
 @pytest.mark.parametrize("slope", [0, 3])
 def test_stars_get_no_dark_rings_and_are_not_hot_pixels(slope):
     random, sky = np.random.default_rng(1), 1000.0 + slope * np.arange(144) * np.ones((144, 1))
