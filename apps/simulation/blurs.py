@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import padbc_imaging as pi
 
-from .steps import blurred, grain, sometimes
+from .steps import blurred, grain, log_uniform, sometimes
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,3 +123,27 @@ BLURS: dict[str, Callable[[Generator], Blur]] = {
         (_line if random.random() < 0.5 else _defocus)(random), subject=random.uniform(0.4, 0.7)
     ),
 }
+
+
+def wandering(random: Generator, span: float) -> np.ndarray:
+    """The PSF of a hand that may dwell, jerk, tremble and turn back, over this many pixels."""
+    velocity = random.standard_normal((2, 1024))
+    velocity = ndimage.gaussian_filter1d(velocity, log_uniform(random, 10, 160), mode="wrap")
+    velocity = velocity[:, :512] / velocity.std() + random.normal(0, random.uniform(0, 1), (2, 1))
+    pace = ndimage.gaussian_filter1d(random.standard_normal(512), 30, mode="wrap")
+    path = np.cumsum(velocity * np.exp(random.uniform(0, 0.8) * pace / pace.std()), axis=1)
+    path -= path.mean(axis=1, keepdims=True)
+    path *= span / np.ptp(path, axis=1).max()
+    reach = int(np.abs(path).max()) + 3
+    rows, columns = (1 - np.abs(path[..., None] - np.arange(-reach, reach + 1))).clip(0)
+    return rows.T @ columns / 512
+
+
+def aperture(random: Generator, radius: float) -> np.ndarray:
+    """The PSF of a lens that is out of focus: a disk that may be oval, soft, or bright-rimmed."""
+    places = np.indices([2 * int(1.3 * radius) + 5] * 2) - int(1.3 * radius) - 2
+    squeeze = np.eye(2) + sometimes(random, 0.5, 0.08) * random.standard_normal((2, 2))
+    distance = np.hypot(*np.tensordot(squeeze, places, 1))
+    rim = sometimes(random, 0.5, random.uniform(-0.5, 0.8)) * (distance / radius) ** 2
+    psf = (radius + 0.5 - distance).clip(0, 1) * (1 + rim).clip(0)
+    return psf / psf.sum()

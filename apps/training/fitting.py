@@ -51,7 +51,7 @@ class Run:
         matrices, others = ([p for p in wide if wide[p] == kind] for kind in (True, False))
         rows = [_as_matrix(p.detach()) for p in matrices]  # they share their memory
         optimisers = [
-            torch.optim.Muon(rows, weight_decay=0.01, adjust_lr_fn="match_rms_adamw"),
+            torch.optim.Muon([{"params": rows}], weight_decay=0.01, adjust_lr_fn="match_rms_adamw"),
             torch.optim.Adam(others),
         ]
         parts, first, random = [network, *optimisers], 0, np.random.default_rng(0)

@@ -18,9 +18,9 @@ from padbc_imaging.models.model_error import planes, settings, shown
 from padbc_imaging.options import Options
 from padbc_imaging.recipes import make_model
 
-from .fitting import WEIGHTS, Run
+from .fitting import Run
 from .kinds import SCENE_ODDS, draw
-from .unet import UNet, exported
+from .unet import UNet, store_onnx
 
 _SCENES, _UPDATES, _BATCH, _RATE = 2100, 7000, 12, 8e-4
 _SIDE, _CROP = 176, 96
@@ -148,4 +148,4 @@ def train(run: Run) -> None:
         return _loss(network(batch[:, :-4], torch.from_numpy(np.stack(numbers))), batch)
 
     run.fit("model_error", network, loss, _UPDATES, _RATE)
-    (WEIGHTS / "model_error.onnx").write_bytes(exported(network.eval()))
+    store_onnx("model_error", network, (torch.ones(1, 6, 64, 64), torch.ones(1, 10)))

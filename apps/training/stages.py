@@ -4,15 +4,21 @@ from functools import partial
 
 import torch
 
-from . import model_error, noise, outliers, pilot, rule, stripes
+from . import judge, model_error, noise, outliers, pilot, rule, search, stripes
 from .fitting import Run
 
 #: Each stage takes its examples through the product, with the weights of the stages before it.
 STAGES = [
-    {"noise": noise.train, "outliers": outliers.train, "stripes": stripes.train},
+    {
+        "search": search.train,
+        "noise": noise.train,
+        "outliers": outliers.train,
+        "stripes": stripes.train,
+    },
     {"pilot": pilot.train},
     {name: partial(rule.train, name=name) for name in rule.SCHEDULES}
     | {"model_error": model_error.train},
+    {"judge": judge.train},
 ]
 
 

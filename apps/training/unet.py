@@ -12,13 +12,14 @@ from torch.nn import functional
 
 from padbc_imaging.models.unet import PERIOD
 
+from .fitting import WEIGHTS
 from .layers import BFLOAT16
 
 _PLANES, _SETTINGS, _FEATURES = 6, 10, 12
 _WIDTHS = (32, 64, 96)  # from half size down
 
 
-class _Block(nn.Module):
+class Block(nn.Module):
     def __init__(self, width: int, inner: int) -> None:
         super().__init__()
         self.first, self.second = nn.Conv2d(width, inner, 3, 1, 1), nn.Conv2d(inner, width, 3, 1, 1)
@@ -40,16 +41,16 @@ class UNet(nn.Module):
         fine, middle, coarse = _WIDTHS
         self.head, self.settings = nn.Conv2d(_FEATURES, fine, 2, 2), nn.Linear(_SETTINGS, fine)
         self.down = nn.Sequential(
-            _Block(fine, fine), nn.Conv2d(fine, middle, 2, 2), _Block(middle, 48)
+            Block(fine, fine), nn.Conv2d(fine, middle, 2, 2), Block(middle, 48)
         )
         self.below = nn.Sequential(
             nn.Conv2d(middle, coarse, 2, 2),
-            _Block(coarse, middle),
-            _Block(coarse, middle),
+            Block(coarse, middle),
+            Block(coarse, middle),
             nn.Conv2d(coarse, middle, 1),
             nn.Upsample(scale_factor=2.0),
         )
-        self.up = nn.Sequential(_Block(middle, 48), nn.Conv2d(middle, 2, 1))
+        self.up = nn.Sequential(Block(middle, 48), nn.Conv2d(middle, 2, 1))
 
     def forward(self, planes: Tensor, settings: Tensor) -> Tensor:
         """For a batch whose sides are multiples of `PERIOD`."""
@@ -91,26 +92,25 @@ def _smoothed(planes: Tensor) -> Tensor:
     return functional.interpolate(coarse, scale_factor=float(PERIOD), mode="bilinear")
 
 
-def exported(network: UNet) -> bytes:
-    """The network as an ONNX file, with its weights stored in half precision."""
-    file, sides = io.BytesIO(), {2: "rows", 3: "columns"}
+def store_onnx(name: str, network: nn.Module, inputs: tuple[Tensor, Tensor]) -> None:
+    """Write a network of planes and settings into the package, in half precision."""
+    file = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):
         torch.onnx.export(
-            network,
-            (torch.ones(1, _PLANES, 64, 64), torch.ones(1, _SETTINGS)),
+            network.eval(),
+            inputs,
             file,
             input_names=["planes", "settings"],
-            output_names=["outputs"],
-            dynamic_axes={"planes": sides, "outputs": sides},
+            dynamic_axes={"planes": {2: "rows", 3: "columns"}},
             opset_version=17,
             dynamo=False,
         )
     model = onnx.load_from_string(file.getvalue())
     for tensor in model.graph.initializer:
-        name, half = tensor.name, np.float16(numpy_helper.to_array(tensor))
-        tensor.CopyFrom(numpy_helper.from_array(half, f"{name}.half"))
-        cast = onnx.helper.make_node("Cast", [tensor.name], [name], to=onnx.TensorProto.FLOAT)
+        full, half = tensor.name, np.float16(numpy_helper.to_array(tensor))
+        tensor.CopyFrom(numpy_helper.from_array(half, f"{full}.half"))
+        cast = onnx.helper.make_node("Cast", [tensor.name], [full], to=onnx.TensorProto.FLOAT)
         model.graph.node.insert(0, cast)
     for node in model.graph.node:
         node.doc_string = ""
-    return model.SerializeToString()
+    (WEIGHTS / f"{name}.onnx").write_bytes(model.SerializeToString())

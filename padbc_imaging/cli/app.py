@@ -82,7 +82,7 @@ def deblur(
     psf: Annotated[str, PSF] = "auto",
     psf_size: Annotated[
         int | None,
-        Option(min=3, metavar="N", help="The longest blur to look for, in pixels; 101 by default."),
+        Option(min=3, metavar="N", help="The longest blur to look for, in pixels; 151 by default."),
     ] = None,
     save_psf: Annotated[
         Path | None,

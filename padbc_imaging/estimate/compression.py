@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..operators.colour import JPEG_LUMA
 from ..operators.cosines import BAND, SIDE, block_cosines
 from .sample import Sample
 
-JPEG_LUMA = (0.299, 0.587, 0.114)
 _GRID_RATIO = 0.8
 
 

@@ -22,7 +22,7 @@ from .noise import find_noise
 from .observation import Observation
 from .outliers import Outliers, find_outliers
 from .planes import Bleaching, find_blank_planes, find_bleaching, overview
-from .psf import PsfSearch, find_psf
+from .psf import PsfSearch, Verdict, find_psf
 from .psf_error import PsfError, PsfTrials, find_psf_error
 from .sample import Sample
 from .stripes import suspected_stripes
@@ -109,9 +109,9 @@ def estimate(
         search = find_psf(
             inner, inner_sample, options.encoding, psf_size, progress, Streak.parse(psf)
         )
-        if not search.usable:
+        if search.verdict is not Verdict.BLURRED:
             return replace(_basics(observation, sample), search=search)
-        psf = observation.fit_psf(search.estimate.psf)
+        psf = observation.fit_psf(search.psf)
     if options.states_objective or inner_sample.extremes is None:
         findings = _with_noise(observation, sample, options, psf)[0]
         return replace(findings, psf=psf, search=search, srgb=options.encoding == "srgb")

@@ -2,53 +2,68 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from enum import StrEnum
 from numbers import Integral
 
 import numpy as np
+from scipy import special
 
 from ..forward.encodings import srgb_to_light
 from ..notices import by_sides
-from ..psf.blind import Estimate, Verdict, estimate, polished
-from ..psf.search import Plane
-from ..psf.spectral_fit import SpectralFit, spectral_fit
-from ..psf.streaks import REACH, Streak, streak_at, streaks
-from ..psf.support import zoomed
-from ..psf.trial import TRIAL_WEIGHT, try_psf
+from ..psf.blind import Candidate, estimate, polished
+from ..psf.judge import Review, log_odds, review
+from ..psf.plane import Plane
+from ..psf.streaks import REACH, Streak, streak_at
 from .clipping import find_saturation
-from .compression import JPEG_LUMA, is_compressed
+from .compression import is_compressed
 from .encoding import is_srgb
-from .fill import fill
+from .layers import Trained
 from .noise import white_level
 from .observation import Observation
 from .sample import Sample
 from .windows import Window, informative_windows, score, window_at
 
-_WINDOW = 672  # pixels; over six times the largest kernel
-_WINDOWS = 3  # to choose from in a night scene
-_DOUBTFUL = 0.25  # a confidence
+_WINDOW = 800  # pixels; five times the largest kernel
 _MIN_SIDE = 48
-_CHECKS, _CHECK_SIDE = 8, 192
-_OTHER_BLUR = 0.45  # the error of a PSF in a region that it did not blur
-_PARTLY_OTHER, _FAINT = 0.2, 0.25
-_MAX_NEGATIVE_LIGHT = 0.15  # in units of the contrast
-_PLAIN = 0.2  # a region with less than this share of the strongest edges has no say
-_JPEG_NOISE = 0.04  # in the units of a plane
-_CLIPPED_SHARE = 0.05
+_REGIONS = 4
+_PLAIN = 0.25  # a region with less than this share of the best one's edges has no say
+_WORTH_TRYING = 0.6  # a confidence
+
+
+class Verdict(StrEnum):
+    """What the search came to."""
+
+    BLURRED = "blurred"
+    SHARP = "sharp"
+    UNSURE = "unsure"
 
 
 @dataclass(frozen=True, eq=False)
 class PsfSearch:
-    """An estimate, and how many of the picture's other regions showed no mark of its PSF."""
+    """The outcome. Unless the picture is blurred, the PSF is 1×1.
 
-    estimate: Estimate
+    Attributes
+    ----------
+    confidence
+        The chance that the PSF which was found helps; for a sharp picture, 1.
+    description
+        The PSF's simple shape, if it has one.
+    dissenting, regions
+        How many regions would have another PSF, and how many were asked.
+    """
+
+    verdict: Verdict
+    confidence: float = 0.0
+    psf: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
+    description: str | None = None
     dissenting: int = 0
     regions: int = 0
 
     @property
-    def usable(self) -> bool:
-        """Whether deblurring with it should help."""
-        return self.estimate.verdict is Verdict.BLURRED and 2 * self.dissenting <= self.regions
+    def trusted(self) -> bool:
+        """False for a streak that is used only because the user has pointed at it."""
+        return self.confidence >= _WORTH_TRYING
 
 
 def find_psf(
@@ -67,60 +82,67 @@ def find_psf(
         )
     if size is not None and not (isinstance(size, Integral) and size >= 3):
         raise ValueError(f"the PSF's size must be a whole number, 3 or more; got {size!r}.")
-    if (min(observation.size) < _MIN_SIDE and streak is None) or sample.extremes is None:
-        return PsfSearch(Estimate.none(Verdict.UNSURE))
-    compressed = is_compressed(sample)
-    saturation = find_saturation(observation, sample, compressed, None)
-    srgb = is_srgb(sample, encoding, compressed)
-    curves = [True, False] if srgb and encoding != "srgb" else [srgb]
-    finder = _Finder(
-        observation, sample.white, saturation, compressed, curves, size, _accumulating(progress)
-    )
+    small = min(observation.size) < _MIN_SIDE
+    if (small and streak is None) or sample.extremes is None:
+        return PsfSearch(Verdict.UNSURE)
+    finder = Finder.of(observation, sample, encoding)
     if streak is not None:
-        return finder.from_streak(streak)
-    shape = tuple(min(n, _WINDOW) for n in observation.size)
-    windows = informative_windows(observation, shape, _WINDOWS, saturation)
-    found = finder.find(windows[0])
-    if found.estimate.confidence < _DOUBTFUL or not found.usable:
-        finder = replace(finder, streaks=True)
-        if saturation is not None and (window := finder.best_without_streaks(windows)):
-            second = finder.find(window)
-            agreed = 2 * second.dissenting < max(second.regions, 1)
-            if second.usable and agreed and second.estimate.confidence > _DOUBTFUL:
-                return second
-    return found
+        window, kernel = finder.streak(streak)
+        if small:
+            return PsfSearch(Verdict.BLURRED, 0.0, kernel)
+        candidate = polished(finder.plane(window, finder.curves[0]), kernel)
+    else:
+        candidate = finder.search(size, _accumulating(progress))
+    if candidate is None:
+        return PsfSearch(Verdict.SHARP, 1.0)
+    features, dissenting, regions = finder.review(candidate)
+    confidence = float(special.expit(log_odds(features, Trained("judge"))))
+    if confidence < _WORTH_TRYING and streak is None:  # the user has vouched for a streak
+        return PsfSearch(Verdict.UNSURE, confidence, dissenting=dissenting, regions=regions)
+    psf = np.asarray(candidate.psf, np.float64)
+    return PsfSearch(
+        Verdict.BLURRED, confidence, psf / psf.sum(), candidate.description, dissenting, regions
+    )
 
 
 @dataclass(frozen=True)
-class _Finder:
-    """A search and its checks. `curves` says for each likely encoding whether it is sRGB."""
+class Finder:
+    """The steps of a search. `curves` says for each likely encoding whether it is sRGB."""
 
     observation: Observation
     white: float
     saturation: float | None
-    compressed: bool
     curves: list[bool]
-    size: int | None
-    advance: Callable[[float], object]
-    streaks: bool = False
 
-    def find(self, window: Window) -> PsfSearch:
-        planes = [self._plane(window, srgb) for srgb in self.curves]
+    @classmethod
+    def of(cls, observation: Observation, sample: Sample, encoding: str) -> "Finder":
+        """For a picture whose `encoding` is as the user or the file states."""
+        compressed = is_compressed(sample)
+        saturation = find_saturation(observation, sample, compressed, None)
+        srgb = is_srgb(sample, encoding, compressed)
+        curves = [True, False] if srgb and encoding != "srgb" else [srgb]
+        return cls(observation, sample.white, saturation, curves)
+
+    def search(self, size: int | None, advance: Callable[[float], object]) -> Candidate | None:
+        """The best window's PSF, or None if it is sharp."""
+        shape = tuple(min(n, _WINDOW) for n in self.observation.size)
+        (window,) = informative_windows(self.observation, shape, 1, self.saturation)
+        planes = [self.plane(window, srgb) for srgb in self.curves]
         if not planes[0].data.any():
-            return PsfSearch(Estimate.none(Verdict.SHARP))
-        noise = white_level(np.where(planes[0].usable, planes[0].data, np.nan))
-        if self.compressed:
-            noise = max(noise, _JPEG_NOISE)
-        found = estimate(planes, noise, self.size, self.advance)
-        if found.verdict is not Verdict.BLURRED:
-            return PsfSearch(found)
-        if _overshoots(found.psf, window, self.white):
-            return PsfSearch(Estimate.none(Verdict.UNSURE))
-        fits = self._fits_elsewhere(found.psf)
-        return PsfSearch(found, _dissenting(fits), len(fits))
+            return None
+        return estimate(planes, _noise, size, advance)
 
-    def from_streak(self, streak: Streak) -> PsfSearch:
-        """The user has vouched for it, so it is refined but not judged."""
+    def review(self, candidate: Candidate) -> Review:
+        """How its PSF fares in the regions that have edges enough to tell."""
+        size, least = self.observation.size, max(3 * max(candidate.psf.shape), 2 * _MIN_SIDE)
+        shape = tuple(min(max(min(n, _WINDOW) // 2, least), n) for n in size)
+        windows = informative_windows(self.observation, shape, _REGIONS, self.saturation)
+        edges = [score(w.pixels, ~w.known, None) for w in windows]
+        windows = [w for w, e in zip(windows, edges, strict=True) if e >= _PLAIN * max(edges)]
+        return review(candidate, [self.plane(window, self.curves[0]) for window in windows])
+
+    def streak(self, streak: Streak) -> tuple[Window, np.ndarray]:
+        """The window around a streak, and the PSF that it shows."""
         point, size = (streak.y, streak.x), self.observation.size
         if not all(at < n for at, n in zip(point, size, strict=True)):
             raise ValueError(
@@ -128,60 +150,26 @@ class _Finder:
             )
         region = tuple(slice(max(at - 2 * REACH, 0), at + 2 * REACH) for at in point)
         window = window_at(self.observation, region, self.saturation)
+        values = window.pixels / self.white
+        light = (srgb_to_light(values) if self.curves[0] else values).mean(axis=0)
         kernel = streak_at(
-            self._light(window), *(at - part.start for at, part in zip(point, region, strict=True))
+            light, *(at - part.start for at, part in zip(point, region, strict=True))
         )
         if kernel is None:
             raise ValueError(
                 "there is no thin, bright mark at the streak's point; choose a small lamp's "
                 "streak that stands alone on a dark ground."
             )
-        return PsfSearch(polished(self._plane(window, self.curves[0]), kernel, _JPEG_NOISE))
+        return window, kernel
 
-    def _light(self, window: Window) -> np.ndarray:
-        values = window.pixels / self.white
-        return (srgb_to_light(values) if self.curves[0] else values).mean(axis=0)
-
-    def best_without_streaks(self, windows: list[Window]) -> Window | None:
-        """Of the windows that have streaks, the one with the most to go on without them."""
-        cleared = [w for w in map(self.cleared, windows) if not any(w is old for old in windows)]
-        return max(cleared, key=lambda w: score(w.pixels, ~w.usable, None), default=None)
-
-    def cleared(self, window: Window) -> Window:
-        """The window with its streaks missing, if they are to be left out."""
-        if not self.streaks:
-            return window
-        hidden = streaks(self._light(window), window.known & ~window.usable)
-        if not hidden.any():
-            return window
-        known = window.known & ~hidden
-        pixels = fill(window.pixels, np.broadcast_to(known, window.pixels.shape))
-        return Window(window.region, pixels, known, window.usable & known)
-
-    def _fits_elsewhere(self, psf: np.ndarray) -> list[SpectralFit]:
-        """How the PSF fits each region that has edges enough to tell."""
-        side = 32 * -(-max(_CHECK_SIDE, 4 * max(psf.shape)) // 32)
-        if 2 * side > max(self.observation.size) or side > min(self.observation.size):
-            return []
-        windows = informative_windows(self.observation, (side, side), _CHECKS, self.saturation)
-        windows = list(map(self.cleared, windows))
-        edges = list(map(_edge_strength, windows))
-        windows = [w for w, e in zip(windows, edges, strict=True) if e >= _PLAIN * max(edges)]
-        planes = (self._plane(window, self.curves[0]) for window in windows)
-        fits = (spectral_fit(p.data[None], p.usable[None], psf, 0.0) for p in planes)
-        return [fit for fit in fits if fit is not None]
-
-    def _plane(self, window: Window, srgb: bool) -> Plane:
-        """A mean of the channels, in which those that are often clipped hardly count."""
-        values = window.pixels / np.float64(self.white)
+    def plane(self, window: Window, srgb: bool) -> Plane:
+        """A window in grey."""
         clipped = window.pixels >= (self.saturation or np.inf)
-        shares = clipped.mean(axis=(1, 2))
-        weights = np.exp((shares.min() - shares) / _CLIPPED_SHARE)
-        weights *= JPEG_LUMA if len(shares) == 3 else 1
-        weights /= weights.sum()
-        grey = np.tensordot(weights, srgb_to_light(values) if srgb else values, 1)
-        usable = window.known & (np.tensordot(weights, clipped, 1) < 0.2)
-        return Plane.of(grey, window.known, usable)
+        return Plane.of(window.pixels / np.float64(self.white), window.known, clipped, srgb)
+
+
+def _noise(plane: Plane) -> float:
+    return white_level(np.where(plane.usable, plane.data, np.nan))
 
 
 def _accumulating(progress: Callable[[float], object]) -> Callable[[float], None]:
@@ -195,24 +183,3 @@ def _accumulating(progress: Callable[[float], object]) -> Callable[[float], None
             progress(min(done, 1.0))
 
     return advance
-
-
-def _overshoots(psf: np.ndarray, window: Window, white: float) -> bool:
-    """Whether undoing the PSF calls for much light below zero, as one that is too wide does."""
-    grey = window.pixels.mean(axis=0) / white
-    trial = try_psf(grey - min(grey.min(), 0), window.usable, psf, srgb=False, weight=TRIAL_WEIGHT)
-    return trial.negative_light > _MAX_NEGATIVE_LIGHT
-
-
-def _edge_strength(window: Window) -> float:
-    """At a coarse scale, which neither noise nor blur changes much, and tapered as spectra are."""
-    coarse = zoomed(window.pixels.mean(axis=0), 0.2)
-    return float(np.std(np.gradient(coarse) * np.outer(*map(np.hanning, coarse.shape))))
-
-
-def _dissenting(fits: list[SpectralFit]) -> int:
-    """How many regions the PSF does not fit, or fits poorly and with a far fainter mark."""
-    faint = _FAINT * max((fit.evidence for fit in fits), default=0.0)
-    return sum(
-        fit.error >= (_PARTLY_OTHER if fit.evidence < faint else _OTHER_BLUR) for fit in fits
-    )

@@ -1,8 +1,6 @@
-"""Running the U-Net of `model_error` in ONNX Runtime. `apps/training/unet.py` defines it."""
+"""Running the U-Net of `model_error`. `apps/training/unet.py` defines it."""
 
 import itertools
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -20,7 +18,7 @@ _PIECE = (576, 1152)  # the most rows and columns that are taken at once
 def apply(planes: np.ndarray, settings: np.ndarray) -> np.ndarray:
     """The two outputs, (2, pictures, rows, columns), for (pictures, planes, rows, columns)."""
     count, _, *size = planes.shape
-    result, session = np.empty((2, count, *size), np.float32), _session()
+    result = np.empty((2, count, *size), np.float32)
 
     def run(job: tuple[Any, ...]) -> None:
         picture, *core = job
@@ -29,9 +27,9 @@ def apply(planes: np.ndarray, settings: np.ndarray) -> np.ndarray:
         piece = np.pad(
             piece, [(0, 0), (0, 0), *((0, -n % PERIOD) for n in piece.shape[2:])], "edge"
         )
-        (outputs,) = session.run(None, {"planes": piece, "settings": settings[picture, None]})
-        inner = (slice(c.start - b.start, c.stop - b.start) for c, b in zip(core, box, strict=True))
-        result[:, picture, *core] = outputs[0, :, *inner]
+        (outputs,) = weights.run("model_error", piece, settings[picture, None])
+        inner = [slice(c.start - b.start, c.stop - b.start) for c, b in zip(core, box, strict=True)]
+        result[:, picture, *core] = outputs[0][:, *inner]
 
     threads.parallel_map(run, list(itertools.product(range(count), *map(_cuts, size, _PIECE))))
     return result
@@ -42,16 +40,3 @@ def _cuts(length: int, most: int) -> list[slice]:
     pieces = max(-(-length // most), 2 if length > 8 * REACH and most == _PIECE[0] else 1)
     step = PERIOD * -(-length // (pieces * PERIOD))
     return [slice(at, min(at + step, length)) for at in range(0, length, step)]
-
-
-@cache
-def _session() -> Any:
-    """It starts no thread, so it outlives a fork. Our own threads run pieces side by side."""
-    import onnxruntime
-
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.enable_cpu_mem_arena = options.enable_mem_pattern = False  # or memory is never freed
-    options.log_severity_level = 3
-    model = (files(weights) / "model_error.onnx").read_bytes()
-    return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])

@@ -9,6 +9,8 @@ from .spectrum import Spectrum
 
 #: Rows of an orthonormal basis for RGB: luma, red against blue, and green against magenta.
 OPPONENT = cosine_basis(3)
+#: The mix of red, green and blue that JPEG keeps best.
+JPEG_LUMA = (0.299, 0.587, 0.114)
 
 
 def mix(matrix: np.ndarray | None, channels: np.ndarray) -> np.ndarray:

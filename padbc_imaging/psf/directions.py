@@ -18,3 +18,10 @@ def sector_ratio(top: np.ndarray, bottom: np.ndarray, numbers: np.ndarray) -> np
     """For each sector, the ratio of two sums over it."""
     sums = [np.bincount(numbers.ravel(), part.ravel(), _SECTORS) for part in (top, bottom)]
     return (sums[0] / (sums[1] + 1e-30)).astype(np.float32)
+
+
+def direction_weights(power: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Weights that keep one direction of edges from deciding, which would streak the kernel."""
+    numbers = sectors(shape, power.shape[1])
+    strength = sector_ratio(power, np.ones_like(power), numbers) + 1e-30
+    return np.minimum(np.median(strength) / strength, 1)[numbers]

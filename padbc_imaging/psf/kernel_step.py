@@ -7,7 +7,7 @@ from ..functions import ConvexSet, Function
 from ..operators import Identity
 from ..solvers import PADBC, Block, Problem
 from ..solvers.driver import run
-from .directions import sector_ratio, sectors
+from .directions import direction_weights
 
 _PENALTY = 0.3  # the Hessian's diagonal is 1
 _STEPS = 10
@@ -56,7 +56,7 @@ def fit_kernel(
     """
     shape, modes = gradients.shape[1:], fft.rfft2(gradients)
     power = np.sum(modes.real**2 + modes.imag**2, axis=0)
-    weights = _direction_weights(power, shape)
+    weights = direction_weights(power, shape)
     autocorrelation = fft.irfft2(weights * power, shape)
     energy = float(autocorrelation[0, 0])
     if energy == 0:
@@ -86,10 +86,3 @@ def fit_kernel(
     multiplier[corner] = np.where(kernel > 0, 0, multiplier[corner].clip(0))
     solver, point = PADBC(penalty=_PENALTY + ridge / energy), ([start, start], multiplier)
     return run(problem, solver, start=point, tol=0, max_iter=_STEPS).x[1][corner]
-
-
-def _direction_weights(power: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Weights that keep one direction of edges from deciding, which would streak the kernel."""
-    numbers = sectors(shape, power.shape[1])
-    strength = sector_ratio(power, np.ones_like(power), numbers) + 1e-30
-    return np.minimum(np.median(strength) / strength, 1)[numbers]

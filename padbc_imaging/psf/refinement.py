@@ -1,12 +1,10 @@
 """Refining a kernel by variational Bayes (Levin, Weiss, Durand and Freeman, 2011).
 
-The search sees only strong edges, and so blurs the kernel by their own width. Here every gradient
+The search's networks smooth a kernel's finest turns and halts. Here every gradient
 counts, each under a Gaussian prior with a variance of its own (Wipf and Zhang, 2014). With those
 variances fixed, the gradients are the minimiser of a quadratic problem, and their uncertainty is
 the ridge in the kernel's step.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
@@ -22,7 +20,7 @@ from ..operators import Identity
 from ..solvers.driver import run
 from . import support
 from .kernel_step import fit_kernel
-from .search import Plane
+from .plane import Plane
 
 _ROUNDS = 12
 _STEPS = 5
@@ -31,13 +29,15 @@ _CUT = 0.004
 _SPARSITY = -0.005  # slightly negative, which lets faint tails grow back
 _MARGIN = 8
 _STRONG = 0.15  # of the peak
+_MIN_SIGMA = 0.012  # the least noise of a difference, which stands for the prior's own error
+_SOFTNESS = 0.55  # σ of the blur that even a sharp photograph has, which is not to be removed
+_FLATTENING = 0.9  # a power; a sparse prior gives the peak too much light, and the tails too little
 
 
-def refine(
-    plane: Plane, kernel: np.ndarray, sigma: float, size: int, advance: Callable[[float], object]
-) -> np.ndarray:
-    """Improve a kernel, up to a side of `size`, given the noise of the plane's differences."""
-    kernel, (observed, valid) = support.centred(kernel, _MARGIN, size), plane.gradients()
+def refine(plane: Plane, kernel: np.ndarray, noise: float, size: int) -> np.ndarray:
+    """Improve a kernel, up to a side of `size`, given the plane's noise."""
+    kernel, (observed, valid, unit) = support.centred(kernel, _MARGIN, size), _gradients(plane)
+    sigma = max(2 * noise / unit, _MIN_SIGMA)
     found = kernel > 0
     forward = ForwardModel(
         shape=observed.shape,
@@ -62,7 +62,18 @@ def refine(
         residual = forward.grid.pad(scene.forward.residual(observed, gradients), "constant")
         ridge = float(np.sum(uncertainty[forward.grid.window[1:]] * valid))
         kernel = support.pruned(fit_kernel(gradients, residual, kernel, ridge, _SPARSITY), _CUT)
-        advance(1 / _ROUNDS)
     # The scene's own correlations end up as haze all around the kernel.
     strong = kernel > _STRONG * kernel.max()
-    return support.centred(kernel * ndimage.binary_dilation(found | strong))
+    kernel = support.thinned(kernel * ndimage.binary_dilation(found | strong), _SOFTNESS)
+    return support.centred(support.pruned(kernel, _CUT) ** _FLATTENING, 0, size)
+
+
+def _gradients(plane: Plane) -> tuple[np.ndarray, np.ndarray, float]:
+    """The differences along both axes, where they are usable, and their unit: a strong edge."""
+    coarse = ndimage.gaussian_filter(plane.data, 2.2)[::5, ::5]  # which the blur hardly changes
+    edges = [np.quantile(np.abs(np.diff(coarse, axis=axis)), 0.9) for axis in (0, 1)]
+    scale = float(max(2.5 * np.sqrt(np.prod(edges)), 0.2 * plane.data.std())) or 1.0
+    usable = np.pad(plane.usable > 0.5, (0, 1))
+    valid = usable[:-1, :-1] & np.stack([usable[1:, :-1], usable[:-1, 1:]])
+    steps = np.stack([np.roll(plane.data, -1, axis) - plane.data for axis in (0, 1)])
+    return valid * steps / scale, valid, scale

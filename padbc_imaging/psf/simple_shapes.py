@@ -13,13 +13,11 @@ _GAUSSIAN_LIKE = 0.975  # enough for a Gaussian, which has no valleys to give ev
 _MIN_EVIDENCE = 0.03
 
 
-def describe(
-    kernel: np.ndarray, evidence: Callable[[np.ndarray], float], rival: float
-) -> str | None:
+def describe(kernel: np.ndarray, evidence: Callable[[np.ndarray], float]) -> str | None:
     """A description for `parse` that may replace the kernel, or None.
 
     Each shape starts from the kernel's second moments, and moves to where its `evidence` is most.
-    It must then be as good as the `rival`, the free kernel's evidence.
+    It must then be as good as the free kernel.
     """
     (narrow, wide), axes = np.linalg.eigh(support.covariance(kernel))
     row, column = axes[:, 1]
@@ -37,7 +35,7 @@ def describe(
         for form, values, steps in shapes
         if support.similarity(kernel, parse(form.format(*values))) > _LIKE
     ]
-    if fits and max(fits)[0] >= max(rival, _MIN_EVIDENCE):
+    if fits and max(fits)[0] >= max(evidence(kernel), _MIN_EVIDENCE):
         return max(fits)[1]
     description = f"gaussian:{math.sqrt((wide + narrow) / 2) or 0.01:.2f}"
     return description if support.similarity(kernel, parse(description)) > _GAUSSIAN_LIKE else None

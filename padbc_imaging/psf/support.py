@@ -34,21 +34,6 @@ def centred(kernel: np.ndarray, margin: int = 0, longest: float = math.inf) -> n
     return kernel / kernel.sum()
 
 
-def zoomed(
-    array: np.ndarray, factor: float, shape: tuple[int, ...] | None = None, mode: str = "nearest"
-) -> np.ndarray:
-    """Resampled about its centre, after a low-pass filter if it shrinks."""
-    if factor == 1:
-        return array
-    if factor < 1:
-        array = ndimage.gaussian_filter(array, 0.45 * math.sqrt(factor**-2 - 1), mode="nearest")
-    shape = shape or tuple(int(n * factor) for n in array.shape)
-    origin = [
-        (old - 1 - (new - 1) / factor) / 2 for old, new in zip(array.shape, shape, strict=True)
-    ]
-    return ndimage.affine_transform(array, [1 / factor] * 2, origin, shape, order=1, mode=mode)
-
-
 def thinned(kernel: np.ndarray, sigma: float) -> np.ndarray:
     """With a Gaussian of this width taken out of it, by Richardson–Lucy steps."""
     kernel = np.pad(kernel, 2)
@@ -63,6 +48,11 @@ def covariance(kernel: np.ndarray) -> np.ndarray:
     """Its second moments about its centre of mass, by row and column."""
     places = np.indices(kernel.shape).reshape(2, -1)
     return np.cov(places, aweights=kernel.ravel(), bias=True)
+
+
+def widths(kernel: np.ndarray) -> np.ndarray:
+    """Its standard deviations along its short and its long axis."""
+    return np.sqrt(np.linalg.eigvalsh(covariance(kernel)).clip(0))
 
 
 def similarity(first: np.ndarray, second: np.ndarray) -> float:

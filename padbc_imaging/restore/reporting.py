@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..estimate import Findings
-from ..estimate.psf import PsfSearch
+from ..estimate.psf import PsfSearch, Verdict
 from ..noise import Noise
 from ..notices import LEFT_ALONE, by_sides
-from ..psf.blind import Verdict
 from ..recipes.model import Model, weight_unit
 from ..stripes.direction import NAMES
 from ..stripes.field import StripeField
@@ -75,10 +74,10 @@ def search_parameters(search: PsfSearch | None) -> dict[str, Any]:
     if search is None:
         return {}
     return {
-        "psf_found": search.estimate.verdict.value,
-        "psf_size": list(search.estimate.psf.shape),
-        "psf_confidence": search.estimate.confidence,
-        "psf_description": search.estimate.description,
+        "psf_found": search.verdict.value,
+        "psf_size": list(search.psf.shape),
+        "psf_confidence": search.confidence,
+        "psf_description": search.description,
     }
 
 
@@ -86,27 +85,30 @@ def search_notice(search: PsfSearch | None, outcome: str = LEFT_ALONE) -> str | 
     """What the user should know of a search. `outcome` follows if its PSF is not usable."""
     if search is None:
         return None
-    if search.estimate.verdict is Verdict.SHARP:
+    if search.verdict is Verdict.SHARP:
         return (
             f"no blur was found, so {outcome}. A shake can be missed in a night scene; if you "
             "see one, point at a lamp's streak with streak:X,Y as the PSF."
         )
-    if search.estimate.verdict is Verdict.UNSURE:
+    blurred = search.verdict is Verdict.BLURRED
+    if search.dissenting and (blurred or search.dissenting < search.regions):
         return (
-            f"no PSF could be trusted, so {outcome}; the picture may be too small, plain or "
-            "clipped, or blurred unevenly. If you know the blur, give its PSF."
+            f"the blur differs in {search.dissenting} of {search.regions} regions, as with a "
+            "moving subject or a shallow focus, so "
+            f"{'they may show echoes' if blurred else outcome}; crop to the part that matters"
         )
-    if not search.dissenting:
-        return None
-    return (
-        f"the blur differs in {search.dissenting} of {search.regions} regions, as with a moving "
-        f"subject or a shallow focus, so {'they may show echoes' if search.usable else outcome}; "
-        "crop to the part that matters"
-    )
+    if not blurred:
+        return (
+            f"no PSF could be trusted, so {outcome}; the picture may be only soft, too small, "
+            "plain or clipped, or blurred unevenly. If you know the blur, give its PSF."
+        )
+    return None
 
 
 def objection(findings: Findings) -> str | None:
     """Why deblurring with this PSF would make the picture worse, if it would."""
+    if findings.search is not None and findings.search.trusted:
+        return None
     if findings.psf_error.absent:
         fault = "it has detail that this PSF would have erased"
         fault = _with_cure(findings, fault, "check the PSF's size and direction")
@@ -123,7 +125,7 @@ def notices(model: Model) -> list[str]:
     findings, said = model.findings, []
     if findings.margins is not None:
         share = findings.margins.mean()
-        said.append(f"a blank margin, {share:.0%} of the picture, was left as it is")
+        said.append(f"a blank margin, {100 * share:.2g}% of the picture, was left as it is")
     if findings.suspected_stripes:
         said.append(
             f"the picture has {findings.suspected_stripes} stripes, which denoising keeps; to "

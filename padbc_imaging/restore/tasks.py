@@ -194,7 +194,7 @@ def estimate_psf(
     image : array_like or Dask array
         2-D, plus an optional channel axis.
     size : int, optional
-        The longest side that the PSF may have. By default 101 pixels, or a fifth of the picture.
+        The longest side that the PSF may have. By default 151 pixels, or a quarter of the picture.
     channel_axis, encoding, mask
         As for `deblur`.
 
@@ -211,8 +211,8 @@ def estimate_psf(
 
     Notes
     -----
-    The search alternates two convex steps, but as a whole it is not convex, and can fail. Several
-    searches are run, and the picture's spectrum chooses among their results.
+    The search alternates between the sharp edges and the PSF, with two small trained networks. It
+    can fail, so a third judges whether the PSF would help.
     """
     check_choice("encoding", encoding, ENCODINGS)
     observation = Observation.of(image, channel_axis, None, mask)
@@ -220,7 +220,7 @@ def estimate_psf(
     search = find_psf(observation, sample, encoding, size, lambda share: None)
     if notice := search_notice(search, "no PSF is recommended"):
         warn(notice)
-    return search.estimate.psf
+    return search.psf
 
 
 def inpaint(

@@ -13,9 +13,11 @@ from skimage.registration import phase_cross_correlation
 
 import padbc_imaging as pi
 from apps.simulation.steps import blurred, jpeg, noisy
+from padbc_imaging.estimate import findings
 from padbc_imaging.estimate import psf as psf_finding
-from padbc_imaging.psf import kernel_step
-from padbc_imaging.psf.blind import Estimate, Verdict
+from padbc_imaging.estimate.psf import PsfSearch, Verdict
+from padbc_imaging.psf import kernel_step, search
+from padbc_imaging.psf.blind import Candidate
 from tests.cli.command import load, padbc, save
 from tests.pictures import photograph, psnr
 
@@ -49,7 +51,7 @@ def likeness(first, second):
 
 def test_the_kernel_step_matches_cvxpy(monkeypatch):
     monkeypatch.setattr(kernel_step, "_STEPS", 300)
-    monkeypatch.setattr(kernel_step, "_direction_weights", lambda power, _: np.ones_like(power))
+    monkeypatch.setattr(kernel_step, "direction_weights", lambda power, _: np.ones_like(power))
     random = np.random.default_rng(0)
     edges, start = random.normal(size=(2, 24, 20)), np.full((3, 5), 1 / 15)
     shifted = np.array(
@@ -105,8 +107,8 @@ def test_a_steady_night_scene_is_sharp():
 
 def test_the_error_of_a_found_psf_digs_no_black_rim(monkeypatch):
     image, _ = photograph(np.maximum(GREY, 60), pi.psf.motion(9, 0), quality=92)
-    too_long = Estimate(pi.psf.motion(10.5, 0), Verdict.BLURRED, 1.0)
-    monkeypatch.setattr(psf_finding, "estimate", lambda *_: too_long)
+    too_long = PsfSearch(Verdict.BLURRED, 1.0, pi.psf.motion(10.5, 0))
+    monkeypatch.setattr(findings, "find_psf", lambda *_: too_long)
     with warnings.catch_warnings(action="ignore"):
         found, given = (pi.deblur(image, psf, encoding="srgb") for psf in ("auto", too_long.psf))
     assert np.count_nonzero(found.image < 35) < np.count_nonzero(given.image < 35) / 2
@@ -129,10 +131,36 @@ def test_the_real_shake_of_a_plain_picture():
 
 
 def test_a_psf_that_would_leave_dark_rims_is_not_used(monkeypatch):
-    too_wide = Estimate(pi.psf.disk(12), Verdict.BLURRED, 1.0)
+    too_wide = Candidate(pi.psf.disk(12), "disk:12", np.array([0.5, -1.0]), 0.95, 0.0)
     monkeypatch.setattr(psf_finding, "estimate", lambda *_: too_wide)
     image, _ = simulated(pi.psf.disk(2))
     with pytest.warns(UserWarning, match="no PSF could be trusted"):
+        np.testing.assert_array_equal(pi.deblur(image).image, image)
+
+
+def test_a_kernel_that_is_turned_on_a_coarse_level_is_turned_back(monkeypatch):
+    psf = pi.psf.shake(41, 3)
+    image, _ = photograph(data.astronaut().mean(axis=-1), psf, quality=92)
+    refined = search.refined
+
+    def misled(plane, kernel, size, level):
+        found = refined(plane, kernel, size, level)
+        return found._replace(kernel=np.flip(found.kernel)) if level == 2 else found
+
+    monkeypatch.setattr(search, "refined", misled)
+    assert likeness(pi.estimate_psf(image), psf) > 0.9 > likeness(psf, np.flip(psf))
+
+
+def test_a_large_shake():
+    psf = pi.psf.shake(71, 2)
+    image, _ = photograph(data.astronaut().mean(axis=-1), psf, quality=92)
+    assert likeness(pi.estimate_psf(image), psf) > 0.85
+
+
+@pytest.mark.parametrize("name", ["cell", "moon"])
+def test_a_picture_that_is_only_soft_is_left_alone(name):
+    image = getattr(data, name)()[150:406, 150:406]
+    with pytest.warns(UserWarning, match="left as it is"):
         np.testing.assert_array_equal(pi.deblur(image).image, image)
 
 
@@ -149,6 +177,25 @@ def test_too_little_to_go_on_is_left_alone(shape):
     image = noisy(np.full(shape, 100.0), 5)
     with pytest.warns(UserWarning, match="left as it is"):
         np.testing.assert_array_equal(pi.deblur(image).image, image)
+
+
+@pytest.mark.parametrize("value", [0.3, 77])
+def test_a_constant_picture_is_sharp(value):
+    with pytest.warns(UserWarning, match="no blur was found"):
+        assert pi.estimate_psf(np.full((70, 90), value)).shape == (1, 1)
+
+
+def test_a_streak_that_is_a_point_shows_no_blur():
+    image = np.zeros((100, 100))
+    image[50, 50] = 200
+    with pytest.warns(UserWarning, match="no blur was found"):
+        np.testing.assert_array_equal(pi.deblur(image, "streak:50,50").image, image)
+
+
+def test_scattered_missing_pixels_do_not_pass_for_sharp_detail():
+    image, _ = simulated(SHAKE)
+    mask = np.random.default_rng(0).random(image.shape) < 0.3
+    assert likeness(pi.estimate_psf(image, mask=mask), SHAKE) > 0.9
 
 
 def test_regions_that_disagree_are_reported():

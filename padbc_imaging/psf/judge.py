@@ -1,0 +1,51 @@
+"""The chance that deblurring with a PSF that was found will help."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..kernels import threads
+from . import support
+from .blind import Candidate
+from .plane import Plane
+from .search import refined
+from .shapes import gaussian
+
+_OTHER_BLUR = 0.7  # a similarity
+_WIDEST = 12.0  # σ; the judge was fitted on none wider
+
+
+class Review(NamedTuple):
+    """What the judge is told, and how many of the regions would have another PSF."""
+
+    features: np.ndarray
+    dissenting: int
+    regions: int
+
+
+def review(candidate: Candidate, regions: list[Plane]) -> Review:
+    """Try the PSF in each region: two more rounds of the search leave a right one as it is."""
+    psf = candidate.psf
+    tried = threads.parallel_map(lambda p: refined(p, psf, max(psf.shape) + 8, rounds=2), regions)
+    kept = np.array([support.similarity(psf, found.kernel) for found in tried])
+    forecasts = np.array([found.forecast for found in tried])
+    widths = support.widths(psf) + 0.3
+    shrunk = np.log([(support.widths(found.kernel)[1] + 0.3) / widths[1] for found in tried])
+    bell = support.similarity(psf, gaussian(float(np.hypot(*widths - 0.25) / 2**0.5)))
+    features = [
+        *candidate.forecast,
+        *forecasts.mean(axis=0),
+        forecasts[:, 1].max(),
+        *(-np.log(1.02 - s) / 2 for s in (candidate.agreement, kept.mean(), kept.min(), bell)),
+        *(3 * shrunk.mean(), 2 * shrunk.min()),
+        *np.log(widths.clip(max=_WIDEST)),
+        np.log(max(np.sum(psf**2), 0.005)) / 2 + 1.5,
+        np.arcsinh(50 * candidate.evidence) / 2,
+    ]
+    return Review(np.array(features, np.float32), int(np.sum(kept < _OTHER_BLUR)), len(kept))
+
+
+def log_odds(features: Any, layers: Any) -> Any:
+    """That the result is better than the picture; written once, for NumPy and for PyTorch."""
+    hidden = layers.linear("first", features, relu=True)
+    return (layers.linear("last", hidden) + layers.linear("direct", features))[..., 0]
