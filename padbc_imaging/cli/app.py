@@ -168,7 +168,8 @@ def compare(
     """Run solvers side by side on one problem.
 
     Prints a table and draws a figure. By default the solvers are PADBC, ADM and, where it is
-    valid, over-relaxed ADM. With --psf the problem is deblurring. With no --model it is TV.
+    valid, over-relaxed ADM. With --psf the problem is deblurring. With no --model or --weight
+    it is TV.
     """
     with opened(conduct) as console:
         from .comparing import Comparing

@@ -26,7 +26,8 @@ Encoding = Annotated[
 PSF = Option(
     "--psf",
     metavar="PSF",
-    help="The blur's point-spread function: auto to find it; gaussian:S (or one S for each axis), "
+    help="The blur's point-spread function: in deblur, auto to find it; "
+    "gaussian:S (or one S for each axis), "
     "disk:RADIUS, box:SIDE, "
     "motion:LENGTH,DEGREES or shake:SIZE,SEED, in pixels; an image, .npy or CSV file; "
     "or streak:X,Y, a point on the streak of a small lamp. "
@@ -137,7 +138,8 @@ class Model:
         Option(
             parser=values.spacing,
             metavar="[Z,]Y,X",
-            help="The size of a voxel in µm, if the file has none or a wrong one.",
+            help="The size of a voxel, if the file has none or a wrong one: in µm for a "
+            "microscope's PSF, and otherwise in the file's unit.",
         ),
     ] = None
     solver: Annotated[

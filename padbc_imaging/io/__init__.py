@@ -24,7 +24,7 @@ Pictures
     3-D PSF calls for; otherwise they are restored one by one.
 
 Larger than memory
-    With ``read(path, max_memory=...)`` a large TIFF or Zarr store comes as a Dask array. The same
+    With ``read(path, max_memory=...)`` a large TIFF, ND2 or Zarr comes as a Dask array. The same
     three steps then run chunk by chunk, when `write` is called.
 
 Parts

@@ -26,7 +26,7 @@ def read(
         A letter for each axis, in the place of what the file says: ``"ZYX"`` for a volume,
         ``"TYX"`` or ``"CYX"`` for separate planes, ``"YXS"`` or ``"YXC"`` for colour.
     max_memory : float, optional
-        A TIFF or Zarr series of more bytes than this stays on disk: its pixels are a Dask array,
+        A TIFF, ND2 or Zarr series of more bytes stays on disk: its pixels are a Dask array,
         `Picture.map` only describes the work, and `write` does it chunk by chunk.
 
     Raises

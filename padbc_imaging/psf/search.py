@@ -38,7 +38,7 @@ def search(plane: Plane, size: int, progress: Callable[[float], object]) -> Foun
     for level in reversed(range(len(pyramid))):
         part = pyramid[level].around(kernel)
         found = refined(part, kernel, size, level)
-        # Turned by 180°, a kernel has the same power spectrum, and coarse levels may settle on that.
+        # Turned by 180°, a kernel has the same power spectrum, so coarse levels may end there.
         turned = np.flip(found.kernel)
         if level == 1 and support.similarity(found.kernel, turned) < _SYMMETRIC:
             found = min(found, refined(part, turned, size, level), key=lambda f: f.forecast[0])
