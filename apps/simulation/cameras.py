@@ -96,6 +96,12 @@ def sharpened(random: Generator) -> Camera:
     return _as_jpeg(random, replace(camera, sharpening=random.uniform(0.5, 1.6)), 65, 96)
 
 
+def recoded(random: Generator) -> Camera:
+    """A noisy picture that was saved as a small JPEG, which turns its noise into ripples."""
+    plain = replace(clean(random), sigma=log_uniform(random, 4, 25) / 255)
+    return _as_jpeg(random, plain if random.random() < 0.7 else developed(random), 40, 90)
+
+
 def film(random: Generator) -> Camera:
     """A scan of film, whose highlights may be burnt out."""
     return Camera(
@@ -183,6 +189,6 @@ CAMERAS: dict[str, Callable[[Generator], Camera]] = {
     kind.__name__.replace("_", " "): kind
     for kind in (
         *(clean, compressed, faint, white, clipped, photons, developed, processed, sharpened, film),
-        *(blotchy, resized, uneven, hot_pixels, salt_and_pepper, daylight, instrument),
+        *(blotchy, resized, uneven, hot_pixels, salt_and_pepper, daylight, instrument, recoded),
     )
 }

@@ -28,6 +28,7 @@ CAMERA_ODDS = {
     "developed": 1.5,
     "processed": 2.5,
     "sharpened": 1,
+    "recoded": 1.6,
     "film": 1.5,
     "blotchy": 0.6,
     "resized": 1,

@@ -76,12 +76,16 @@ def _varied(random: Generator, library: Library, pair: np.ndarray, white: bool) 
         pair = pair[:, [random.integers(3)]]
     elif pair.shape[1] == 3 and white and chance < 0.25:
         pair[0] = pair[1] + (pair[0] - pair[1]) * np.exp(random.normal(0, 0.4, (3, 1, 1)))
-    if random.random() < 0.08:  # a clean caption or border
+    if random.random() < 0.1:  # a clean caption or border
         rows = random.integers(10, _SIDE // 2)
         caption = np.moveaxis(SCENES["print"](random, library, _SIDE), -1, 0)[
             : pair.shape[1], :rows
         ]
-        pair[:, :, :rows] = caption if random.random() < 0.5 else random.uniform(-1, 2) % 1.5
+        ramp = np.linspace(*random.random(2), _SIDE)
+        pair[:, :, :rows] = (caption, ramp, random.uniform(-1, 2) % 1.5)[random.integers(3)]
+    elif white and random.random() < 0.06:  # a photon counter's frame of one bit
+        pair[1] = pair[1].clip(0, 1) * random.uniform(0, 0.8) + random.uniform(0, 0.2)
+        pair[0] = random.random(pair[1].shape) < pair[1]
     return 1 - pair if random.random() < 0.1 else pair
 
 

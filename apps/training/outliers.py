@@ -13,9 +13,10 @@ from .fitting import Run, store
 from .kinds import CAMERA_ODDS, SCENE_ODDS, draw, through
 from .layers import Layers
 
-_SCENES, _UPDATES, _BATCH, _RATE = 1700, 8000, 12, 3e-3
+_SCENES, _UPDATES, _BATCH, _RATE = 2400, 10_000, 12, 3e-3
 _CAMERAS = CAMERA_ODDS | {"clean": 5, "photons": 4, "hot pixels": 9, "salt and pepper": 7}
-_SCENE_ODDS = SCENE_ODDS | {"print": 4, "screenshot": 2, "drawing": 2, "stars": 3}
+_CAMERAS |= {"daylight": 2}
+_SCENE_ODDS = SCENE_ODDS | {"print": 4, "screenshot": 2, "drawing": 2, "stars": 4}
 _FALSE_ALARM = 3.0  # erasing a detail costs this many times as much as leaving an outlier
 
 

@@ -68,7 +68,8 @@ def find_noise(
     """
     planes = sample.floats()
     groups = [planes] if rgb else planes[:, None]
-    found = [_measure(group, white=kind == "gaussian", blurred=blurred) for group in groups]
+    wild = kind == "impulse" and outliers is None
+    found = [_measure(group, kind == "gaussian", blurred, wild) for group in groups]
     unit = max(m.unit for m in found)  # squares are taken relative to it, to stay within range
     variance = np.concatenate([m.variance * (m.unit / unit) ** 2 for m in found])
     level = variance[:, (BAND >= 1) & (BAND <= 4)].mean()
@@ -122,8 +123,11 @@ def normalised(planes: np.ndarray) -> tuple[np.ndarray, float, float]:
     return scaled.clip(-1e6, 1e6, out=scaled).astype(np.float32, copy=False), low, unit
 
 
-def _measure(planes: np.ndarray, white: bool, blurred: bool) -> _Group:
-    """Measure (1 or 3 channels, planes, rows, columns), with NaN where missing."""
+def _measure(planes: np.ndarray, white: bool, blurred: bool, wild: bool = False) -> _Group:
+    """Measure (1 or 3 channels, planes, rows, columns), with NaN where missing.
+
+    `wild` says that outliers are still in them, which the network never met.
+    """
     known = np.isfinite(planes)
     values = planes.ravel() if known.all() else planes[known]
     for value in fill_values(values):
@@ -140,7 +144,8 @@ def _measure(planes: np.ndarray, white: bool, blurred: bool) -> _Group:
         top, left = grid_corner(planes[len(planes) // 2, :4, :_ALIGNED_SIDE, :_ALIGNED_SIDE], 1.05)
         planes = planes[..., top:, left:]
     step = quantisation_step(values[:: values.size // 20_000 | 1], 32)
-    described = blocks.describe(planes) if min(planes.shape[2:]) >= 2 * SIDE else None
+    readable = min(planes.shape[2:]) >= 2 * SIDE and not wild
+    described = blocks.describe(planes) if readable else None
     if described is None or described.valid.sum() < max(_LEAST_BLOCKS, described.valid.size / 500):
         variance = float(np.mean([_from_second_differences(channel) for channel in planes]))
         if blurred and not variance:  # so few values that most neighbours are equal

@@ -18,6 +18,7 @@ from .spectral_fit import Periodogram
 LARGEST = 151
 _SHAKE_ERRORS = (0.03, 0.14)  # values of ε for a kernel that is about right
 _MIN_WIDTH = 0.8  # σ along the kernel's long axis, under which a picture is sharp
+_EVIDENCE = 40.0  # its weight beside the forecast, which chooses best on simulated pictures
 _CLEAR_EVIDENCE = 0.08
 _STILL_ALIKE, _MUCH_ALIKE = 0.8, 0.95  # similarities
 
@@ -62,21 +63,22 @@ def estimate(
 
     def run(mirrored: bool) -> Found:
         plane = planes[-1].mirrored() if mirrored else planes[0]
-        kernel, forecast = search(plane, size, lambda share: advance(0.4 * share))
+        kernel, forecast = search(plane, size, lambda share: advance(0.4 * share), turn=mirrored)
         return Found(np.flip(kernel).T if mirrored else kernel, forecast)
 
     both = threads.parallel_map(run, [False, True])
-    kernel, forecast = min(both, key=lambda found: found.forecast[0])
+    spectrum = _periodogram(planes[0], max((found.kernel for found in both), key=np.size))
+    evidence = partial(_evidence, spectrum)
+    kernel, forecast = min(both, key=lambda f: f.forecast[0] - _EVIDENCE * evidence(f.kernel))
     if support.widths(kernel)[1] < _MIN_WIDTH:
         return None
-    evidence = partial(_evidence, _periodogram(planes[0], kernel))
     # Deep valleys mean that one PSF holds closely, and only then does a refinement pay.
     if (before := evidence(kernel)) > _CLEAR_EVIDENCE:
         part = planes[0].around(kernel)
         better = refine(part, kernel, noise(part), size)
         if support.similarity(kernel, better) > _MUCH_ALIKE and evidence(better) > 0.98 * before:
             kernel = better
-    description = describe(kernel, evidence)
+    description = describe(kernel, evidence, spectrum.period(size))
     kernel = kernel if description is None else support.centred(parse(description), 0, size)
     agreement = support.similarity(*(found.kernel for found in both))
     return Candidate(kernel, description, forecast, agreement, evidence(kernel))

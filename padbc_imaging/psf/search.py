@@ -27,8 +27,12 @@ class Found(NamedTuple):
     forecast: np.ndarray
 
 
-def search(plane: Plane, size: int, progress: Callable[[float], object]) -> Found:
-    """Find a kernel with sides up to `size`. `progress` is told each share of the work."""
+def search(plane: Plane, size: int, progress: Callable[[float], object], turn: bool) -> Found:
+    """Find a kernel with sides up to `size`. `progress` is told each share of the work.
+
+    Turned by 180°, a kernel has the same power spectrum, so coarse levels may end there. With
+    `turn`, that is tried too.
+    """
     pyramid = [plane]
     while size / 2 ** (len(pyramid) - 1) > _FIRST_SIDE and (
         min(pyramid[-1].data.shape) >= 2 * _LEAST_WINDOW
@@ -38,9 +42,8 @@ def search(plane: Plane, size: int, progress: Callable[[float], object]) -> Foun
     for level in reversed(range(len(pyramid))):
         part = pyramid[level].around(kernel)
         found = refined(part, kernel, size, level)
-        # Turned by 180°, a kernel has the same power spectrum, so coarse levels may end there.
         turned = np.flip(found.kernel)
-        if level == 1 and support.similarity(found.kernel, turned) < _SYMMETRIC:
+        if turn and level == 1 and support.similarity(found.kernel, turned) < _SYMMETRIC:
             found = min(found, refined(part, turned, size, level), key=lambda f: f.forecast[0])
         kernel = doubled(found.kernel)
         progress(0.75 / 4**level)

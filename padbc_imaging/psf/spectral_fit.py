@@ -97,6 +97,17 @@ class Periodogram:
         without_valleys, _ = self._score(_smooth_ratio(response, np.ones_like(response)), noise)
         return SpectralFit(errors[best], float(np.sqrt(lost.mean())), without_valleys - least)
 
+    def period(self, longest: int) -> tuple[int, int]:
+        """The lag of the cepstrum's deepest point: a line's extent, or a disk's diameter."""
+        from scipy import fft
+
+        ratio = self._power / (_smooth_ratio(self._power, np.ones_like(self._power)) + 1e-30)
+        cepstrum = fft.ifft2(np.log(ratio + 0.05) / (1 + self._laplacian)).real
+        lags = np.meshgrid(*(np.rint(fft.fftfreq(n, 1 / n)) for n in self._shape), indexing="ij")
+        length = np.hypot(*lags)
+        deepest = np.where((length > 3) & (length <= max(longest, 4)), cepstrum, np.inf).argmin()
+        return int(lags[0].flat[deepest]), int(lags[1].flat[deepest])
+
     def _noise(self, response: np.ndarray) -> np.ndarray:
         """N, from the finest frequencies that the PSF passes least."""
         fine = self._laplacian > _BAND[1]

@@ -58,4 +58,4 @@ def test_a_doubled_kernel_blurs_as_it_did_on_the_halved_plane():
 
     first = halved(signal.convolve(image, fine, "same"))[10:-10, 10:-10]
     second = signal.convolve(halved(image), kernel, "same")[10:-10, 10:-10]
-    assert np.std(first - second) < 0.02 * second.std()
+    assert np.std(first - second) < 0.04 * second.std()

@@ -18,6 +18,7 @@ from padbc_imaging.estimate import psf as psf_finding
 from padbc_imaging.estimate.psf import PsfSearch, Verdict
 from padbc_imaging.psf import kernel_step, search
 from padbc_imaging.psf.blind import Candidate
+from padbc_imaging.psf.plane import Plane
 from tests.cli.command import load, padbc, save
 from tests.pictures import photograph, psnr
 
@@ -138,17 +139,16 @@ def test_a_psf_that_would_leave_dark_rims_is_not_used(monkeypatch):
         np.testing.assert_array_equal(pi.deblur(image).image, image)
 
 
-def test_a_kernel_that_is_turned_on_a_coarse_level_is_turned_back(monkeypatch):
-    psf = pi.psf.shake(41, 3)
-    image, _ = photograph(data.astronaut().mean(axis=-1), psf, quality=92)
-    refined = search.refined
+def test_a_kernel_that_a_coarse_level_has_turned_is_turned_back(monkeypatch):
+    def unchanged(plane, kernel, size, level):
+        kernel = np.flip(SHAKE) if level == 2 else kernel
+        return search.Found(kernel, np.array([-likeness(kernel, SHAKE), 0]))
 
-    def misled(plane, kernel, size, level):
-        found = refined(plane, kernel, size, level)
-        return found._replace(kernel=np.flip(found.kernel)) if level == 2 else found
-
-    monkeypatch.setattr(search, "refined", misled)
-    assert likeness(pi.estimate_psf(image), psf) > 0.9 > likeness(psf, np.flip(psf))
+    monkeypatch.setattr(search, "refined", unchanged)
+    monkeypatch.setattr(search, "doubled", lambda kernel: kernel)
+    plane = Plane(*np.ones((3, 200, 200), np.float32))
+    kept, turned = (search.search(plane, 40, print, turn).kernel for turn in (False, True))
+    assert likeness(turned, SHAKE) > 0.99 > likeness(kept, SHAKE)
 
 
 def test_a_large_shake():
