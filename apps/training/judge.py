@@ -34,7 +34,7 @@ def examples(random: Generator, library: Library) -> list[np.ndarray]:
         finder = Finder.of(seen, Sample(seen), "auto")
         size = int(random.integers(11, 31)) if random.random() < _TOO_LARGE else None
         if candidate := finder.search(size, lambda share: None):
-            features = finder.review(candidate).features
+            features = finder.review(candidate)
             made.append(np.float32([*features, _gain(shot, candidate.psf)]))
     return made
 

@@ -7,6 +7,7 @@ import torch
 from numpy.random import Generator
 
 from apps.simulation import BLURS, CAMERAS, SCENES, Library
+from apps.simulation.steps import log_uniform
 from padbc_imaging.estimate import outliers
 
 from .fitting import Run, store
@@ -23,11 +24,15 @@ _FALSE_ALARM = 3.0  # erasing a detail costs this many times as much as leaving 
 def examples(random: Generator, library: Library) -> list[tuple[np.ndarray, ...]]:
     """The candidates of one scene through a few cameras: features, facts, and the truth."""
     side, made = int(random.integers(64, 260)), []
-    scene = SCENES[draw(random, _SCENE_ODDS)](random, library, side)
+    kind = draw(random, _SCENE_ODDS)
+    scene = SCENES[kind](random, library, side)
     for _ in range(4):
         camera = CAMERAS[draw(random, _CAMERAS)](random)
         if camera.photons and camera.linear and random.random() < 0.15:  # single photons
             camera = replace(camera, photons=random.uniform(0.3, 6), read=0, hot=0)
+        if kind == "print" and random.random() < 0.2:  # dust on a scan
+            dust = log_uniform(random, 0.001, 0.03)
+            camera = replace(CAMERAS["clean"](random), impulses=dust, salt=0)
         blur = BLURS[random.choice([*BLURS]) if random.random() < 0.15 else "none"](random)
         shot = through(random, scene, camera, blur, side)
         pair = np.float32(shot.seen), shot.outliers

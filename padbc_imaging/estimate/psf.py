@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
+from itertools import product
 from numbers import Integral
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import special
 from ..forward.encodings import srgb_to_light
 from ..notices import by_sides
 from ..psf.blind import Candidate, estimate, polished
-from ..psf.judge import Review, log_odds, review
+from ..psf.judge import dissenting, log_odds, review
 from ..psf.plane import Plane
 from ..psf.streaks import REACH, Streak, streak_at
 from .clipping import find_saturation
@@ -95,14 +96,12 @@ def find_psf(
         candidate = finder.search(size, _accumulating(progress))
     if candidate is None:
         return PsfSearch(Verdict.SHARP, 1.0)
-    features, dissenting, regions = finder.review(candidate)
-    confidence = float(special.expit(log_odds(features, Trained("judge"))))
+    confidence = float(special.expit(log_odds(finder.review(candidate), Trained("judge"))))
     if confidence < _WORTH_TRYING and streak is None:  # the user has vouched for a streak
-        return PsfSearch(Verdict.UNSURE, confidence, dissenting=dissenting, regions=regions)
-    psf = np.asarray(candidate.psf, np.float64)
-    return PsfSearch(
-        Verdict.BLURRED, confidence, psf / psf.sum(), candidate.description, dissenting, regions
-    )
+        return PsfSearch(Verdict.UNSURE, confidence)
+    psf, corners = np.asarray(candidate.psf, np.float64), finder.corners(candidate.psf)
+    poll = dissenting(candidate.psf, corners), len(corners)
+    return PsfSearch(Verdict.BLURRED, confidence, psf / psf.sum(), candidate.description, *poll)
 
 
 @dataclass(frozen=True)
@@ -132,14 +131,24 @@ class Finder:
             return None
         return estimate(planes, _noise, size, advance)
 
-    def review(self, candidate: Candidate) -> Review:
-        """How its PSF fares in the regions that have edges enough to tell."""
-        size, least = self.observation.size, max(3 * max(candidate.psf.shape), 2 * _MIN_SIDE)
+    def review(self, candidate: Candidate) -> np.ndarray:
+        """The judge's features, from the regions with the most edges."""
+        size, least = self.observation.size, _least_side(candidate.psf)
         shape = tuple(min(max(min(n, _WINDOW) // 2, least), n) for n in size)
         windows = informative_windows(self.observation, shape, _REGIONS, self.saturation)
+        return review(candidate, self._telling(windows))
+
+    def corners(self, psf: np.ndarray) -> list[Plane]:
+        """Those that have edges enough to tell. A blur that varies differs most there."""
+        size = self.observation.size
+        side = min(max(min(*size, _WINDOW) // 3, _least_side(psf)), *size)
+        regions = product(*([slice(at, at + side) for at in sorted({0, n - side})] for n in size))
+        return self._telling([window_at(self.observation, r, self.saturation) for r in regions])
+
+    def _telling(self, windows: list[Window]) -> list[Plane]:
         edges = [score(w.pixels, ~w.known, None) for w in windows]
         windows = [w for w, e in zip(windows, edges, strict=True) if e >= _PLAIN * max(edges)]
-        return review(candidate, [self.plane(window, self.curves[0]) for window in windows])
+        return [self.plane(window, self.curves[0]) for window in windows]
 
     def streak(self, streak: Streak) -> tuple[Window, np.ndarray]:
         """The window around a streak, and the PSF that it shows."""
@@ -166,6 +175,10 @@ class Finder:
         """A window in grey."""
         clipped = window.pixels >= (self.saturation or np.inf)
         return Plane.of(window.pixels / np.float64(self.white), window.known, clipped, srgb)
+
+
+def _least_side(psf: np.ndarray) -> int:
+    return max(3 * max(psf.shape), 2 * _MIN_SIDE)
 
 
 def _noise(plane: Plane) -> float:

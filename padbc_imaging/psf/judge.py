@@ -1,6 +1,6 @@
 """The chance that deblurring with a PSF that was found will help."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -8,26 +8,17 @@ from ..kernels import threads
 from . import support
 from .blind import Candidate
 from .plane import Plane
-from .search import refined
+from .search import Found, refined
 from .shapes import gaussian
 
 _OTHER_BLUR = 0.7  # a similarity
 _WIDEST = 12.0  # σ; the judge was fitted on none wider
 
 
-class Review(NamedTuple):
-    """What the judge is told, and how many of the regions would have another PSF."""
-
-    features: np.ndarray
-    dissenting: int
-    regions: int
-
-
-def review(candidate: Candidate, regions: list[Plane]) -> Review:
-    """Try the PSF in each region: two more rounds of the search leave a right one as it is."""
+def review(candidate: Candidate, regions: list[Plane]) -> np.ndarray:
+    """What the judge is told. Two more rounds of the search leave a right PSF as it is."""
     psf = candidate.psf
-    tried = threads.parallel_map(lambda p: refined(p, psf, max(psf.shape) + 8, rounds=2), regions)
-    kept = np.array([support.similarity(psf, found.kernel) for found in tried])
+    tried, kept = _tried(psf, regions, 2)
     forecasts = np.array([found.forecast for found in tried])
     widths = support.widths(psf) + 0.3
     shrunk = np.log([(support.widths(found.kernel)[1] + 0.3) / widths[1] for found in tried])
@@ -42,7 +33,18 @@ def review(candidate: Candidate, regions: list[Plane]) -> Review:
         np.log(max(np.sum(psf**2), 0.005)) / 2 + 1.5,
         np.arcsinh(50 * candidate.evidence) / 2,
     ]
-    return Review(np.array(features, np.float32), int(np.sum(kept < _OTHER_BLUR)), len(kept))
+    return np.array(features, np.float32)
+
+
+def dissenting(psf: np.ndarray, regions: list[Plane]) -> int:
+    """How many of the regions would have another PSF."""
+    return int(np.sum(_tried(psf, regions, 4)[1] < _OTHER_BLUR))
+
+
+def _tried(psf: np.ndarray, regions: list[Plane], rounds: int) -> tuple[list[Found], np.ndarray]:
+    """What becomes of it in each region, and how alike that is."""
+    tried = threads.parallel_map(lambda p: refined(p, psf, max(psf.shape) + 8, 0, rounds), regions)
+    return tried, np.array([support.similarity(psf, found.kernel) for found in tried])
 
 
 def log_odds(features: Any, layers: Any) -> Any:

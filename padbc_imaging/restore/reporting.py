@@ -90,19 +90,17 @@ def search_notice(search: PsfSearch | None, outcome: str = LEFT_ALONE) -> str | 
             f"no blur was found, so {outcome}. A shake can be missed in a night scene; if you "
             "see one, point at a lamp's streak with streak:X,Y as the PSF."
         )
-    blurred = search.verdict is Verdict.BLURRED
-    if search.dissenting and (blurred or search.dissenting < search.regions):
-        return (
-            f"the blur differs in {search.dissenting} of {search.regions} regions, as with a "
-            "moving subject or a shallow focus, so "
-            f"{'they may show echoes' if blurred else outcome}; crop to the part that matters"
-        )
-    if not blurred:
+    if search.verdict is Verdict.UNSURE:
         return (
             f"no PSF could be trusted, so {outcome}; the picture may be only soft, too small, "
             "plain or clipped, or blurred unevenly. If you know the blur, give its PSF."
         )
-    return None
+    if not search.dissenting:
+        return None
+    return (
+        f"the blur differs in {search.dissenting} of {search.regions} regions, as with a moving "
+        "subject or a shallow focus, so they may show echoes; crop to the part that matters"
+    )
 
 
 def objection(findings: Findings) -> str | None:

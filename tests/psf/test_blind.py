@@ -1,6 +1,7 @@
 """Finding the PSF from the picture."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import cvxpy as cp
@@ -17,7 +18,7 @@ from padbc_imaging.estimate import findings
 from padbc_imaging.estimate import psf as psf_finding
 from padbc_imaging.estimate.psf import PsfSearch, Verdict
 from padbc_imaging.psf import kernel_step, search
-from padbc_imaging.psf.blind import Candidate
+from padbc_imaging.psf.blind import polished
 from padbc_imaging.psf.plane import Plane
 from tests.cli.command import load, padbc, save
 from tests.pictures import photograph, psnr
@@ -94,16 +95,19 @@ def night(psf, seed=0):
     scene = 0.35 * data.camera()[20:340, 100:420].astype(float)
     for row, column in np.random.default_rng(seed).integers(20, 300, (40, 2)):
         scene[row : row + 2, column : column + 2] = 1800
-    return photograph(scene, psf, quality=90)[0]
+    return photograph(scene, psf, quality=90)
 
 
 def test_the_streaks_of_lamps_do_not_pass_for_sharp_edges():
-    assert likeness(pi.estimate_psf(night(SHAKE)), SHAKE) > 0.85
+    image, truth = night(SHAKE)
+    with warnings.catch_warnings(action="ignore"):
+        found, given = (pi.deblur(image, psf) for psf in ("auto", SHAKE))
+    assert gain(found, image, truth) > 0.9 * gain(given, image, truth) > 3
 
 
 def test_a_steady_night_scene_is_sharp():
     with pytest.warns(UserWarning, match="no blur was found"):
-        assert pi.estimate_psf(night(np.ones((1, 1)))).shape == (1, 1)
+        assert pi.estimate_psf(night(np.ones((1, 1)))[0]).shape == (1, 1)
 
 
 def test_the_error_of_a_found_psf_digs_no_black_rim(monkeypatch):
@@ -132,8 +136,10 @@ def test_the_real_shake_of_a_plain_picture():
 
 
 def test_a_psf_that_would_leave_dark_rims_is_not_used(monkeypatch):
-    too_wide = Candidate(pi.psf.disk(12), "disk:12", np.array([0.5, -1.0]), 0.95, 0.0)
-    monkeypatch.setattr(psf_finding, "estimate", lambda *_: too_wide)
+    def too_wide(planes, *_):
+        return replace(polished(planes[0], pi.psf.disk(12)), psf=pi.psf.disk(12))
+
+    monkeypatch.setattr(psf_finding, "estimate", too_wide)
     image, _ = simulated(pi.psf.disk(2))
     with pytest.warns(UserWarning, match="no PSF could be trusted"):
         np.testing.assert_array_equal(pi.deblur(image).image, image)
