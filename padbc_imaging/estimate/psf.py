@@ -51,7 +51,7 @@ class PsfSearch:
     description
         The PSF's simple shape, if it has one.
     dissenting, regions
-        How many regions would have another PSF, and how many were asked.
+        How many regions are far sharper, and how many were asked.
     """
 
     verdict: Verdict

@@ -8,17 +8,18 @@ from ..kernels import threads
 from . import support
 from .blind import Candidate
 from .plane import Plane
-from .search import Found, refined
+from .search import refined, search
 from .shapes import gaussian
 
-_OTHER_BLUR = 0.7  # a similarity
+_SHARPER = 0.6  # a share of the PSF's width
 _WIDEST = 12.0  # σ; the judge was fitted on none wider
 
 
 def review(candidate: Candidate, regions: list[Plane]) -> np.ndarray:
     """What the judge is told. Two more rounds of the search leave a right PSF as it is."""
     psf = candidate.psf
-    tried, kept = _tried(psf, regions, 2)
+    tried = threads.parallel_map(lambda p: refined(p, psf, max(psf.shape) + 8, rounds=2), regions)
+    kept = np.array([support.similarity(psf, found.kernel) for found in tried])
     forecasts = np.array([found.forecast for found in tried])
     widths = support.widths(psf) + 0.3
     shrunk = np.log([(support.widths(found.kernel)[1] + 0.3) / widths[1] for found in tried])
@@ -37,14 +38,14 @@ def review(candidate: Candidate, regions: list[Plane]) -> np.ndarray:
 
 
 def dissenting(psf: np.ndarray, regions: list[Plane]) -> int:
-    """How many of the regions would have another PSF."""
-    return int(np.sum(_tried(psf, regions, 4)[1] < _OTHER_BLUR))
+    """How many of the regions are far sharper. A lone one does not count, since it may be plain."""
 
+    def width(region: Plane) -> float:
+        found = search(region, max(psf.shape) + 8, lambda share: None, turn=False)
+        return float(support.widths(found.kernel)[1])
 
-def _tried(psf: np.ndarray, regions: list[Plane], rounds: int) -> tuple[list[Found], np.ndarray]:
-    """What becomes of it in each region, and how alike that is."""
-    tried = threads.parallel_map(lambda p: refined(p, psf, max(psf.shape) + 8, 0, rounds), regions)
-    return tried, np.array([support.similarity(psf, found.kernel) for found in tried])
+    count = sum(w < _SHARPER * support.widths(psf)[1] for w in threads.parallel_map(width, regions))
+    return int(count) if count > 1 else 0
 
 
 def log_odds(features: Any, layers: Any) -> Any:
