@@ -143,7 +143,8 @@ class Finder:
         size = self.observation.size
         side = min(max(min(*size, _WINDOW) // 3, _least_side(psf)), *size)
         regions = product(*([slice(at, at + side) for at in sorted({0, n - side})] for n in size))
-        return self._telling([window_at(self.observation, r, self.saturation) for r in regions])
+        planes = self._telling([window_at(self.observation, r, self.saturation) for r in regions])
+        return [plane for plane in planes if not plane.is_only_noise()]
 
     def _telling(self, windows: list[Window]) -> list[Plane]:
         edges = [score(w.pixels, ~w.known, None) for w in windows]

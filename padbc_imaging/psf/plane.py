@@ -11,6 +11,7 @@ from ..operators.colour import JPEG_LUMA
 
 _CLIPPED_SHARE = 0.05
 _PLAIN = 0.6  # of the edges in the best part
+_NOISE = 0.2  # white noise keeps 0.13 of its second differences at a quarter of the size
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,11 @@ class Plane:
         parts = [self[y : y + side, x : x + side] for y, x in dict.fromkeys(product(*starts))]
         edges = [part._edges() for part in parts]
         return parts[0 if edges[0] >= _PLAIN * max(edges) else int(np.argmax(edges))]
+
+    def is_only_noise(self) -> bool:
+        """Whether it keeps little more than white noise does when it is reduced."""
+        fine, coarse = (np.abs(np.diff(p.data, 2)).mean() for p in (self, self.halved().halved()))
+        return bool(coarse <= _NOISE * fine)
 
     def _edges(self) -> float:
         return float(np.sum(np.hypot(*np.gradient(self.data[::4, ::4])) * self.usable[::4, ::4]))
