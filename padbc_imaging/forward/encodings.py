@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..kernels.banded import by_rows
+
 _DARKEST = 0.18  # of white. Darker values are no more exact than this one, and so get its slope.
 
 
@@ -65,19 +67,17 @@ class SRGB(Encoding):
 
     def decode(self, values: np.ndarray) -> np.ndarray:
         offset, scale = self._like(values)
-        return (srgb_to_light(offset + scale * values) - srgb_to_light(offset)) / (
-            scale * self._gain
-        )
+        zero, unit = srgb_to_light(offset), scale * self._gain
+        return by_rows(lambda v: (srgb_to_light(offset + scale * v) - zero) / unit, values)
 
     def encode(self, light: np.ndarray) -> np.ndarray:
         offset, scale = self._like(light)
-        return (
-            light_to_srgb(light * (scale * self._gain) + srgb_to_light(offset)) - offset
-        ) / scale
+        zero, unit = srgb_to_light(offset), scale * self._gain
+        return by_rows(lambda u: (light_to_srgb(u * unit + zero) - offset) / scale, light)
 
     def slope(self, values: np.ndarray) -> np.ndarray:
-        offset, scale = self._like(values)
-        return self._gain / _derivative(np.maximum(offset + scale * values, _DARKEST))
+        (offset, scale), gain = self._like(values), self._gain
+        return by_rows(lambda v: gain / _derivative((offset + scale * v).clip(_DARKEST)), values)
 
     @property
     def _gain(self) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..functions import Zero
 from ..functions.subclasses import verified
+from ..kernels import banded
 from ..solvers import ADM, Solver, Step
 from ..solvers.problem import Start
 from ..solvers.splitting import SplitProblem
@@ -72,10 +73,13 @@ def exact_steps(problem: SplitProblem, solver: Solver, start: Start | None) -> I
         else:
             betas = zip(rows, penalty, next_penalty, strict=True)
             adjoints = [row.correct(alpha, beta, next_beta) for row, beta, next_beta in betas]
-        first, *others = [adjoint["u"] for adjoint in adjoints if "u" in adjoint] + constant
-        np.add(first, others.pop() if others else 0, out=rhs)
-        for other in others:
-            rhs += other
+        banded.on_rows(_sum_into, rhs, *(part["u"] for part in adjoints if "u" in part), *constant)
+
+
+def _sum_into(out: np.ndarray, first: np.ndarray, *others: np.ndarray) -> None:
+    np.add(first, others[0] if others else 0, out=out)
+    for other in others[1:]:
+        out += other
 
 
 def _load_start(
@@ -111,7 +115,10 @@ def warm_start(step: Step) -> Start:
     """
     if not isinstance(step, _ExactStep):
         return step.x, step.multiplier
-    multiplier = [beta * row.y for row, beta in zip(step.rows, step.penalty, strict=True)]
+    multiplier = [
+        banded.by_rows(partial(np.multiply, beta), row.y)
+        for row, beta in zip(step.rows, step.penalty, strict=True)
+    ]
     return [*step.x[: -len(step.rows)], *(row.block() for row in step.rows)], multiplier
 
 

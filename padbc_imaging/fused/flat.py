@@ -1,6 +1,7 @@
 """The flattened layout on which the total-variation kernels work."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from ..functions import L21, Function, Huber
 from ..functions.masked import Masked
 from ..functions.symmetric import SymmetricL21
+from ..kernels import threads
 from ..kernels.jit import switch
-from ..kernels.lanes import aligned_zeros, whole_lanes
+from ..kernels.lanes import LANES, aligned_zeros, whole_lanes
 from ..kernels.variation import CHUNK, COUNTED, Layout, Norm
 from ..operators import Gradient, Identity
 from ..operators.base import Componentwise, Scaled, along
@@ -103,6 +105,15 @@ class Flat:
         switches = map(switch, (mask is not None, shifted, symmetric, varying))
         weight, delta = 1.0 if varying else function.weight, getattr(function, "delta", 0.0)
         self.norm = Norm(axes, weight, delta, *switches, local[0])  # type: ignore[call-arg]
+
+    def run(self, kernel: Callable[..., Any], *numbers: Any) -> list[Any]:
+        """A kernel that takes a range of pixels, on all of the only band."""
+        arguments = self.state, self.layout, self.norm, *numbers
+
+        def piece(start: int, stop: int) -> Any:
+            return kernel(self.start + LANES * start, self.start + LANES * stop, *arguments)
+
+        return threads.parallel_range(piece, self.span // LANES, LANES * self.state.shape[1])
 
     def on_edges(self, values: np.ndarray) -> np.ndarray:
         """z or y, as zero wherever ∇ is: plain TV's kernels rely on that."""

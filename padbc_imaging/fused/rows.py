@@ -12,7 +12,7 @@ import numpy as np
 from ..functions import L1, Box, Function, Poisson, SquaredError
 from ..functions.frame_distance import FrameDistance
 from ..functions.one_sided import OneSided
-from ..kernels import cosines, lanes, pointwise, threads, variation
+from ..kernels import banded, cosines, lanes, pointwise, threads, variation
 from ..kernels.jit import switch
 from ..operators import LocalCosines, Operator
 from ..operators.base import Product, along
@@ -55,8 +55,8 @@ class Row:
 
     def load(self, z: np.ndarray, multiplier: np.ndarray, penalty: float) -> None:
         """Start from these values."""
-        self.z[...] = z
-        np.divide(multiplier, penalty, out=self.y)
+        banded.on_rows(np.copyto, self.z, np.broadcast_to(z, self.z.shape))
+        banded.on_rows(lambda y, part: np.divide(part, penalty, out=y), self.y, multiplier)
 
     def block(self) -> np.ndarray:
         """The present value of the block z."""
@@ -64,13 +64,11 @@ class Row:
 
     def start_at(self, u: np.ndarray) -> None:
         """Set z to Au, for a row that has no other variable."""
-        self.z[...] = self.operators["u"].apply(u)
+        banded.on_rows(np.copyto, self.z, self.operators["u"].apply(u))
 
     def adjoints(self, penalty: float) -> Adjoints:
         """What `correct` returns, for the present z and y."""
-        total = self.z + self.y
-        total *= penalty
-        return self._adjoints(total)
+        return self._adjoints(banded.by_rows(lambda z, y: penalty * (z + y), self.z, self.y))
 
     def trial(self, x: Variables, penalty: float) -> tuple[np.ndarray, np.ndarray]:
         """z̃ and ỹ."""
@@ -177,26 +175,28 @@ class VariationRow(Row):
             z, multiplier = flat.on_edges(z), flat.on_edges(multiplier)
         super().load(z, multiplier, penalty)
 
-    def adjoints(self, penalty: float) -> Adjoints:
-        return self.correct(0.0, penalty, penalty)
-
     def measure(self, x: Variables, penalty: float) -> tuple[float, float]:
         flat, trial = self._flat, self._fields[variation.TRIAL]
         inside = trial[self._inside]
         if self._other is None or flat.norm.shifted:
-            inside[...] = x[self._name].reshape(inside.shape)
+            banded.on_rows(np.copyto, inside, x[self._name].reshape(inside.shape))
         else:
             np.subtract(x[self._name], x[self._other], out=inside)
         if self._other is not None and flat.norm.shifted:
             self._shift[...] = x[self._other]
         for first, repeat in self._repeats():
             trial[repeat] = trial[first]
-        return variation.measure(flat.state, flat.layout, flat.norm, penalty, self.relaxation)
+        squares, cross = zip(*flat.run(variation.measure, penalty, self.relaxation), strict=True)
+        return sum(squares), sum(cross)
 
     def correct(self, alpha: float, penalty: float, next_penalty: float) -> Adjoints:
-        flat, adjoint = self._flat, self._fields[variation.U]
         correction = variation.Correction(penalty, self.relaxation, alpha, next_penalty)
-        variation.correct(flat.state, flat.layout, flat.norm, correction)
+        self._flat.run(variation.correct, correction)
+        return self.adjoints(next_penalty)
+
+    def adjoints(self, penalty: float) -> Adjoints:
+        flat, adjoint = self._flat, self._fields[variation.U]
+        flat.run(variation.adjoint, penalty)
         for first, repeat in self._repeats():
             adjoint[first] += adjoint[repeat]
         own = adjoint[self._inside].reshape(self.operators[self._name].input_shape)

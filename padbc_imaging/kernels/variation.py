@@ -177,11 +177,11 @@ def _correct(state: Any, layout: Layout, norm: Norm, correction: Correction, n: 
 
 @kernel
 def measure(
-    state: Any, layout: Layout, norm: Norm, penalty: float, relaxation: float
+    start: int, stop: int, state: Any, layout: Layout, norm: Norm, penalty: float, relaxation: float
 ) -> tuple[float, float]:
     """‖e_z‖² + ‖e_y‖² and e_zᵀe_y at the trial image."""
     squares, cross = zeros(state), zeros(state)
-    for n in range(layout.margin, state.shape[2] - layout.margin, LANES):
+    for n in range(start, stop, LANES):
         for first in range(0, len(layout.offsets), len(norm.axes)):
             shrinkage = _shrinkage(state, layout, norm, penalty, relaxation, first, n)
             for k in range(first, first + len(norm.axes)):
@@ -193,20 +193,27 @@ def measure(
 
 
 @kernel
-def correct(state: Any, layout: Layout, norm: Norm, correction: Correction) -> None:
-    """Apply a correction, and leave the next β times ∇ᵀ(z + y) in the field U.
+def correct(
+    start: int, stop: int, state: Any, layout: Layout, norm: Norm, correction: Correction
+) -> None:
+    """Apply a correction."""
+    for n in range(start, stop, LANES):
+        _correct(state, layout, norm, correction, n)
+
+
+@kernel
+def adjoint(start: int, stop: int, state: Any, layout: Layout, norm: Norm, penalty: float) -> None:
+    """Leave β∇ᵀ(z + y) in the field U.
 
     A vector field that was subtracted is replaced by its own part of that adjoint, −β(z + y).
     """
-    for n in range(layout.margin, state.shape[2] - layout.margin, LANES):
-        _correct(state, layout, norm, correction, n)
-        for c in range(len(layout.channels)):  # ∇ᵀ looks only backwards
+    for n in range(start, stop, LANES):
+        for c in range(len(layout.channels)):
             both = _adjoint(state, layout, norm, Z, c, n) + _adjoint(state, layout, norm, Y, c, n)
-            store(state, (U, c, n), correction.next_penalty * both)
+            store(state, (U, c, n), penalty * both)
             for k in range(len(layout.offsets) * len(norm.shifted)):
                 both = load(state, (Z + 2 * k, c, n)) + load(state, (Y + 2 * k, c, n))
-                at = (Z + 2 * len(layout.offsets) + k, c, n)
-                store(state, at, -correction.next_penalty * both)
+                store(state, (Z + 2 * len(layout.offsets) + k, c, n), -penalty * both)
 
 
 @inline

@@ -2,9 +2,10 @@
 
 import threading
 
+import numpy as np
 import pytest
 
-from padbc_imaging.kernels import threads
+from padbc_imaging.kernels import banded, threads
 
 
 def test_work_is_really_shared_and_comes_back_in_order():
@@ -16,6 +17,18 @@ def test_work_is_really_shared_and_comes_back_in_order():
 
     with threads.limit(3):
         assert threads.parallel_map(work, range(6)) == [0, 1, 4, 9, 16, 25]
+
+
+@pytest.mark.parametrize("shape", [(7,), (3, 20, 30), (3, 401, 333), (2, 3, 1, 70_000)])
+def test_bands_of_rows_give_what_the_whole_does(shape):
+    image, other = np.random.default_rng(0).random((2, *shape))
+
+    def function(a, b):
+        return np.float32(np.cumsum(a * b, axis=-1)[:1])
+
+    with threads.limit(3):
+        pieced = banded.by_rows(function, image, other)
+    np.testing.assert_array_equal(pieced, function(image, other), strict=True)
 
 
 def test_nested_work_stays_on_its_own_thread():
