@@ -74,7 +74,7 @@ def thinned(psf: np.ndarray, cut: float, power: float, smoothing: float = 0.0) -
 
 def misjudged(random: Generator, psf: np.ndarray) -> np.ndarray:
     """The PSF as a person or a search might give it: too thin or too wide, bent, or speckled."""
-    given, kind = np.pad(psf, 2), random.random()
+    given, kind = (psf := np.pad(psf, 2 + max(psf.shape) // 10)), random.random()
     if kind < 0.3:
         given = thinned(given, random.uniform(0, 0.2), random.uniform(1, 1.6))
     elif kind < 0.7:
@@ -83,9 +83,9 @@ def misjudged(random: Generator, psf: np.ndarray) -> np.ndarray:
     places = np.indices(given.shape) - (middle := np.array(given.shape)[:, None, None] // 2)
     share = random.random() if kind > 0.7 else sometimes(random, 0.5, random.uniform(0, 0.7))
     if share:
-        stretch = np.eye(2) * (1 + share * random.normal(0, 0.08)) + share * random.normal(
-            0, 0.05, (2, 2)
-        )
+        scale = log_uniform(random, 0.8, 1.25) if random.random() < 0.25 else 1  # at another depth
+        stretch = np.eye(2) * scale * (1 + share * random.normal(0, 0.08))
+        stretch += share * random.normal(0, 0.05, (2, 2))
         bend = share * 0.5 * np.moveaxis(grain(random, (*given.shape, 2), 3.9), -1, 0)
         bent = np.tensordot(stretch, places, 1) + middle + bend
         given = ndimage.map_coordinates(given, bent).clip(0)
@@ -99,7 +99,7 @@ def misjudged(random: Generator, psf: np.ndarray) -> np.ndarray:
             / (haze.sum() + 1e-9)
         )
     # A shifted PSF would only shift the result.
-    offset = np.subtract(*map(ndimage.center_of_mass, (np.pad(psf, 2), given)))
+    offset = np.subtract(*map(ndimage.center_of_mass, (psf, given)))
     given = ndimage.shift(given, offset).clip(0)
     return given / given.sum()
 

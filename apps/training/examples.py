@@ -104,7 +104,7 @@ def with_blur(random: Generator, library: Library) -> list[Example]:
     if scene.forward.known is not None:
         return []
     pilot, picture = make_pilot(scene), scene.forward.picture
-    pilot = replace(pilot, estimate=picture(pilot.estimate), noisy=picture(pilot.noisy))
+    pilot = Pilot(picture(pilot.estimate), picture(pilot.noisy), pilot.gain, pilot.sigma)
     error = signal.fftconvolve(scene.data - _in_units(scene, ideal), np.flip(psf)[None], "same")
     return [Example(scene, pilot, noise_threshold(scene, pilot), truth, np.float32(error))]
 

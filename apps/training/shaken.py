@@ -31,10 +31,10 @@ def shots(
     else:
         scene = SCENES[kind](random, library, size)
     if kind in ("photograph", "night") and random.random() < 0.45:
-        scene = _with_highlights(random, scene)
+        scene = with_highlights(random, scene)
     made = []
     for _ in range(count):
-        blur, camera = _blur(random), _camera(random)
+        blur, camera = any_blur(random), _camera(random)
         if random.random() < sharp:
             subject = replace(blur, subject=random.uniform(0.3, 0.9))
             blur = Blur() if random.random() < 0.7 else subject
@@ -42,7 +42,7 @@ def shots(
     return made
 
 
-def _with_highlights(random: Generator, scene: np.ndarray) -> np.ndarray:
+def with_highlights(random: Generator, scene: np.ndarray) -> np.ndarray:
     """Its brightest parts become signs, windows and glints, which are far brighter than white."""
     light, grey = to_light(scene), scene.mean(axis=-1, keepdims=True)
     low = np.quantile(grey, 1 - log_uniform(random, 0.002, 0.12))
@@ -51,7 +51,8 @@ def _with_highlights(random: Generator, scene: np.ndarray) -> np.ndarray:
     return np.float32(to_values(light))
 
 
-def _blur(random: Generator) -> Blur:
+def any_blur(random: Generator) -> Blur:
+    """A shake, a line or a defocus of any size, or none."""
     kind = draw(random, _PSF_ODDS)
     span = log_uniform(random, 3, 20) if random.random() < 0.35 else random.uniform(10, 44)
     psf = {
@@ -68,7 +69,7 @@ def _blur(random: Generator) -> Blur:
         psf = ndimage.gaussian_filter(psf, random.uniform(0, 0.5))
     psf = support.centred(psf * (psf > 1e-3 * psf.max()), 2 * (psf.size > 1))
     if max(psf.shape) > LONGEST:
-        return _blur(random)
+        return any_blur(random)
     return Blur(psf, turn=sometimes(random, 0.5, random.normal(0, 6)))
 
 

@@ -16,8 +16,8 @@ STAGES = [
         "stripes": stripes.train,
     },
     {"pilot": pilot.train},
-    {name: partial(rule.train, name=name) for name in rule.SCHEDULES}
-    | {"model_error": model_error.train},
+    {name: partial(rule.train, name=name) for name in rule.SCHEDULES},
+    {"model_error": model_error.train},
     {"judge": judge.train},
 ]
 

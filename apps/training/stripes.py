@@ -16,7 +16,7 @@ from .fitting import Run, store
 from .kinds import SCENE_ODDS, draw
 from .layers import Layers
 
-_SCENES, _UPDATES, _BATCH, _RATE = 1300, 4000, 256, 4e-3
+_SCENES, _UPDATES, _BATCH, _RATE = 3000, 10_000, 256, 4e-3
 _SIDE, _WIDTH = 288, 48
 _ODDS = dict.fromkeys(STRIPES, 1.0) | {
     "offsets": 2,
@@ -25,7 +25,7 @@ _ODDS = dict.fromkeys(STRIPES, 1.0) | {
     "fanned curtains": 2,
 }
 _ODDS |= {"dead columns": 1.5}
-_SCENE_ODDS = SCENE_ODDS | {"bar code": 2.5, "screenshot": 2}
+_SCENE_ODDS = SCENE_ODDS | {"bar code": 5, "screenshot": 3}
 _MISSES = torch.tensor([1.5, 40.0])  # their cost. A line that goes by mistake does little harm.
 _LINES = ("strong columns", "dead columns")
 

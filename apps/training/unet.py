@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 import onnx
@@ -15,8 +16,27 @@ from padbc_imaging.models.unet import PERIOD
 from .fitting import WEIGHTS
 from .layers import BFLOAT16
 
-_PLANES, _SETTINGS, _FEATURES = 6, 10, 12
+_SETTINGS, _FEATURES, _DIFFERENCES = 12, 18, 7
 _WIDTHS = (32, 64, 96)  # from half size down
+_MOST = 4.0  # of a factor
+
+
+class Planes(NamedTuple):
+    """The rule's estimate, TV's and the data, in colour; the rule's input; and maps of the data."""
+
+    centre: Tensor
+    smooth: Tensor
+    data: Tensor
+    noisy: Tensor
+    residual: Tensor
+    noise: Tensor
+    unknown: Tensor
+    clipped: Tensor
+
+    @classmethod
+    def of(cls, planes: Tensor) -> "Planes":
+        """From the network's input."""
+        return cls(*planes.split([3, 3, 3, 1, 1, 1, 1, 1], dim=1))
 
 
 class Block(nn.Module):
@@ -31,18 +51,20 @@ class Block(nn.Module):
 
 
 class UNet(nn.Module):
-    """From the planes and settings of `padbc_imaging.models.model_error` to its two maps.
+    """From the planes and settings of `padbc_imaging.models.model_error` to its five outputs.
 
-    It works in units of the local contrast, so any range of values looks alike.
+    They are the mended centre in colour, and factors on the data term and on TV. The mending is
+    mostly a sum of differences between the inputs, whose gains the network sets. The data itself
+    then gets a share, which is 1 on a sharp subject. It all works in units of the local contrast,
+    so any range of values looks alike.
     """
 
     def __init__(self) -> None:
         super().__init__()
         fine, middle, coarse = _WIDTHS
         self.head, self.settings = nn.Conv2d(_FEATURES, fine, 2, 2), nn.Linear(_SETTINGS, fine)
-        self.down = nn.Sequential(
-            Block(fine, fine), nn.Conv2d(fine, middle, 2, 2), Block(middle, 48)
-        )
+        self.first = Block(fine, fine)
+        self.down = nn.Sequential(nn.Conv2d(fine, middle, 2, 2), Block(middle, 48))
         self.below = nn.Sequential(
             nn.Conv2d(middle, coarse, 2, 2),
             Block(coarse, middle),
@@ -50,46 +72,82 @@ class UNet(nn.Module):
             nn.Conv2d(coarse, middle, 1),
             nn.Upsample(scale_factor=2.0),
         )
-        self.up = nn.Sequential(Block(middle, 48), nn.Conv2d(middle, 2, 1))
+        self.middle, self.maps = Block(middle, 48), nn.Conv2d(middle, 3, 1)
+        self.up = nn.Sequential(nn.Conv2d(middle, fine, 1), nn.Upsample(scale_factor=2.0))
+        self.last = nn.Sequential(Block(fine, fine), nn.Conv2d(fine, 4 + _DIFFERENCES, 1))
+        with torch.no_grad():  # it starts by leaving the centre about as it is
+            for layer in (self.maps, self.last[1]):
+                layer.weight *= 0.05
+                layer.bias *= 0
 
     def forward(self, planes: Tensor, settings: Tensor) -> Tensor:
         """For a batch whose sides are multiples of `PERIOD`."""
-        estimate, data, predicted, noise, masks = planes.split([1, 1, 1, 1, 2], dim=1)
-        detail, change, residual = estimate - _smoothed(estimate), data - estimate, data - predicted
-        unit = _smoothed(detail * detail / 4 + change * change + noise * noise).sqrt()
-        black, white = (settings[:, k : k + 1, None, None] for k in (0, 1))
-        features = [
-            torch.cat(
-                [detail, 2 * change, 4 * residual, 8 * _finest(data), 4 * _finest(estimate)], 1
-            )
-            / unit,
-            (residual / noise).clamp(-8, 8) / 2,
-            (unit / noise).log() - 1,
-            (torch.cat([estimate - black, white - estimate], 1) / (3 * unit)).clamp(-1, 1),
-            unit.log() / 2 + 1,
-            masks,
-        ]
+        seen = Planes.of(planes)
+        features, differences, tints, doubt = _features(seen, settings)
         with torch.autocast("cpu", torch.bfloat16, BFLOAT16 and self.training):
-            x = torch.cat(features, 1)
             if self.training:
-                x = x.contiguous(memory_format=torch.channels_last)
-            x = self.down(self.head(x) + self.settings(settings)[..., None, None])
-            outputs = self.up(x + self.below(x)).float().contiguous()
-        outputs = functional.avg_pool2d(outputs, 3, 1, 1, count_include_pad=False)
-        level, share = functional.interpolate(outputs, scale_factor=4.0, mode="bilinear").split(
-            1, 1
-        )
-        return torch.cat([(2 * level).clamp(-5, 8).exp(), (4 * share - 2).sigmoid()], 1)
+                features = features.contiguous(memory_format=torch.channels_last)
+            fine = self.first(self.head(features) + self.settings(settings)[..., None, None])
+            x = self.down(fine)
+            x = self.middle(x + self.below(x))
+            maps, outputs = (
+                y.float().contiguous() for y in (self.maps(x), self.last(fine + self.up(x)))
+            )
+        detail, gains = outputs.split([4, _DIFFERENCES], 1)
+        gains, *tint_gains = _enlarged(gains, 2).split([_DIFFERENCES - 2, 1, 1], 1)
+        grey = doubt * functional.pixel_shuffle(detail, 2) + (gains * differences).sum(1, True)
+        centre = seen.centre + grey + tint_gains[0] * tints[0] + tint_gains[1] * tints[1]
+        share, trust, smoothing = _mean(maps).split(1, 1)
+        share = (1.04 * (4 * share - 3).sigmoid() - 0.02).clamp(0, 1)
+        factors = torch.cat([_MOST * (2 * x - 1.5).sigmoid() for x in (trust, smoothing)], 1)
+        centre = centre + _enlarged(share, 4) * (seen.data - centre)
+        return torch.cat([centre, _enlarged(factors * (1 - share) ** 2, 4)], 1)
 
 
-def _finest(planes: Tensor) -> Tensor:
-    return planes - functional.avg_pool2d(planes, 3, 1, 1, count_include_pad=False)
+def _features(seen: Planes, settings: Tensor) -> tuple[Tensor, Tensor, list[Tensor], Tensor]:
+    """Also the differences of grey and of colour that mend, and how far the estimates disagree."""
+    centre, noise, residual = seen.centre.mean(1, True), seen.noise, seen.residual
+    differences = seen.smooth - seen.centre, seen.data - seen.centre
+    by_tv, change = (difference.mean(1, True) for difference in differences)
+    tints = [differences[0] - by_tv, differences[1] - change]
+    data, soft, removed = centre + change, _mean(centre), (seen.noisy - centre) / 2
+    detail, finest = centre - _smoothed(centre), centre - soft
+    band = soft - _enlarged(_mean(functional.avg_pool2d(soft, 2)), 2)
+    variance = noise * noise
+    unit = _smoothed(detail * detail / 4 + change * change + variance).sqrt()
+    doubt = _smoothed(by_tv * by_tv + removed * removed + variance / 4).sqrt()
+    black, white = (settings[:, k : k + 1, None, None] for k in (0, 1))
+    ends = torch.cat([centre - black, white - centre], 1)
+    large = [detail, 2 * change, 4 * residual, 8 * (data - _mean(data)), 4 * finest]
+    large += [4 * tint.abs().mean(1, True) for tint in tints]
+    features = [
+        torch.cat(large, 1) / unit,
+        (torch.cat([by_tv, removed, finest], 1) / doubt).clamp(-4, 4),
+        (residual / noise).clamp(-8, 8) / 2,
+        (torch.cat([unit / 3, doubt], 1) / noise).log(),
+        (ends / (3 * unit)).clamp(-1, 1),
+        unit.log() / 2 + 1,
+        seen.unknown,
+        seen.clipped,
+    ]
+    return (
+        torch.cat(features, 1),
+        torch.cat([by_tv, removed, finest, band, change / 4], 1),
+        tints,
+        doubt,
+    )
+
+
+def _mean(planes: Tensor) -> Tensor:
+    return functional.avg_pool2d(planes, 3, 1, 1, count_include_pad=False)
+
+
+def _enlarged(planes: Tensor, factor: int) -> Tensor:
+    return functional.interpolate(planes, scale_factor=float(factor), mode="bilinear")
 
 
 def _smoothed(planes: Tensor) -> Tensor:
-    coarse = functional.avg_pool2d(planes, PERIOD)
-    coarse = functional.avg_pool2d(coarse, 3, 1, 1, count_include_pad=False)
-    return functional.interpolate(coarse, scale_factor=float(PERIOD), mode="bilinear")
+    return _enlarged(_mean(functional.avg_pool2d(planes, PERIOD)), PERIOD)
 
 
 def store_onnx(name: str, network: nn.Module, inputs: tuple[Tensor, Tensor]) -> None:

@@ -168,7 +168,7 @@ def apply_rule(
     gain: Any,
     thresholds: Any,
 ) -> None:
-    """Add the blocks' filtered patches to the image `centre`, and write their thresholds.
+    """Add the blocks' filtered patches to the image `centre`, and write any `thresholds`.
 
     The first 64 outputs o give the thresholds, (1 + o/8)⁸ · unit[channel, depth] ·
     gain[channel, block]. The others are the gains of the terms.
@@ -190,6 +190,8 @@ def apply_rule(
                     if not _follows(inputs, c, d):
                         store(lead, (row,), value)
                     add_inverse(centre, c, blocks, n, d, bases, depth_bases, value)
+                    if not len(thresholds):
+                        continue
                     power = 1.0 + 0.125 * min(load(outputs, (row,)), 8.0)
                     for _ in range(3):
                         power *= power

@@ -49,10 +49,7 @@ def search_radius(scene: Scene) -> int:
 
 
 def piloted(
-    scene: Scene,
-    weight: float,
-    denoiser: Callable[..., np.ndarray] | None,
-    level: np.ndarray | None = None,
+    scene: Scene, weight: float, denoiser: Callable[..., np.ndarray] | None
 ) -> tuple[Scene, Pilot, float]:
     """The scene with the noise that the pilot expects, the pilot, and the share to remove.
 
@@ -61,7 +58,7 @@ def piloted(
     """
     share = max(min(weight / scene.sigma, 1.0), 1e-3)
     scene = scene.with_forward(sigma=max(weight, scene.sigma))
-    return scene, make_pilot(scene, denoiser, level), share
+    return scene, make_pilot(scene, denoiser), share
 
 
 def noise_threshold(scene: Scene, pilot: Pilot) -> float:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import cast
 
 import numpy as np
 
@@ -15,8 +14,8 @@ from ..operators.cosines import BAND, SIDE
 from ..solvers.splitting import Term
 from . import adaptive, blotches
 from .frames import make_frame
-from .model_error import is_judged, model_error
-from .pilot import has_holes
+from .model_error import is_judged, judged
+from .pilot import BlurredPilot, has_holes
 from .prior import Prior, Regulariser
 from .recentring import recentred
 from .rules import norm_term, tv_weight
@@ -44,8 +43,8 @@ class Learned(Prior):
     A small network sets the centre c and the thresholds t from a pilot estimate, which is the
     first stage of BM3D (Dabov and others, 2007). The weight is the level of noise to remove.
     With large holes or outliers, which the network never met, the formula of `WaveletTV` sets t.
-    In a blurred plane a second network maps the PSF's error, and the data counts less where that
-    is large.
+    In a blurred plane a second network mends c where the PSF is wrong, and makes the data count
+    less there. The first sum is then λ/2 ‖u − c‖².
 
     Parameters
     ----------
@@ -95,27 +94,24 @@ class Learned(Prior):
         frame, gain = make_frame(scene, "cosines")
         if isinstance(scene.forward.physics, AnyOperator):
             return self._for_any_operator(scene, weight, frame)
-        error = model_error(scene) if is_judged(scene) and scene.estimate is not None else None
-        level = None if error is None else scene.forward.extended(error.level)
-        scene, pilot, share = adaptive.piloted(scene, weight, self.pilot, level)
+        scene, pilot, share = adaptive.piloted(scene, weight, self.pilot)
         if not _was_trained_for(scene.forward, weight):
             return adaptive.by_formula(scene, pilot, share, frame, gain)
         direct, dtype = scene.forward.direct, scene.data.dtype
         threshold = (share if direct else share**2) * adaptive.noise_threshold(scene, pilot)
-        centre, thresholds = (
-            a.astype(dtype, copy=False) for a in Rule(scene, pilot, threshold, level).apply()
-        )
+        rule = Rule(scene, pilot, threshold)
+        if is_judged(scene) and isinstance(pilot, BlurredPilot):
+            return judged(scene, pilot, rule.centre().astype(dtype, copy=False), threshold)
+        centre, thresholds = (a.astype(dtype, copy=False) for a in rule.apply())
         if direct and scene.forward.profile.curves and blotches.period(scene) == 1:
             centre += _lost_light(pilot.noisy - centre)
         if direct and share < 1:
             centre = pilot.noisy + share * (centre - pilot.noisy)
-        if error is not None:
-            _keep_what_is_sharp(scene, error.share, centre, thresholds, threshold)
         centre = scene.forward.encoding.decode(centre)
         if not scene.forward.uniform:
             scene = replace(scene, estimate=centre)
         terms = _terms(scene, FrameDistance(thresholds, frame, centre), frame, threshold)
-        return Regulariser(terms, centre, None if error is None else error.trust)
+        return Regulariser(terms, centre)
 
     def _for_any_operator(self, scene: Scene, weight: float, frame: Operator) -> Regulariser:
         """The centre has met the data already, so t is large, and the same everywhere."""
@@ -128,21 +124,6 @@ class Learned(Prior):
         )
         distance = norm_term(scene, norm, {"u": frame}, threshold)
         return Regulariser([distance, tv_term(scene, _TV_SHARE * threshold)], centre)
-
-
-def _keep_what_is_sharp(
-    scene: Scene, share: np.ndarray, centre: np.ndarray, thresholds: np.ndarray, threshold: float
-) -> None:
-    """Blend the data into the centre, and hold u there; in place."""
-    from scipy import ndimage
-
-    inner, cosines = scene.forward.picture(centre), LocalCosines(scene.shape)
-    kernel = np.abs(cast(np.ndarray, scene.forward.physics.kernel)).sum(axis=0)
-    # A PSF that is off centre has shifted the data.
-    offset = np.rint(np.array(kernel.shape) // 2 - ndimage.center_of_mass(kernel))
-    inner += share * (ndimage.shift(scene.data, (0, *offset), order=0, mode="nearest") - inner)
-    held = cosines.block_means(scene.forward.extended(share**2))[..., None, None]
-    thresholds += (_HOLD * threshold * cosines.noise_gain) * held
 
 
 def _was_trained_for(forward: ForwardModel, weight: float) -> bool:

@@ -1,43 +1,31 @@
-"""How far the forward model of a blurred plane holds, from place to place.
+"""The default prior on a blurred plane, whose forward model may not hold everywhere.
 
-A U-Net compares the data with a short TV solve, and with the data that this predicts. A PSF that is
-wrong shows there as rings, overshoots, and a residual that follows the edges.
+A U-Net compares the rule's estimate with the data, with a short TV solve, and with what that leaves
+unexplained. A PSF that is wrong shows there as rings, overshoots, and a residual that follows the
+edges. The network mends the estimate, and says how far each pixel's data may pull u away from it.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from ..functions import L21, SquaredError
+from ..kernels import banded
+from ..operators import Identity
+from ..solvers.splitting import Term
 from . import unet
-from .pilot import has_holes
+from .pilot import BlurredPilot, has_holes
+from .prior import Regulariser
 from .rules import tv_weight
 from .scene import Scene
+from .tv import VECTORIAL_AXES, gradient_term
 
+#: The weights of the squared distance from the centre and of TV, over the rule's threshold.
+HOLD, TV_SHARE = 10.0, 0.5
 _KNEE = 4.0  # contrasts; beyond it values are compressed, so that a star leaves the sky in view
-_WINDOW, _MOST = 17, 8.0  # the pixels over which an error spreads, and the greatest level
-# The network's shares that count as 0 and as 1. They are fitted to TV, which needs more mending.
-_SHARES = 0.17, 0.8
-
-
-class ModelError(NamedTuple):
-    """Maps on the data's pixels: one plane for RGB, and otherwise one for each channel.
-
-    Attributes
-    ----------
-    level
-        What the true scene would leave unexplained, over the noise that the model assumes.
-    share
-        How much of the data belongs in the result. It is 1 on a subject that is sharp already.
-    """
-
-    level: np.ndarray
-    share: np.ndarray
-
-    @property
-    def trust(self) -> np.ndarray:
-        """The factor on the data term."""
-        return (1 - self.share) ** 2 / self.level
+_BEYOND_WHITE = 0.2  # the same as a slope, for light that the file cannot show
 
 
 def is_judged(scene: Scene) -> bool:
@@ -47,54 +35,101 @@ def is_judged(scene: Scene) -> bool:
     return forward.doubted and plane and not (has_holes(forward) or forward.likelihood.robust)
 
 
-def model_error(scene: Scene) -> ModelError:
-    """For a scene that has a first `estimate`."""
-    from scipy.ndimage import maximum_filter, uniform_filter
+def judged(scene: Scene, pilot: BlurredPilot, centre: np.ndarray, threshold: float) -> Regulariser:
+    """λ/2 ‖u − c‖² + Σ μ|∇u|, and a factor on the data term. It overwrites the rule's `centre`."""
+    forward = scene.forward
+    mended, maps = unet.apply(planes(scene, pilot, centre), settings(scene))
+    trust, smoothing = maps.astype(centre.dtype, copy=False)
+    forward.picture(centre)[...] = _unshown(scene, mended[0] if scene.rgb else mended[:, 0])
+    scene = replace(scene, estimate=(centre := forward.encoding.decode(centre)))
+    hold, variation = HOLD * threshold, TV_SHARE * threshold
+    weights = 1.0 if scene.prior_weights is None else scene.prior_weights**2
+    distance = Term(SquaredError(centre, hold * weights), {"u": Identity(scene.shape)}, hold)
+    norm = L21(variation * forward.extended(smoothing.mean(axis=0, keepdims=True)), VECTORIAL_AXES)
+    terms = [distance, gradient_term(scene, norm, variation)]
+    return Regulariser(terms, centre, shifted(trust, -psf_offset(scene)))
 
-    level, share = unet.apply(planes(scene), settings(scene))
-    level = uniform_filter(level, _WINDOW, axes=(1, 2)).clip(1, _MOST)
-    share = ((share - _SHARES[0]) / (_SHARES[1] - _SHARES[0])).clip(0, 1)
-    # A sharp subject's rings reach beyond it, and its rim is its least certain part.
-    sharp = maximum_filter(
-        ((level - 1) / 3).clip(0, 1) * (10 * share - 9).clip(0), _WINDOW + 4, axes=(1, 2)
-    )
-    sharp = uniform_filter(sharp, _WINDOW // 2 + 3, axes=(1, 2)).clip(0, 1)
-    return ModelError(level, np.maximum(share, sharp))
+
+def psf_offset(scene: Scene) -> np.ndarray:
+    """The shift that lays the data over u. It is 0 unless the PSF is off centre."""
+    from scipy.ndimage import center_of_mass
+
+    kernel = np.abs(cast(np.ndarray, scene.forward.physics.kernel)).sum(axis=0)
+    return np.rint(np.array(kernel.shape) // 2 - center_of_mass(kernel)).astype(int)
+
+
+def shifted(images: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """Moved down and across by whole pixels. The border is repeated."""
+    for axis, step in zip((-2, -1), offset, strict=True):
+        if step:
+            images = images.take(np.arange(images.shape[axis]) - step, axis, mode="clip")
+    return images
 
 
 def shown(scene: Scene, image: np.ndarray) -> np.ndarray:
     """An image in the data's values, as the network takes it."""
-    return _KNEE * np.arcsinh(_by_picture(scene, image) / _KNEE)
+
+    def compress(x: np.ndarray) -> np.ndarray:
+        x = x - (1 - _BEYOND_WHITE) * np.maximum(x - _white(scene), 0)
+        return _KNEE * np.arcsinh(x / _KNEE)
+
+    return banded.by_rows(compress, image.astype(np.float32, copy=False))
 
 
-def planes(scene: Scene) -> np.ndarray:
-    """(pictures, 6, rows, columns): estimate, data, prediction, noise, unknown and clipped."""
-    forward, data = scene.forward, scene.data
-    estimate = forward.encoding.encode(forward.picture(scene.guess))
-    images = estimate, data, data - forward.residual(data, scene.guess)
-    variance = forward.profile.variance_factors(data) / (
-        1 + (_by_picture(scene, data) / _KNEE) ** 2
+def _unshown(scene: Scene, image: np.ndarray) -> np.ndarray:
+    def expand(x: np.ndarray) -> np.ndarray:
+        x = _KNEE * np.sinh(x / _KNEE)
+        return x + (1 / _BEYOND_WHITE - 1) * np.maximum(x - _white(scene), 0)
+
+    return banded.by_rows(expand, image)
+
+
+def _white(scene: Scene) -> np.ndarray:
+    return np.asarray(np.inf if (top := scene.forward.saturation) is None else top, np.float32)
+
+
+def planes(scene: Scene, pilot: BlurredPilot, centre: np.ndarray) -> list[np.ndarray]:
+    """Those of `apps.training.unet.Planes`, each as (pictures, 3 or 1, rows, columns)."""
+    forward, data, offset = scene.forward, scene.data, psf_offset(scene)
+    centre, smooth, noisy = (
+        shown(scene, forward.picture(image)) for image in (centre, pilot.smooth, pilot.noisy)
     )
+    grey = by_picture(scene, data)
+    slope = 1 / np.sqrt(1 + (grey / _KNEE) ** 2)
     unknown = np.broadcast_to(False if forward.known is None else ~forward.known, data.shape)
-    clipped = data >= (np.inf if forward.saturation is None else forward.saturation)
-    masks = (_by_picture(scene, mask) for mask in (unknown, clipped))
-    maps = *(shown(scene, image) for image in images), scene.sigma * np.sqrt(variance), *masks
-    return np.stack(maps, axis=1, dtype=np.float32)
+    maps = (
+        slope * by_picture(scene, pilot.residual),
+        slope * scene.sigma * np.sqrt(forward.profile.variance_factors(grey)),
+        *(by_picture(scene, mask) for mask in (unknown, data >= _white(scene))),
+    )
+    images = centre, smooth, shifted(shown(scene, data), offset)
+    return [
+        *(
+            a[None] if scene.rgb else np.broadcast_to(a[:, None], (len(a), 3, *a.shape[1:]))
+            for a in images
+        ),
+        by_picture(scene, noisy)[:, None],
+        *(shifted(a, offset)[:, None] for a in maps),
+    ]
 
 
 def settings(scene: Scene) -> np.ndarray:
     """For each picture, what is the same at all its pixels and in all tiles."""
     forward, count = scene.forward, len(scene.data)
     power, damping = forward.physics.power_spectrum(), tv_weight(forward) / math.sqrt(count)
-    top = np.inf if forward.saturation is None else forward.saturation
-    ends = forward.encoding.encode(np.asarray(scene.background)), top
+    black_and_white = forward.encoding.encode(np.asarray(scene.background)), _white(scene)
+    ends = (
+        shown(scene, np.broadcast_to(end, (count, 1, 1)).clip(-8, 8)) for end in black_and_white
+    )
     numbers = np.broadcast_arrays(
-        *(shown(scene, np.broadcast_to(end, (count, 1, 1)).clip(-8, 8)).ravel() for end in ends),
+        *(by_picture(scene, end).ravel() for end in ends),
         np.log(np.mean(power / (power + damping) ** 2)) / 2,
         np.log(np.mean(power / (power + damping))) + 1,
         np.log(forward.physics.reach(2).mean() / 60 + 0.01),
         np.log(scene.sigma) / 2 + 1.5,
         forward.model_error_share,
+        forward.psf_error is None,
+        3 * math.sqrt(forward.psf_error or 0),
         forward.profile.compressed,
         forward.encoding.linear,
         scene.rgb,
@@ -102,7 +137,8 @@ def settings(scene: Scene) -> np.ndarray:
     return np.stack(numbers, axis=1, dtype=np.float32)
 
 
-def _by_picture(scene: Scene, image: np.ndarray) -> np.ndarray:
+def by_picture(scene: Scene, image: np.ndarray) -> np.ndarray:
+    """The mean of red, green and blue; or any other channels one by one."""
     if scene.rgb:
         return image.mean(axis=0, keepdims=True, dtype=np.float32)
     return image.astype(np.float32, copy=False)

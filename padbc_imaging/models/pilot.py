@@ -15,9 +15,7 @@ import numpy as np
 from .. import weights
 from ..forward import ForwardModel
 from ..noise import NoiseProfile
-from ..noise.profile import NoiseMap
 from ..operators import LocalCosines
-from ..operators.cosines import SIDE
 from ..patches import collaborative_filter
 from .blotches import without_blotches
 from .plug_in import call_denoiser
@@ -52,16 +50,19 @@ class Pilot:
     sigma: float
 
 
-def make_pilot(
-    scene: Scene, denoiser: Callable[..., np.ndarray] | None = None, level: np.ndarray | None = None
-) -> Pilot:
-    """Make the pilot, with the user's `denoiser` in place of BM3D's first stage if there is one.
+@dataclass(frozen=True, eq=False)
+class BlurredPilot(Pilot):
+    """Also the `smooth` estimate by TV that it set out from, and the `residual` of that."""
 
-    Under a blur, `level` may give a factor on the noise at each pixel of u.
-    """
+    smooth: np.ndarray
+    residual: np.ndarray
+
+
+def make_pilot(scene: Scene, denoiser: Callable[..., np.ndarray] | None = None) -> Pilot:
+    """Make the pilot, with the user's `denoiser` in place of BM3D's first stage if there is one."""
     forward = scene.forward
     if not forward.direct:
-        return _deblurring_pilot(scene, denoiser, level)
+        return _deblurring_pilot(scene, denoiser)
     picture, input_sigma = scene.data, scene.sigma
     if forward.likelihood.robust:
         picture = np.add(*_tv_estimate(scene))
@@ -95,28 +96,23 @@ def has_holes(forward: ForwardModel) -> bool:
     return forward.likelihood.exact or forward.missing_share > _FEW_MISSING
 
 
-def _deblurring_pilot(
-    scene: Scene, denoiser: Callable[..., np.ndarray] | None, level: np.ndarray | None
-) -> Pilot:
+def _deblurring_pilot(scene: Scene, denoiser: Callable[..., np.ndarray] | None) -> BlurredPilot:
     """The filter works on encoded values, where the noise is about the same everywhere."""
     grid, profile = tuple(map(slice, scene.shape)), scene.forward.profile
     if scene.estimate is None:
         scene = scene.with_forward(physics=scene.forward.physics.unwrapped())
     smooth, residual = _tv_estimate(scene)
-    if level is not None:
-        factors = level[:, ::SIDE, ::SIDE].repeat(len(smooth) // len(level), axis=0) ** 2
-        profile = replace(
-            profile, map=NoiseMap(factors, *(np.arange(0, n, SIDE) for n in level.shape[1:]))
-        )
     detail, gain = _tikhonov_inverse(scene, residual)
-    noisy = scene.forward.encoding.encode(smooth) + detail
+    smooth = scene.forward.encoding.encode(smooth)
+    noisy = smooth + detail
     input_sigma = scene.sigma * math.sqrt(gain.mean())
     if denoiser is None:
         coloured = replace(profile, spectrum=gain.mean(axis=1) * profile.spectrum)
         estimate = collaborative_filter(noisy, _SIGMA_INFLATION * scene.sigma, coloured, scene.rgb)
     else:
         estimate = call_denoiser(denoiser, scene, noisy, _SIGMA_INFLATION * input_sigma)
-    return Pilot(estimate[grid].copy(), noisy[grid].copy(), gain, input_sigma)
+    estimate, noisy = (np.ascontiguousarray(image[grid]) for image in (estimate, noisy))
+    return BlurredPilot(estimate, noisy, gain, input_sigma, smooth, residual)
 
 
 def _tv_estimate(scene: Scene) -> tuple[np.ndarray, np.ndarray]:

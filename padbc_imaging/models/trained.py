@@ -36,13 +36,8 @@ class Rule:
         The networks' thresholds are multiples of ``unit[channel, depth] * gain[channel, block]``.
     """
 
-    def __init__(
-        self, scene: Scene, pilot: Pilot, threshold: float, error: np.ndarray | None = None
-    ) -> None:
-        """`threshold` is the least that holds a coefficient of pure noise against the data.
-
-        `error` is a factor on the noise at each pixel of u.
-        """
+    def __init__(self, scene: Scene, pilot: Pilot, threshold: float) -> None:
+        """`threshold` is the least that holds a coefficient of pure noise against the data."""
         self._scene, forward = scene, scene.forward
         self.frame = frame = LocalCosines(pilot.estimate.shape)
         channels, blocks, depth, _ = frame.output_shape
@@ -54,8 +49,6 @@ class Rule:
         level, self.gain = np.ones((2, channels, blocks), np.float32)
         if forward.profile.varies or not forward.likelihood.quadratic:
             self._follow_brightness(estimate, level)
-        if error is not None:
-            level *= frame.block_means(error)
         detail = np.ones((depth, LANES), np.float32)
         detail[0, 0] = 0
         noise = aligned(frame.noise_gain * scene.sigma * (own * np.sqrt(pilot.gain)).clip(1e-4))
@@ -67,10 +60,17 @@ class Rule:
 
     def apply(self) -> tuple[np.ndarray, np.ndarray]:
         """The centre, as an image like the pilot, and the thresholds."""
+        thresholds = aligned_zeros(self.frame.output_shape, np.float32)
+        return self._run(thresholds), thresholds
+
+    def centre(self) -> np.ndarray:
+        """The centre alone. The thresholds would take eight times its memory."""
+        return self._run(np.empty((0, *self.frame.output_shape[1:]), np.float32))
+
+    def _run(self, thresholds: np.ndarray) -> np.ndarray:
         file = "sharp" if self._scene.forward.direct else "blurred"
         networks = tuple(_network(file, name, self.settings) for name in ("lead", "follower"))
         centre = self.frame.packed_zeros(np.float32)
-        thresholds = aligned_zeros(self.frame.output_shape, np.float32)
 
         def stripe(*geometry: Any) -> None:
             space = scratch(_CHUNK, len(networks[0].second_bias))
@@ -78,7 +78,7 @@ class Rule:
             network.apply_rule(*geometry, *arguments)
 
         self.frame.run(stripe, centre)
-        return mix(OPPONENT.T if self._scene.rgb else None, self.frame.unpack(centre)), thresholds
+        return mix(OPPONENT.T if self._scene.rgb else None, self.frame.unpack(centre))
 
     def _follow_brightness(self, estimate: np.ndarray, level: np.ndarray) -> None:
         """Set each block's noise `level`, and the gain of its thresholds."""

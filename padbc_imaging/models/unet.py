@@ -15,24 +15,23 @@ REACH = 48
 _PIECE = (576, 1152)  # the most rows and columns that are taken at once
 
 
-def apply(planes: np.ndarray, settings: np.ndarray) -> np.ndarray:
-    """The two outputs, (2, pictures, rows, columns), for (pictures, planes, rows, columns)."""
-    count, _, *size = planes.shape
-    result = np.empty((2, count, *size), np.float32)
+def apply(planes: list[np.ndarray], settings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The colours, (pictures, 3, rows, columns); and the maps, (2, pictures, rows, columns)."""
+    count, _, *size = planes[0].shape
+    result = np.empty((count, 5, *size), np.float32)
 
     def run(job: tuple[Any, ...]) -> None:
         picture, *core = job
         box = tuple(slice(max(part.start - REACH, 0), part.stop + REACH) for part in core)
-        piece = planes[picture, None, :, *box]
-        piece = np.pad(
-            piece, [(0, 0), (0, 0), *((0, -n % PERIOD) for n in piece.shape[2:])], "edge"
-        )
+        piece = np.concatenate([a[picture, None, :, *box] for a in planes], 1, dtype=np.float32)
+        if any(spare := [-n % PERIOD for n in piece.shape[2:]]):
+            piece = np.pad(piece, [(0, n) for n in (0, 0, *spare)], "edge")
         (outputs,) = weights.run("model_error", piece, settings[picture, None])
         inner = [slice(c.start - b.start, c.stop - b.start) for c, b in zip(core, box, strict=True)]
-        result[:, picture, *core] = outputs[0][:, *inner]
+        result[picture, :, *core] = outputs[0][:, *inner]
 
     threads.parallel_map(run, list(itertools.product(range(count), *map(_cuts, size, _PIECE))))
-    return result
+    return result[:, :3], result[:, 3:].swapaxes(0, 1)
 
 
 def _cuts(length: int, most: int) -> list[slice]:

@@ -89,6 +89,7 @@ def with_camera(scene: Scene, findings: Findings, options: Options) -> Scene:
         sigma=sigma,
         profile=profile,
         model_error_share=(error / sigma) ** 2,
+        psf_error=findings.psf_error.spectral,
         weighted=bool(profile.curves) and forward.likelihood.quadratic,
     )
 

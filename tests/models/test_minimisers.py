@@ -154,7 +154,7 @@ def test_fixed_wavelet_tv(image, model, kind):
         (GREY, WaveletTV(), None),
         (COLOUR, WaveletTV(), None),
         (GREY, WaveletTV(frame="db2", levels=2), None),
-        (GREY, WaveletTV(), EVEN),
+        (GREY, WaveletTV(rule="formula"), EVEN),
     ],
 )
 def test_adaptive_wavelet_tv(image, model, psf):
@@ -166,13 +166,25 @@ def test_adaptive_wavelet_tv(image, model, psf):
     origin = frame.apply(units.outward(np.zeros(image.shape), np.dtype(float)))
     prior = reference.sparsity(frame, norm.weight, grid.u, origin + units.scale[0] * norm.target)
     prior += edges.function.weight * reference.tv(grid)
-    errors = seen - columns(image)
-    if psf is not None:  # the data counts less where the PSF is doubted
-        trust = problem.scene.forward.observed(problem.terms[0].function.weight)
-        errors = cp.multiply(np.sqrt(columns(trust)), errors)
-    minimise(cp.sum_squares(errors) / 2 + problem.scene.scale * prior)
+    minimise(cp.sum_squares(seen - columns(image)) / 2 + problem.scene.scale * prior)
     task = pi.denoise if psf is None else partial(pi.deblur, psf=psf, boundary="reflect")
     assert rms(task(image, model=model, sigma=0.05, **LONG).image, grid.picture(grid.u)) < CLOSE
+
+
+@pytest.mark.parametrize("image", [GREY, COLOUR], ids=["grey", "colour"])
+def test_the_default_prior_on_a_blurred_plane(image):
+    options = {"psf": EVEN, "boundary": "reflect", "sigma": 0.05}
+    problem, grid = build(image, **options), Grid(image.shape)
+    scene, (data, distance, edges) = problem.scene, (term.function for term in problem.terms)
+    trust = scene.forward.observed(data.weight)
+    centre = scene.units.outward(distance.target, np.dtype(float))
+    errors = reference.convolution(EVEN, grid.size, "reflect") @ grid.u - columns(image)
+    squares = cp.sum(cp.multiply(columns(trust), errors**2))
+    squares += distance.weight * cp.sum_squares(grid.u - columns(centre))
+    variation = edges.weight.ravel() @ reference.lengths(grid.gradient(grid.u))
+    minimise(squares / 2 + scene.scale * variation)
+    assert rms(centre, grid.picture(grid.u)) > 3 * CLOSE
+    assert rms(pi.deblur(image, **options, **LONG).image, grid.picture(grid.u)) < CLOSE
 
 
 def test_cartoon_and_texture():

@@ -115,7 +115,10 @@ def test_the_error_of_a_found_psf_digs_no_black_rim(monkeypatch):
     too_long = PsfSearch(Verdict.BLURRED, 1.0, pi.psf.motion(10.5, 0))
     monkeypatch.setattr(findings, "find_psf", lambda *_: too_long)
     with warnings.catch_warnings(action="ignore"):
-        found, given = (pi.deblur(image, psf, encoding="srgb") for psf in ("auto", too_long.psf))
+        found, given = (
+            pi.deblur(image, psf, encoding="srgb", model="tv") for psf in ("auto", too_long.psf)
+        )
+        assert pi.deblur(image, encoding="srgb").image.min() > 35
     assert np.count_nonzero(found.image < 35) < np.count_nonzero(given.image < 35) / 2
 
 

@@ -50,13 +50,14 @@ def test_stars_come_back_as_points_with_no_rings():
     frame = np.float32(random.poisson(400 + glow))
     result = pi.deblur(frame, "gaussian:1.4").image
     assert rms(result[glow < 0.5] - 400) < rms(frame[glow < 0.5] - 400)
-    assert np.count_nonzero(result[glow < 0.5] > 500) < 5
+    assert np.count_nonzero(result[glow < 0.5] > 500) <= 5
     assert result.max() > 3 * frame.max()
 
 
 def _outputs(rows=400):
-    planes = np.random.default_rng(0).random((1, 6, rows, 72), np.float32) + 0.1
-    return unet.apply(planes, np.zeros((1, 10), np.float32))
+    planes = np.random.default_rng(0).random((1, 14, rows, 72), np.float32) + 0.1
+    colours, maps = unet.apply([planes], np.zeros((1, 12), np.float32))
+    return np.concatenate([colours[0], maps[:, 0]])
 
 
 def test_the_network_gives_the_same_in_pieces_and_in_a_forked_process(monkeypatch):

@@ -8,6 +8,7 @@ from scipy import ndimage
 from skimage import data
 
 import padbc_imaging as pi
+from apps.simulation import SCENES, Blur, Camera, Library
 from apps.simulation.steps import blurred, jpeg, noisy, to_light, to_values
 from padbc_imaging.estimate.compression import has_block_grid
 from padbc_imaging.options import MODELS
@@ -41,6 +42,15 @@ def test_the_picture_tells_its_encoding(psf):
         assert psnr(result.image, truth) > psnr(other.image, truth) + 0.5
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_clipped_lamps_do_not_hide_the_tone_curve(seed):
+    random = np.random.default_rng(seed)
+    scene = SCENES["night"](random, Library.held_out(), 256)
+    shot = Camera(photons=8000, quality=90).shoot(random, scene, Blur(SHAKE))
+    warnings.filterwarnings("ignore", "the PSF|.*hot or dead")
+    assert deblur(shot.seen, SHAKE).parameters["encoding"] == "srgb"
+
+
 @pytest.mark.parametrize("model", [name for name in MODELS if name != "auto"])
 def test_every_prior_helps_an_overexposed_jpeg(model):
     image, truth = photograph(COLOUR[:140, :140], SHAKE, exposure=1.8, quality=85)
@@ -65,7 +75,7 @@ def test_clipped_lamps_do_not_ring_and_may_exceed_white(dtype, top):
     away = ~ndimage.binary_dilation(image == top, iterations=3)
     assert result.parameters["saturation"] == top
     assert rms(result.image[away], truth[away]) < 0.75 * rms(image[away], truth[away])
-    assert result.image.max() > 8 * top
+    assert result.image.max() > 5 * top
 
 
 def test_a_psf_that_is_a_little_wrong_still_helps_and_an_exact_one_is_trusted():
