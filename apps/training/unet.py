@@ -99,6 +99,8 @@ class UNet(nn.Module):
         centre = seen.centre + grey + tint_gains[0] * tints[0] + tint_gains[1] * tints[1]
         share, trust, smoothing = _mean(maps).split(1, 1)
         share = (1.04 * (4 * share - 3).sigmoid() - 0.02).clamp(0, 1)
+        if not self.training:  # rings on a subject's rim do more harm than some blur beside it
+            share = functional.max_pool2d(share, 5, 1, 2)
         factors = torch.cat([_MOST * (2 * x - 1.5).sigmoid() for x in (trust, smoothing)], 1)
         centre = centre + _enlarged(share, 4) * (seen.data - centre)
         return torch.cat([centre, _enlarged(factors * (1 - share) ** 2, 4)], 1)

@@ -89,7 +89,8 @@ def with_camera(scene: Scene, findings: Findings, options: Options) -> Scene:
         sigma=sigma,
         profile=profile,
         model_error_share=(error / sigma) ** 2,
-        psf_error=findings.psf_error.spectral,
+        # A PSF that was found in this picture fits its spectrum, right or wrong.
+        psf_error=findings.psf_error.spectral if findings.search is None else None,
         weighted=bool(profile.curves) and forward.likelihood.quadratic,
     )
 

@@ -43,6 +43,14 @@ def test_a_psf_that_is_too_thin_or_too_wide_still_helps(fault):
     assert psnr(result, shaken.truth) > psnr(shaken.seen / 255, shaken.truth) + 3.5
 
 
+def test_striped_cloth_is_not_taken_for_a_sharp_subject():
+    y, x = np.mgrid[:160, :160]
+    cloth = 0.5 + 0.25 * np.sin(1.2 * x + 0.5 * y + 2 * np.sin(y / 25))
+    seen, truth = blurred(np.where(abs(x - 80) < 35, cloth, camera(160, 160)), PSF)
+    result, inner = pi.deblur(noisy(seen, 0.01), PSF).image, np.s_[10:-10, 45:-45]
+    assert rms(result[inner], truth[inner]) < 0.25 * rms(seen[inner], truth[inner])
+
+
 def test_stars_come_back_as_points_with_no_rings():
     random, stars = np.random.default_rng(1), np.zeros((128, 128))
     stars[*random.integers(8, 120, (2, 20))] = np.geomspace(300, 3e5, 20)
