@@ -99,8 +99,7 @@ class UNet(nn.Module):
         centre = seen.centre + grey + tint_gains[0] * tints[0] + tint_gains[1] * tints[1]
         share, trust, smoothing = _mean(maps).split(1, 1)
         share = (1.04 * (4 * share - 3).sigmoid() - 0.02).clamp(0, 1)
-        if not self.training:  # rings on a subject's rim do more harm than some blur beside it
-            share = functional.max_pool2d(share, 5, 1, 2)
+        share = share if self.training else _with_rims(share)
         factors = torch.cat([_MOST * (2 * x - 1.5).sigmoid() for x in (trust, smoothing)], 1)
         centre = centre + _enlarged(share, 4) * (seen.data - centre)
         return torch.cat([centre, _enlarged(factors * (1 - share) ** 2, 4)], 1)
@@ -138,6 +137,12 @@ def _features(seen: Planes, settings: Tensor) -> tuple[Tensor, Tensor, list[Tens
         tints,
         doubt,
     )
+
+
+def _with_rims(share: Tensor) -> Tensor:
+    """Large sharp areas grow by 8 pixels: rings on a subject harm more than blur beside it."""
+    cores = -functional.max_pool2d(-share, 7, 1, 3)
+    return torch.maximum(share, functional.max_pool2d(cores, 11, 1, 5))
 
 
 def _mean(planes: Tensor) -> Tensor:

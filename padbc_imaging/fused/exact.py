@@ -44,8 +44,10 @@ def exact_steps(problem: SplitProblem, solver: Solver, start: Start | None) -> I
     relaxation = solver.relaxation if isinstance(solver, ADM) else 1.0
     rows = [make_row(term, problem.dtype, relaxation) for term in problem.terms]
     function, shape = problem.blocks[0].function, problem.guess.shape
-    hessian, rhs = function.hessian(shape), -function.gradient(np.zeros_like(problem.guess))
-    constant = [] if type(function) is Zero else [rhs.copy()]  # the part of rhs that stays
+    hessian, rhs = function.hessian(shape), np.zeros(shape, problem.guess.dtype)
+    constant = [] if type(function) is Zero else [-function.gradient(rhs)]  # the part that stays
+    for part in constant:
+        rhs += part
     share_blur(rows, hessian)
     solved_for = None
 

@@ -127,9 +127,11 @@ class SeparableRow(Row):
         elif kind is L1:
             parameters = [function.weight]
         else:
-            sign = 1 if function is self.function else np.where(self.function.clipped, -1, 1)
-            target = function.counts if kind is Poisson else function.target
-            parameters = [function.weight * sign if np.ndim(sign) else function.weight, target]
+            weight = _filled(function.weight, term, dtype)
+            if function is not self.function:
+                clipped = np.broadcast_to(self.function.clipped, term.shape)
+                weight = banded.by_rows(lambda w, c: np.where(c, -w, w), weight, clipped)
+            parameters = [weight, function.counts if kind is Poisson else function.target]
         arrays = [_filled(parameter, term, dtype).ravel() for parameter in parameters]
         switches = (switch(kind is other) for other in (SquaredError, Poisson, Box))
         self._theta = pointwise.Separable(arrays[0], arrays[-1], *switches)
