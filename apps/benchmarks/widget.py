@@ -54,7 +54,7 @@ def measure() -> Iterator[Row]:
             times.append(shown[0] - began)
         yield name, f"median **{np.median(times):.2f} s**, at most {max(times):.2f} s"
         widget.live.setChecked(False)
-        viewer.layers.clear()
+        layer.visible = False  # vispy may crash if a layer follows the removal of all
     viewer.close()
 
 

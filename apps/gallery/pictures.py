@@ -47,6 +47,11 @@ def show(
             label = f"{label}, {psnr:.1f} dB"
         axes.set_title(label, loc="left", size=11, pad=5)
         axes.set_axis_off()
-    file = BytesIO()  # a PNG of noise is several times larger
-    figure.savefig(file, format="jpeg", pil_kwargs={"quality": 90, "subsampling": 0})
+    show_figure(figure)
+
+
+def show_figure(figure: Figure, dpi: int = 100) -> None:
+    """Display it as a JPEG, since a PNG of noise is several times larger."""
+    file = BytesIO()
+    figure.savefig(file, format="jpeg", dpi=dpi, pil_kwargs={"quality": 90, "subsampling": 0})
     display(Image(file.getvalue()))
