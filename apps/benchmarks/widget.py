@@ -30,9 +30,13 @@ def measure() -> Iterator[Row]:
     """From moving the slider until the preview layer has its pixels, in a 6-megapixel picture."""
     viewer = napari.Viewer()
     _, widget = viewer.window.add_plugin_dock_widget("padbc-imaging", "Restore")
+    # Both are added at once, since vispy can crash on a layer that follows a removal.
     for name, colour in (("grey", False), ("colour", True)):
         image = noisy(photograph(2000, 3000, colour=colour), 0.08)
-        layer = viewer.add_image(np.uint8(255 * image.clip(0, 1)))
+        viewer.add_image(np.uint8(255 * image.clip(0, 1)), name=name, visible=False)
+    for name in ("grey", "colour"):
+        layer = viewer.layers.selection.active = viewer.layers[name]
+        layer.visible = True
         QApplication.processEvents()
         viewer.scene.camera.zoom = 0.5
         viewer.screenshot(canvas_only=True, flash=False)
@@ -54,7 +58,7 @@ def measure() -> Iterator[Row]:
             times.append(shown[0] - began)
         yield name, f"median **{np.median(times):.2f} s**, at most {max(times):.2f} s"
         widget.live.setChecked(False)
-        layer.visible = False  # vispy may crash if a layer follows the removal of all
+        layer.visible = False
     viewer.close()
 
 

@@ -4,9 +4,9 @@ from .psf_error import MIN_EVIDENCE, NEGATIVE_LIGHT, PsfTrials
 from .sample import Sample
 
 # sRGB is chosen if the blur's mark in light exceeds a multiple of that in the values, plus a
-# margin. The second entry holds if sRGB is likely beforehand.
+# margin. Here and below, the second entry holds if sRGB is likely beforehand.
 _MARK = ((0.95, 0.008), (0.8, 0.0))
-_VETO = 1.03  # on the trials' objectives. It errs too often to overrule what is likely.
+_VETO = (1.03, 1.2)  # on the trials' objectives
 
 
 def is_srgb(
@@ -35,5 +35,4 @@ def is_srgb(
     # A smooth PSF has no valleys to go by, and a wrong curve shows only in the result.
     linear, curved = trials.deblurred(False), trials.deblurred(True)
     crushed = curved.negative_light > 2 * max(linear.negative_light, NEGATIVE_LIGHT)
-    worse = not likely and curved.objective > _VETO * linear.objective
-    return not (worse or (crushed and not sparse))
+    return not (curved.objective > _VETO[likely] * linear.objective or (crushed and not sparse))

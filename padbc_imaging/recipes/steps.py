@@ -89,8 +89,7 @@ def with_camera(scene: Scene, findings: Findings, options: Options) -> Scene:
         sigma=sigma,
         profile=profile,
         model_error_share=(error / sigma) ** 2,
-        # A PSF that was found in this picture fits its spectrum, right or wrong.
-        psf_error=findings.psf_error.spectral if findings.search is None else None,
+        psf_error=findings.psf_error.spectral,
         weighted=bool(profile.curves) and forward.likelihood.quadratic,
     )
 

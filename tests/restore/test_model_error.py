@@ -44,6 +44,7 @@ def test_a_psf_that_is_too_thin_or_too_wide_still_helps(fault):
 
 
 def test_striped_cloth_is_not_taken_for_a_sharp_subject():
+    warnings.filterwarnings("ignore", "the PSF")
     y, x = np.mgrid[:160, :160]
     cloth = 0.5 + 0.25 * np.sin(1.2 * x + 0.5 * y + 2 * np.sin(y / 25))
     seen, truth = blurred(np.where(abs(x - 80) < 35, cloth, camera(160, 160)), PSF)
