@@ -11,7 +11,7 @@ from typing import Any
 import numba
 import numba.extending
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _log = logging.getLogger(__name__)
 
@@ -45,28 +45,40 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 class _Cache(FunctionCache):
-    """Numba's cache, except that a damaged or a full one costs only the time to compile.
+    """Numba's cache, except that a damaged or a full one costs only the time to compile."""
 
-    Kernels include code from other files, so a change to any of them counts.
-    """
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return super()._index_key(sig, codegen), _sources_checksum()
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _Files(self.cache_path, self._impl.filename_base, None)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
+        with suppress(Exception):  # unpickling raises every type there is
             return super().load_overload(sig, target_context)
-        except Exception:  # unpickling raises every type there is
-            with suppress(OSError):
-                self.flush()
-            return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        try:
+        with suppress(Exception):
             super().save_overload(sig, data)
-        except Exception:
-            with suppress(OSError):  # or the index could name another signature's old code
-                self.flush()
+
+
+class _Files(IndexDataCacheFile):
+    """A file for each signature and processor, which says what it holds.
+
+    Numba numbers its files in an index, with no lock. Two processes that compile at once may take
+    the same number, and from then on one signature is given the other's code.
+
+    Kernels include code from other files, so a change to any of them outdates all.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        self._save_data(self._name(key), (key, _sources_checksum(), data))
+
+    def load(self, key: Any) -> Any:
+        *held, data = self._load_data(self._name(key))
+        return data if held == [key, _sources_checksum()] else None
+
+    def _name(self, key: Any) -> str:
+        signature, processor, _ = key
+        return self._data_name(zlib.crc32(f"{signature} {processor} {numba.__version__}".encode()))
 
 
 @cache
