@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import padbc_imaging as pi
+from apps.simulation import photographed
 from apps.simulation.steps import noisy
 
 from .common import Row, photograph, race
@@ -61,11 +62,20 @@ def measure() -> Iterator[Row]:
             )
             yield f"the very first run, {model}", f"{first:.1f} s"
 
-        peaks = []
-        command = sys.executable, "-c", _PEAK, _PADBC, "denoise", "big.jpg"
-        (seconds,) = race(lambda: peaks.append(int(run(*command).stdout)), rounds=1)
-        peak = peaks[0] / (2**30 if sys.platform == "darwin" else 2**20)
-        yield (
-            "`padbc denoise`, 24-megapixel colour JPEG",
-            f"peak **{peak:.2f} GiB**, {seconds:.0f} s",
-        )
+        def whole(*arguments: str) -> str:
+            peaks, command = [], (sys.executable, "-c", _PEAK, _PADBC, *arguments, "--overwrite")
+            (seconds,) = race(lambda: peaks.append(int(run(*command).stdout)), rounds=1)
+            peak = peaks[0] / (2**30 if sys.platform == "darwin" else 2**20)
+            return f"peak **{peak:.2f} GiB**, {seconds:.0f} s"
+
+        yield "`padbc denoise`, 24-megapixel colour JPEG", whole("denoise", "big.jpg")
+        for size in ((1500, 2000), (3000, 4000)):
+            scene = photograph(*size, colour=True)
+            pi.io.write(
+                path := Path(folder, f"shaken{size[0]}.jpg"),
+                photographed(scene, pi.psf.shake(21, 0), 1.2)[0],
+            )
+            yield (
+                f"`padbc deblur`, {size[0] * size[1] // 10**6}-megapixel colour JPEG",
+                whole("deblur", path.name, "--psf", "shake:21,0"),
+            )

@@ -138,21 +138,11 @@ def deblurring() -> Iterator[Row]:
 
 
 def blind() -> Iterator[Row]:
-    """Finding a PSF, beside deblurring with it."""
-    psf = pi.psf.shake(21, 0)
-    small = noisily_blurred(photograph(), psf, 0.01)[0][100:355, 150:405]
-    big, _ = photographed(photograph(3000, 4000, colour=True), psf, 1.2, 88)
-    for name, image, axis, rounds in (("255×255", small, None, 3), ("12 megapixels", big, -1, 1)):
-        finding, using = race(
-            partial(pi.estimate_psf, image, channel_axis=axis),
-            partial(pi.deblur, image, psf, channel_axis=axis),
-            rounds=rounds,
-        )
-        yield (
-            f"finding the PSF, {name}",
-            f"**{finding / using:.2f}×** the time of deblurring: "
-            f"{finding:.2f} s against {using:.2f} s",
-        )
+    """Finding the PSF of a megapixel, or that it has none."""
+    for name, psf in (("shaken", pi.psf.shake(21, 0)), ("sharp", np.ones((1, 1)))):
+        image, _ = photographed(photograph(1020, 1020, colour=True), psf, 1.2, 88)
+        (seconds,) = race(partial(pi.estimate_psf, image, channel_axis=-1), rounds=2)
+        yield f"`estimate_psf`, a {name} megapixel", f"{seconds:.1f} s"
 
 
 def large() -> Iterator[Row]:
@@ -180,6 +170,12 @@ def large() -> Iterator[Row]:
                 f"{count} tiles against one, {name}, {model}",
                 f"{rms(whole.image, tiled.image):.1e} RMS",
             )
+    shot, _ = photographed(photograph(1008, 1012, colour=True), psf, 1.2, 88)
+    whole, tiled = (pi.deblur(shot, psf, channel_axis=-1, max_memory=n) for n in (None, 1 << 29))
+    yield (
+        f"{tiled.parameters['tiles']} tiles against one, deblurring a clipped colour JPEG",
+        f"{rms(whole.image.clip(0, 255), tiled.image.clip(0, 255)) / 255:.1e} RMS",
+    )
 
 
 def main() -> None:

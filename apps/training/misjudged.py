@@ -132,7 +132,7 @@ def _through_product(random: Generator, shot: Shot, psf: np.ndarray) -> list[Exa
     if findings.margins is not None or not pixels[np.isfinite(pixels)].std():
         return []
     model = make_model(findings, options)
-    if not model_error.is_judged(model.scene):
+    if not model_error.is_mended(model.scene):
         return []
     truth = np.moveaxis(shot.truth, -1, 0) if shot.channel_axis else shot.truth[None]
     scene = model.started(seen.pixels, None, seen.whole)[0]
@@ -147,11 +147,11 @@ def _example(scene: Scene, weight: float, truth: np.ndarray, clipped: np.ndarray
     truth = scene.units.inward(truth, np.float32)
     truth = np.where(clipped, np.maximum(forward.picture(centre), truth), truth)
     residual = forward.residual(scene.data, forward.encoding.decode(centre))
-    seen, explained = (model_error.shown(scene, a) for a in (scene.data, scene.data - residual))
+    seen, explained = (model_error.companded(scene, a) for a in (scene.data, scene.data - residual))
     planes = [
         *(plane[0] for plane in model_error.planes(scene, pilot, centre)),
-        np.broadcast_to(model_error.shown(scene, truth), (3, SIDE, SIDE)),
-        model_error.shifted(model_error.by_picture(scene, seen - explained), offset),
+        np.broadcast_to(model_error.companded(scene, truth), (3, SIDE, SIDE)),
+        model_error.shifted(model_error.greyed(scene, seen - explained), offset),
     ]
     kernel = np.roll(np.pad(forward.physics.kernel[0], 8), offset, (0, 1))
     settings, coupling = model_error.settings(scene)[0], len(scene.data) ** -0.5

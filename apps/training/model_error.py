@@ -41,7 +41,10 @@ def _crop(random: Generator, example: misjudged.Example) -> list[np.ndarray]:
 def _change(
     centre: Tensor, residual: Tensor, transfer: Tensor, trust: Tensor, hold: Tensor, mu: Tensor
 ) -> Tensor:
-    """Relaxed ADM for u − centre in grey, which is small and so may wrap. v stands for z − y."""
+    """Relaxed ADM for u − centre in grey, which is small and so may wrap.
+
+    For the data term and for TV, `v` is z − y, and `held` is what the term's prox takes from it.
+    """
     beta, tv_beta = 0.7 * hold.sqrt(), hold / 4
     eigenvalues = torch.from_numpy(laplacian((_CROP, _CROP)))
     inverse = 1 / (hold + beta * transfer.abs().square() + tv_beta * eigenvalues)

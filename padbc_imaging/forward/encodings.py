@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.banded import by_rows
+from ..kernels.rowwise import by_rows
 
 _DARKEST = 0.18  # of white. Darker values are no more exact than this one, and so get its slope.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..functions import Function, LeastSquares, SquaredError, Zero
 from ..functions.one_sided import OneSided
-from ..kernels.banded import by_rows
+from ..kernels.rowwise import by_rows
 from ..noise import NoiseProfile
 from ..operators import Identity, Operator, gram_solver
 from ..operators.cosines import SIDE

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..functions import Zero
 from ..functions.subclasses import verified
-from ..kernels import banded
+from ..kernels import rowwise
 from ..solvers import ADM, Solver, Step
 from ..solvers.problem import Start
 from ..solvers.splitting import SplitProblem
@@ -75,7 +75,7 @@ def exact_steps(problem: SplitProblem, solver: Solver, start: Start | None) -> I
         else:
             betas = zip(rows, penalty, next_penalty, strict=True)
             adjoints = [row.correct(alpha, beta, next_beta) for row, beta, next_beta in betas]
-        banded.on_rows(_sum_into, rhs, *(part["u"] for part in adjoints if "u" in part), *constant)
+        rowwise.on_rows(_sum_into, rhs, *(part["u"] for part in adjoints if "u" in part), *constant)
 
 
 def _sum_into(out: np.ndarray, first: np.ndarray, *others: np.ndarray) -> None:
@@ -118,7 +118,7 @@ def warm_start(step: Step) -> Start:
     if not isinstance(step, _ExactStep):
         return step.x, step.multiplier
     multiplier = [
-        banded.by_rows(partial(np.multiply, beta), row.y)
+        rowwise.by_rows(partial(np.multiply, beta), row.y)
         for row, beta in zip(step.rows, step.penalty, strict=True)
     ]
     return [*step.x[: -len(step.rows)], *(row.block() for row in step.rows)], multiplier

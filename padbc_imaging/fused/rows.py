@@ -12,7 +12,7 @@ import numpy as np
 from ..functions import L1, Box, Function, Poisson, SquaredError
 from ..functions.frame_distance import FrameDistance
 from ..functions.one_sided import OneSided
-from ..kernels import banded, cosines, lanes, pointwise, threads, variation
+from ..kernels import cosines, lanes, pointwise, rowwise, threads, variation
 from ..kernels.jit import switch
 from ..operators import LocalCosines, Operator
 from ..operators.base import Product, along
@@ -55,8 +55,8 @@ class Row:
 
     def load(self, z: np.ndarray, multiplier: np.ndarray, penalty: float) -> None:
         """Start from these values."""
-        banded.on_rows(np.copyto, self.z, np.broadcast_to(z, self.z.shape))
-        banded.on_rows(lambda y, part: np.divide(part, penalty, out=y), self.y, multiplier)
+        rowwise.on_rows(np.copyto, self.z, np.broadcast_to(z, self.z.shape))
+        rowwise.on_rows(lambda y, part: np.divide(part, penalty, out=y), self.y, multiplier)
 
     def block(self) -> np.ndarray:
         """The present value of the block z."""
@@ -64,11 +64,11 @@ class Row:
 
     def start_at(self, u: np.ndarray) -> None:
         """Set z to Au, for a row that has no other variable."""
-        banded.on_rows(np.copyto, self.z, self.operators["u"].apply(u))
+        rowwise.on_rows(np.copyto, self.z, self.operators["u"].apply(u))
 
     def adjoints(self, penalty: float) -> Adjoints:
         """What `correct` returns, for the present z and y."""
-        return self._adjoints(banded.by_rows(lambda z, y: penalty * (z + y), self.z, self.y))
+        return self._adjoints(rowwise.by_rows(lambda z, y: penalty * (z + y), self.z, self.y))
 
     def trial(self, x: Variables, penalty: float) -> tuple[np.ndarray, np.ndarray]:
         """z̃ and ỹ."""
@@ -130,7 +130,7 @@ class SeparableRow(Row):
             weight = _filled(function.weight, term, dtype)
             if function is not self.function:
                 clipped = np.broadcast_to(self.function.clipped, term.shape)
-                weight = banded.by_rows(lambda w, c: np.where(c, -w, w), weight, clipped)
+                weight = rowwise.by_rows(lambda w, c: np.where(c, -w, w), weight, clipped)
             parameters = [weight, function.counts if kind is Poisson else function.target]
         arrays = [_filled(parameter, term, dtype).ravel() for parameter in parameters]
         switches = (switch(kind is other) for other in (SquaredError, Poisson, Box))
@@ -181,7 +181,7 @@ class VariationRow(Row):
         flat, trial = self._flat, self._fields[variation.TRIAL]
         inside = trial[self._inside]
         if self._other is None or flat.norm.shifted:
-            banded.on_rows(np.copyto, inside, x[self._name].reshape(inside.shape))
+            rowwise.on_rows(np.copyto, inside, x[self._name].reshape(inside.shape))
         else:
             np.subtract(x[self._name], x[self._other], out=inside)
         if self._other is not None and flat.norm.shifted:

@@ -20,7 +20,7 @@ from .scene import Scene
 
 _ITERATION_OFFSET = 6  # a good starting point counts as this many iterations
 _TRANSIENT = 8  # under a blur, the first steps are short only because the multipliers start at 0
-_JUDGED_TRANSIENT = 6  # from the trained rule's centre
+_MENDED_TRANSIENT = 6  # from the trained rule's centre
 _SETTLING_ITERATIONS = {2: 60, 3: 30}  # for a plane and a volume
 _FIRST_STEP = 20.0  # from a good guess with multipliers of 0, it leads back towards the data
 _ROW_STEP = 3
@@ -61,7 +61,7 @@ class ImagingProblem(SplitProblem):
             )
             terms.append(Term(Box(bounds.lower, bounds.upper), {"u": Identity(scene.shape)}, beta))
         self._has_guess = regulariser.guess is not None
-        self._judged = self._has_guess and regulariser.trust is not None
+        self._mended = self._has_guess and regulariser.trust is not None
         guess = scene.guess if regulariser.guess is None else regulariser.guess
         # Noisy data is a poor start for its own differences.
         noisy_guess = regulariser.guess is None and forward.is_gaussian_denoising
@@ -86,7 +86,7 @@ class ImagingProblem(SplitProblem):
 
         A pilot is nearly the solution. A stack stops early, and would only drift on.
         """
-        near = self.scene.forward.direct or len(self.scene.axes) > 2 or self._judged
+        near = self.scene.forward.direct or len(self.scene.axes) > 2 or self._mended
         return not (self._has_guess and near)
 
     def penalties(self, iteration: int, schemes: Sequence[str]) -> list[float]:
@@ -123,7 +123,7 @@ class ImagingProblem(SplitProblem):
                 forward.visible(forward.picture(step.x[0])[..., ::_ROW_STEP, :]),
             )
             self._previous_rows = now
-            if iteration < (_JUDGED_TRANSIENT if self._judged else _TRANSIENT) or before is None:
+            if iteration < (_MENDED_TRANSIENT if self._mended else _TRANSIENT) or before is None:
                 return 1.0
             length = _rms(now - before) / max(_rms(now - now.mean()), 1.0)
             if self._settles:

@@ -12,9 +12,9 @@ from ..functions.frame_distance import FrameDistance
 from ..operators import Identity, LocalCosines, Operator
 from ..operators.cosines import BAND, SIDE
 from ..solvers.splitting import Term
-from . import adaptive, blotches
+from . import adaptive, blotches, model_error
 from .frames import make_frame
-from .model_error import is_judged, judged
+from .model_error import is_mended
 from .pilot import BlurredPilot, has_holes
 from .prior import Prior, Regulariser
 from .recentring import recentred
@@ -33,7 +33,7 @@ _MAX_TRAINED = 2.5  # a weight, in units of the contrast
 _PENALTY = 1.25
 _BLUR_PENALTY = 10.0
 _TOLERANCE = 0.25  # of the level of noise
-_JUDGED_TOLERANCE = 0.08  # further steps change no score, and tiles would stop at different ones
+_MENDED_TOLERANCES = (1e-3, 0.08)  # between them, it follows the noise
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Learned(Prior):
         return adaptive.noise_to_remove(scene) * float(shortfall)
 
     def first_weight(self, scene: Scene, weight: float) -> float | None:
-        if is_judged(scene):
+        if is_mended(scene):
             return tv_weight(scene.forward) * max(weight / self.weight(scene), 1)
         return super().first_weight(scene, weight)
 
@@ -80,13 +80,15 @@ class Learned(Prior):
         plain = forward.is_gaussian_denoising and not forward.missing_share
         if plain and _was_trained_for(forward, weight):
             return _TOLERANCE * max(weight, 1e-3)
-        return _JUDGED_TOLERANCE if is_judged(scene) else adaptive.tolerance(scene, weight)
+        if is_mended(scene):
+            return float(np.clip(4 * weight, *_MENDED_TOLERANCES))
+        return adaptive.tolerance(scene, weight)
 
     def reach(self, scene: Scene, weight: float) -> float:
         return SIDE + adaptive.search_radius(scene)
 
     def footprint(self, scene: Scene) -> int:
-        return 52 if is_judged(scene) else 25 * (len(scene.axes) + 1)
+        return 52 if is_mended(scene) else 25 * (len(scene.axes) + 1)
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
         from .trained import Rule
@@ -100,8 +102,9 @@ class Learned(Prior):
         direct, dtype = scene.forward.direct, scene.data.dtype
         threshold = (share if direct else share**2) * adaptive.noise_threshold(scene, pilot)
         rule = Rule(scene, pilot, threshold)
-        if is_judged(scene) and isinstance(pilot, BlurredPilot):
-            return judged(scene, pilot, rule.centre().astype(dtype, copy=False), threshold)
+        if is_mended(scene) and isinstance(pilot, BlurredPilot):
+            centre = rule.centre().astype(dtype, copy=False)
+            return model_error.regulariser(scene, pilot, centre, threshold)
         centre, thresholds = (a.astype(dtype, copy=False) for a in rule.apply())
         if direct and scene.forward.profile.curves and blotches.period(scene) == 1:
             centre += _lost_light(pilot.noisy - centre)

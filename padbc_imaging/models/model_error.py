@@ -12,7 +12,7 @@ from typing import cast
 import numpy as np
 
 from ..functions import L21, SquaredError
-from ..kernels import banded
+from ..kernels import rowwise
 from ..operators import Identity
 from ..solvers.splitting import Term
 from . import unet
@@ -25,22 +25,27 @@ from .tv import VECTORIAL_AXES, gradient_term
 #: The weights of the squared distance from the centre and of TV, over the rule's threshold.
 HOLD, TV_SHARE = 10.0, 0.5
 _KNEE = 4.0  # contrasts; beyond it values are compressed, so that a star leaves the sky in view
-_BEYOND_WHITE = 0.2  # the same as a slope, for light that the file cannot show
+_BEYOND_WHITE = 0.2  # the slope of that curve for light that the file cannot show
 
 
-def is_judged(scene: Scene) -> bool:
+def is_mended(scene: Scene) -> bool:
     """Whether it is a blurred plane, in doubt, and of a kind that the network was trained on."""
     forward = scene.forward
     plane = forward.physics.kernel is not None and len(scene.axes) == 2
     return forward.doubted and plane and not (has_holes(forward) or forward.likelihood.robust)
 
 
-def judged(scene: Scene, pilot: BlurredPilot, centre: np.ndarray, threshold: float) -> Regulariser:
-    """λ/2 ‖u − c‖² + Σ μ|∇u|, and a factor on the data term. It overwrites the rule's `centre`."""
+def regulariser(
+    scene: Scene, pilot: BlurredPilot, centre: np.ndarray, threshold: float
+) -> Regulariser:
+    """λ/2 Σ a²(u − c)² + Σ μ a|∇u|, and a factor on the data term. It overwrites `centre`."""
     forward = scene.forward
-    mended, maps = unet.apply(planes(scene, pilot, centre), settings(scene))
+    colours, maps = unet.apply(planes(scene, pilot, centre), settings(scene))
     trust, smoothing = maps.astype(centre.dtype, copy=False)
-    forward.picture(centre)[...] = _unshown(scene, mended[0] if scene.rgb else mended[:, 0])
+    mended = _expanded(scene, colours[0] if scene.rgb else colours[:, 0])
+    if forward.encoding.linear:
+        _restore_light(scene, mended, forward.picture(centre))
+    forward.picture(centre)[...] = mended
     scene = replace(scene, estimate=(centre := forward.encoding.decode(centre)))
     hold, variation = HOLD * threshold, TV_SHARE * threshold
     weights = 1.0 if scene.prior_weights is None else scene.prior_weights**2
@@ -48,6 +53,20 @@ def judged(scene: Scene, pilot: BlurredPilot, centre: np.ndarray, threshold: flo
     norm = L21(variation * forward.extended(smoothing.mean(axis=0, keepdims=True)), VECTORIAL_AXES)
     terms = [distance, gradient_term(scene, norm, variation)]
     return Regulariser(terms, centre, shifted(trust, -psf_offset(scene)))
+
+
+def _restore_light(scene: Scene, mended: np.ndarray, centre: np.ndarray) -> None:
+    """Give bright points back their light, which a mending of compressed values does not keep."""
+    from scipy.ndimage import uniform_filter
+
+    if (excess := np.maximum(centre - _KNEE, 0)).any():
+        size = cast(np.ndarray, scene.forward.physics.kernel).shape[1:]
+
+        def nearby(image: np.ndarray) -> np.ndarray:
+            return uniform_filter(image, [2 * n + 1 for n in size], axes=(1, 2))
+
+        least = _KNEE / math.prod(size)  # so that a faint point is not given its ground's light
+        mended += excess * (nearby(centre - mended) / (nearby(excess) + least)).clip(-0.5, 1)
 
 
 def psf_offset(scene: Scene) -> np.ndarray:
@@ -66,22 +85,22 @@ def shifted(images: np.ndarray, offset: np.ndarray) -> np.ndarray:
     return images
 
 
-def shown(scene: Scene, image: np.ndarray) -> np.ndarray:
-    """An image in the data's values, as the network takes it."""
+def companded(scene: Scene, image: np.ndarray) -> np.ndarray:
+    """An image in the data's values, with its bright parts compressed for the network."""
 
     def compress(x: np.ndarray) -> np.ndarray:
         x = x - (1 - _BEYOND_WHITE) * np.maximum(x - _white(scene), 0)
         return _KNEE * np.arcsinh(x / _KNEE)
 
-    return banded.by_rows(compress, image.astype(np.float32, copy=False))
+    return rowwise.by_rows(compress, image.astype(np.float32, copy=False))
 
 
-def _unshown(scene: Scene, image: np.ndarray) -> np.ndarray:
+def _expanded(scene: Scene, image: np.ndarray) -> np.ndarray:
     def expand(x: np.ndarray) -> np.ndarray:
         x = _KNEE * np.sinh(x / _KNEE)
         return x + (1 / _BEYOND_WHITE - 1) * np.maximum(x - _white(scene), 0)
 
-    return banded.by_rows(expand, image)
+    return rowwise.by_rows(expand, image)
 
 
 def _white(scene: Scene) -> np.ndarray:
@@ -92,37 +111,40 @@ def planes(scene: Scene, pilot: BlurredPilot, centre: np.ndarray) -> list[np.nda
     """Those of `apps.training.unet.Planes`, each as (pictures, 3 or 1, rows, columns)."""
     forward, data, offset = scene.forward, scene.data, psf_offset(scene)
     centre, smooth, noisy = (
-        shown(scene, forward.picture(image)) for image in (centre, pilot.smooth, pilot.noisy)
+        companded(scene, forward.picture(image)) for image in (centre, pilot.smooth, pilot.noisy)
     )
-    grey = by_picture(scene, data)
+    grey = greyed(scene, data)
     slope = 1 / np.sqrt(1 + (grey / _KNEE) ** 2)
     unknown = np.broadcast_to(False if forward.known is None else ~forward.known, data.shape)
     maps = (
-        slope * by_picture(scene, pilot.residual),
+        slope * greyed(scene, pilot.residual),
         slope * scene.sigma * np.sqrt(forward.profile.variance_factors(grey)),
-        *(by_picture(scene, mask) for mask in (unknown, data >= _white(scene))),
+        *(greyed(scene, mask) for mask in (unknown, data >= _white(scene))),
     )
-    images = centre, smooth, shifted(shown(scene, data), offset)
+    images = centre, smooth, shifted(companded(scene, data), offset)
     return [
         *(
             a[None] if scene.rgb else np.broadcast_to(a[:, None], (len(a), 3, *a.shape[1:]))
             for a in images
         ),
-        by_picture(scene, noisy)[:, None],
+        greyed(scene, noisy)[:, None],
         *(shifted(a, offset)[:, None] for a in maps),
     ]
 
 
 def settings(scene: Scene) -> np.ndarray:
-    """For each picture, what is the same at all its pixels and in all tiles."""
+    """For each picture, what is the same at all its pixels and in all tiles.
+
+    The network reads the first two as black and white. The next three say how strong the blur is.
+    """
     forward, count = scene.forward, len(scene.data)
     power, damping = forward.physics.power_spectrum(), tv_weight(forward) / math.sqrt(count)
     black_and_white = forward.encoding.encode(np.asarray(scene.background)), _white(scene)
     ends = (
-        shown(scene, np.broadcast_to(end, (count, 1, 1)).clip(-8, 8)) for end in black_and_white
+        companded(scene, np.broadcast_to(end, (count, 1, 1)).clip(-8, 8)) for end in black_and_white
     )
     numbers = np.broadcast_arrays(
-        *(by_picture(scene, end).ravel() for end in ends),
+        *(greyed(scene, end).ravel() for end in ends),
         np.log(np.mean(power / (power + damping) ** 2)) / 2,
         np.log(np.mean(power / (power + damping))) + 1,
         np.log(forward.physics.reach(2).mean() / 60 + 0.01),
@@ -137,7 +159,7 @@ def settings(scene: Scene) -> np.ndarray:
     return np.stack(numbers, axis=1, dtype=np.float32)
 
 
-def by_picture(scene: Scene, image: np.ndarray) -> np.ndarray:
+def greyed(scene: Scene, image: np.ndarray) -> np.ndarray:
     """The mean of red, green and blue; or any other channels one by one."""
     if scene.rgb:
         return image.mean(axis=0, keepdims=True, dtype=np.float32)

@@ -32,7 +32,7 @@ class Scene:
     background : float or ndarray
         The value of no light, which broadcasts to the data.
     estimate : ndarray or None
-        A first solution. It is there if the prior must be weighted by brightness.
+        A first solution. It is there if the prior is weighted by brightness, or its centre mended.
     """
 
     data: np.ndarray

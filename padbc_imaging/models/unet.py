@@ -30,12 +30,14 @@ def apply(planes: list[np.ndarray], settings: np.ndarray) -> tuple[np.ndarray, n
         inner = [slice(c.start - b.start, c.stop - b.start) for c, b in zip(core, box, strict=True)]
         result[picture, :, *core] = outputs[0][:, *inner]
 
-    threads.parallel_map(run, list(itertools.product(range(count), *map(_cuts, size, _PIECE))))
+    least = (2 if size[0] > 8 * REACH else 1), 1  # work for a second core, where overlap allows
+    cuts = map(_cuts, size, _PIECE, least)
+    threads.parallel_map(run, list(itertools.product(range(count), *cuts)))
     return result[:, :3], result[:, 3:].swapaxes(0, 1)
 
 
-def _cuts(length: int, most: int) -> list[slice]:
+def _cuts(length: int, most: int, least: int) -> list[slice]:
     """They do not depend on the number of threads, so neither does the result."""
-    pieces = max(-(-length // most), 2 if length > 8 * REACH and most == _PIECE[0] else 1)
+    pieces = max(-(-length // most), least)
     step = PERIOD * -(-length // (pieces * PERIOD))
     return [slice(at, min(at + step, length)) for at in range(0, length, step)]

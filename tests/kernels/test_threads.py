@@ -5,7 +5,7 @@ import threading
 import numpy as np
 import pytest
 
-from padbc_imaging.kernels import banded, threads
+from padbc_imaging.kernels import rowwise, threads
 
 
 def test_work_is_really_shared_and_comes_back_in_order():
@@ -27,7 +27,7 @@ def test_bands_of_rows_give_what_the_whole_does(shape):
         return np.float32(np.cumsum(a * b, axis=-1)[:1])
 
     with threads.limit(3):
-        pieced = banded.by_rows(function, image, other)
+        pieced = rowwise.by_rows(function, image, other)
     np.testing.assert_array_equal(pieced, function(image, other), strict=True)
 
 

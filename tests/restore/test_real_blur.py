@@ -166,6 +166,24 @@ def test_stars_get_no_dark_rings_and_are_not_hot_pixels(slope):
     assert result.max() > 3 * image.max()
 
 
+@pytest.mark.parametrize("light", [30, 100, 3000])
+def test_a_bright_point_keeps_its_light(light):
+    scene, psf = GREY / 255, pi.psf.gaussian(1.3)
+    scene[50, 50] += light
+    seen, truth = blurred(scene, psf)
+    result = deblur(noisy(seen, 0.01), psf, model="learned").image
+    assert abs((result - truth)[35:56, 35:56].sum()) < 0.06 * light
+    assert result.max() > 1.5 * seen.max()
+
+
+@pytest.mark.parametrize("sigma", [1e-4, 1e-3])
+def test_faint_noise_is_solved_as_finely_as_tv_solves_it(sigma):
+    psf = np.array([[0, 1, 0], [1, 6, 1], [0, 1, 0]]) / 10
+    seen, truth = simulated(psf, 255 * sigma)
+    default, tv = (deblur(seen, psf, model=model).image - truth for model in ("auto", "tv"))
+    assert default[8:-8, 8:-8].std() < 1.1 * tv[8:-8, 8:-8].std()
+
+
 def test_with_a_weight_nothing_is_assumed():
     image, _ = photograph(GREY[:120, :120], SOFT, exposure=2, quality=80)
     image[:8], image[50, 50] = 0, 255
