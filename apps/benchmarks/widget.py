@@ -30,7 +30,6 @@ def measure() -> Iterator[Row]:
     """From moving the slider until the preview layer has its pixels, in a 6-megapixel picture."""
     viewer = napari.Viewer()
     _, widget = viewer.window.add_plugin_dock_widget("padbc-imaging", "Restore")
-    # Both are added at once, since vispy can crash on a layer that follows a removal.
     for name, colour in (("grey", False), ("colour", True)):
         image = noisy(photograph(2000, 3000, colour=colour), 0.08)
         viewer.add_image(np.uint8(255 * image.clip(0, 1)), name=name, visible=False)

@@ -61,4 +61,14 @@ class PreviewLayer:
         self._fade_source()
         self._faded = None
         if layer is not None:
-            QTimer.singleShot(0, lambda: layer in stack and stack.remove(layer))
+            QTimer.singleShot(0, lambda: _take_out(stack, layer))
+
+
+def _take_out(stack: Any, layer: Any) -> None:
+    """napari then sends its waiting OpenGL commands, and crashes if Qt's own context gets them."""
+    from vispy.gloo import get_current_canvas
+
+    if layer in stack:
+        if (canvas := get_current_canvas()) is not None:
+            canvas.set_current()
+        stack.remove(layer)

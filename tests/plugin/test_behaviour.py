@@ -210,3 +210,20 @@ def test_saved_channels_keep_their_depth_and_voxel(viewer, widget, settle, tmp_p
     )
     assert saved.spacing == pytest.approx(series.spacing)
     np.testing.assert_array_equal(saved.pixels, [pixels[0], np.rint(result.data)])
+
+
+def test_a_layer_may_be_added_just_as_the_preview_goes(viewer, widget, settle):
+    pixels = np.random.default_rng(0).integers(255, size=(300, 300, 3), dtype=np.uint8)
+    first = viewer.add_image(pixels[..., 0])
+    viewer.screenshot(canvas_only=True, flash=False)
+    widget.live.setChecked(True)
+    settle()
+    widget.form.strength.setValue(0.6)
+    settle()
+    widget.live.setChecked(False)
+    first.visible = False
+    viewer.add_image(pixels * np.uint8([0, 1, 0]))
+    settle()
+    drawn = viewer.screenshot(canvas_only=True, flash=False)
+    red, green, _ = drawn[..., :3].mean(axis=(0, 1))
+    assert green > red + 20
