@@ -49,6 +49,28 @@ def texture(random: Generator, library: Library, side: int) -> np.ndarray:
     return np.float32((0.2 + 0.7 * smoothed(photograph(random, library, side), 3)) * (1 + threads))
 
 
+def wall(random: Generator, library: Library, side: int) -> np.ndarray:
+    """Bricks, tiles or planks with soft joints, seen at a slant. It is not among the `SCENES`."""
+    places = np.indices((side, side)) - side / 2
+    places /= 1 + np.tensordot(random.uniform(-0.4, 0.4, 2), places, 1) / side
+    angle = random.normal(0, 0.1) if random.random() < 0.7 else random.uniform(0, np.pi)
+    across, along = np.tensordot(
+        [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]], places, 1
+    )
+    height = log_uniform(random, 10, 40)
+    length = height * log_uniform(random, 1, 6)
+    along += length * random.random(64)[(across // height).astype(int) % 64]
+    away = np.minimum(
+        *(n / 2 - abs(at % n - n / 2) for at, n in ((across, height), (along, length)))
+    )
+    joints = smoothed((random.uniform(1, 3) - away).clip(0, 1)[..., None], random.uniform(0.4, 1.4))
+    face = random.uniform(0.25, 0.65) + random.uniform(0, 0.25) * (
+        texture(random, library, side) - 0.5
+    )
+    picture = face + random.choice([-0.6, 1, 1]) * random.uniform(0.1, 0.35) * joints
+    return np.rot90(np.float32(picture.clip(0, 1)), random.integers(2))
+
+
 def dead_leaves(random: Generator, library: Library, side: int, largest: float = 400) -> np.ndarray:
     """Shaded, striped and textured shapes of all sizes that hide each other (Matheron, 1968)."""
     fine = 2 * side

@@ -1,42 +1,83 @@
 """Fitting the judge of a PSF that was found, on what deblurring with it comes to."""
 
 import warnings
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
 import torch
 from numpy.random import Generator
+from scipy import signal
 from torch.nn import functional
 
 import padbc_imaging as pi
 from apps.benchmarks.common import registered
-from apps.simulation import Library, Shot
+from apps.simulation import Blur, Library, Shot, simulate
+from apps.simulation.blurs import misjudged
+from apps.simulation.scenes import wall
 from padbc_imaging.estimate import Observation, Sample, findings
 from padbc_imaging.estimate.psf import Finder, PsfSearch, Verdict
+from padbc_imaging.estimate.windows import window_at
+from padbc_imaging.psf import support
+from padbc_imaging.psf.blind import polished
 from padbc_imaging.psf.judge import log_odds
 
 from . import shaken
 from .fitting import Run, store
 from .layers import Layers
 
-_SCENES, _UPDATES, _BATCH, _RATE = 400, 3000, 128, 5e-3
-_SIDE, _WIDTH = 256, 16
+_SCENES, _LOOK_ALIKES, _UPDATES, _BATCH, _RATE = 700, 200, 3000, 128, 5e-3
+_SIDE, _WIDTH = 256, 32
 _SHARP = 0.35  # a further share of the pictures that has no blur, or a sharp subject
 _TOO_LARGE = 0.12  # the share that is searched with a limit, which the blur may exceed
+_OFFERED = 0.2  # the share that is also given a PSF which no search has found
+_DECEPTIVE = ("texture", "cells", "stars", "bar code")  # sharp scenes that pass for blurred ones
 _SPREAD = 0.3  # dB; a gain about as small as this counts half
 
 
 def examples(random: Generator, library: Library) -> list[np.ndarray]:
-    """For each picture in which a blur is found, the judge's features and then the gain."""
+    """For each PSF that is found or offered, the judge's features and then the gain."""
+    shots = shaken.shots(random, library, _SIDE, 3, _SHARP)
+    kinds = random.choice(_DECEPTIVE), random.choice(["daylight", "instrument", "compressed"])
+    shots.append(simulate(library, int(random.integers(1 << 30)), *kinds, side=_SIDE))
+    return _reviewed(random, shots)
+
+
+def look_alikes(random: Generator, library: Library) -> list[np.ndarray]:
+    """A sharp wall, whose joints pass for streaks; and a soft picture, which passes for cells."""
+    camera = str(random.choice(["daylight", "instrument", "faint"]))
+    scene = str(random.choice(["photograph", "photograph", "face", "print"]))
+    soft = simulate(library, int(random.integers(1 << 30)), scene, camera, "soft", _SIDE)
+    sharp = replace(soft.camera, crop=0).shoot(random, wall(random, library, _SIDE), Blur())
+    return _reviewed(random, [soft, sharp])
+
+
+def _reviewed(random: Generator, shots: list[Shot]) -> list[np.ndarray]:
     made = []
-    for shot in shaken.shots(random, library, _SIDE, 3, _SHARP):
+    for shot in shots:
         seen = Observation.of(shot.seen, shot.channel_axis)
         finder = Finder.of(seen, Sample(seen), "auto")
         size = int(random.integers(11, 31)) if random.random() < _TOO_LARGE else None
-        if candidate := finder.search(size, lambda share: None):
-            features = finder.review(candidate)
-            made.append(np.float32([*features, _gain(shot, candidate.psf)]))
+        candidates = [finder.search(size, lambda share: None)]
+        if shot.psf.size > 1 and random.random() < _OFFERED:
+            whole = window_at(seen, (slice(0, _SIDE),) * 2, finder.saturation)
+            plane = finder.plane(whole, finder.curves[0])
+            candidates.append(polished(plane, _offered(random, shot.psf)))
+        for candidate in filter(None, candidates):
+            made.append(np.float32([*finder.review(candidate), _gain(shot, candidate.psf)]))
     return made
+
+
+def _offered(random: Generator, psf: np.ndarray) -> np.ndarray:
+    """What a user may point at: a lamp's streak, that of a large lamp, or some other mark."""
+    kind = random.random()
+    if kind < 0.35:
+        psf = misjudged(random, psf)
+    elif kind < 0.7:
+        psf = signal.convolve(psf, pi.psf.disk(random.uniform(2, 12))).clip(0)
+    else:
+        psf = shaken.any_blur(random).psf
+    return np.float32(support.centred(psf, 0, _SIDE // 4))
 
 
 def _gain(shot: Shot, psf: np.ndarray) -> float:
@@ -54,7 +95,8 @@ def _gain(shot: Shot, psf: np.ndarray) -> float:
 
 def train(run: Run) -> None:
     """Fit the network, and store it."""
-    table = torch.from_numpy(np.stack(run.examples("judge", _SCENES, examples)))
+    rows = run.examples("judge", _SCENES, examples)
+    table = torch.from_numpy(np.stack(rows + run.examples("alike", _LOOK_ALIKES, look_alikes)))
     count = table.shape[1] - 1
     layers = Layers({"first": (count, _WIDTH), "last": (_WIDTH, 1), "direct": (count, 1)})
 
@@ -64,7 +106,7 @@ def train(run: Run) -> None:
         helped = torch.sigmoid(batch[:, -1] / _SPREAD - 1)
         odds = log_odds(batch[:, :-1] + jitter, layers)
         decay = sum(layer.weight.square().sum() for layer in layers.values())
-        return functional.binary_cross_entropy_with_logits(odds, helped) + 5e-4 * decay
+        return functional.binary_cross_entropy_with_logits(odds, helped) + 1e-4 * decay
 
     run.fit("judge", layers, loss, _UPDATES, _RATE)
     store("judge", layers.state_dict())

@@ -7,6 +7,7 @@ edges. The network mends the estimate, and says how far each pixel's data may pu
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -56,17 +57,19 @@ def regulariser(
 
 
 def _restore_light(scene: Scene, mended: np.ndarray, centre: np.ndarray) -> None:
-    """Give bright points back their light, which a mending of compressed values does not keep."""
+    """Give bright points back their light, which a mending of compressed values does not keep.
+
+    The data must show the loss too, since the centre rings on a sharp subject.
+    """
     from scipy.ndimage import uniform_filter
 
     if (excess := np.maximum(centre - _KNEE, 0)).any():
         size = cast(np.ndarray, scene.forward.physics.kernel).shape[1:]
-
-        def nearby(image: np.ndarray) -> np.ndarray:
-            return uniform_filter(image, [2 * n + 1 for n in size], axes=(1, 2))
-
+        nearby = partial(uniform_filter, size=[2 * n + 1 for n in size], axes=(1, 2))
+        data = shifted(scene.data, psf_offset(scene))
+        lost = np.minimum(nearby(centre - mended), nearby(data - mended))
         least = _KNEE / math.prod(size)  # so that a faint point is not given its ground's light
-        mended += excess * (nearby(centre - mended) / (nearby(excess) + least)).clip(-0.5, 1)
+        mended += excess * (lost / (nearby(excess) + least)).clip(0, 1)
 
 
 def psf_offset(scene: Scene) -> np.ndarray:

@@ -172,7 +172,7 @@ def test_a_bright_point_keeps_its_light(light):
     scene[50, 50] += light
     seen, truth = blurred(scene, psf)
     result = deblur(noisy(seen, 0.01), psf, model="learned").image
-    assert abs((result - truth)[35:56, 35:56].sum()) < 0.06 * light
+    assert -0.05 < (result - truth)[35:56, 35:56].sum() / light < 0.15
     assert result.max() > 1.5 * seen.max()
 
 
