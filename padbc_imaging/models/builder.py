@@ -62,10 +62,18 @@ class ImagingProblem(SplitProblem):
             terms.append(Term(Box(bounds.lower, bounds.upper), {"u": Identity(scene.shape)}, beta))
         self._has_guess = regulariser.guess is not None
         self._mended = self._has_guess and regulariser.trust is not None
+        self._trust = regulariser.trust
         guess = scene.guess if regulariser.guess is None else regulariser.guess
         # Noisy data is a poor start for its own differences.
         noisy_guess = regulariser.guess is None and forward.is_gaussian_denoising
         super().__init__(function, terms, guess, initialise_splits=not noisy_guess)
+
+    @property
+    def fine_details(self) -> np.ndarray | None:
+        """The outliers that lie on a sharp subject. Only a blur made them pass for faults."""
+        if self._trust is None or (outliers := self.scene.forward.outliers) is None:
+            return None
+        return outliers & (self._trust == 0)
 
     @property
     def default_solver(self) -> PADBC:

@@ -122,7 +122,8 @@ class Model:
         """The block u as a picture in the user's units, given the tile's own pixels and mask.
 
         Bounds and exact data hold on blocks of their own, which u only tends to; here they
-        are made to hold on the picture. Margins and padding come back as they were.
+        are made to hold on the picture. Margins, padding and the dots of a sharp subject come back
+        as they were.
         """
         forward, findings = problem.scene.forward, self.findings
         light = forward.picture(u)
@@ -140,6 +141,8 @@ class Model:
             if findings.margins is not None:
                 kept |= findings.margins[:, *forward.region] & np.isfinite(pixels)
             np.copyto(image, pixels, "unsafe", where=kept if mask is None else kept & ~mask)
+        if (details := problem.fine_details) is not None:
+            np.copyto(image, pixels, "unsafe", where=details)
         if forward.likelihood.exact:
             known = forward.known
             np.copyto(image, pixels, "unsafe", where=True if known is None else known)

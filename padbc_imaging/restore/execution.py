@@ -44,6 +44,8 @@ def in_memory(
         pixels, mask = np.asarray(pixels), None if mask is None else np.asarray(mask)
         problem = model.problem(pixels, mask, tile.outer)
         if (outliers := problem.scene.forward.outliers) is not None:
+            if (details := problem.fine_details) is not None:
+                outliers = outliers & ~details
             hot_pixels.append(int(outliers[:, *tile.inner].any(axis=0).sum()))
 
         def picture(point: Any) -> np.ndarray:

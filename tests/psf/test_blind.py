@@ -13,6 +13,8 @@ from skimage import data
 from skimage.registration import phase_cross_correlation
 
 import padbc_imaging as pi
+from apps.simulation import Library, photographed
+from apps.simulation.scenes import wall
 from apps.simulation.steps import blurred, jpeg, noisy
 from padbc_imaging.estimate import findings
 from padbc_imaging.estimate import psf as psf_finding
@@ -146,6 +148,13 @@ def test_a_psf_that_would_leave_dark_rims_is_not_used(monkeypatch):
     image, _ = simulated(pi.psf.disk(2))
     with pytest.warns(UserWarning, match="no PSF could be trusted"):
         np.testing.assert_array_equal(pi.deblur(image).image, image)
+
+
+def test_the_joints_of_a_sharp_wall_seldom_pass_for_a_shake():
+    scenes = (wall(np.random.default_rng(seed), Library.held_out(), 256) for seed in range(10))
+    shots = [photographed(scene.mean(axis=-1), np.ones((1, 1)))[0] for scene in scenes]
+    with pytest.warns(UserWarning, match="left as it is"):
+        assert sum(pi.deblur(shot).psf.size > 1 for shot in shots) <= 3
 
 
 def test_a_kernel_that_a_coarse_level_has_turned_is_turned_back(monkeypatch):

@@ -5,8 +5,8 @@ import pytest
 from apps.benchmarks import harm
 
 CASES = harm.cases("denoise")[::7] + harm.cases("deblur")[::19] + harm.cases("blind")[3::50]
-# Sharp print that rings under the ground's PSF, and a sharp wall whose joints pass for streaks.
-CASES += [harm.cases("deblur")[114], harm.cases("blind")[200]]
+# Sharp subjects: print that rings under the ground's PSF, and dots that pass for hot pixels.
+CASES += [harm.cases("deblur")[seed] for seed in (114, 127)]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case)))

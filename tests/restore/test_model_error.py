@@ -73,7 +73,7 @@ def test_the_network_gives_the_same_in_pieces_and_in_a_forked_process(monkeypatc
     pieces = _outputs()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         np.testing.assert_array_equal(pool.apply_async(_outputs).get(60), pieces)
-    monkeypatch.setattr(unet, "_cuts", lambda length, most: [slice(0, length)])
+    monkeypatch.setattr(unet, "_cuts", lambda length, *_: [slice(0, length)])
     np.testing.assert_allclose(_outputs(), pieces, rtol=0.02, atol=1e-3)
 
 
