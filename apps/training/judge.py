@@ -12,8 +12,8 @@ from torch.nn import functional
 
 import padbc_imaging as pi
 from apps.benchmarks.common import registered
-from apps.simulation import Blur, Library, Shot, simulate
-from apps.simulation.blurs import misjudged
+from apps.simulation import CAMERAS, SCENES, Blur, Library, Shot, simulate
+from apps.simulation.blurs import misjudged, wandering
 from apps.simulation.scenes import wall
 from padbc_imaging.estimate import Observation, Sample, findings
 from padbc_imaging.estimate.psf import Finder, PsfSearch, Verdict
@@ -26,8 +26,9 @@ from . import shaken
 from .fitting import Run, store
 from .layers import Layers
 
-_SCENES, _LOOK_ALIKES, _UPDATES, _BATCH, _RATE = 700, 200, 3000, 128, 5e-3
-_SIDE, _WIDTH = 256, 32
+_SCENES, _LOOK_ALIKES, _LARGE = 700, 200, 170
+_UPDATES, _BATCH, _RATE = 3000, 128, 5e-3
+_SIDE, _WIDTH = 256, 48
 _SHARP = 0.35  # a further share of the pictures that has no blur, or a sharp subject
 _TOO_LARGE = 0.12  # the share that is searched with a limit, which the blur may exceed
 _OFFERED = 0.2  # the share that is also given a PSF which no search has found
@@ -50,6 +51,15 @@ def look_alikes(random: Generator, library: Library) -> list[np.ndarray]:
     soft = simulate(library, int(random.integers(1 << 30)), scene, camera, "soft", _SIDE)
     sharp = replace(soft.camera, crop=0).shoot(random, wall(random, library, _SIDE), Blur())
     return _reviewed(random, [soft, sharp])
+
+
+def large(random: Generator, library: Library) -> list[np.ndarray]:
+    """A long shake, which needs a larger picture. Without these, any wide PSF would seem wrong."""
+    span, camera = random.uniform(28, 75), CAMERAS[random.choice(["daylight", "faint"])](random)
+    seed = int(random.integers(1 << 30))
+    psf = wandering(random, span) if random.random() < 0.5 else pi.psf.shake(int(span), seed)
+    scene = SCENES["photograph"](random, library, 2 * _SIDE + max(psf.shape))
+    return _reviewed(random, [replace(camera, crop=0).shoot(random, scene, Blur(psf))])
 
 
 def _reviewed(random: Generator, shots: list[Shot]) -> list[np.ndarray]:
@@ -96,13 +106,14 @@ def _gain(shot: Shot, psf: np.ndarray) -> float:
 def train(run: Run) -> None:
     """Fit the network, and store it."""
     rows = run.examples("judge", _SCENES, examples)
-    table = torch.from_numpy(np.stack(rows + run.examples("alike", _LOOK_ALIKES, look_alikes)))
+    rows += run.examples("alike", _LOOK_ALIKES, look_alikes) + run.examples("large", _LARGE, large)
+    table = torch.from_numpy(np.stack(rows))
     count = table.shape[1] - 1
     layers = Layers({"first": (count, _WIDTH), "last": (_WIDTH, 1), "direct": (count, 1)})
 
     def loss(random: Generator, done: float) -> torch.Tensor:
         batch = table[random.integers(len(table), size=_BATCH)]
-        jitter = torch.from_numpy(np.float32(random.normal(0, 0.12, (_BATCH, count))))
+        jitter = torch.from_numpy(np.float32(random.normal(0, 0.08, (_BATCH, count))))
         helped = torch.sigmoid(batch[:, -1] / _SPREAD - 1)
         odds = log_odds(batch[:, :-1] + jitter, layers)
         decay = sum(layer.weight.square().sum() for layer in layers.values())

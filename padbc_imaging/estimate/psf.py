@@ -136,7 +136,7 @@ class Finder:
         size, least = self.observation.size, _least_side(candidate.psf)
         shape = tuple(min(max(min(n, _WINDOW) // 2, least), n) for n in size)
         windows = informative_windows(self.observation, shape, _REGIONS, self.saturation)
-        return review(candidate, self._telling(windows))
+        return review(candidate, self._telling(windows), min(size))
 
     def corners(self, psf: np.ndarray) -> list[Plane]:
         """Those that have edges enough to tell. A blur that varies differs most there."""

@@ -13,10 +13,14 @@ from .shapes import gaussian
 
 _SHARPER = 0.6  # a share of the PSF's width
 _WIDEST = 12.0  # σ; the judge was fitted on none wider
+_SIDES = (256, 512)  # of the pictures that it was fitted on
 
 
-def review(candidate: Candidate, regions: list[Plane]) -> np.ndarray:
-    """What the judge is told. Two more rounds of the search leave a right PSF as it is."""
+def review(candidate: Candidate, regions: list[Plane], side: int) -> np.ndarray:
+    """What the judge is told. Two more rounds of the search leave a right PSF as it is.
+
+    The PSF's widths are taken relative to the picture's `side`, since a larger one tells more.
+    """
     psf = candidate.psf
     tried = threads.parallel_map(lambda p: refined(p, psf, max(psf.shape) + 8, rounds=2), regions)
     kept = np.array([support.similarity(psf, found.kernel) for found in tried])
@@ -30,7 +34,7 @@ def review(candidate: Candidate, regions: list[Plane]) -> np.ndarray:
         forecasts[:, 1].max(),
         *(-np.log(1.02 - s) / 2 for s in (candidate.agreement, kept.mean(), kept.min(), bell)),
         *(3 * shrunk.mean(), 2 * shrunk.min()),
-        *np.log(widths.clip(max=_WIDEST)),
+        *np.log(widths.clip(max=_WIDEST) * _SIDES[0] / np.clip(side, *_SIDES)),
         np.log(max(np.sum(psf**2), 0.005)) / 2 + 1.5,
         np.arcsinh(50 * candidate.evidence) / 2,
     ]
