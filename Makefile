@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # A folder of public test images (see docs/benchmarks.md). The tests pass without it.
 DATA ?=
 
-.PHONY: demo test test-napari lint train gallery check-gallery check-install bench quality harm clean
+.PHONY: demo test test-quick test-napari lint train gallery check-gallery check-install bench quality harm clean
 
 demo: $(VENV)/.base
 	$(BIN)/padbc denoise sample_images/astronaut-noisy.png -o demo/astronaut.png \
@@ -13,6 +13,13 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.test $(VENV)/.large $(VENV)/.microscopy $(VENV)/.photo $(VENV)/.dicom $(VENV)/.fits
 	$(BIN)/pytest -q -n auto $(if $(DATA),--data=$(DATA))
+
+# Files, the command and a quick part of the rest, for another Python:
+# make test-quick PYTHON=python3.14 VENV=.venv-3.14
+test-quick: $(VENV)/.base
+	$(BIN)/pip install -q -e ".[test,large,microscopy,photo,dicom,fits]"
+	$(BIN)/pytest -q -n auto tests/io tests/cli tests/release tests/solvers tests/operators \
+		tests/restore/test_raw_files.py tests/restore/test_parallel.py tests/restore/test_runtime.py
 
 # The widget's tests, which need a screen. On Linux without one: xvfb-run -a make test-napari
 test-napari: $(VENV)/.test $(VENV)/.napari

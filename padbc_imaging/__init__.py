@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .version import __version__ as __version__
+
 if TYPE_CHECKING:
     from . import functions, io, models, operators, plots, psf
     from .noise import Noise
@@ -21,8 +23,6 @@ if TYPE_CHECKING:
         reconstruct,
     )
     from .solvers import ADM, PADBC, Block, ConvergenceWarning, Problem, Solution, StopReason, solve
-
-__version__ = "0.1.0"
 
 __all__ = [
     "ADM",

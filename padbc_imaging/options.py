@@ -54,6 +54,8 @@ class Options:
     callback: Callable[[Any], object] | None = None
     max_memory: float | None = None
     inpainting: bool = False
+    #: Whether the file says that the plane is a sensor's Bayer mosaic.
+    mosaic: bool = False
 
     def __post_init__(self) -> None:
         _ = self.prior

@@ -37,8 +37,19 @@ def counted(random: Generator, light: np.ndarray, photons: float, read: float = 
     return (random.poisson(photons * light) + random.normal(0, read, light.shape)) / photons
 
 
-def write_dng(path: Path, light: np.ndarray, sensor: str, gains: np.ndarray | None = None) -> None:
-    """`gains` is a map of lens shading, (rows, columns), whose corners are the picture's."""
+def write_dng(
+    path: Path,
+    light: np.ndarray,
+    sensor: str,
+    gains: np.ndarray | None = None,
+    area: tuple[int, int] | None = None,
+    saturation: int = _WHITE,
+) -> None:
+    """Write the light on each sample as a DNG, whose sensor counts no further than `saturation`.
+
+    `gains` is a map of lens shading, (rows, columns), whose corners are the picture's. `area` is
+    the size that the file gives for it.
+    """
 
     def fractions(values: np.ndarray) -> list[int]:
         return [n for value in np.ravel(values) for n in (round(value * 10_000), 10_000)]
@@ -59,15 +70,16 @@ def write_dng(path: Path, light: np.ndarray, sensor: str, gains: np.ndarray | No
         ]
     if gains is not None:
         grid = *gains.shape, *(1 / (n - 1) for n in gains.shape), 0, 0, 1
-        body = struct.pack(">10I4dI", 0, 0, *light.shape[:2], 0, 3, 1, 1, *grid)
+        body = struct.pack(">10I4dI", 0, 0, *(area or light.shape[:2]), 0, 3, 1, 1, *grid)
         body += gains.astype(">f4").tobytes()
         opcodes = struct.pack(">5I", 1, 9, 0x01030000, 0, len(body)) + body
         tags.append((51009, 7, len(opcodes), opcodes))
-    counts = np.uint16(np.rint(_BLACK + _RANGE * light).clip(0, _WHITE))
+    counts = np.uint16(np.rint(_BLACK + _RANGE * light).clip(0, saturation))
     kind = {"photometric": 34892 if pattern is None else 32803, "subfiletype": 0}
     if sensor == "monochrome":  # tifffile takes linear raw to have three samples
         tifffile.imwrite(path, counts, extratags=tags, metadata=None, **kind | {"photometric": 1})
         with tifffile.TiffFile(path, mode="r+b") as file:
             file.pages.first.tags[262].overwrite(kind["photometric"])
     else:
-        tifffile.imwrite(path, counts, extratags=tags, metadata=None, **kind)
+        layout = "contig" if pattern is None else None
+        tifffile.imwrite(path, counts, extratags=tags, metadata=None, planarconfig=layout, **kind)

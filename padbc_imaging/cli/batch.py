@@ -11,6 +11,7 @@ from .. import io
 from ..io.formats import READ_EXTENSIONS, foreign
 from ..io.reading import output_name
 from .options import Files
+from .patterns import expanded
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class Batch:
         psf: Path | None = None,
     ) -> "Batch":
         """Find the inputs and name the outputs; raise ValueError if two files would collide."""
+        files = replace(files, inputs=expanded(files.inputs))
         single = len(files.inputs) == 1 and not _is_folder(files.inputs[0])
         folder = _output_folder(files.output, single)
         for flag, path in {"--figure": figure, "--save-psf": psf}.items():

@@ -13,6 +13,7 @@ from ..solvers import Solver
 from . import saving, values
 from .batch import Batch, Job, identity, tagged
 from .options import Model
+from .patterns import expanded
 from .report import Report, printable
 from .task import Progress
 
@@ -44,6 +45,9 @@ class Comparing:
 
     def batch(self, source: Path, output: Path | None, reference: Path | None) -> Batch:
         """The one job, whose output is the figure."""
+        source, *others = expanded([source])
+        if others:
+            raise ValueError(f"compare takes one file, and {len(others) + 1} match; name one.")
         target = tagged(source, "compare", ".png")
         if output:
             target = output / target.name if output.is_dir() else output

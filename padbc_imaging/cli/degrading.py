@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from .. import io
+from ..io.history import with_record
 from ..options import check_amount
 from ..pictures.inputs import Inputs, Psf, load_psf
+from ..pictures.record import settings_of
 from ..restore import degrade
 from ..solvers.settings import check_choice
 from . import saving
@@ -83,10 +85,13 @@ class Degrading:
             )
 
         spoilt = inputs.picture.map(spoil, dtype=self.files.dtype)
-        notices = saving.save_picture(job, self.files, spoilt, progress)
         amounts = {"sigma": self.sigma, "gain": self.gain, "amount": self.amount}
+        parameters = amounts | self.camera | {"seed": self.seed}
+        if not self.files.no_record:
+            spoilt = with_record(spoilt, "degrade", settings_of(parameters | {"psf": self.psf}, []))
+        notices = saving.save_picture(job, self.files, spoilt, progress)
         phrases = ["blurred"] * (self.psf is not None)
         phrases += [f"{name} {value:g}" for name, value in amounts.items() if value]
         phrases += [f"seed {self.seed}"] * any(amounts.values())
-        facts = {"parameters": amounts | self.camera | {"seed": self.seed}}
+        facts = {"parameters": parameters}
         return Report(job.source, job.target, "done", ", ".join(phrases), facts, tuple(notices))

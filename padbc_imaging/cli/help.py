@@ -8,7 +8,7 @@ _SECTIONS = {
     "Usual options": "output psf direction strength mask overwrite recursive figure",
     "The blur": "psf-size save-psf encoding boundary",
     "The noise": "stripes noise sigma gain amount exposure clip seed",
-    "The files": "axes spacing dtype quality",
+    "The files": "axes spacing dtype quality no-record",
     "Speed and memory": "threads max-memory scheduler",
     "For scripts": "json quiet help",
     "For researchers": "model weight bounds reference components solver scheme tol max-iter",

@@ -89,6 +89,9 @@ class Files:
             help="1 to 100. By default 95 for JPEG, 90 for AVIF and lossless for WebP.",
         ),
     ] = None
+    no_record: Annotated[
+        bool, Option("--no-record", help="Leave the version and the settings out of the output.")
+    ] = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from .. import __version__
+
 
 @dataclass(frozen=True)
 class Report:
@@ -23,7 +25,8 @@ class Report:
         """One line of strict JSON, in which NaN and infinity are null."""
         head = {"input": str(self.source), "output": str(self.target), "status": self.status}
         body = {"output": None, "error": self.summary} if self.status == "failed" else self.facts
-        return json.dumps(_strict(head | body | {"notices": self.notices}), allow_nan=False)
+        tail = {"notices": self.notices, "version": __version__}
+        return json.dumps(_strict(head | body | tail), allow_nan=False)
 
 
 def printable(text: str) -> str:

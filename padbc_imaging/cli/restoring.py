@@ -122,6 +122,7 @@ class Restoring:
             spacing=self.spacing,
             dtype=self.files.dtype,
             components=bool(self.components),
+            record=not self.files.no_record,
             callback=lambda status: progress(status.fraction),
             on_part=observer,
             **self.keywords,

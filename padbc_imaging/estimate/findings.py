@@ -16,7 +16,7 @@ from .compression import is_compressed
 from .encoding import is_srgb
 from .floor import Floor, find_dark_ground, find_floor
 from .fluorescence import find_fluorescence
-from .levels import fill_values
+from .levels import fill_values, rough_sigma
 from .margins import without_margins
 from .noise import find_noise
 from .observation import Observation
@@ -102,9 +102,15 @@ def estimate(
         )
     if psf is None:
         return _of_sharp(observation, sample, options)
-    margins, inner, inner_sample, search = None, observation, sample, None
+    margins, inner, inner_sample, search, padding = None, observation, sample, None, list[float]()
     if isinstance(psf, str) or not options.states_objective:
         inner, inner_sample, margins = without_margins(observation, sample)
+        # Without noise, a gap beside the ground's value may be the least step of the blur.
+        if rough_sigma(inner_sample.floats()) and (
+            padding := fill_values(inner_sample.known_values())
+        ):
+            inner = inner.without(np.isin(inner.pixels, padding))
+            inner_sample = Sample(inner)
     if isinstance(psf, str):
         search = find_psf(
             inner, inner_sample, options.encoding, psf_size, progress, Streak.parse(psf)
@@ -116,7 +122,7 @@ def estimate(
         findings = _with_noise(observation, sample, options, psf)[0]
         return replace(findings, psf=psf, search=search, srgb=options.encoding == "srgb")
     findings = _of_blurred(inner, inner_sample, options, psf, guessed=search is not None)
-    return replace(findings, search=search, margins=margins)
+    return replace(findings, search=search, margins=margins, padding=tuple(padding))
 
 
 def measure_noise(observation: Observation, sample: Sample) -> Noise:
@@ -125,13 +131,20 @@ def measure_noise(observation: Observation, sample: Sample) -> Noise:
 
 
 def _of_sharp(observation: Observation, sample: Sample, options: Options) -> Findings:
+    whole = sample.floats()
+    padding = tuple(fill_values(sample.known_values())) if options.measures_noise else ()
+    if padding and options.noise != "gaussian":
+        sample = sample.with_pixels(
+            np.where(np.isin(sample.floats(), padding), np.nan, sample.floats())
+        )
     findings, cleaned = _with_noise(observation, sample, options, None)
     if (noise := findings.noise) is None or sample.extremes is None:
         return findings
     if options.stripes is None:
         findings = replace(findings, suspected_stripes=suspected_stripes(cleaned))
-    if options.noise != "gaussian" and (padding := fill_values(sample.known_values())):
-        return replace(findings, padding=tuple(padding))
+    if padding and options.noise != "gaussian":
+        share = max(findings.missing_share - float(np.isin(whole, padding).mean()), 0.0)
+        return replace(findings, padding=padding, missing_share=share)
     if options.noise in ("auto", "gaussian"):
         return replace(
             findings,

@@ -4,31 +4,45 @@ import math
 
 import numpy as np
 
-_MIN_FILL_SHARE = 0.005
-_GAP = 0.05  # of the other values' range
+_MIN_FILLED = 16  # samples
+_GAP, _GAP_IN_SIGMAS = 0.05, 10.0  # of the other values' range; of their noise
 _MIN_LEVELS = 16
 
 
 def fill_values(values: np.ndarray) -> list[float]:
-    """The extremes that many samples take and none comes near, as outside a CT's field of view."""
-    sample = values[:: values.size // 30_000 | 1]
-    if sample.size < 1000:
+    """The extremes that stand for no reading, as outside a CT's field or in a depth map's holes.
+
+    Such a value comes in clumps, and no other comes near it.
+    """
+    step = values.size // 30_000 | 1
+    if values.size < 1000:
         return []
     found = []
-    for end in (sample.min(), sample.max()):
-        if np.mean(sample == end) < _MIN_FILL_SHARE or not _in_runs(values == end):
+    for end in (values.min(), values.max()):
+        if not _in_clumps(hits := values == end):
             continue
-        others = np.unique(sample[sample != end]).astype(np.float64)
-        if len(others) >= _MIN_LEVELS and np.abs(others - end).min() > max(
-            _GAP * np.ptp(others), 4 * np.median(np.diff(others))
-        ):
+        others = values[~hits]
+        levels, nearest = (
+            np.unique(others[::step]).astype(np.float64),
+            others.min if end < others[0] else others.max,
+        )
+        if len(levels) < _MIN_LEVELS:
+            continue
+        gap, sigma = (
+            abs(float(nearest()) - float(end)),
+            rough_sigma(others[None, :30_000].astype(float)),
+        )
+        wide = gap > _GAP * np.ptp(levels) or gap > _GAP_IN_SIGMAS * sigma > 0
+        if wide and gap > 4 * np.median(np.diff(levels)):
             found.append(end.item())
     return found
 
 
-def _in_runs(hits: np.ndarray) -> bool:
-    """Whether most of them follow another, as salt and pepper do not."""
-    return bool(np.count_nonzero(hits[1:] & hits[:-1]) > 0.7 * np.count_nonzero(hits))
+def _in_clumps(hits: np.ndarray) -> bool:
+    """Whether they follow one another far more often than salt and pepper would by chance."""
+    count, pairs = np.count_nonzero(hits), np.count_nonzero(hits[1:] & hits[:-1])
+    chance = count / hits.size
+    return bool(_MIN_FILLED <= count < hits.size and pairs / count > chance + 0.2 * (1 - chance))
 
 
 def quantisation_step(values: np.ndarray, least_levels: int) -> float:

@@ -16,6 +16,8 @@ from .series import Series, colour_samples, outer_axes, samples_last
 
 def units(series: Series) -> Iterator[tuple[list[tuple[str, int]], np.ndarray]]:
     """Yield the place, by axis, and a ([Z,] Y, X, S) view of all that is restored on its own."""
+    if series.auxiliary:
+        return
     samples, outer = samples_last(series), outer_axes(series)
     z = outer.find("Z")
     if z >= 0 and samples.shape[z] > 1:

@@ -1,11 +1,13 @@
 """One exception for every way a file can fail, and silence from the libraries that meet it."""
 
 import logging
-import threading
+import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
+from typing import Any
 
 
 class FileError(OSError):
@@ -47,31 +49,57 @@ def one_line(error: object) -> str:
     return " ".join(text.split()) or type(error).__name__
 
 
+#: Where this thread's log records go while it is `hushed`; None at other times.
+_records: ContextVar[list[logging.LogRecord] | None] = ContextVar("records", default=None)
+
+
+class _MatchesWhileHushed(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        return _records.get() is not None
+
+
+class _HushedWarning(Warning, metaclass=_MatchesWhileHushed):
+    """A filter's category that covers every warning of a `hushed` thread, and no other."""
+
+
+def _keeps_logging(record: logging.LogRecord) -> bool:
+    """Filter a library's log: collect the record of a `hushed` thread, and pass any other."""
+    if (records := _records.get()) is not None:
+        records.append(record)
+    return records is None
+
+
+for _library in ("tifffile", "imagecodecs", "PIL.TiffImagePlugin"):
+    logging.getLogger(_library).addFilter(_keeps_logging)
+
+
 @contextmanager
 def hushed() -> Iterator[list[logging.LogRecord]]:
-    """Ignore warnings, and collect what the image libraries log in this thread."""
+    """Ignore this thread's warnings, and collect what the image libraries log in it.
+
+    `warnings.catch_warnings` swaps the whole process's filters, which is not safe in threads.
+    """
     records: list[logging.LogRecord] = []
-    thread = threading.get_ident()
-
-    def collect(record: logging.LogRecord) -> bool:
-        if record.thread == thread:
-            records.append(record)
-        return record.thread != thread
-
-    loggers = [logging.getLogger(n) for n in ("tifffile", "imagecodecs", "PIL.TiffImagePlugin")]
-    for logger in loggers:
-        logger.filters.insert(0, collect)  # ahead of an enclosing collector
+    token, ignoring = _records.set(records), ("ignore", None, _HushedWarning, None, 0)
+    filters: Any = warnings.filters
+    filters.insert(0, ignoring)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            yield records
+        yield records
     finally:
-        for logger in loggers:
-            logger.removeFilter(collect)
+        with suppress(ValueError):  # someone has reset the filters meanwhile
+            filters.remove(ignoring)
+        _records.reset(token)
+
+
+def pip_install(requirement: str) -> str:
+    """Write the command that installs a requirement, quoted for this system's shell."""
+    quote = '"' if sys.platform == "win32" else "'"
+    return f"pip install {quote}{requirement}{quote}"
 
 
 def extra(name: str) -> str:
     """Say how one of the package's extras is installed."""
-    return f"padbc-imaging[{name}]; in a clone, run: pip install '.[{name}]'"
+    return f"padbc-imaging[{name}]; in a clone, run: {pip_install(f'.[{name}]')}"
 
 
 def damaged(format: str, error: Exception) -> Refusal:

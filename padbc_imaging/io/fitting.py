@@ -22,6 +22,7 @@ _METADATA = {
     "objective": "the objective",
     "channels": "the channels' names and wavelengths",
     "interval": "the time between frames",
+    "mosaic": "the pattern of the colour filters",
 }
 
 
@@ -33,6 +34,7 @@ def fit(
     native = everything[0].metadata._native
     from_here = native is not None and native.format == format.name
     if len(everything) > 1 and "series" not in format.holds and not from_here:
+        everything = sorted(everything, key=lambda series: series.auxiliary)
         notices.append(f"only the first of {len(everything)} images was written; .tif holds all")
         everything = everything[:1]
     fitted = []
@@ -41,7 +43,7 @@ def fit(
         if any(getattr(series, name) is not None for name in {"key", "valid"} - format.holds):
             series = colour.with_alpha(series)
         series = _fit_colour(series, format, notices)
-        series = _fit_depth(series, format, dtype, notices)
+        series = _fit_depth(series, format, None if series.auxiliary else dtype, notices)
         series = _fit_alpha(series, format, notices)
         fitted.append(_fit_metadata(series, format, notices))
     return fitted, notices

@@ -88,6 +88,9 @@ class Picture:
         """
         mapped, notices = [], list(self.notices)
         for number, source in enumerate(self.series):
+            if source.auxiliary:
+                mapped.append(source)
+                continue
             target, scale = source, Scale()
             if dtype is not None:
                 target, scale, changes = change_depth(source, np.dtype(dtype))

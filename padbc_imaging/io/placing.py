@@ -1,12 +1,14 @@
 """Putting an output in its place, whole or not at all."""
 
+import itertools
 import os
 import platform
 import re
 import shutil
+import sys
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
@@ -19,10 +21,16 @@ from .stores import carry_over, check_replaceable
 _HOST = f"{zlib.crc32(platform.node().encode()):08x}"
 _TEMPORARY = re.compile(r"\.padbc-(?:(\w{8})-(\d{1,9})-)?[0-9a-f]{12}\.tmp")
 _ABANDONED = 24 * 3600  # seconds without a change, for a file whose process cannot be asked
+_PAUSES = (0.1, 0.2, 0.4, 0.8)  # seconds between tries; a virus scanner lets go in that time
+_NOT_ON_WINDOWS = re.compile(r'[<>:"|?*\x00-\x1f]|^(CON|PRN|AUX|NUL|COM\d|LPT\d)(?=$|\.)', re.I)
 
 
 def check_place(path: Path, overwrite: bool) -> None:
     """Refuse a path that is taken or cannot be written. No folder but a Zarr store is replaced."""
+    if sys.platform == "win32":  # a colon there would write a hidden stream of another file
+        for name in path.parts[bool(path.anchor) :]:
+            if found := _NOT_ON_WINDOWS.search(name):
+                raise Refusal(f"Windows does not allow {found[0]!r} in a name; choose another")
     if path.exists():
         if not (path.is_file() or (is_store(path) and path.suffix.lower() == ".zarr")):
             raise Refusal("it is a folder or a device; give the name of a file")
@@ -32,7 +40,9 @@ def check_place(path: Path, overwrite: bool) -> None:
             check_replaceable(path)
         if not os.access(path, os.W_OK):
             raise Refusal("it is read-only; change its permissions or choose another name")
-    folder = next(parent for parent in path.resolve().parents if parent.exists())
+    folder = next((parent for parent in path.resolve().parents if parent.exists()), None)
+    if folder is None:
+        raise Refusal(f"there is no drive {path.anchor}; connect it, or choose another place")
     if not folder.is_dir():
         raise Refusal(f"{folder} is not a folder; choose another place")
     if not os.access(folder, os.W_OK | os.X_OK):
@@ -91,7 +101,7 @@ def replacing(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
         if path.exists():
             with suppress(OSError):  # exFAT and some network shares have no such permissions
                 temporary.chmod(path.stat().st_mode & 0o777)
-        temporary.replace(path)
+        _put_in_place(lambda: temporary.replace(path), temporary, path)
 
 
 @contextmanager
@@ -104,8 +114,27 @@ def replacing_store(path: Path, overwrite: bool) -> Iterator[Path]:
         try:
             if path.exists():
                 carry_over(path, new)
-                path.rename(old)
-            new.rename(path)
+                _put_in_place(lambda: path.rename(old), new, path)
+            _put_in_place(lambda: new.rename(path), new, path)
         finally:
             if old.exists() and not path.exists():
                 old.rename(path)
+
+
+def _put_in_place(rename: Callable[[], object], result: Path, path: Path) -> None:
+    """Try a renaming until it is allowed. If it never is, keep the finished `result` beside `path`.
+
+    Windows renames nothing that another program holds open.
+    """
+    for pause in (*_PAUSES, 0):
+        with suppress(PermissionError):
+            rename()
+            return
+        time.sleep(pause)
+    stem = re.sub(r"(?i)(?<=.)\.ome$", "", path.stem)
+    names = (path.with_name(f"{stem}-{n}{path.name[len(stem) :]}") for n in itertools.count(2))
+    spare = result.rename(next(name for name in names if not os.path.lexists(name)))
+    raise Refusal(
+        f"it cannot be replaced, probably because another program has it open; the result was "
+        f"saved as {spare.name}, so close that program and rename it"
+    )

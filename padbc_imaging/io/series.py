@@ -42,6 +42,10 @@ class Metadata:
         One for each index along ``C``; or one, or none.
     interval : float or None
         Seconds from one time point to the next.
+    mosaic : str or None
+        The colour filters of a frame that was never demosaiced, such as ``"RGGB"``.
+    history : tuple of str
+        A line of ASCII for each time that this package has processed the picture, oldest first.
     """
 
     icc: bytes | None = field(default=None, repr=False)
@@ -56,6 +60,8 @@ class Metadata:
     objective: Objective | None = field(default=None, repr=False)
     channels: tuple[Channel, ...] = field(default=(), repr=False)
     interval: float | None = field(default=None, repr=False)
+    mosaic: str | None = field(default=None, repr=False)
+    history: tuple[str, ...] = field(default=(), repr=False)
     _native: Native | None = field(default=None, repr=False)
 
 
@@ -90,6 +96,9 @@ class Series:
     metadata : Metadata
     recorded : ndarray of bool or None
         False on the planes that a stopped recording lacks. It broadcasts to `pixels`.
+    auxiliary : bool
+        Whether it holds flags, errors or a table of calibration. Such a series has no parts, so
+        it is never restored, and it keeps its depth.
     """
 
     pixels: np.ndarray = field(repr=False)
@@ -105,6 +114,7 @@ class Series:
     unit: str | None = None
     metadata: Metadata = Metadata()
     recorded: np.ndarray | None = field(default=None, repr=False)
+    auxiliary: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.pixels.dtype.kind not in "uif":

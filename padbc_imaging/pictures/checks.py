@@ -7,11 +7,15 @@ from numpy.typing import DTypeLike
 
 from .. import io
 from ..estimate.observation import is_lazy
+from ..io.depth import ceiling
+from ..io.series import samples_last
 from ..notices import warn
 from ..restore import Restoration
 
 _UNCHANGED = 0.002  # of the contrast
 _LOST_LIGHT = 0.02
+_SOFT_PIXELS = 64  # fewer say nothing of an alpha channel's noise
+_VISIBLE_IN_ALPHA = 0.01  # a noise level, as a share of full opacity
 _CURE = "write a TIFF with --dtype float32"
 
 
@@ -50,6 +54,31 @@ def check_deblurred(part: io.Part, outcome: Restoration) -> None:
     """Say if the result is clipped by the file's depth."""
     if _overflows(part, outcome):
         warn(f"the result passes {part.full_scale:.0f} and was clipped; to keep it all, {_CURE}")
+
+
+def check_alpha(picture: io.Picture, task: str) -> None:
+    """Say if an alpha channel, which is never restored, has the noise or the blur to be removed."""
+    from scipy.ndimage import binary_erosion
+
+    for series in picture.series:
+        if series.alpha is None or task not in ("denoise", "deblur") or is_lazy(series.pixels):
+            continue
+        planes = samples_last(series)[..., series.alpha]
+        alpha = planes[*(n // 2 for n in planes.shape[:-2])]
+        partial = (alpha > 0) & (alpha < ceiling(series))
+        if np.count_nonzero(partial) < _SOFT_PIXELS:
+            continue
+        # An edge that is only antialiased has no pixel with nothing but partial ones around it.
+        soft = binary_erosion(partial, np.ones((3, 3)))[1:-1, 1:-1]
+        if np.count_nonzero(soft) < _SOFT_PIXELS or not np.ptp(alpha[1:-1, 1:-1][soft]):
+            continue
+        bends = np.diff(np.diff(alpha / np.float32(ceiling(series)), 2, axis=0), 2, axis=1)[soft]
+        noisy = np.median(np.abs(bends)) / (6 * 0.6745) > _VISIBLE_IN_ALPHA  # the taps' norm is 6
+        if noisy or task == "deblur":
+            warn(
+                f"the alpha channel is {'noisy' if noisy else 'soft'}, and was left as it is; to "
+                f"{task} the transparency too, save it as a grey picture of its own"
+            )
 
 
 def _overflows(part: io.Part, outcome: Restoration) -> bool:

@@ -1,5 +1,6 @@
 """One plane or volume of a picture through a call on arrays."""
 
+import inspect
 import math
 import re
 from dataclasses import replace
@@ -67,7 +68,7 @@ def restore_part(
             keywords["encoding"] = "linear" if optics else "srgb" if raw else likely
         if keywords.get("bounds") is None and stays_above_zero(part.image, len(part.size)):
             keywords["bounds"] = (0.0, None)
-    call = TASKS[task] if preview is None else partial(_previewed, task, preview)
+    call = partial(_performed, task, preview, part._series.metadata.mosaic is not None)
     if task == "destripe":
         call = partial(_destriped, call)
     if task == "denoise" and preview is None and (file := _raw_file(part, keywords)):
@@ -102,10 +103,14 @@ def _destriped(call: Any, image: np.ndarray, **keywords: Any) -> Restoration:
     return call(image, **{name: keywords[name] for name in keywords if name not in unused})
 
 
-def _previewed(task: str, preview: Preview, image: np.ndarray, **keywords: Any) -> Restoration:
-    if len(preview.region) > image.ndim - (keywords["channel_axis"] is not None):  # an XZ scan
-        preview.region = preview.region[::2]
-    return perform(task, keywords | {"image": image, "preview": preview})
+def _performed(
+    task: str, preview: Preview | None, mosaic: bool, image: np.ndarray, **keywords: Any
+) -> Restoration:
+    inspect.signature(TASKS[task]).bind(image, **keywords)  # refuses a keyword that it lacks
+    if preview and len(preview.region) > image.ndim - (keywords["channel_axis"] is not None):
+        preview.region = preview.region[::2]  # an XZ scan
+    mosaic = mosaic and image.ndim == 2
+    return perform(task, keywords | {"image": image, "preview": preview, "mosaic": mosaic})
 
 
 def _on_xz_plane(call: Any, image: np.ndarray, **keywords: Any) -> Restoration:

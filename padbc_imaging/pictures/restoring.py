@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import io
+from ..io.history import with_record
 from ..io.previews import without_previews
 from ..notices import collected, warn
 from ..restore import Restoration, Status
 from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
 from ..solvers.settings import check_choice
-from .checks import check_deblurred, check_denoised
+from .checks import check_alpha, check_deblurred, check_denoised
 from .inputs import Inputs, PictureLike, Psf
 from .parts import TASKS, restore_part
+from .record import settings_of
 from .summing_up import summed_up
 from .turning import as_displayed
 
@@ -63,6 +65,7 @@ def restore_picture(
     spacing: Sequence[float] | None = None,
     dtype: DTypeLike | None = None,
     components: bool = False,
+    record: bool = True,
     callback: Callable[[Status], object] | None = None,
     on_part: Callable[[io.Part, Restoration], object] | None = None,
     **options: Any,
@@ -89,6 +92,8 @@ def restore_picture(
         optics or by beads becomes float32.
     components : bool
         Whether to keep the parts of a model that has some.
+    record : bool
+        Whether to add this package's version, the task and its settings to ``metadata.history``.
     callback : callable, optional
         As for `denoise`. Its ``fraction`` counts over the whole picture.
     on_part : callable, optional
@@ -152,15 +157,25 @@ def restore_picture(
             dtype = "float32"
             warn("the result is float32, since 8 bits cannot hold a deconvolved stack's peaks")
         restored = inputs.with_given_voxel(inputs.picture.map(restore, dtype=dtype, fill=fills))
+        check_alpha(inputs.picture, task)
     if any(said.values()):
         notices += summed_up(said, inputs.picture)
     names = [*dict.fromkeys(name for outcome in outcomes for name in outcome.components)]
+    used = {"psf": inputs.psf, "mask": mask is not None or None, "spacing": inputs.spacing}
+    settings = settings_of(options | used, [outcome.parameters for outcome in outcomes])
+
+    def recorded(result: io.Picture, **more: str) -> io.Picture:
+        return with_record(result, task, settings | more) if record else result
+
     return RestoredPicture(
-        picture=without_previews(restored) if fills else restored,
+        picture=recorded(without_previews(restored) if fills else restored),
         parts=tuple(replace(outcome, components={}) for outcome in outcomes),
         labels=tuple(said),
         notices=tuple(dict.fromkeys(notices)),
-        components={name: _component(inputs.picture, outcomes, name, names[0]) for name in names},
+        components={
+            name: recorded(_component(inputs.picture, outcomes, name, names[0]), component=name)
+            for name in names
+        },
     )
 
 

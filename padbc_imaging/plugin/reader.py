@@ -33,7 +33,7 @@ def read_layers(path: str) -> list[Layer]:
         scene = (series.metadata.name or str(number)) * (len(picture.series) > 1)
         for channel, one in _channels(_as_displayed(series)):
             name = " ".join(filter(None, (Path(path).stem, scene, channel)))
-            stored = {"dtype": series.pixels.dtype, "exif": series.metadata.exif}
+            stored = {"dtype": series.pixels.dtype, "exif": series.metadata.exif, "series": series}
             metadata = {SOURCE: replace(picture, series=(one,)), STORED: stored}
             settings = {"name": name, "metadata": metadata}
             if channel:
@@ -53,7 +53,7 @@ def _as_displayed(series: io.Series) -> io.Series:
         samples = to_displayed(samples, orientation, -3)
         metadata, spacing = replace(series.metadata, exif=None), turned(series.spacing, orientation)
         series = replace(series, valid=None, metadata=metadata, spacing=spacing)
-    if series.colour == "grey":
+    if series.colour == "grey":  # napari has no grey with alpha; the writer puts that back
         return with_samples(series, samples[..., :1], alpha=None)
     if series.colour == "rgb":
         return with_samples(series, samples)

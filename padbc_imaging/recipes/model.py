@@ -86,6 +86,13 @@ class Model:
             mask = findings.margins[:, *region] | (False if mask is None else mask)
         if findings.blank is not None:
             mask = findings.blank[:, region[0]] | (False if mask is None else mask)
+        if findings.padding and (padded := np.isin(pixels, findings.padding)).any():
+            if forward.direct:  # a smooth guess leaves no step that would draw its neighbours
+                known = ~padded & np.isfinite(pixels) & (True if mask is None else ~mask)
+                pixels = with_nan(pixels, None)
+                pixels = np.where(padded, fill(pixels, known), pixels)
+            else:
+                mask = padded | (False if mask is None else mask)
         missing = missing_in(pixels, mask)
         if findings.outliers is not None:
             pixels, specks = findings.outliers.removed(with_nan(pixels, missing))

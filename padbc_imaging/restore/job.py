@@ -9,7 +9,7 @@ import numpy as np
 from ..estimate import Findings, Observation, Sample, estimate
 from ..estimate.mosaic import is_mosaic
 from ..estimate.observation import is_lazy, missing_in
-from ..notices import warn
+from ..notices import LEFT_ALONE, warn
 from ..options import Options
 from ..recipes import make_model
 from ..solvers import StopReason
@@ -35,7 +35,9 @@ def restore(
 ) -> Restoration:
     """Restore one plane or volume. With "auto" for `psf`, search for one first."""
     began = time.perf_counter()
-    if options.stripes is None:
+    if options.mosaic and psf is None and options.weight is None:
+        result = restore_mosaic(observation, options, restore)
+    elif options.stripes is None:
         result = _restore(observation, options, psf, psf_size, preview, ())
     else:
         result = _with_stripes(observation, options, psf, psf_size, preview)
@@ -83,8 +85,10 @@ def _restore(
     def read() -> Findings | None:
         sample = Sample(observation)
         _check_arguments(observation, sample, options)
-        if denoising and options.weight is None and is_mosaic(sample):
+        if (options.mosaic or is_mosaic(sample)) and options.weight is None:
             return None
+        if options.mosaic:
+            warn("with a weight the Bayer mosaic is taken for a grey picture, so its colours mix")
         findings = estimate(observation, sample, options, psf, psf_size, reporter.searching)
         return replace(findings, stripes=stripes)
 
@@ -93,6 +97,13 @@ def _restore(
     except Stopped:
         result = unchanged(observation, options, "stopped by the callback")
         return replace(result, converged=False, stop=StopReason.CALLBACK, error_bound=None)
+    if findings is None and psf is not None:
+        warn(
+            "it is a sensor's Bayer mosaic, whose colours deblurring would mix, so "
+            f"{LEFT_ALONE}; demosaic it first"
+        )
+        result = unchanged(observation, options, "the picture is a Bayer mosaic")
+        return replace(result, error_bound=None, psf=np.ones((1, 1, 1)))
     if findings is None:
         return restore_mosaic(observation, replace(options, stripes=None), restore)
     if findings.search is not None:

@@ -43,7 +43,7 @@ def restore_mosaic(
     split = replace(
         observation, pixels=_split(observation.pixels), mask=_split(mask), channel_axis=0, rgb=False
     )
-    result = restore(split, replace(options, callback=options.callback and report))
+    result = restore(split, replace(options, mosaic=False, callback=options.callback and report))
     return replace(
         result,
         image=joined(result.image),

@@ -29,6 +29,8 @@ def parameters(model: Model) -> dict[str, Any]:
     if noise is not None:
         low, high = findings.extremes
         chosen |= noise_parameters(noise, max(high - low, findings.contrast))
+    if findings.padding:
+        chosen["no_reading"] = list(findings.padding)
     if findings.psf is not None:
         error = forward.sigma * math.sqrt(forward.model_error_share)
         chosen |= {
@@ -180,7 +182,8 @@ def in_words(parameters: dict[str, Any]) -> list[str]:
     encoding = {"srgb": "sRGB", "linear": "linear"}.get(parameters.get("encoding", ""))
     deblurred = encoding and parameters["weight"] and f"deblurred as {encoding}"
     found = map(parameters.get, ("stripes_in_words", "noise_in_words"))
-    return list(filter(None, (_psf_clause(parameters), *found, deblurred)))
+    kept = (f"{value:g} kept as no reading" for value in parameters.get("no_reading", ()))
+    return list(filter(None, (_psf_clause(parameters), *found, *kept, deblurred)))
 
 
 def _psf_clause(parameters: dict[str, Any]) -> str | None:

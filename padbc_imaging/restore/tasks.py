@@ -20,6 +20,7 @@ from ..solvers.settings import check_choice
 from ..stripes.direction import read_direction
 from .destriping import only_stripes
 from .job import restore
+from .mosaic import restore_mosaic
 from .reporting import search_notice
 from .result import Restoration, Status
 
@@ -339,6 +340,12 @@ def perform(task: str, arguments: dict[str, Any]) -> Restoration:
     observation = Observation.of(arguments["image"], *geometry)
     if task == "destripe":
         degrees = read_direction(arguments.get("direction", "auto"), "direction")
+        if options.mosaic:  # or its colours would pass for stripes
+            return restore_mosaic(
+                observation,
+                options,
+                lambda part, _: only_stripes(part, degrees, options.strength, None),
+            )
         return only_stripes(observation, degrees, options.strength, arguments.get("preview"))
     psf, size = arguments.get("psf"), arguments.get("psf_size")
     if task == "deblur" and not (isinstance(psf, str) and (psf == "auto" or Streak.parse(psf))):

@@ -13,6 +13,7 @@ import pytest
 import tifffile
 
 import padbc_imaging as pi
+from tests import needs
 from tests.cli.command import load, names, noisy, padbc, rms, save, scene
 
 distributed = pytest.importorskip("distributed")
@@ -85,6 +86,7 @@ class Killer(distributed.SchedulerPlugin):
                 os.kill(self.processes[worker], signal.SIGKILL)
 
 
+@needs.posix
 def test_the_result_survives_a_killed_worker(cluster) -> None:
     zarr.create_array("in.zarr", data=PIXELS, chunks=(100, 100))
     padbc(f"denoise in.zarr {SMALL} -o here.zarr")
@@ -132,6 +134,7 @@ def test_a_task_that_is_repeated_restores_its_file_once(cluster, monkeypatch) ->
     np.testing.assert_array_equal(load("noisy.png"), load("once/noisy.png"))
 
 
+@needs.posix
 def test_a_scheduler_without_workers_says_so_and_can_be_left() -> None:
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}

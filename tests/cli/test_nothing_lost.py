@@ -12,6 +12,7 @@ import zarr
 
 from padbc_imaging import io
 from padbc_imaging.io import placing
+from tests import needs
 from tests.cli.command import load, names, noisy, padbc, save, scene
 
 
@@ -42,6 +43,7 @@ def test_a_plate_is_never_replaced(line, status, message):
     assert names() == before
 
 
+@needs.posix
 def test_each_name_of_a_file_gets_an_output_or_a_report():
     Path("link.png").symlink_to("noisy.png")
     padbc("denoise noisy.png link.png -o out")
@@ -77,8 +79,10 @@ main()
 """
 
 
-@pytest.mark.parametrize("number", [signal.SIGHUP, signal.SIGKILL])
-def test_no_temporary_file_outlives_the_next_run(number):
+@pytest.mark.parametrize("name", ["SIGHUP", "SIGKILL"])
+@needs.posix
+def test_no_temporary_file_outlives_the_next_run(name):
+    number = signal.Signals[name]
     line = f"denoise noisy.png --strength 0 --max-iter {int(number)}"
     start = {"preexec_fn": lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)}
     assert subprocess.run([sys.executable, "-c", _INTERRUPTED, *line.split()], **start).returncode

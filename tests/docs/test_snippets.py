@@ -1,6 +1,7 @@
 """The Python in the README and the docs runs, page by page, from top to bottom."""
 
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,7 @@ def test_the_pages_are_found():
 @pytest.mark.parametrize("page", SNIPPETS)
 def test_a_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("sample_images").symlink_to(ROOT / "sample_images")
+    shutil.copytree(ROOT / "sample_images", "sample_images")
     if any("embryo.ome.zarr" in snippet for snippet in SNIPPETS[page]):
         pi.io.write("embryo.ome.zarr", np.random.default_rng(0).random((4, 32, 32), np.float32))
     names = {"__name__": "snippet"}

@@ -28,7 +28,9 @@ def unchanged(part: io.Part) -> np.ndarray:
 
 def round_trip(source: Path, target: Path) -> list[str]:
     """Pass a file through the command without changing it, and give the notices."""
-    return padbc("denoise --strength 0 --json", source, "-o", target).records[0]["notices"]
+    return padbc("denoise --strength 0 --no-record --json", source, "-o", target).records[0][
+        "notices"
+    ]
 
 
 def assert_same_file(source: Path, target: Path, notices: list[str]) -> None:

@@ -12,6 +12,7 @@ import padbc_imaging as pi
 from apps.simulation.steps import noisy
 from padbc_imaging import io
 from padbc_imaging.io.reading import output_name
+from tests.cli.command import padbc
 from tests.pictures import shapes
 
 RAMP = np.linspace(0, 1, 24 * 32).reshape(24, 32)
@@ -61,7 +62,6 @@ def test_monochrome1_looks_as_it_did(tmp_path):
         ("MR_small_bigendian", "YX"),
         ("MR_small_jp2klossless", "YX"),
         ("liver_1frame", "YX"),  # with nested sequences
-        ("rtdose", "IYX"),
     ],
 )
 def test_real_dicom_files(name, axes):
@@ -70,6 +70,19 @@ def test_real_dicom_files(name, axes):
     shown = decoding.apply_color_lut(shown, header) if "palette" in name else shown
     assert io.read(path).axes == axes
     np.testing.assert_array_equal(io.read(path).pixels, shown)
+
+
+def test_a_dose_is_read_in_its_unit():
+    header, picture = (read(SHIPPED / "rtdose.dcm") for read in (pydicom.dcmread, io.read))
+    assert picture.axes == "IYX"
+    np.testing.assert_allclose(picture.pixels, header.pixel_array * header.DoseGridScaling)
+
+
+def test_a_real_world_scaling_is_named(tmp_path):
+    mapping = pydicom.Dataset()
+    mapping.RealWorldValueSlope, mapping.RealWorldValueIntercept = 0.25, 3.0
+    picture = dicom(tmp_path / "a", np.uint16(99 * RAMP), RealWorldValueMappingSequence=[mapping])
+    assert "slope is 0.25 and the intercept 3" in picture.notices[1]
 
 
 def test_a_dicom_is_refused_with_its_real_cause(tmp_path):
@@ -126,3 +139,69 @@ def test_other_axes_keep_the_header(tmp_path):
     fits.writeto(tmp_path / "a.fits", np.zeros((3, 8, 8), "f4"), fits.Header({"EXPTIME": 3}))
     io.write(tmp_path / "b.fits", io.read(tmp_path / "a.fits", axes="TYX"))
     assert fits.getval(tmp_path / "b.fits", "EXPTIME") == 3
+
+
+@pytest.mark.parametrize("task", ["denoise", "destripe", "deblur --psf gaussian:1"])
+@pytest.mark.parametrize("names", ["SCI DQ ERR TABULATED", "IMAGE MASK VAR_POISSON D2IMARR"])
+def test_flags_errors_and_calibration_are_not_restored(tmp_path, task, names):
+    planes = np.float32(noisy(shapes(4, 64, 64), 0.1) + np.random.default_rng(0).normal(size=64))
+    arrays = planes[0], np.int16(planes[1] > 1), *planes[2:]
+    units = [fits.ImageHDU(a, name=n) for a, n in zip(arrays, names.split(), strict=True)]
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto(source := tmp_path / "a.fits")
+    said = padbc(f"{task} --dtype float64", source, "-o", target := tmp_path / "b.fits").err
+    assert ", ".join(names.split()[1:]) in said
+    assert not np.allclose(fits.getdata(target, 1), arrays[0])
+    for k in (2, 3, 4):
+        np.testing.assert_array_equal(*(fits.getdata(f, k) for f in (source, target)), strict=True)
+
+
+def test_a_file_with_only_a_weight_map_is_a_picture(tmp_path):
+    fits.writeto(tmp_path / "a.fits", RAMP, fits.Header({"EXTNAME": "WHT"}))
+    assert io.read(tmp_path / "a.fits").part_count == 1
+
+
+@pytest.mark.parametrize("task", ["denoise", "destripe", "deblur --psf gaussian:1", "inpaint"])
+def test_the_colours_of_a_bayer_mosaic_are_not_mixed(tmp_path, task):
+    levels = np.array([[1000, 1030], [1030, 980]])
+    mosaic = np.float32(noisy(np.tile(levels, (40, 40)), 10))
+    mosaic[20:30, 20:30] = np.nan if task == "inpaint" else mosaic[20:30, 20:30]
+    fits.writeto(source := tmp_path / "a.fits", mosaic, fits.Header({"BAYERPAT": "RGGB"}))
+    said = padbc(task, source, "-o", target := tmp_path / "b.fits").err
+    means = fits.getdata(target)[20:30, 20:30].reshape(5, 2, 5, 2).mean(axis=(0, 2))
+    np.testing.assert_allclose(means, levels, atol=7)
+    assert ("Bayer" in said) == task.startswith("deblur")
+
+
+def test_a_cut_file_is_refused_or_has_lost_only_padding(tmp_path):
+    table = fits.BinTableHDU.from_columns([fits.Column("flux", "E", array=np.arange(1000))])
+    first = fits.PrimaryHDU(np.uint8(RAMP), fits.Header({"NEXTEND": 1}))
+    fits.HDUList([first, table]).writeto(path := tmp_path / "a.fits")
+    whole = path.read_bytes()
+    for size in (3000, 5763, 6200, 8640, 12_639):
+        path.write_bytes(whole[:size])
+        with pytest.raises(io.FileError, match="cut off"):
+            io.read(path)
+    path.write_bytes(whole[:5760])
+    assert "may be cut off" in io.read(path).notices[0]
+    path.write_bytes(whole[:12_640])
+    assert io.write(tmp_path / "b.fits", io.read(path)) == []
+    assert (tmp_path / "b.fits").read_bytes()[5760:] == whole[5760:]
+
+
+def test_accents_and_tabs_in_a_header_come_back(tmp_path):
+    cards = [b"OBSERVER= 'Jos\xe9'", b"OBJECT  = 'M\t31'", b"COMMENT \xe4\t", b"COMMENT \xf6\t"]
+    odd = b"".join(card.ljust(80) for card in cards)
+    fits.writeto(source := tmp_path / "a.fits", RAMP)
+    end = (whole := source.read_bytes()).index(b"END     ")
+    source.write_bytes((whole[:end] + odd + b"END").ljust(2880) + whole[2880:])
+    assert io.write(tmp_path / "b.fits", io.read(source)) == []
+    assert odd in (tmp_path / "b.fits").read_bytes()
+
+
+def test_many_extensions_are_not_searched_for_each_one(tmp_path, monkeypatch):
+    units = [fits.ImageHDU(RAMP) for _ in range(200)]
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto(tmp_path / "a.fits")
+    visits, plain = [], fits.Header.tostring
+    monkeypatch.setattr(fits.Header, "tostring", lambda *a, **k: visits.append(1) or plain(*a, **k))
+    assert len(io.read(tmp_path / "a.fits").series) == 200
+    assert len(visits) < 1000

@@ -5,6 +5,9 @@ import os
 import struct
 import subprocess
 import sys
+import warnings
+import zlib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +16,7 @@ import tifffile
 from PIL import Image
 
 from padbc_imaging import io
+from padbc_imaging.io.errors import hushed
 from tests.io.samples import chunk, make, noise, png, ramp
 
 
@@ -153,3 +157,33 @@ io.write(sys.argv[1], io.read(sys.argv[1]), overwrite=True)
 assert not {"PIL", "tifffile", "scipy", "numba"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script, make("rgb16.png", tmp_path)], check=True)
+
+
+@pytest.mark.parametrize("tile", [None, (16, 16)])
+@pytest.mark.parametrize("max_memory", [None, 0])
+def test_a_short_strip_or_tile_is_not_filled_with_zeros(tmp_path, monkeypatch, tile, max_memory):
+    monkeypatch.setitem(vars(tifffile.TIFF), "MAXWORKERS", 2)  # it then decodes on other threads
+    monkeypatch.setattr(tifffile.TiffPage, "maxworkers", 2)
+    path, rows = tmp_path / "a.tif", [zlib.compress(bytes([9] * n)) for n in (256, 100, 256)]
+    layout = {"shape": (48, 16), "dtype": "u1", "rowsperstrip": 16, "tile": tile}
+    tifffile.imwrite(path, iter(rows), compression="zlib", **layout)
+    with pytest.raises(io.FileError, match="damaged"):
+        np.asarray(io.read(path, max_memory=max_memory).pixels)
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.tif", "a.fits"])
+def test_reading_in_threads_leaves_the_warnings_as_they_were(tmp_path, name):
+    io.write(tmp_path / name, noise(64, 64))
+    io.read(tmp_path / name)
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(io.read, [tmp_path / name] * 200))
+    assert warnings.filters == before
+
+
+def test_only_the_reading_thread_is_hushed():
+    with pytest.warns(UserWarning, match="elsewhere") as caught, hushed():  # noqa: PT031
+        warnings.warn("here", stacklevel=1)
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(warnings.warn, "elsewhere").result()
+    assert len(caught) == 1

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from importlib.util import find_spec
 
 import liffile
 import nd2
@@ -9,9 +10,9 @@ import numpy as np
 import ome_types
 import pytest
 import tifffile
-from pylibCZIrw import czi
 
 from padbc_imaging import io
+from tests import needs
 
 
 def library_pixels(path):
@@ -20,7 +21,7 @@ def library_pixels(path):
     if path.suffix == ".lif":
         with liffile.LifFile(path) as file:
             return [image.asarray() for image in file.images]
-    with czi.open_czi(str(path)) as file:
+    with needs.czi().open_czi(str(path)) as file:
         places = list(np.ndindex(*(file.total_bounding_box[axis][1] for axis in "TCZ")))
         return [
             np.array(
@@ -42,6 +43,8 @@ def library_pixels(path):
     ],
 )
 def test_pixels_and_optics_come_through(data, tmp_path, name):
+    if name.endswith(".czi"):
+        needs.czi()
     picture = io.read(source := data / "instruments" / name)
     for series, pixels in zip(picture.series, library_pixels(source), strict=True):
         np.testing.assert_array_equal(series.pixels.ravel(), pixels.ravel())
@@ -63,7 +66,7 @@ def test_a_large_nd2_is_read_by_chunks(data):
 
 def test_a_czi_has_its_scenes_axes_and_voxel(tmp_path):
     pixels = np.random.default_rng(0).integers(0, 4000, (2, 2, 3, 8, 9), np.uint16)
-    with czi.create_czi(str(tmp_path / "a.czi")) as file:
+    with needs.czi().create_czi(str(tmp_path / "a.czi")) as file:
         for s, c, z in np.ndindex(pixels.shape[:3]):
             file.write(pixels[s, c, z, ..., None], (20 * s, 0), {"C": c, "Z": z}, scene=s)
         file.write_metadata(
@@ -110,9 +113,11 @@ def test_optics_are_written_as_the_ome_schema_has_them(tmp_path):
 )
 def test_damage_and_a_missing_extra_are_named(tmp_path, monkeypatch, head, library, module, extra):
     (path := tmp_path / "file").write_bytes(head + bytes(500))
-    with pytest.raises(io.FileError, match=r"damaged|does not know|without a picture"):
-        io.read(path)
-    monkeypatch.delitem(sys.modules, f"padbc_imaging.io.formats.{module}")
+    if module != "czi" or find_spec(library):
+        with pytest.raises(io.FileError, match=r"damaged|does not know|without a picture"):
+            io.read(path)
+        monkeypatch.delitem(sys.modules, f"padbc_imaging.io.formats.{module}")
     monkeypatch.setitem(sys.modules, library, None)
-    with pytest.raises(io.FileError, match=rf"pip install '.\[{extra}\]'"):
+    with pytest.raises(io.FileError, match=rf"pip install ['\"].\[{extra}\]") as refusal:
         io.read(path)
+    assert ("no build for Python 3.14" in str(refusal.value)) == (module == "czi")

@@ -11,12 +11,12 @@ import ome_types
 import pytest
 import tifffile
 import zarr
-from pylibCZIrw import czi
 
 import padbc_imaging as pi
 from apps.simulation.steps import noisy
 from padbc_imaging import io
 from padbc_imaging.io.formats import nd2 as nd2_reader
+from tests import needs
 from tests.pictures import rms, shapes
 
 STACK = np.uint16(noisy(1000 * shapes(8, 24, 24), 10))
@@ -29,7 +29,7 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 def write_czi(scenes, first=0):
     """Each scene lists its planes."""
-    with czi.create_czi("a.czi") as file:
+    with needs.czi().create_czi("a.czi") as file:
         for scene, planes in enumerate(scenes):
             for z in planes:
                 place = {"C": first, "T": first, "Z": first + z}
@@ -81,9 +81,9 @@ def test_a_plane_that_was_never_recorded_is_not_a_black_one(chunked):
 )
 def test_each_way_that_a_czi_states_its_time_step(monkeypatch, parent, xml, seconds):
     write_czi([range(2)])
-    with czi.open_czi("a.czi") as file:
+    with needs.czi().open_czi("a.czi") as file:
         monkeypatch.setattr(
-            czi.CziReader, "raw_metadata", file.raw_metadata.replace(parent, parent + xml)
+            needs.czi().CziReader, "raw_metadata", file.raw_metadata.replace(parent, parent + xml)
         )
     io.write("b.tif", io.read("a.czi"))
     assert io.read("b.tif").metadata.interval == pytest.approx(seconds)

@@ -150,3 +150,31 @@ def test_every_part_of_a_thin_stack_is_sampled():
     levels = np.repeat(np.float32([5, 20]), 4)[:, None, None]
     noise = pi.estimate_noise(levels * noisy(np.zeros((8, 400, 400), "f4"), 1))
     assert noise.sigma > 10
+
+
+@pytest.mark.parametrize("share", [0.0005, 0.004])
+@pytest.mark.parametrize("psf", [None, "gaussian:1"])
+def test_holes_with_no_reading_stay_and_do_not_draw_their_neighbours(share, psf):
+    random, truth = np.random.default_rng(0), 800 + 10 * ndimage.gaussian_filter(CLEAN, 1.0)
+    holes = ndimage.binary_dilation(random.random(CLEAN.shape) < share, iterations=2)
+    holes |= random.random(CLEAN.shape) < share
+    seen = pi.degrade(truth, psf=psf, sigma=20, seed=0)
+    restore = pi.denoise if psf is None else lambda image: pi.deblur(image, psf)
+    outcome = restore(np.uint16(np.where(holes, 0, seen)))
+    result = outcome.image
+    assert outcome.parameters["no_reading"] == [0]
+    rim = ndimage.binary_dilation(holes) & ~holes
+    assert not result[holes].any()
+    assert rms((result - truth)[rim]) < rms((seen - truth)[rim])
+
+
+@pytest.mark.parametrize(
+    ("sigma", "width", "told"), [(10, 31, True), (0, 31, False), (0, 2, False)]
+)
+def test_a_noisy_alpha_gets_a_notice(sigma, width, told):
+    disk = np.hypot(*(np.indices(CLEAN.shape) - 88)) < 50
+    alpha = noisy(ndimage.uniform_filter(255.0 * disk, width), sigma)
+    pixels = np.uint8(np.dstack([CLEAN, alpha]).clip(0, 255))
+    picture = pi.io.Picture((pi.io.Series(pixels, "YXS", alpha=1),))
+    notices = pi.restore_picture(picture, model="tv").notices
+    assert any("alpha channel is noisy" in notice for notice in notices) == told

@@ -1,7 +1,6 @@
 """Microscopes' PSFs, against psfmodels, Airy's formula and the PSF Generator."""
 
 import numpy as np
-import psfmodels
 import pytest
 from scipy.special import j1
 
@@ -16,7 +15,9 @@ def correlation(a, b):
 
 def reference(planes, step, na, immersion, sample, depth=0.0):
     indices = {"ni": immersion, "ni0": immersion, "ns": sample}
-    return psfmodels.make_psf(planes, 31, dxy=step, pz=depth, NA=na, wvl=0.52, **indices)
+    return pytest.importorskip("psfmodels").make_psf(
+        planes, 31, dxy=step, pz=depth, NA=na, wvl=0.52, **indices
+    )
 
 
 @pytest.mark.parametrize(
@@ -49,7 +50,7 @@ def test_depth_aberrates_it_as_in_psfmodels(na, immersion, sample):
 def test_confocal_matches_psfmodels():
     ours = pi.psf.confocal((15, 31, 31), (0.1, 0.04, 0.04), excitation=488, **OIL)
     indices = dict.fromkeys(("ns", "ni", "ni0"), 1.515)
-    theirs = psfmodels.confocal_psf(
+    theirs = pytest.importorskip("psfmodels").confocal_psf(
         15, 31, dxy=0.04, dz=0.1, NA=1.4, ex_wvl=0.488, em_wvl=0.52, **indices
     )
     assert correlation(ours, theirs) > 0.999

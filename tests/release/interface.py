@@ -10,6 +10,7 @@ import inspect
 import json
 import tempfile
 from contextlib import chdir
+from enum import Enum
 
 import numpy as np
 import typer
@@ -69,8 +70,8 @@ def _describe(path, thing):
 
 def _parameters(path, function):
     """Each parameter's place and default, and which of them a call must give."""
-    if inspect.isclass(function) and issubclass(function, BaseException):
-        return
+    if inspect.isclass(function) and issubclass(function, BaseException | Enum):
+        return  # their signatures are Python's own, and differ between its versions
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
         if parameter.name.startswith("_") or parameter.name == "self":
             continue

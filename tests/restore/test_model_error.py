@@ -16,6 +16,7 @@ from apps.simulation.steps import blurred, noisy
 from padbc_imaging.io import Metadata, Picture, Series
 from padbc_imaging.models import unet
 from padbc_imaging.psf import support
+from tests import needs
 from tests.pictures import astronaut, camera, rms
 
 PSF = np.pad(pi.psf.shake(15, 4), 2)
@@ -69,6 +70,7 @@ def _outputs(rows=400):
     return np.concatenate([colours[0], maps[:, 0]])
 
 
+@needs.posix
 def test_the_network_gives_the_same_in_pieces_and_in_a_forked_process(monkeypatch):
     pieces = _outputs()
     with multiprocessing.get_context("fork").Pool(1) as pool:

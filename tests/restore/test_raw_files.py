@@ -1,5 +1,7 @@
 """Raw files are denoised on the sensor's samples, and then developed."""
 
+import multiprocessing
+
 import numpy as np
 import pytest
 import rawpy
@@ -71,14 +73,38 @@ def test_hot_pixels_are_filled_in(shoot):
     assert any("hot or dead" in notice for notice in results[1].notices)
 
 
+@pytest.mark.parametrize("gains", [None, np.array([[1.0, 1.3], [1.0, 1.3]])])
+@pytest.mark.parametrize("saturation", [13_000, 15_000, 16_383])
+def test_burnt_out_white_stays_white(shoot, saturation, gains):
+    light = exposed(SCENE, "bayer")
+    light[20:90, 20:90] = 9
+    frame = counted(np.random.default_rng(0), light, 100)
+    seen = shoot(frame, "bayer", saturation=saturation, gains=gains)
+    for picture in seen, pi.restore_picture(seen).picture:
+        assert np.ptp(picture.pixels[30:80, 30:80].mean(axis=(0, 1))) < 257
+
+
+def _shape_of(path):
+    return pi.io.read(path).pixels.shape
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_worker_reads_a_raw_file(shoot, tmp_path):
+    shape = shoot(exposed(SCENE, "bayer"), "bayer").pixels.shape
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(_shape_of, [tmp_path / "a.dng"]).get(120) == shape
+
+
+@pytest.mark.parametrize("area", [None, (0, 0)])  # an empty one stands for the whole picture
 @pytest.mark.parametrize("sensor", ["bayer", "linear"])
-def test_lens_shading_is_undone(shoot, sensor):
+def test_lens_shading_is_undone(shoot, sensor, area):
     def falloff(rows, columns):
         y, x = np.ogrid[-1 : 1 : rows * 1j, -1 : 1 : columns * 1j]
         return 1 + 0.8 * y**2 + 0.3 * (x + 1)
 
     wall = exposed(np.full((96, 128, 3), 0.7), sensor)
-    seen = shoot((wall.T / falloff(96, 128).T).T, sensor, gains=falloff(17, 9))
+    seen = shoot((wall.T / falloff(96, 128).T).T, sensor, gains=falloff(17, 9), area=area)
     for picture in seen, pi.restore_picture(seen).picture:
         assert np.ptp(picture.pixels[4:-4, 4:-4]) < 0.02 * 65535
 

@@ -42,7 +42,7 @@ class Format:
     `dtypes` run from narrow to wide, and are None where all are held.
 
     A format that is only read names the `nearest` extension that holds its pictures. `extra` is
-    the one that its module needs.
+    the one that its module needs, and `caveat` says where that extra does not bring it.
     """
 
     name: str
@@ -55,6 +55,7 @@ class Format:
     longest_side: int = 2**31 - 1
     nearest: str | None = None
     extra: str | None = None
+    caveat: str = ""
 
     def codec(self) -> ModuleType:
         """Import the module that reads and writes this format."""
@@ -63,7 +64,7 @@ class Format:
         except ImportError as error:
             if self.extra is None:
                 raise
-            raise Refusal(f"{self.name} needs {extra(self.extra)}") from error
+            raise Refusal(f"{self.name} needs {extra(self.extra)}{self.caveat}") from error
 
 
 def _names(words: str) -> frozenset[str]:
@@ -177,7 +178,7 @@ FORMATS = (
             "float32",
             "float64",
         ),
-        _names("series stacks samples alpha nodata"),
+        _names("series stacks samples alpha nodata mosaic"),
         holds_maximum=lambda series: True,
         extra="fits",
     ),
@@ -202,6 +203,10 @@ RAW = Format(
     extra="photo",
 )
 
+_CZI_CAVEAT = (
+    ". Its reader, pylibCZIrw, has no build for Python 3.14 or later, Intel Macs or Windows on "
+    "Arm; there, export the file as OME-TIFF, or use Python 3.13 where that is the cause"
+)
 _READ_ONLY = (
     # It may start like a TIFF.
     Format("DICOM", "dicom", (".dcm",), rb".{128}DICM", nearest=".tif", extra="dicom"),
@@ -215,7 +220,7 @@ _READ_ONLY = (
         extra="photo",
     ),
     _instrument("ND2", "nd2", (".nd2",), rb"\xda\xce\xbe\x0a"),
-    _instrument("CZI", "czi", (".czi",), rb"ZISRAWFILE"),
+    _instrument("CZI", "czi", (".czi",), rb"ZISRAWFILE", caveat=_CZI_CAVEAT),
     _instrument("LIF", "lif", (".lif",), rb"\x70\x00\x00\x00....\x2a"),
     _other(
         "JPEG 2000", extensions=(".jp2", ".j2k", ".jpx"), signature=rb"...\x0cjP  |\xff\x4f\xff\x51"

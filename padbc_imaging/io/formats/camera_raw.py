@@ -1,10 +1,11 @@
 """Cameras' raw files, developed by LibRaw through rawpy."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from io import BytesIO
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import rawpy
@@ -22,6 +23,7 @@ from .tiff import exif, tags
 
 _CLIPPED = 1e-3  # share of the pixels that setting the exposure may take to white
 _WHITE = 2**16 - 1
+_PILE = 16  # samples; fewer at the top of the range may be hot pixels
 
 
 class Frame(NamedTuple):
@@ -79,14 +81,17 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
 def _develop(
     content: bytes, limit: Limit | None, clean: Callable[[Frame], np.ndarray] | None
 ) -> np.ndarray:
-    with rawpy.imread(BytesIO(content)) as source:
+    # LibRaw uses GNU OpenMP, whose pool belongs to the calling thread and hangs after a fork.
+    # So LibRaw works on a thread that ends here, and the pool with it.
+    with rawpy.RawPy() as source, ThreadPoolExecutor(1) as apart:
+        source.open_buffer(BytesIO(content))
         if limit is not None:
             limit.check(source.sizes.width * source.sizes.height)
+        apart.submit(source.unpack).result()
         if (maps := lens_shading(content)[0]) or clean:
             _correct(_frame(source), clean, maps, source.white_level)
-        light = source.postprocess(
-            use_camera_wb=True, output_bps=16, gamma=(1, 1), auto_bright_thr=_CLIPPED
-        )
+        linear: dict[str, Any] = {"use_camera_wb": True, "output_bps": 16, "gamma": (1, 1)}
+        light = apart.submit(source.postprocess, auto_bright_thr=_CLIPPED, **linear).result()
     # The exact curve, so that it can be undone to restore the light itself.
     return np.rint(_WHITE * light_to_srgb(np.arange(_WHITE + 1) / _WHITE)).astype(np.uint16)[light]
 
@@ -113,14 +118,30 @@ def _correct(
     frame: Frame, clean: Callable[[Frame], np.ndarray] | None, maps: list[GainMap], white: int
 ) -> None:
     """Clean the counts, and then undo the lens's shading, which would make their noise uneven."""
+    burnt_out, white = _saturation(frame.counts, white)
     light = frame.counts.astype(np.float32) if clean is None else clean(frame)
     # A burnt-out sample must stay so, or highlights would take on a colour; but not a stuck one.
-    changed = (frame.counts < white) | (light < 0.75 * white)
+    changed = (frame.counts < burnt_out) | (light < 0.75 * white)
     black = tiled(frame.black, light.shape) if maps else frame.black
     for gain_map in maps:
         part, dark = light[gain_map.where], black[gain_map.where]
         part[...] = dark + (part - dark) * gain_map.over(light.shape)
     np.copyto(frame.counts, np.rint(light.clip(0, white)), "unsafe", where=changed)
+
+
+def _saturation(counts: np.ndarray, stated: int) -> tuple[int, int]:
+    """Return the count from which samples are burnt out, and the count that develops to white.
+
+    Many sensors saturate below their `stated` level, and their samples pile up there. LibRaw
+    then takes the greatest count for white, if that is over three quarters of the stated one.
+    """
+    high = np.sort(counts[counts > 0.75 * stated])
+    if len(high) < _PILE:
+        return stated, stated
+    top, band = min(int(high[-_PILE]), stated), stated // 500
+    lower, upper = np.searchsorted(high, [top - 2 * band, top - band])
+    piled_up = len(high) - upper > 4 * (upper - lower + _PILE)
+    return (top - band, top) if piled_up and top < stated else (stated, stated)
 
 
 def tiled(pattern: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

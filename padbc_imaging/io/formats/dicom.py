@@ -6,7 +6,7 @@ import numpy as np
 import pydicom
 from pydicom import pixels as decoding
 
-from ..errors import Refusal, one_line
+from ..errors import Refusal, one_line, pip_install
 from ..limits import Limit
 from ..optics import number
 from ..series import Metadata, Series, from_array, positive
@@ -57,7 +57,7 @@ def _decoded(header: pydicom.Dataset) -> np.ndarray:
             raise
         raise Refusal(
             f"its pixels are coded as {syntax.name}, which cannot be decoded ({one_line(error)}); "
-            "run pip install 'pylibjpeg[all]', or export it uncompressed"
+            f"run {pip_install('pylibjpeg[all]')}, or export it uncompressed"
         ) from error
 
 
@@ -67,6 +67,13 @@ def _groups(header: pydicom.Dataset, name: str) -> list[Any]:
         if found := [group[name][0] for group in header.get(where, ()) if group.get(name)]:
             return found
     return [header]
+
+
+def _real_world_mappings(header: pydicom.Dataset) -> list[Any]:
+    """The linear maps from stored values to a quantity, which parametric MR and PET images have."""
+    found = _groups(header, name := "RealWorldValueMappingSequence")
+    found = header.get(name, []) if found[0] is header else found
+    return [mapping for mapping in found if "RealWorldValueSlope" in mapping]
 
 
 def _spacing(header: pydicom.Dataset) -> dict[str, float]:
@@ -83,6 +90,12 @@ def _grey(stored: np.ndarray, header: pydicom.Dataset, notices: list[str]) -> np
         groups = _groups(header, "PixelValueTransformationSequence")
         pairs = [(g.get("RescaleSlope") or 1, g.get("RescaleIntercept") or 0) for g in groups]
         slope, intercept = np.array(pairs, float).T.reshape(2, -1, *[1] * (stored.ndim - 1))
+    slope = slope * float(header.get("DoseGridScaling") or 1)  # a radiotherapy dose's unit
+    for mapping in _real_world_mappings(header):
+        notices.append(
+            f"its real-world scaling was not applied: the slope is {mapping.RealWorldValueSlope:g} "
+            f"and the intercept {mapping.get('RealWorldValueIntercept', 0):g}, on the stored values"
+        )
     if header.PhotometricInterpretation == "MONOCHROME1":
         whole = stored.dtype.kind == "u" and not header.get("ModalityLUTSequence")
         ends = 2**header.BitsStored - 1 if whole else stored.min().item() + stored.max().item()

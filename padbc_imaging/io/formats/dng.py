@@ -68,6 +68,8 @@ def _gain_map(body: bytes) -> GainMap | None:
         down, across, rows, columns, *grid, depth = rest
         gains = np.frombuffer(body, ">f4", offset=_HEADER.size).reshape(rows, columns, depth)
         if gains.size and down and across and np.isfinite([*grid, gains.sum()]).all():
+            if top >= bottom or left >= right:  # an empty rectangle stands for the whole picture
+                top, left, bottom, right = 0, 0, None, None
             where = (
                 slice(top, bottom, down),
                 slice(left, right, across),

@@ -13,6 +13,7 @@ import numpy as np
 from PIL import JpegImagePlugin
 
 from ..errors import Refusal
+from ..history import is_record, records_in
 from ..limits import Limit
 from ..series import Metadata, Native, Series, from_array, native_content
 from . import Options, pillow
@@ -20,7 +21,7 @@ from .xmp import without_attachments
 
 _QUALITY = 95
 _SEGMENT = 65533  # the most bytes in one
-_START, _END, _APP2, _APP13 = 0xD8, 0xD9, 0xE2, 0xED
+_START, _END, _APP2, _APP13, _COMMENT = 0xD8, 0xD9, 0xE2, 0xED, 0xFE
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
 _PHOTOSHOP = b"Photoshop 3.0\0"
 _GAIN_MAP = b"urn:iso:std:iso:ts:21496"
@@ -97,10 +98,13 @@ def _open(file: BinaryIO) -> Any:
 
 
 def _read_frame(image: Any) -> Series:
+    comments = [body for name, body in image.applist if name == "COM"]
+    records = [*filter(is_record, comments)]
+    comment = next((body for body in reversed(comments) if body not in records), None)
     kept = [
-        (0xFE if name == "COM" else 0xE0 + int(name[3:]), body)
+        (_COMMENT if name == "COM" else 0xE0 + int(name[3:]), body)
         for name, body in image.applist
-        if not body.startswith(_REWRITTEN) and body != image.info.get("comment")
+        if not body.startswith(_REWRITTEN) and body not in (comment, *records)
     ]
     stated = image.info.get("jfif_unit") in (1, 2) or 282 in image.getexif()  # else Pillow says 72
     dpi = tuple(map(float, image.info.get("dpi", ())))
@@ -109,7 +113,8 @@ def _read_frame(image: Any) -> Series:
         exif=pillow.exif_of(image),
         xmp=image.info.get("xmp"),
         iptc=image.info.get("photoshop", {}).get(_IPTC),
-        comment=image.info.get("comment"),
+        comment=comment,
+        history=records_in(b"\n".join(records)),
         dpi=(dpi[0], dpi[1]) if stated and dpi and min(dpi) > 0 else None,
         _native=_native(kept),
     )
@@ -165,7 +170,11 @@ def _settings(series: Series, options: Options, notices: list[str]) -> dict[str,
     dpi = metadata.dpi if metadata.dpi and max(metadata.dpi) < 2**16 - 1 else None
     if metadata.dpi and not dpi:
         notices.append("the resolution is too high for JPEG and was left out")
-    segments = native_content(series, "JPEG") or _iptc_segments(metadata.iptc)
+    # A program that shows only one comment shows the last, which stays the user's.
+    segments = [
+        *(native_content(series, "JPEG") or _iptc_segments(metadata.iptc)),
+        *((_COMMENT, line.encode()[:_SEGMENT]) for line in metadata.history),
+    ]
     return {
         **blocks,
         "quality": int(options.quality or _QUALITY),

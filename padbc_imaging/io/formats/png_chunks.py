@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any, BinaryIO
 
+from ..history import is_record, records_in
 from ..series import Metadata, Native
 
 Chunk = tuple[bytes, bytes | memoryview]
@@ -14,6 +15,7 @@ SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _INCH = 0.0254
 _XMP = b"XML:com.adobe.xmp\0"
 _COMMENT = b"Comment\0"
+_HISTORY = b"padbc history\0"
 _HEX_EXIF = b"Raw profile type exif\0"
 
 # Chunks that stay true when the pixels change, beyond those whose name says "safe to copy".
@@ -83,6 +85,8 @@ def to_metadata(chunks: Iterable[Chunk], layout: tuple[int, int]) -> tuple[Metad
                 fields["xmp"] = _inflate(text) if body[len(_XMP)] else text
             elif name == b"tEXt" and body.startswith(_COMMENT) and "comment" not in fields:
                 fields["comment"] = body.removeprefix(_COMMENT)
+            elif name == b"tEXt" and is_record(body.removeprefix(_HISTORY)):
+                fields["history"] = records_in(body.removeprefix(_HISTORY))
             elif name in _NAMES or name[3:].islower():
                 kept.append((name, body))
                 if name in (b"tEXt", b"zTXt") and body.startswith(_HEX_EXIF):
@@ -118,6 +122,8 @@ def from_metadata(metadata: Metadata) -> Iterator[Chunk]:
         yield b"iTXt", _XMP + bytes(4) + metadata.xmp
     if metadata.comment:
         yield b"tEXt", _COMMENT + metadata.comment.replace(b"\0", b"")
+    if metadata.history:
+        yield b"tEXt", _HISTORY + "\n".join(metadata.history).encode()
 
 
 def _inflate(data: bytes) -> bytes:

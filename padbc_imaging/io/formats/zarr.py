@@ -12,6 +12,7 @@ from typing import Any
 
 from ..chunks import LARGE, has_extra, opened
 from ..errors import Refusal
+from ..history import records_in
 from ..limits import Limit
 from ..series import Metadata, Native, Series, from_array, guess_axes, native_content
 from ..stores import other_members
@@ -23,6 +24,7 @@ if not has_extra():
 
 import zarr
 
+_HISTORY = "padbc_history"  # an attribute of the store's top node
 _LETTERS = {"time": "T", "channel": "C", "band": "C", "rgb": "S", "rgba": "S"}
 _LETTERS |= dict.fromkeys(("lat", "latitude", "row"), "Y") | {"depth": "Z"}
 _LETTERS |= dict.fromkeys(("lon", "longitude", "col", "column"), "X")
@@ -67,8 +69,10 @@ def read(path: Path, limit: Limit) -> tuple[list[Series], list[str]]:
         limit.check(array.size // max(samples, 1), samples)
         pixels = array[...]
     pixels = pixels.astype(array.dtype.newbyteorder("="), copy=False)
-    lost = ("OME-Zarr metadata",) if layout.group else ("Zarr attributes",) * bool(array.attrs)
-    metadata = Metadata(_native=Native("Zarr", lost, layout))
+    top = layout.group or layout.arguments["attributes"]
+    history = records_in(top.pop(_HISTORY) if isinstance(top.get(_HISTORY), list) else ())
+    lost = ("OME-Zarr metadata",) if layout.group else ("Zarr attributes",) * bool(top)
+    metadata = Metadata(history=history, _native=Native("Zarr", lost, layout))
     series = from_array(pixels, axes, alpha=False, spacing=sizes, unit=unit, metadata=metadata)
     return [series], notices
 
@@ -94,8 +98,12 @@ def write(path: Path, everything: list[Series], options: Options) -> list[str]:
     if arguments["dtype"].name != series.pixels.dtype.name:
         arguments.update(dtype=series.pixels.dtype, fill_value=0, filters="auto")
         arguments.pop("serializer", None)
-    if layout.group is not None:
-        zarr.create_group(path, zarr_format=arguments["zarr_format"], attributes=layout.group)
+    history = {_HISTORY: list(series.metadata.history)} if series.metadata.history else {}
+    if layout.group is None:
+        arguments["attributes"] = history | arguments["attributes"]
+    else:
+        attributes = history | layout.group
+        zarr.create_group(path, zarr_format=arguments["zarr_format"], attributes=attributes)
     store(
         series.pixels,
         zarr.create_array(path, name=layout.inner or None, **arguments),

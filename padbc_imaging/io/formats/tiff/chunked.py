@@ -61,6 +61,7 @@ class _Pages:
         ):
             tiff.filehandle.seek(offset)
             page = TiffPage(tiff, index=0)
+            segments.forbid_padding(page)
             wanted = {
                 axis: span if isinstance(span, range) else range(span, span + 1)
                 for axis, span in zip(page.axes, spans, strict=True)

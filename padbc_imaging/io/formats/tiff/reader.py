@@ -1,6 +1,5 @@
 """Sort the pages of a TIFF into series, and read them."""
 
-import logging
 import math
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
@@ -41,7 +40,7 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
     with hushed() as log, TiffFile(file, _multifile=False) as tiff:
         outer_limit = limit.for_chunks(tiff.filehandle.size)
         pages = _checked_pages(tiff, outer_limit, limit)
-        _raise_logged(log)
+        segments.raise_logged(log)
         if tiff.is_ome:  # tifffile makes a list of all the planes that the description claims
             outer_limit.check(max(microscopy.claimed_pixels(tiff.ome_metadata or ""), 1))
         groups = _described_groups(tiff, pages) or _page_groups(pages, notices)
@@ -53,20 +52,10 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
             if counted:
                 bound.check(sum(g.size // g.pages[0].samplesperpixel for g in counted))
         everything = [_read(file, tiff, group, n, notices) for n, group in enumerate(groups)]
-        _raise_logged(log)
+        segments.raise_logged(log)
     if any(page.subifds or page.is_reduced for page in pages):
         notices.append("the reduced-size copies (overviews) were left out")
     return everything, notices
-
-
-def _raise_logged(log: list[logging.LogRecord]) -> None:
-    """tifffile logs damage and carries on with fewer pages, or with zeros."""
-    for record in log:
-        message = record.getMessage()
-        # A tag whose value lies beyond the end is an error in some releases, a warning in others.
-        cut_off = "TiffTag" in message and "invalid value offset" in message
-        if cut_off or (record.levelno >= logging.ERROR and "invalid data type" not in message):
-            raise ValueError(message.rpartition("> ")[2].rstrip("')"))
 
 
 def _checked_pages(tiff: TiffFile, limit: Limit, segment_limit: Limit) -> list[TiffPage]:
@@ -159,6 +148,8 @@ def _decode(file: BinaryIO, group: _Group) -> tuple[np.ndarray, str]:
     if ycbcr.needs_pillow(first):
         planes, axes = [ycbcr.decode(file, page) for page in group.pages], "YXS"
         return (np.stack(planes), "I" + axes) if len(planes) > 1 else (planes[0], axes)
+    for page in (*group.pages, *(frame.keyframe for frame in group.source or () if frame)):
+        segments.forbid_padding(page)
     special = any(map(segments.is_special, group.pages))
     if group.source is not None:
         source, axes = group.source, group.source.axes

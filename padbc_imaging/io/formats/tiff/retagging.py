@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from tifffile import PHOTOMETRIC
 
+from ...history import records_in
 from ...series import Series, native_content
 from . import exif, microscopy, tags
 from .tags import Layout, Page, Tag
 
 _OF_THE_DEPTH = (280, 281, 301, tags.COLOUR_MAP, 340, 341)  # value ranges and tables
-_ONCE_A_STACK = (50838, 50839, *exif.STAND_INS)  # ImageJ's overlays and labels, and EXIF
+# ImageJ's overlays and labels, the history, and EXIF.
+_ONCE_A_STACK = (50838, 50839, tags.HISTORY, *exif.STAND_INS)
 _FRACTIONS = {5: "u4", 10: "i4"}
 
 
@@ -39,6 +41,9 @@ def for_page(
     directories: dict[int, dict] = {}
     if first and metadata.comment != tags.comment_of(page):
         put(tags.DESCRIPTION, tags.ASCII, metadata.comment)
+    history = (tags.value_of(page, tags.HISTORY) or b"").rstrip(b"\0")
+    if first and (new := metadata.history[len(records_in(history)) :]):
+        put(tags.HISTORY, tags.ASCII, b"\n".join(filter(None, [history, *map(str.encode, new)])))
     if first and metadata.exif:
         try:
             added, directories = exif.to_tags(metadata.exif, order)

@@ -4,16 +4,45 @@ tifffile leaves out LERC's masks, fills absent tiles with zeros if it cannot par
 and takes three bands in JPEG for colours.
 """
 
+import logging
 import math
 from contextlib import suppress
+from typing import Any
 
 import imagecodecs
 import numpy as np
 from tifffile import COMPRESSION, PHOTOMETRIC, TiffPage
 
+from ...errors import hushed
 from .tags import NODATA
 
 _UNCONVERTED = {1: "GRAYSCALE", 3: "RGB", 4: "CMYK"}  # as input and output, they change nothing
+
+
+def raise_logged(log: list[logging.LogRecord]) -> None:
+    """Raise the damage that tifffile has only logged, before going on with fewer pages or zeros."""
+    for record in log:
+        message = record.getMessage()
+        # A tag whose value lies beyond the end is an error in some releases, a warning in others.
+        cut_off = "TiffTag" in message and "invalid value offset" in message
+        if cut_off or (record.levelno >= logging.ERROR and "invalid data type" not in message):
+            raise ValueError(message.rpartition("> ")[2].rstrip("')"))
+
+
+def forbid_padding(page: Any) -> None:
+    """Make a page's decoder raise on a short strip or tile, which tifffile would pad with zeros.
+
+    The check lies inside the decoder, since tifffile calls that from threads of its own.
+    """
+
+    def decode(*arguments: Any, **keywords: Any) -> Any:
+        with hushed() as log:
+            segment = lenient(*arguments, **keywords)
+        raise_logged(log)
+        return segment
+
+    if getattr(lenient := page.decode, "__module__", None) != __name__:
+        page.decode = decode
 
 
 def is_special(page: TiffPage) -> bool:

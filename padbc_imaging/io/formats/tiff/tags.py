@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import tifffile
 
+from ...history import records_in
 from ...series import Metadata, Native
 
-DESCRIPTION, SOFTWARE, COLOUR_MAP, NODATA = 270, 305, 320, 42113
+DESCRIPTION, SOFTWARE, COLOUR_MAP, HISTORY, NODATA = 270, 305, 320, 37395, 42113
 BLOCKS = {"xmp": 700, "iptc": 33723, "icc": 34675}
 ASCII = 2
 
@@ -136,5 +137,6 @@ def to_metadata(layout: Layout, exif: bytes | None) -> Metadata:
         exif=exif,
         comment=comment_of(first),
         dpi=dpi_of(first),
+        history=records_in(value_of(first, HISTORY) or b""),
         _native=Native("TIFF", tuple(dict.fromkeys(names)), layout),
     )

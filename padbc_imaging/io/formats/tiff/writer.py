@@ -13,7 +13,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 from ...chunks import is_chunked
 from ...series import Series, native_content, outer_axes, samples_last
 from .. import Options
-from . import chunked, colours, exif, microscopy, ome_optics, retagging, tags
+from . import chunked, colours, exif, microscopy, ome_history, ome_optics, retagging, tags
 from .tags import Layout, Page
 
 _CLASSIC = 2**32 - 2**28  # bytes of pixels that leave room for tags below 4 GiB
@@ -61,8 +61,8 @@ def write(file: BinaryIO, everything: list[Series], options: Options) -> list[st
             if run.directories:
                 directories[index] = run.directories
             index += run.pages
-    if ome and any(series.metadata.objective for series in everything):
-        _add_objectives(file, everything)
+    if ome or (copy and layouts[0] and layouts[0].kind == "ome"):
+        _complete_description(file, everything, copied=copy)
     if directories:
         exif.attach(file, directories)
     return notices
@@ -73,11 +73,16 @@ def _needs_ome(series: Series) -> bool:
     return bool(series.spacing or metadata.objective or metadata.channels or metadata.interval)
 
 
-def _add_objectives(file: BinaryIO, everything: list[Series]) -> None:
+def _complete_description(file: BinaryIO, everything: list[Series], copied: bool) -> None:
+    """Add to an OME description what tifffile does not write: objectives and the history."""
     file.seek(0)
     with tifffile.TiffFile(file, name="output", mode="r+") as tiff:
         tag = tiff.pages.first.tags[tags.DESCRIPTION]
-        tag.overwrite(ome_optics.with_objectives(tag.value, everything).encode())
+        description = tag.value
+        if not copied and any(series.metadata.objective for series in everything):
+            description = ome_optics.with_objectives(description, everything)
+        if (description := ome_history.with_history(description, everything)) != tag.value:
+            tag.overwrite(description.encode())
 
 
 def _data(run: _Run, order: str) -> dict[str, Any]:
