@@ -19,7 +19,7 @@ test: $(VENV)/.test $(VENV)/.large $(VENV)/.microscopy $(VENV)/.photo $(VENV)/.d
 test-quick: $(VENV)/.base
 	$(BIN)/pip install -q -e ".[test,large,microscopy,photo,dicom,fits]"
 	$(BIN)/pytest -q -n auto tests/io tests/cli tests/release tests/solvers tests/operators \
-		tests/restore/test_raw_files.py tests/restore/test_parallel.py tests/restore/test_runtime.py
+		tests/pictures tests/networks tests/restore/test_parallel.py
 
 # The widget's tests, which need a screen. On Linux without one: xvfb-run -a make test-napari
 test-napari: $(VENV)/.test $(VENV)/.napari

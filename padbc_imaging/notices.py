@@ -2,40 +2,63 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
 #: What a notice says of a plane or volume that comes back unchanged.
 LEFT_ALONE = "the picture was left as it is"
 
+
+class Notice:
+    """A statement for the user, which stays data until it is printed.
+
+    `kind` is a format string, and `numbers` fill its fields. Notices of one kind from many planes
+    can therefore be joined into one, with the range of each number.
+
+    >>> str(Notice("{share:.0%} is clipped", share=0.25))
+    '25% is clipped'
+    """
+
+    def __init__(self, kind: str, **numbers: Any) -> None:
+        self.kind, self.numbers = kind, numbers
+
+    def __str__(self) -> str:
+        return self.kind.format(**self.numbers) if self.numbers else self.kind
+
+
 _PACKAGE = __name__.partition(".")[0]
-_collector: ContextVar[list[str] | None] = ContextVar("notices", default=None)
+_collector: ContextVar[list[Notice] | None] = ContextVar("notices", default=None)
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
+def warn(notice: Notice | str, category: type[Warning] = UserWarning) -> None:
     """Give a notice. As a warning, it points at the nearest caller outside this package."""
     if (notices := _collector.get()) is not None:
-        notices.append(message)
+        notices.append(Notice(notice) if isinstance(notice, str) else notice)
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(str(notice), category, stacklevel=level)
 
 
 @contextmanager
-def collected() -> Iterator[list[str]]:
+def collected() -> Iterator[list[Notice]]:
     """Gather this thread's notices in a list. Unlike catching warnings, it is safe in threads."""
-    notices: list[str] = []
+    notices: list[Notice] = []
     token = _collector.set(notices)
     try:
         yield notices
     finally:
         _collector.reset(token)
+
+
+def printed(notices: Iterable[Notice | str]) -> list[str]:
+    """Return the text of each notice, without repeats."""
+    return list(dict.fromkeys(map(str, notices)))
 
 
 def remembered(memory: dict, key: Hashable, find: Callable[[], T]) -> T:

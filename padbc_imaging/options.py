@@ -10,26 +10,14 @@ from typing import Any
 import numpy as np
 
 from .forward import BOUNDARIES
-from .models import TGV, TV, CartoonTexture, HuberTV, Learned, ReweightedTV, WaveletTV
+from .models.names import prior_for
 from .models.prior import Prior
-from .settings import configured
 from .solvers import Solver
 from .solvers.driver import check_run
 from .solvers.settings import check_choice, hashable, is_finite
-from .stripes.direction import read_direction
 
-MODELS: dict[str, Prior] = {
-    "auto": WaveletTV(),
-    "learned": Learned(),
-    "tv": TV(),
-    "tv-aniso": TV(isotropic=False),
-    "huber-tv": HuberTV(),
-    "reweighted-tv": ReweightedTV(),
-    "tgv": TGV(),
-    "wavelet-tv": WaveletTV(),
-    "cartoon-texture": CartoonTexture(),
-}
 ENCODINGS = ("auto", "prefer-srgb", "linear", "srgb")
+DIRECTIONS = {"vertical": 90.0, "horizontal": 0.0}
 NOISES = ("auto", "gaussian", "poisson", "impulse")
 
 Bounds = tuple[float | None, float | None]
@@ -37,8 +25,23 @@ Bounds = tuple[float | None, float | None]
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The keywords of `denoise`, `deblur` and `inpaint` that do not describe an array."""
+    """The keywords of `denoise`, `deblur` and `inpaint` that do not describe an array.
 
+    Attributes
+    ----------
+    task
+        The name of the function that was called.
+    psf
+        (1 or channels, [planes,] rows, columns); or how to find one, such as "auto"; or None.
+    mosaic
+        Whether the file says that the plane is a colour sensor's mosaic. For a raw file it is the
+        repeating pattern itself: (rows, columns, planes), with 0, 1 or 2 for red, green or blue.
+    """
+
+    task: str = "denoise"
+    psf: Any = None
+    psf_size: int | None = None
+    mosaic: bool | np.ndarray = False
     model: str | Prior = "auto"
     noise: str = "auto"
     sigma: float | None = None
@@ -53,9 +56,6 @@ class Options:
     max_iter: int | None = None
     callback: Callable[[Any], object] | None = None
     max_memory: float | None = None
-    inpainting: bool = False
-    #: Whether the file says that the plane is a sensor's Bayer mosaic.
-    mosaic: bool = False
 
     def __post_init__(self) -> None:
         _ = self.prior
@@ -69,7 +69,7 @@ class Options:
         check_run(self.solver, self.tol, self.max_iter)
         if not (self.callback is None or callable(self.callback)):
             raise TypeError(f"callback must be a function of one argument; got {self.callback!r}.")
-        _ = self.limits, self.stripe_angle
+        _ = self.limits, self.stripes is None or degrees_of(self.stripes, "stripes")
         # NumPy's narrow scalars would round what they touch, and JSON does not take them.
         for name in ("sigma", "strength", "weight", "tol", "max_iter", "max_memory"):
             object.__setattr__(self, name, hashable(getattr(self, name)))
@@ -82,15 +82,7 @@ class Options:
     @cached_property
     def prior(self) -> Prior:
         """The model as an object."""
-        prior = self.model if isinstance(self.model, Prior) else _read_model(self.model)
-        if not isinstance(prior, WaveletTV):
-            return prior
-        return prior.resolved(stated=self.weight is not None and self.model != "auto")
-
-    @property
-    def stripe_angle(self) -> float | None:
-        """In degrees; None if the stripes may run any way, or are not looked for."""
-        return None if self.stripes is None else read_direction(self.stripes, "stripes")
+        return prior_for(self.model, self.weight is not None)
 
     @property
     def unregularised(self) -> bool:
@@ -101,7 +93,7 @@ class Options:
     def keeps_known_pixels(self) -> bool:
         """Whether this is inpainting that trusts the data: nothing says that it is noisy."""
         silent = (self.noise, self.sigma, self.weight) == ("auto", None, None)
-        return self.inpainting and (self.unregularised or silent)
+        return self.task == "inpaint" and (self.unregularised or silent)
 
     @property
     def states_objective(self) -> bool:
@@ -145,13 +137,16 @@ class Options:
         return (low if low > -most else -math.inf), (high if high < most else math.inf)
 
 
-def _read_model(description: Any) -> Prior:
-    """The prior that ``NAME`` or ``NAME:SETTING=VALUE,...`` stands for."""
-    name, _, written = (
-        description.partition(":") if isinstance(description, str) else [description, "", ""]
+def degrees_of(direction: object, name: str) -> float | None:
+    """Read a direction as degrees from 0 to 180, or None for "auto". `name` is its keyword."""
+    if isinstance(direction, str) and direction in ("auto", *DIRECTIONS):
+        return DIRECTIONS.get(direction)
+    if is_finite(direction) and not isinstance(direction, bool):
+        return float(direction) % 180  # type: ignore[arg-type]
+    raise ValueError(
+        f"{name} must be 'auto', 'vertical', 'horizontal', or degrees anticlockwise from the "
+        f"horizontal; got {direction!r}."
     )
-    check_choice("model", name, tuple(MODELS))
-    return configured(MODELS[name], name, written) if written else MODELS[name]
 
 
 def check_amount(name: str, value: Any) -> None:

@@ -1,5 +1,6 @@
 """Options and fixtures for all tests."""
 
+import warnings
 from pathlib import Path
 
 import pytest
@@ -24,3 +25,13 @@ def data(pytestconfig: pytest.Config) -> Path:
     if not folder.is_dir():
         pytest.fail(f"--data: {folder} is not a folder")
     return folder.resolve()
+
+
+@pytest.fixture
+def _warnings_are_errors():
+    """The test may leak no warning, nor run out of iterations unless it says so."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        warnings.simplefilter("error", UserWarning)
+        warnings.filterwarnings("ignore", ".* hot or dead")  # any impulse noise has some
+        yield

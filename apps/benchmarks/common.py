@@ -16,10 +16,12 @@ from skimage import data
 from skimage.registration import phase_cross_correlation
 
 import padbc_imaging as pi
-from padbc_imaging.estimate import Observation, Sample, estimate
-from padbc_imaging.models.builder import ImagingProblem
+from padbc_imaging.effects import Tile
+from padbc_imaging.observation import Observation
 from padbc_imaging.options import Options
-from padbc_imaging.recipes import Model, make_model
+from padbc_imaging.restore.model import Model
+from padbc_imaging.restore.modelling import make_model
+from padbc_imaging.restore.pipeline import surveyed
 
 Row = tuple[str, str]
 
@@ -96,14 +98,14 @@ def registered(image: np.ndarray, sharp: np.ndarray, where: np.ndarray | None = 
     return at(best)
 
 
-def model_and_problem(
+def model_and_tile(
     image: np.ndarray, psf: np.ndarray | None, *geometry: Any, **keywords: Any
-) -> tuple[Model, ImagingProblem]:
-    """What a restoring call would solve. `geometry` is its channel axis, spacing and mask."""
-    seen, options = Observation.of(image, *geometry), Options(**keywords)
-    findings = estimate(seen, Sample(seen), options, None if psf is None else seen.fit_psf(psf))
-    model = make_model(findings, options)
-    return model, model.problem(seen.pixels, seen.mask, seen.whole)
+) -> tuple[Model, Tile]:
+    """Pose what a restoring call would solve. `geometry` is its channel axis, spacing and mask."""
+    seen = Observation.of(image, *geometry)
+    options = Options(task="compare", psf=None if psf is None else seen.fit_psf(psf), **keywords)
+    model = make_model(survey := surveyed(seen, options), options)
+    return model, model.posed(survey.observation.pixels, seen.mask, seen.whole)
 
 
 def load(folder: Path, pattern: str) -> list[np.ndarray]:

@@ -15,9 +15,9 @@ from skimage import restoration
 
 import padbc_imaging as pi
 from apps.simulation.steps import noisily_blurred, noisy
-from padbc_imaging.models.pilot import make_pilot
+from padbc_imaging.models.learned.pilot import make_pilot
 
-from .common import Row, load, model_and_problem, optional, psnr, registered, show
+from .common import Row, load, model_and_tile, optional, psnr, registered, show
 
 Pairs = Sequence[tuple[np.ndarray, np.ndarray]]
 
@@ -102,10 +102,11 @@ def stages(folder: Path) -> Iterator[Row]:
 
 
 def _stages(image: np.ndarray, psf: np.ndarray | None) -> list[np.ndarray]:
-    model, problem = model_and_problem(image, psf, _axis(image))
+    model, tile = model_and_tile(image, psf, _axis(image))
+    problem = tile.problem
     pilot = make_pilot(problem.scene.with_forward(sigma=model.weight)).estimate
     images = pilot, problem.guess, pi.solve(problem, tol=model.tol).x[0]
-    return [np.moveaxis(model.image(problem, u, image, None), 0, -1).squeeze() for u in images]
+    return [np.moveaxis(model.image(tile, u), 0, -1).squeeze() for u in images]
 
 
 def _shaken(folder: Path) -> list[tuple[np.ndarray, ...]]:

@@ -16,7 +16,7 @@ from skimage import data
 import padbc_imaging as pi
 from apps.simulation.steps import noisily_blurred, noisy
 
-from .common import Row, machine, model_and_problem, photograph, race, rms, show
+from .common import Row, machine, model_and_tile, photograph, race, rms, show
 
 ACCURACY = 2e-4  # RMS distance from the minimiser, for an image in 0..1
 _STEP = 2**0.5  # between the penalties that are tried
@@ -27,7 +27,8 @@ class Case:
     """One problem with its minimiser."""
 
     def __init__(self, image: np.ndarray, psf: np.ndarray | None = None, **options: object) -> None:
-        model, self.problem = model_and_problem(image, psf, **options)
+        model, tile = model_and_tile(image, psf, **options)
+        self.problem = tile.problem
         self._scale, self._window = model.scene.scale, self.problem.scene.forward.grid.window
         self._minimiser = pi.solve(self.problem, tol=0, max_iter=_MOST).x[0][self._window]
 

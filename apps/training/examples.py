@@ -9,12 +9,14 @@ from scipy import ndimage, signal
 import padbc_imaging as pi
 from apps.simulation import BLURS, CAMERAS, SCENES, Blur, Camera, Library, Shot, scenes
 from apps.simulation.steps import grain, log_uniform, sometimes
-from padbc_imaging.estimate import Observation, Sample, estimate
+from padbc_imaging.effects import EFFECTS, Fluorescence, Margins, Saturation
 from padbc_imaging.models import Scene
-from padbc_imaging.models.adaptive import noise_threshold
-from padbc_imaging.models.pilot import Pilot, make_pilot
+from padbc_imaging.models.learned.adaptive import noise_threshold
+from padbc_imaging.models.learned.pilot import Pilot, make_pilot
+from padbc_imaging.observation import Observation
 from padbc_imaging.options import Options
-from padbc_imaging.recipes import make_model
+from padbc_imaging.restore.modelling import make_model
+from padbc_imaging.restore.pipeline import surveyed
 
 from .kinds import BLUR_ODDS, CAMERA_ODDS, SCENE_ODDS, draw, through
 
@@ -26,7 +28,7 @@ _CAMERA_ODDS = CAMERA_ODDS | {"white": 16, "photons": 3.5, "processed": 4.5, "cl
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """Arrays cover the data's pixels, in the scene's units. `error` is Aᵀ(f − A truth)."""
+    """One training picture for the rule, in the scene's units. `error` is Aᵀ(f − A truth)."""
 
     scene: Scene
     pilot: Pilot
@@ -36,12 +38,12 @@ class Example:
 
     @property
     def kind(self) -> str:
-        """Examples of one kind can share a batch."""
+        """ "volume", "colour" or "grey". Examples of one kind can share a batch."""
         return "volume" if self.truth.ndim == 4 else "colour" if self.scene.rgb else "grey"
 
 
 def noisy_shots(random: Generator, library: Library) -> list[Shot]:
-    """One scene through two cameras."""
+    """Simulate one random scene through two random cameras."""
     if random.random() < _VOLUME_SHARE:
         white = Camera(linear=True, sigma=log_uniform(random, 0.01, 0.22), bits=0)
         volume = scenes.volume(random, library, _VOLUME)
@@ -63,7 +65,7 @@ def noisy_shots(random: Generator, library: Library) -> list[Shot]:
 
 
 def sharp(random: Generator, library: Library) -> list[Example]:
-    """Noisy pictures, of which some come with their level of noise. Those read as clean are not."""
+    """Make the sharp rule's examples from noisy pictures, some with their noise level given."""
     made = []
     for shot in noisy_shots(random, library):
         camera, told = shot.camera, random.random() < 0.5
@@ -78,7 +80,7 @@ def sharp(random: Generator, library: Library) -> list[Example]:
 
 
 def with_blur(random: Generator, library: Library) -> list[Example]:
-    """A picture that is blurred in its values, as the pilot and the rule see any."""
+    """Make the blurred rule's example from a picture that is blurred in its stored values."""
     camera = Camera(linear=True, sigma=log_uniform(random, 0.002, 0.04), bits=0)
     if random.random() < _VOLUME_SHARE:
         sharp_scene = scenes.volume(random, library, _VOLUME)
@@ -112,14 +114,13 @@ def with_blur(random: Generator, library: Library) -> list[Example]:
 def scene_of(
     shot: Shot, psf: np.ndarray | None = None, **keywords: object
 ) -> tuple[Scene, np.ndarray]:
-    """The scene that the product makes of a shot, and the truth in its units."""
+    """Return the scene that the product makes of a shot, and the truth in that scene's units."""
     seen = Observation.of(np.float32(shot.seen / shot.white), shot.channel_axis)
-    options = Options(encoding="linear", **keywords)
-    findings = estimate(seen, Sample(seen), options, None if psf is None else seen.fit_psf(psf))
-    model = make_model(
-        replace(findings, saturation=None, margins=None, fluorescence=False, zero=None), options
-    )
-    scene = model.tile(seen.pixels, None, seen.whole).with_forward(weighted=False)
+    kernel = None if psf is None else seen.fit_psf(psf)
+    options = Options(task="compare", psf=kernel, encoding="linear", **keywords)
+    effects = [kind for kind in EFFECTS if kind not in (Margins, Saturation, Fluorescence)]
+    model = make_model(surveyed(seen, options, effects), options)
+    scene = model.tile(seen.pixels, None, seen.whole).scene.with_forward(weighted=False)
     if psf is not None:
         scene = scene.with_forward(sigma=model.weight)
     return scene, _in_units(scene, shot)

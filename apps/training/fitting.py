@@ -14,20 +14,20 @@ from numpy.random import Generator
 import padbc_imaging
 from apps.simulation import Library
 
-WEIGHTS = Path(padbc_imaging.__file__).parent / "weights"
+WEIGHTS = Path(padbc_imaging.__file__).parent / "networks" / "weights"
 _CHECKPOINTS = 20
 
 
 @dataclass(frozen=True)
 class Run:
-    """The photographs, the folder for checkpoints, and the `share` of the full training to do."""
+    """One run of training: its photographs, its folder for checkpoints, and its `share` of all."""
 
     library: Library
     folder: Path
     share: float = 1.0
 
     def examples(self, name: str, count: int, make: Callable[[Generator, Library], list]) -> list:
-        """What `make` gives for this many seeds. It is kept in the folder."""
+        """Return the examples that `make` gives for `count` seeds. The folder caches them."""
         path, stream = self.folder / f"{name}.examples", int.from_bytes(name.encode())
         if not path.exists():
             seeds = ([self.library.stream, stream, k] for k in range(int(count * self.share**0.5)))
@@ -45,7 +45,7 @@ class Run:
         updates: int,
         rate: float,
     ) -> None:
-        """Lower the `loss`, which is told the share that is done."""
+        """Train a network by lowering the `loss`, which is told the share that is done."""
         updates, path = int(updates * self.share), self.folder / f"{name}.checkpoint"
         wide = {p: _is_wide(p) for p in network.parameters()}
         matrices, others = ([p for p in wide if wide[p] == kind] for kind in (True, False))
@@ -84,7 +84,7 @@ class Run:
 
 
 def _is_wide(weights: torch.Tensor) -> bool:
-    """Whether Muon (Jordan and others, 2024) suits them better than Adam."""
+    """Tell whether weights suit Muon (Jordan and others, 2024) better than Adam."""
     return (
         min(weights.shape) >= 48
         if weights.ndim == 2
@@ -93,7 +93,7 @@ def _is_wide(weights: torch.Tensor) -> bool:
 
 
 def _as_matrix(weights: torch.Tensor) -> torch.Tensor:
-    """A view with a row for each output. A convolution's must have their channels last."""
+    """View a layer's weights with a row for each output. A convolution's need channels last."""
     return weights.permute(0, 2, 3, 1).view(len(weights), -1) if weights.ndim == 4 else weights
 
 
@@ -106,7 +106,7 @@ def store(name: str, arrays: Mapping[str, Any]) -> None:
 
 
 def _save(path: Path, value: Any) -> None:
-    """Whole or not at all, since training may be stopped at any time."""
+    """Pickle a value whole or not at all, since training may be stopped at any time."""
     partial = path.with_suffix(".partial")
     with partial.open("wb") as file:
         pickle.dump(value, file)

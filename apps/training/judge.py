@@ -15,12 +15,12 @@ from apps.benchmarks.common import registered
 from apps.simulation import CAMERAS, SCENES, Blur, Library, Shot, simulate
 from apps.simulation.blurs import misjudged, wandering
 from apps.simulation.scenes import wall
-from padbc_imaging.estimate import Observation, Sample, findings
-from padbc_imaging.estimate.psf import Finder, PsfSearch, Verdict
-from padbc_imaging.estimate.windows import window_at
-from padbc_imaging.psf import support
-from padbc_imaging.psf.blind import polished
-from padbc_imaging.psf.judge import log_odds
+from padbc_imaging.effects.blur import effect, support
+from padbc_imaging.effects.blur.blind import polished
+from padbc_imaging.effects.blur.finding import Finder, PsfSearch, Verdict
+from padbc_imaging.effects.blur.judge import log_odds
+from padbc_imaging.observation import Observation, Sample
+from padbc_imaging.observation.windows import window_at
 
 from . import shaken
 from .fitting import Run, store
@@ -37,7 +37,7 @@ _SPREAD = 0.3  # dB; a gain about as small as this counts half
 
 
 def examples(random: Generator, library: Library) -> list[np.ndarray]:
-    """For each PSF that is found or offered, the judge's features and then the gain."""
+    """Return the judge's features and the gain in dB, for each PSF found in some random shots."""
     shots = shaken.shots(random, library, _SIDE, 3, _SHARP)
     kinds = random.choice(_DECEPTIVE), random.choice(["daylight", "instrument", "compressed"])
     shots.append(simulate(library, int(random.integers(1 << 30)), *kinds, side=_SIDE))
@@ -45,7 +45,7 @@ def examples(random: Generator, library: Library) -> list[np.ndarray]:
 
 
 def look_alikes(random: Generator, library: Library) -> list[np.ndarray]:
-    """A sharp wall, whose joints pass for streaks; and a soft picture, which passes for cells."""
+    """Make the judge's examples from a sharp wall and a soft picture, which mislead the search."""
     camera = str(random.choice(["daylight", "instrument", "faint"]))
     scene = str(random.choice(["photograph", "photograph", "face", "print"]))
     soft = simulate(library, int(random.integers(1 << 30)), scene, camera, "soft", _SIDE)
@@ -54,7 +54,7 @@ def look_alikes(random: Generator, library: Library) -> list[np.ndarray]:
 
 
 def large(random: Generator, library: Library) -> list[np.ndarray]:
-    """A long shake, which needs a larger picture. Without these, any wide PSF would seem wrong."""
+    """Make the judge's examples from a long shake, without which any wide PSF would seem wrong."""
     span, camera = random.uniform(28, 75), CAMERAS[random.choice(["daylight", "faint"])](random)
     seed = int(random.integers(1 << 30))
     psf = wandering(random, span) if random.random() < 0.5 else pi.psf.shake(int(span), seed)
@@ -79,7 +79,7 @@ def _reviewed(random: Generator, shots: list[Shot]) -> list[np.ndarray]:
 
 
 def _offered(random: Generator, psf: np.ndarray) -> np.ndarray:
-    """What a user may point at: a lamp's streak, that of a large lamp, or some other mark."""
+    """Simulate a mark that a user may point at: a lamp's streak, a large lamp's, or another."""
     kind = random.random()
     if kind < 0.35:
         psf = misjudged(random, psf)
@@ -91,12 +91,12 @@ def _offered(random: Generator, psf: np.ndarray) -> np.ndarray:
 
 
 def _gain(shot: Shot, psf: np.ndarray) -> float:
-    """In dB, had the PSF been trusted. A sharp picture or subject counts as harmed."""
+    """Return the dB that deblurring with this PSF gains. A sharp picture counts as harmed."""
     if shot.psf.size == 1 or not shot.subject.all():
         return -3.0
     seen, truth = (np.atleast_3d(a).mean(axis=-1) for a in (shot.seen, shot.truth))
     trusted = PsfSearch(Verdict.BLURRED, 1.0, np.float64(psf / psf.sum()))
-    with warnings.catch_warnings(action="ignore"), patch.object(findings, "find_psf") as found:
+    with warnings.catch_warnings(action="ignore"), patch.object(effect, "find_psf") as found:
         found.return_value = trusted
         encoding = "linear" if shot.camera.linear else "prefer-srgb"
         result = pi.deblur(np.rint(seen).astype(shot.seen.dtype), encoding=encoding).image

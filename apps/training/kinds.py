@@ -40,13 +40,13 @@ BLUR_ODDS = {"shake": 6, "line": 1.2, "defocus": 1.3, "soft": 1.5}
 
 
 def draw(random: Generator, odds: dict[str, float]) -> str:
-    """One of the kinds."""
+    """Choose one of the kinds at random, by its odds."""
     shares = np.array([*odds.values()])
     return str(random.choice([*odds], p=shares / shares.sum()))
 
 
 def through(random: Generator, scene: np.ndarray, camera: Camera, blur: Blur, side: int) -> Shot:
-    """A shot of this side, from a scene that is turned and mirrored to fit."""
+    """Photograph a scene for a shot of this side, turning and mirroring it to fit."""
     size = int(np.ceil(side / camera.zoom)) + camera.crop + max(blur.psf.shape)
     margins = [(0, max(size - len(scene), 0))] * 2 + [(0, 0)]
     scene = np.pad(np.rot90(scene, random.integers(4)), margins, "symmetric")[:size, :size]

@@ -1,11 +1,11 @@
-"""`padbc_imaging.estimate.layers`, with gradients."""
+"""`padbc_imaging.networks.Layers`, with gradients."""
 
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from padbc_imaging.estimate import blocks
+from padbc_imaging import networks
 
 #: Where the processor has it, it is three times as fast.
 BFLOAT16 = torch.cpu._is_avx512_bf16_supported()
@@ -15,7 +15,7 @@ class _Neighbourhood(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, x: Tensor, step: int) -> Tensor:
         context.step = step
-        return torch.from_numpy(blocks.neighbourhood(x.detach().numpy(), step))
+        return torch.from_numpy(networks.neighbourhood(x.detach().numpy(), step))
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None]:
@@ -32,11 +32,11 @@ class Layers(nn.ModuleDict):
         self.rough = rough if BFLOAT16 else ()
 
     def linear(self, name: str, x: Tensor, relu: bool = False) -> Tensor:
-        """The layer of this name, along the last axis."""
+        """Apply the fully connected layer of this name along the last axis of x."""
         with torch.autocast("cpu", torch.bfloat16, name in self.rough):
             y = self[name](x).float()
         return torch.relu(y) if relu else y
 
     def neighbourhood(self, x: Tensor, step: int) -> Tensor:
-        """See `blocks.neighbourhood`."""
+        """Average x over 3×3 entries that are `step` apart, with a gradient."""
         return _Neighbourhood.apply(x, step)

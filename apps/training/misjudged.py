@@ -8,12 +8,15 @@ from numpy.random import Generator
 
 from apps.simulation import BLURS, CAMERAS, SCENES, Blur, Camera, Library, Shot, blurs
 from apps.simulation.steps import grain, log_uniform, smoothed, sometimes
-from padbc_imaging.estimate import Observation, Sample, estimate
-from padbc_imaging.models import Scene, model_error
-from padbc_imaging.models.adaptive import noise_threshold, piloted
-from padbc_imaging.models.trained import Rule
+from padbc_imaging.effects import Margins
+from padbc_imaging.models import Scene
+from padbc_imaging.models.learned import unet
+from padbc_imaging.models.learned.adaptive import noise_threshold, with_pilot
+from padbc_imaging.models.learned.rule import Rule
+from padbc_imaging.observation import Observation
 from padbc_imaging.options import Options
-from padbc_imaging.recipes import make_model
+from padbc_imaging.restore.modelling import make_model
+from padbc_imaging.restore.pipeline import surveyed
 
 from . import shaken
 from .kinds import SCENE_ODDS, draw
@@ -27,7 +30,7 @@ _BLUR_ODDS |= {"large shake": 0.8, "sharp subject": 2.4, "none": 0.4}
 
 
 class Example(NamedTuple):
-    """One picture, in the values that the network takes.
+    """One training picture for the U-Net, in the companded values that it takes.
 
     Attributes
     ----------
@@ -47,7 +50,7 @@ class Example(NamedTuple):
 
 
 def examples(random: Generator, library: Library) -> list[Example]:
-    """One scene, blurred in two ways."""
+    """Make the U-Net's examples from one random scene, blurred in two ways."""
     kind, side = draw(random, _SCENE_ODDS), SIDE + 40
     if kind == "photograph" and random.random() < 0.3:  # seen from further off
         picture = smoothed(SCENES[kind](random, library, 2 * side), 0.6)[::2, ::2]
@@ -59,7 +62,7 @@ def examples(random: Generator, library: Library) -> list[Example]:
 
 
 def striped(random: Generator, library: Library) -> list[Example]:
-    """The same for a photograph with patches of finely striped cloth."""
+    """Make the U-Net's examples from a photograph with patches of finely striped cloth."""
     side = SIDE + 40
     picture = SCENES["photograph"](random, library, side)
     for _ in range(random.integers(1, 4)):
@@ -98,7 +101,7 @@ def _camera(random: Generator) -> Camera:
 
 
 def _blurs(random: Generator, exact: bool) -> tuple[Blur, np.ndarray]:
-    """The true blur, and the PSF that is given."""
+    """Draw a true blur, and the PSF that is given for it, which is right only if `exact`."""
     kind = draw(random, _BLUR_ODDS)
     blur = (BLURS | {"large shake": blurs.large_shake, "any": shaken.any_blur})[kind](random)
     if exact:
@@ -128,33 +131,33 @@ def _through_product(random: Generator, shot: Shot, psf: np.ndarray) -> list[Exa
     srgb = camera.linear == (random.random() < 0.07)  # which is sometimes misjudged
     told = camera.sigma if camera.sigma and not camera.bits and random.random() < 0.2 else None
     options = Options(encoding="srgb" if srgb else "linear", sigma=told, model="learned")
-    findings = estimate(seen, Sample(seen), options, seen.fit_psf(psf))
-    if findings.margins is not None or not pixels[np.isfinite(pixels)].std():
+    survey = surveyed(seen, options := replace(options, task="compare", psf=seen.fit_psf(psf)))
+    if survey.found(Margins) or not pixels[np.isfinite(pixels)].std():
         return []
-    model = make_model(findings, options)
-    if not model_error.is_mended(model.scene):
+    model = make_model(survey, options)
+    if not unet.uses_unet(model.scene):
         return []
     truth = np.moveaxis(shot.truth, -1, 0) if shot.channel_axis else shot.truth[None]
-    scene = model.started(seen.pixels, None, seen.whole)[0]
+    scene = model.started(model.tile(seen.pixels, None, seen.whole))
     return [_example(scene, model.weight, truth, clipped=(truth >= 1) & bool(camera.bits))]
 
 
 def _example(scene: Scene, weight: float, truth: np.ndarray, clipped: np.ndarray) -> Example:
-    """Where the truth was `clipped`, it is raised to the centre."""
-    scene, pilot, _ = piloted(scene, weight, None)
+    """Build the U-Net's example of a scene. Where the truth was `clipped` it takes the centre."""
+    scene, pilot, _ = with_pilot(scene, weight, None)
     forward, threshold = scene.forward, noise_threshold(scene, pilot)
-    centre, offset = Rule(scene, pilot, threshold).centre(), model_error.psf_offset(scene)
+    centre, offset = Rule(scene, pilot, threshold).centre(), unet.psf_offset(scene)
     truth = scene.units.inward(truth, np.float32)
     truth = np.where(clipped, np.maximum(forward.picture(centre), truth), truth)
     residual = forward.residual(scene.data, forward.encoding.decode(centre))
-    seen, explained = (model_error.companded(scene, a) for a in (scene.data, scene.data - residual))
+    seen, explained = (unet.companded(scene, a) for a in (scene.data, scene.data - residual))
     planes = [
-        *(plane[0] for plane in model_error.planes(scene, pilot, centre)),
-        np.broadcast_to(model_error.companded(scene, truth), (3, SIDE, SIDE)),
-        model_error.shifted(model_error.greyed(scene, seen - explained), offset),
+        *(plane[0] for plane in unet.planes(scene, pilot, centre)),
+        np.broadcast_to(unet.companded(scene, truth), (3, SIDE, SIDE)),
+        unet.shifted(unet.greyed(scene, seen - explained), offset),
     ]
     kernel = np.roll(np.pad(forward.physics.kernel[0], 8), offset, (0, 1))
-    settings, coupling = model_error.settings(scene)[0], len(scene.data) ** -0.5
+    settings, coupling = unet.settings(scene)[0], len(scene.data) ** -0.5
     return Example(
         np.concatenate(planes, dtype=np.float16), settings, np.float32(kernel), threshold, coupling
     )

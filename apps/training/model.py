@@ -10,7 +10,8 @@ from torch import Tensor, nn
 
 from padbc_imaging.kernels import network
 from padbc_imaging.kernels.lanes import LANES
-from padbc_imaging.models import learned, trained
+from padbc_imaging.models.learned import prior as learned
+from padbc_imaging.models.learned import rule as trained
 from padbc_imaging.operators import LocalCosines
 from padbc_imaging.operators.colour import OPPONENT, mix
 
@@ -34,7 +35,7 @@ class _Network(nn.Module):
             ]
 
     def forward(self, features: Tensor, terms: Tensor, settings: Tensor) -> tuple[Tensor, Tensor]:
-        """The filtered coefficients, and the outputs that set the thresholds."""
+        """Return the filtered cosine coefficients, and the outputs that set their thresholds."""
         with torch.autocast("cpu", torch.bfloat16, BFLOAT16):
             hidden = self.first(features[..., : self.first.in_features])
             hidden = torch.relu(hidden + self.settings(settings)[:, None])
@@ -67,14 +68,14 @@ class Batch:
         self.frame = LocalCosines(tuple(self.truth.shape))
 
     def each(self, values: list[Any]) -> Tensor:
-        """A number or an array for each crop, repeated for its channels."""
+        """Turn a number or an array for each crop into a tensor with one for each channel."""
         array = np.array(values, np.float32).repeat(len(self.truth) // len(values), axis=0)
         return torch.from_numpy(array).reshape(
             array.shape + (1,) * len(self.size) * (array.ndim == 1)
         )
 
     def describe(self, slices: list[tuple[int, int]], lead: Tensor | None) -> list[Tensor]:
-        """Features, terms and settings of these slices, with a row for each crop and slice."""
+        """Return the rule's features, terms and settings, with a row for each crop and slice."""
         count, tables = self.frame.output_shape[1], self.rules[0].frame.tables(np.float32)
         jobs = [(k, rule, *slice_) for k, rule in enumerate(self.rules) for slice_ in slices]
         features = torch.empty(len(jobs), count, network.FOLLOWER_FEATURES * LANES)
@@ -99,7 +100,7 @@ class _Frame(torch.autograd.Function):
 
 
 class Model(nn.Module):
-    """`kernels.network.apply_rule`, with gradients."""
+    """The trained rule in PyTorch: `kernels.network.apply_rule`, with gradients."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -107,7 +108,7 @@ class Model(nn.Module):
         self.follower = _Network(network.FOLLOWER_FEATURES, LANES, network.FOLLOWER_TERMS)
 
     def forward(self, batch: Batch, steps: int) -> list[Tensor]:
-        """The centre, and if there are `steps`, the result of that many."""
+        """Return the prior's centre, and if there are `steps`, u after that many of the solver."""
         channels, blocks, depth, _ = batch.rules[0].frame.output_shape
         first, *others = np.ndindex(channels, depth)
         parts = [self.lead(*batch.describe([first], None))]
@@ -130,7 +131,7 @@ class Model(nn.Module):
 
 
 def _solve(batch: Batch, centre: Tensor, thresholds: Tensor, steps: int) -> Tensor:
-    """Relaxed ADM on the prior's own terms, for u − centre.
+    """Run relaxed ADM on the prior's own terms. The unknown is u − centre.
 
     That is small and has no step at the border, so it may wrap. Each term keeps v = z − y.
     """
@@ -145,7 +146,7 @@ def _solve(batch: Batch, centre: Tensor, thresholds: Tensor, steps: int) -> Tens
         return torch.fft.irfftn(torch.fft.rfftn(x, dim=axes) * response, batch.size, axes)
 
     def shrunk_part(v: Tensor) -> Tensor:
-        """What TV's prox takes from v, whose norm is over directions and each crop's channels."""
+        """Return what TV's prox takes from v, whose norm is over directions and channels."""
         squares = v.square().sum(0).unflatten(0, (len(examples), -1)).sum(1) + 1e-12
         lengths = squares.sqrt().repeat_interleave(len(centre) // len(examples), 0)
         return v * (mu / tv_beta / lengths).clamp(max=1)
@@ -167,6 +168,6 @@ def _solve(batch: Batch, centre: Tensor, thresholds: Tensor, steps: int) -> Tens
 
 
 def _power(kernel: np.ndarray | None, size: tuple[int, ...]) -> np.ndarray:
-    """The squared gain of a kernel that has an axis for its one channel."""
+    """Return the squared transfer function of a PSF that has an axis for its one channel."""
     kernel = np.ones([1] * len(size)) if kernel is None else kernel[0]
     return np.abs(np.fft.rfftn(kernel, size, range(len(size)))) ** 2

@@ -8,8 +8,8 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn import functional
 
-from padbc_imaging.models.model_error import HOLD, TV_SHARE
-from padbc_imaging.psf.alternation import laplacian
+from padbc_imaging.effects.blur.alternation import laplacian
+from padbc_imaging.models.learned.unet import HOLD, TV_SHARE
 
 from . import misjudged
 from .fitting import Run
@@ -24,7 +24,7 @@ _HARMLESS = 0.012**2  # a squared error, in units of the contrast
 
 
 def _crop(random: Generator, example: misjudged.Example) -> list[np.ndarray]:
-    """The planes, turned and mirrored at random; the PSF's spectrum; and the numbers."""
+    """Crop, turn and mirror an example. Return its planes, PSF spectrum, settings and weights."""
     spare = misjudged.SIDE - _CROP
     top, left = random.integers(-6, spare + 7, size=2).clip(0, spare)
     turns, mirror = random.integers((4, 2))
@@ -41,7 +41,7 @@ def _crop(random: Generator, example: misjudged.Example) -> list[np.ndarray]:
 def _change(
     centre: Tensor, residual: Tensor, transfer: Tensor, trust: Tensor, hold: Tensor, mu: Tensor
 ) -> Tensor:
-    """Relaxed ADM for u − centre in grey, which is small and so may wrap.
+    """Run relaxed ADM for the change u − centre in grey, which is small and so may wrap.
 
     For the data term and for TV, `v` is z − y, and `held` is what the term's prox takes from it.
     """
@@ -65,7 +65,7 @@ def _change(
 
 
 def _loss(error: Tensor) -> Tensor:
-    """The logarithm of the squared error: of whole crops, as PSNR is; and of small parts of them.
+    """Return the mean log squared error: of whole crops, as PSNR is, and of small parts of them.
 
     The second makes rings in a plain part, such as a cheek, count as they do to the eye.
     """

@@ -10,10 +10,11 @@ from torch import Tensor
 from torch.nn import functional
 
 from apps.simulation import BLURS, CAMERAS, SCENES, Library
-from padbc_imaging.estimate import blocks, noise_network
-from padbc_imaging.estimate.blocks import RINGS, SQUARES, Blocks
-from padbc_imaging.estimate.noise import normalised
-from padbc_imaging.estimate.noise_network import HEADS, KNOTS
+from padbc_imaging.effects.noise import blocks
+from padbc_imaging.effects.noise import network as noise_network
+from padbc_imaging.effects.noise.blocks import RINGS, SQUARES, Blocks
+from padbc_imaging.effects.noise.measuring import normalised
+from padbc_imaging.effects.noise.network import HEADS, KNOTS
 
 from .fitting import Run, store
 from .kinds import CAMERA_ODDS, SCENE_ODDS, draw, through
@@ -31,7 +32,7 @@ _UNSEEN, _HARMLESS = 1e-7, 2e-5  # variances, for a range of 1
 
 
 class Example(NamedTuple):
-    """The fields of `Blocks`, and each block's log energies of noise and of scene."""
+    """One picture's block statistics, with each block's true log energies of noise and scene."""
 
     energies: np.ndarray
     shapes: np.ndarray
@@ -42,7 +43,7 @@ class Example(NamedTuple):
 
 
 def examples(random: Generator, library: Library) -> list[Example]:
-    """One scene through a few cameras."""
+    """Make the noise network's examples from one random scene through a few cameras."""
     kind = draw(random, SCENE_ODDS)
     scene, made = SCENES[kind](random, library, _SIDE + 8), []
     for _ in range(3):
@@ -68,7 +69,7 @@ def examples(random: Generator, library: Library) -> list[Example]:
 
 
 def _varied(random: Generator, library: Library, pair: np.ndarray, white: bool) -> np.ndarray:
-    """What people do to a picture and its truth, (2, channels, rows, columns), afterwards."""
+    """Edit a picture and its truth, (2, channels, rows, columns), as people do: captions, grey."""
     chance = random.random()
     if pair.shape[1] == 1 and chance < 0.12:
         pair = pair.repeat(3, axis=1)
@@ -122,7 +123,7 @@ def _layers(features: int) -> Layers:
 
 
 def _batch(random: Generator, pool: list[Example]) -> tuple[Blocks, Tensor, Tensor, Tensor]:
-    """Parts of some examples, a few with missing blocks; their noise, scene and compression."""
+    """Draw a batch of block statistics, with their true noise, scene and JPEG flag."""
     chosen = [pool[k] for k in random.integers(len(pool), size=_BATCH)]
     full = chosen[0].brightness.shape[-1]
     size = [full if random.random() < 0.45 else int(random.integers(3, full)) for _ in range(2)]

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from apps.simulation import BLURS, CAMERAS, SCENES, Library
 from apps.simulation.steps import log_uniform
-from padbc_imaging.estimate import outliers
+from padbc_imaging.effects.outliers import candidates as outliers
 
 from .fitting import Run, store
 from .kinds import CAMERA_ODDS, SCENE_ODDS, draw, through
@@ -22,7 +22,7 @@ _FALSE_ALARM = 3.0  # erasing a detail costs this many times as much as leaving 
 
 
 def examples(random: Generator, library: Library) -> list[tuple[np.ndarray, ...]]:
-    """The candidates of one scene through a few cameras: features, facts, and the truth."""
+    """Return the features, counts and truth of the candidate outliers in a few random shots."""
     side, made = int(random.integers(64, 260)), []
     kind = draw(random, _SCENE_ODDS)
     scene = SCENES[kind](random, library, side)

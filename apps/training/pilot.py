@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from apps.simulation import Library
 from padbc_imaging.models import Scene
-from padbc_imaging.models.pilot import filtered
+from padbc_imaging.models.learned.pilot import filtered
 
 from .examples import noisy_shots, scene_of
 from .fitting import Run, store

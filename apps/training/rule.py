@@ -18,7 +18,7 @@ _VOLUME_SHARE = 0.1  # of the updates, which have a volume in place of colour
 
 
 class Schedule(NamedTuple):
-    """The last `solved` share of the `updates` goes through `steps` of the solve."""
+    """How a rule is trained. The last `solved` share of `updates` runs `steps` of the solver."""
 
     make: Callable
     scenes: int
@@ -52,7 +52,7 @@ def train(run: Run, name: str) -> None:
 
 
 def _loss(model: Model, batch: Batch, steps: int) -> torch.Tensor:
-    """The mean logarithm of each crop's squared error, as PSNR is averaged."""
+    """Return the mean logarithm of each crop's squared error, as PSNR is averaged."""
     noise = torch.tensor([e.pilot.sigma**2 for e in batch.examples])
     errors = [
         (u - batch.truth)[..., 3:-3, 3:-3].reshape(len(noise), -1) for u in model(batch, steps)

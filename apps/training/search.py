@@ -15,10 +15,10 @@ from scipy import ndimage
 from torch import Tensor
 
 from apps.simulation import Library
-from padbc_imaging.psf import support
-from padbc_imaging.psf.alternation import Networks, advance, laplacian
-from padbc_imaging.psf.plane import Plane
-from padbc_imaging.psf.search import doubled, recentred
+from padbc_imaging.effects.blur import support
+from padbc_imaging.effects.blur.alternation import Networks, advance, laplacian
+from padbc_imaging.effects.blur.plane import Plane
+from padbc_imaging.effects.blur.search import doubled, recentred
 
 from . import shaken
 from .fitting import Run
@@ -30,7 +30,7 @@ _SIDE, _CROP, _UNDER_WAY = 256, 176, 24
 
 
 class Level(NamedTuple):
-    """The sides of the kernel and of the grid on which it is scored; a batch; a search's rounds."""
+    """One level of the search's pyramid: its kernel's side, scoring grid, batch and rounds."""
 
     grid: int
     period: int
@@ -42,7 +42,7 @@ _LEVELS = (Level(shaken.LONGEST, 64, 3, 6), Level(25, 32, 3, 5), Level(13, 16, 5
 
 
 def examples(random: Generator, library: Library) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Stacks of the seen plane, its usable pixels and the sharp plane; and their PSFs."""
+    """Return random shaken planes, stacked on their usable pixels and truth, with their PSFs."""
     made = []
     for shot in shaken.shots(random, library, _SIDE, 3):
         seen, truth = (
@@ -60,7 +60,7 @@ def examples(random: Generator, library: Library) -> list[tuple[np.ndarray, np.n
 
 @dataclass(eq=False)
 class _Search:
-    """One that is under way. `truth` is the PSF's spectrum, and `sharp` that of the gradients."""
+    """A search for a PSF that is under way in training, with its true PSF and sharp gradients."""
 
     stack: np.ndarray
     psf: np.ndarray
@@ -72,7 +72,7 @@ class _Search:
         seen, sharp = (Plane(a, np.ones_like(a), stack[1]) for a in stack[::2])
         for _ in range(level):
             seen, sharp = seen.halved(), sharp.halved()
-        self.data = seen.shown()
+        self.data = seen.network_input()
         self.sharp = sharp.differences() / (np.abs(seen.differences()).mean() + 1e-6)
         self.gradients, self.age = np.zeros_like(self.sharp), 0
         period = _LEVELS[level].period
@@ -110,7 +110,7 @@ def _ramp(shift: Tensor, side: int) -> Tensor:
 
 @torch.no_grad()
 def _shift(found: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
-    """That which lays the true kernels over the found ones, to an eighth of a pixel."""
+    """Return the shift that lays the true kernels over the found ones, to an eighth of a pixel."""
     period, cross = found.shape[-2], found * truth.conj() * weights
     peak = torch.fft.irfft2(cross).flatten(1).argmax(1)
     whole = (torch.stack([peak // period, peak % period], 1) + period // 2) % period - period // 2
@@ -125,7 +125,7 @@ def _shift(found: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
 
 
 def _round(searches: list[_Search], level: int, networks: Networks) -> Tensor:
-    """Advance them, and give the loss."""
+    """Advance a batch of searches by one round, and return the loss."""
     data, before, gradients, truth, sharp = (
         torch.from_numpy(np.stack([getattr(search, name) for search in searches]))
         for name in ("data", "kernel", "gradients", "truth", "sharp")

@@ -1,4 +1,4 @@
-"""The two networks of `padbc_imaging.psf.alternation`."""
+"""The two networks of `padbc_imaging.effects.blur.alternation`."""
 
 import torch
 from torch import Tensor, nn
@@ -11,7 +11,7 @@ _FINE, _COARSE, _TAPS = 32, 48, 32  # channels
 
 
 class EdgeNetwork(nn.Module):
-    """From rough deconvolutions to the sharp gradients, the sure edges, and weights on the data.
+    """The network from rough deconvolutions to sharp gradients, sure edges and data weights.
 
     It works in units of the local contrast, so that a dim street counts beside its lamps.
     """
@@ -32,7 +32,7 @@ class EdgeNetwork(nn.Module):
             self.tail.weight *= 0.2
 
     def forward(self, planes: Tensor, settings: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """For sides that are multiples of 8."""
+        """Run the network on planes whose sides are multiples of 8."""
         sharp, update, data = planes[:, :6], planes[:, 2:4], planes[:, 6:8]
         unit, data_unit = _contrast(update), _contrast(data)
         levels = [unit.log() / 2, data_unit.log() / 2, planes[:, 8:], _length(update) / unit - 1]
@@ -51,7 +51,7 @@ class EdgeNetwork(nn.Module):
 
 
 class KernelNetwork(nn.Module):
-    """From a kernel and its corrections to the next kernel, and a forecast of its error."""
+    """The network from a kernel and its corrections to the next kernel and its likely error."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -66,7 +66,7 @@ class KernelNetwork(nn.Module):
             self.linear.weight[0, :, 0, 0] = torch.tensor([0.8, 0.3, 0.3, 0, 0, 0.2])
 
     def forward(self, planes: Tensor, settings: Tensor) -> tuple[Tensor, Tensor]:
-        """The first of the planes is the kernel."""
+        """Return the next kernel and the forecast. The first plane is the present kernel."""
         planes = planes.clamp(-20, 20)
         x = torch.cat([planes, (6 * planes).tanh()], 1)
         with torch.autocast("cpu", torch.bfloat16, BFLOAT16 and self.training):

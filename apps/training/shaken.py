@@ -10,7 +10,7 @@ import padbc_imaging as pi
 from apps.simulation import CAMERAS, SCENES, Blur, Camera, Library, Shot
 from apps.simulation.blurs import aperture, wandering
 from apps.simulation.steps import log_uniform, smoothed, sometimes, to_light, to_values
-from padbc_imaging.psf import support
+from padbc_imaging.effects.blur import support
 
 from .kinds import SCENE_ODDS, draw
 
@@ -24,7 +24,7 @@ _CAMERA_ODDS = {"daylight": 10, "instrument": 3, "processed": 1.5, "developed": 
 def shots(
     random: Generator, library: Library, side: int, count: int, sharp: float = 0
 ) -> list[Shot]:
-    """One scene under some blurs. `sharp` is a further chance of none, or of a sharp subject."""
+    """Simulate one scene under `count` blurs. `sharp` is a further chance of a sharp picture."""
     kind, size = draw(random, _SCENE_ODDS), side + LONGEST + 12
     if kind == "photograph" and random.random() < 0.5:  # seen from further off
         scene = smoothed(SCENES[kind](random, library, 2 * size), 0.6)[::2, ::2]
@@ -43,7 +43,7 @@ def shots(
 
 
 def with_highlights(random: Generator, scene: np.ndarray) -> np.ndarray:
-    """Its brightest parts become signs, windows and glints, which are far brighter than white."""
+    """Turn a scene's brightest parts into signs and glints that are far brighter than white."""
     light, grey = to_light(scene), scene.mean(axis=-1, keepdims=True)
     low = np.quantile(grey, 1 - log_uniform(random, 0.002, 0.12))
     lit = ((grey - low) / (np.quantile(grey, 0.9995) - low + 0.01)).clip(0, 1)
@@ -52,7 +52,7 @@ def with_highlights(random: Generator, scene: np.ndarray) -> np.ndarray:
 
 
 def any_blur(random: Generator) -> Blur:
-    """A shake, a line or a defocus of any size, or none."""
+    """Draw a shake, a line or a defocus of any size, or no blur."""
     kind = draw(random, _PSF_ODDS)
     span = log_uniform(random, 3, 20) if random.random() < 0.35 else random.uniform(10, 44)
     psf = {

@@ -8,9 +8,9 @@ from torch.nn import functional
 from apps.simulation import SCENES, Library
 from apps.simulation.steps import jpeg, log_uniform, sometimes
 from apps.simulation.stripes import STRIPES, fenced, slanted
-from padbc_imaging.estimate import Observation, Sample
-from padbc_imaging.estimate.stripes import candidates, described, overview
-from padbc_imaging.stripes.evidence import judge
+from padbc_imaging.effects.stripes.evidence import judge
+from padbc_imaging.effects.stripes.measuring import candidates, described, overview
+from padbc_imaging.observation import Observation, Sample
 
 from .fitting import Run, store
 from .kinds import SCENE_ODDS, draw
@@ -31,7 +31,7 @@ _LINES = ("strong columns", "dead columns")
 
 
 def examples(random: Generator, library: Library) -> list[np.ndarray]:
-    """For each direction of a few pictures of one scene: its features, and the two answers."""
+    """Return the stripe judge's features and two answers, for each direction of a few pictures."""
     scene, made = SCENES[draw(random, _SCENE_ODDS)](random, library, _SIDE).mean(axis=-1), []
     for striped in (False, False, False, True, True):
         rows, columns = (min(int(log_uniform(random, 48, 600)), _SIDE) for _ in range(2))

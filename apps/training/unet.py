@@ -11,7 +11,7 @@ from onnx import numpy_helper
 from torch import Tensor, nn
 from torch.nn import functional
 
-from padbc_imaging.models.unet import PERIOD
+from padbc_imaging.networks.tiler import PERIOD
 
 from .fitting import WEIGHTS
 from .layers import BFLOAT16
@@ -22,7 +22,7 @@ _MOST = 4.0  # of a factor
 
 
 class Planes(NamedTuple):
-    """The rule's estimate, TV's and the data, in colour; the rule's input; and maps of the data."""
+    """The U-Net's inputs: the rule's estimate, TV's, the data, the rule's input, and four maps."""
 
     centre: Tensor
     smooth: Tensor
@@ -35,7 +35,7 @@ class Planes(NamedTuple):
 
     @classmethod
     def of(cls, planes: Tensor) -> "Planes":
-        """From the network's input."""
+        """Split the U-Net's input into its named planes."""
         return cls(*planes.split([3, 3, 3, 1, 1, 1, 1, 1], dim=1))
 
 
@@ -51,7 +51,7 @@ class Block(nn.Module):
 
 
 class UNet(nn.Module):
-    """From the planes and settings of `padbc_imaging.models.model_error` to its five outputs.
+    """The U-Net that corrects the prior's centre under a doubtful PSF. It has five outputs.
 
     They are the mended centre in colour, and factors on the data term and on TV. The mending is
     mostly a sum of differences between the inputs, whose gains the network sets. The data itself
@@ -81,7 +81,7 @@ class UNet(nn.Module):
                 layer.bias *= 0
 
     def forward(self, planes: Tensor, settings: Tensor) -> Tensor:
-        """For a batch whose sides are multiples of `PERIOD`."""
+        """Run the network on a batch whose sides are multiples of `PERIOD`."""
         seen = Planes.of(planes)
         features, differences, tints, doubt = _features(seen, settings)
         with torch.autocast("cpu", torch.bfloat16, BFLOAT16 and self.training):
@@ -106,7 +106,7 @@ class UNet(nn.Module):
 
 
 def _features(seen: Planes, settings: Tensor) -> tuple[Tensor, Tensor, list[Tensor], Tensor]:
-    """Also the differences of grey and of colour that mend, and how far the estimates disagree."""
+    """Return the U-Net's features, the grey and colour differences it mixes, and their size."""
     centre, noise, residual = seen.centre.mean(1, True), seen.noise, seen.residual
     differences = seen.smooth - seen.centre, seen.data - seen.centre
     by_tv, change = (difference.mean(1, True) for difference in differences)
@@ -140,7 +140,7 @@ def _features(seen: Planes, settings: Tensor) -> tuple[Tensor, Tensor, list[Tens
 
 
 def _with_rims(share: Tensor) -> Tensor:
-    """Large sharp areas grow by 8 pixels: rings on a subject harm more than blur beside it."""
+    """Grow large sharp areas by 8 pixels: rings on a subject harm more than blur beside it."""
     cores = -functional.max_pool2d(-share, 7, 1, 3)
     return torch.maximum(share, functional.max_pool2d(cores, 11, 1, 5))
 

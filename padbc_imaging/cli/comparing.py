@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import io, plots
+from ..effects.blur.streaks import Streak
 from ..options import Options
 from ..pictures.inputs import Inputs, Psf, load_psf, peak_for
-from ..psf.streaks import Streak
 from ..restore import Comparison, compare
 from ..solvers import Solver
 from . import saving, values

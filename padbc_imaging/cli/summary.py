@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from ..estimate.observation import is_lazy
+from ..observation.pixels import is_lazy
 from ..pictures import RestoredPicture
-from ..pictures.summing_up import noun_for, summed_up
+from ..pictures.summing_up import clauses, noun_for, summed_up
 from ..restore import Restoration
-from ..restore.reporting import in_words
 from .scoring import Scores
 
 _OUTCOME = ("converged", "reason", "stop", "iterations", "error_bound")
@@ -35,9 +34,9 @@ def describe(result: RestoredPicture, scores: Scores, seconds: float) -> tuple[s
         work = f"up to {work}"
     if by_chunks:
         work = f"{sum(outcome.parameters.get('tiles', 1) for outcome in outcomes)} tiles"
-    solved = "stripes" not in worst.parameters or "model" in worst.parameters
+    solved = "model" in worst.parameters or not worst.parameters
     effort = [f"{len(outcomes)} {noun}"] * (len(outcomes) > 1) + [work] * solved
     effort.append(f"{seconds:.2f} s")
-    said = {k: in_words(outcome.parameters) for k, outcome in zip(labels, outcomes, strict=True)}
+    said = {k: clauses(outcome.parameters) for k, outcome in zip(labels, outcomes, strict=True)}
     found = summed_up(said, result.picture, name_all=False)
     return "; ".join([*found, ", ".join(effort), *scores.phrases()]), facts | scores.facts()

@@ -6,8 +6,8 @@ from .encodings import SRGB, Encoding
 from .grid import Grid
 from .likelihoods import Exact, Gaussian, Laplace, Likelihood, Poisson
 from .model import ForwardModel
+from .noise import NoiseProfile
 from .physics import AnyOperator, Physics
-from .stripes import Stripes
 
 __all__ = [
     "BOUNDARIES",
@@ -21,7 +21,7 @@ __all__ = [
     "Grid",
     "Laplace",
     "Likelihood",
+    "NoiseProfile",
     "Physics",
     "Poisson",
-    "Stripes",
 ]

@@ -16,12 +16,12 @@ _WRAP_PADDING = (
 )
 _MIN_MARGIN = 16  # voxels
 _TAILS = (1.25, 2, 2)  # how far a PSF may reach along Z, Y and X, in short margins
-_CORES = (4, 8, 8)  # widths of the core in a short margin, along the same
+_CORES = (4, 8, 8)  # how many widths of the PSF's core a short margin holds, along Z, Y and X
 
 
 @dataclass(frozen=True, eq=False)
 class _Convolution(Physics):
-    """`psf` has the shape (1 or channels, an axis for each of the image's)."""
+    """A blur by a `psf` of shape (1 or channels, [planes,] rows, columns)."""
 
     psf: np.ndarray
 
@@ -51,7 +51,7 @@ class _Convolution(Physics):
         return tuple(side - 1 for side in self.psf.shape[1:])
 
     def reach(self, ndim: int) -> np.ndarray:
-        """The inverse filter of a shake has echoes that reach several times as far as it does."""
+        """Return how far the inverse filter reaches. A shake's has echoes far beyond its length."""
         weights, reach = np.abs(self.psf).sum(axis=0), []
         for axis, length in enumerate(weights.shape):
             profile = weights.sum(tuple(other for other in range(ndim) if other != axis))
@@ -63,7 +63,10 @@ class _Convolution(Physics):
 
 @dataclass(frozen=True, eq=False)
 class UnknownBoundary(_Convolution):
-    """u also holds the margin that was blurred into view (Almeida and Figueiredo, 2013)."""
+    """A blur whose u also holds the margin that was blurred into view.
+
+    The method is that of Almeida and Figueiredo (2013).
+    """
 
     wrap_padding: int = 0
 
@@ -90,7 +93,7 @@ class UnknownBoundary(_Convolution):
 
 @dataclass(frozen=True, eq=False)
 class ShortBoundary(_Convolution):
-    """The same with a margin that is shorter than the PSF, which opposite sides share.
+    """A blur whose unknown margin is shorter than the PSF, and is shared by opposite sides.
 
     A microscope's PSF has faint tails as large as the stack. What they bring in from outside is a
     smooth haze, for which a short margin can stand.
@@ -101,7 +104,7 @@ class ShortBoundary(_Convolution):
 
     @classmethod
     def of(cls, psf: np.ndarray, size: tuple[int, ...]) -> "ShortBoundary":
-        """For data of this size. The PSF is cut where it would wrap far around the grid."""
+        """Fit a PSF to data of this size, by cutting it where it would wrap far around the grid."""
         for axis, (n, margin) in enumerate(zip(size, short_margins(psf), strict=True), 1):
             centre = psf.shape[axis] // 2
             reach = min((n + margin - 1) // 2, int(_TAILS[axis - 1] * margin))
@@ -128,7 +131,7 @@ class ShortBoundary(_Convolution):
 
 
 def short_margins(psf: np.ndarray) -> tuple[int, ...]:
-    """For each axis of a volume, a margin that holds the PSF's core and some way around it.
+    """Return for each axis of a volume a margin that holds the PSF's core and some way around.
 
     An off-centre PSF gets room for its shift too.
     """
@@ -144,7 +147,7 @@ def short_margins(psf: np.ndarray) -> tuple[int, ...]:
 
 
 class MirroredBoundary(_Convolution):
-    """Beyond each border lies the picture's mirror image."""
+    """A blur for which the image's mirror image lies beyond each border."""
 
     output_uncropped = False
 
@@ -156,7 +159,7 @@ class MirroredBoundary(_Convolution):
 
 
 class PeriodicBoundary(_Convolution):
-    """Beyond each border the picture repeats."""
+    """A blur for which the image repeats beyond each border."""
 
     def grid(self, data_shape: tuple[int, ...], spacing: tuple[float, ...]) -> Grid:
         return Grid(picture_shape=data_shape, spacing=spacing, shape=data_shape, periodic=True)

@@ -10,21 +10,21 @@ _DARKEST = 0.18  # of white. Darker values are no more exact than this one, and 
 
 
 def srgb_to_light(values: np.ndarray) -> np.ndarray:
-    """The sRGB curve of IEC 61966-2-1, with white at 1. It goes on beyond black and white."""
+    """Decode sRGB (IEC 61966-2-1), with white at 1. The curve goes on beyond black and white."""
     return np.where(
         values > 0.04045, ((np.maximum(values, 0) + 0.055) / 1.055) ** 2.4, values / 12.92
     )
 
 
 def light_to_srgb(light: np.ndarray) -> np.ndarray:
-    """The inverse of `srgb_to_light`."""
+    """Encode light as sRGB, with white at 1. This is the inverse of `srgb_to_light`."""
     return np.where(
         light > 0.0031308, 1.055 * np.maximum(light, 0) ** (1 / 2.4) - 0.055, 12.92 * light
     )
 
 
 def full_scale(dtype: np.dtype, low: float, high: float) -> float:
-    """The value of white for a picture with this range: the top of the least depth that fits."""
+    """Return white for an image of this range: the top of the least bit depth that fits."""
     if dtype.kind in "bf":
         fitting = (white for white in (1.0, 255.0, 65535.0) if white / 16 < high <= 1.5 * white)
         return next(fitting, max(high, -low) or 1.0)
@@ -32,21 +32,21 @@ def full_scale(dtype: np.dtype, low: float, high: float) -> float:
 
 
 class Encoding:
-    """Values in proportion to light. Arrays have their channels first."""
+    """The linear encoding, whose values are in proportion to light. Arrays have channels first."""
 
     name = "linear"
     linear = True
 
     def decode(self, values: np.ndarray) -> np.ndarray:
-        """The light that gives these values."""
+        """Return the light that gives these values."""
         return values
 
     def encode(self, light: np.ndarray) -> np.ndarray:
-        """The values that this light gives."""
+        """Return the values that this light gives."""
         return light
 
     def slope(self, values: np.ndarray) -> np.ndarray | float:
-        """How fast the value rises with the light, at each of these values."""
+        """Return how fast the value rises with the light, at each of these values."""
         return 1.0
 
 
@@ -84,11 +84,11 @@ class SRGB(Encoding):
         return float(_derivative(np.clip(self.offset.mean(), 0.2, 0.7)))
 
     def _like(self, array: np.ndarray) -> list[np.ndarray]:
-        """`offset` and `scale`; for a single channel, which stands for all, their means."""
+        """Shape `offset` and `scale` to fit an array. An array of one channel gets their means."""
         numbers = (n if len(array) > 1 else n.mean() for n in (self.offset, self.scale))
         return [np.reshape(n, (-1, *[1] * (array.ndim - 1))).astype(array.dtype) for n in numbers]
 
 
 def _derivative(values: np.ndarray) -> np.ndarray:
-    """That of `srgb_to_light`, above its straight part."""
+    """Return the derivative of `srgb_to_light`, above its straight part."""
     return 2.4 / 1.055 * ((values + 0.055) / 1.055) ** 1.4

@@ -34,18 +34,18 @@ class Grid:
 
     @property
     def axes(self) -> tuple[int, ...]:
-        """The spatial axes."""
+        """The spatial axes of u, which follow the axis of channels."""
         return tuple(range(1, len(self.shape)))
 
     @cached_property
     def window(self) -> tuple[slice, ...]:
-        """Where the picture lies in u."""
+        """The index of the wanted picture within u."""
         sizes = zip(self.extent or self.shape, self.picture_shape, strict=True)
         return tuple(slice((outer - n) // 2, (outer - n) // 2 + n) for outer, n in sizes)
 
     @cached_property
     def gradient(self) -> Gradient:
-        """∇, by forward differences."""
+        """The operator ∇ on u, by forward differences."""
         return Gradient(self.shape, axes=self.axes, spacing=self.spacing, periodic=self.periodic)
 
     @cached_property
@@ -59,7 +59,7 @@ class Grid:
         return interior
 
     def pad(self, array: np.ndarray, mode: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
-        """An array of the picture's shape, placed at `window` and padded to `shape`, or to u's."""
+        """Place an array of the picture's shape at `window`, and pad it to `shape`, or to u's."""
         shape = shape or self.shape
         if array.shape == shape:
             return array

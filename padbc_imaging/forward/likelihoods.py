@@ -28,22 +28,22 @@ class Likelihood(ABC):
 
     @abstractmethod
     def function(self, data: np.ndarray, weight: np.ndarray) -> functions.Function:
-        """The data term as a function of Ku. `weight` is 0 where nothing was seen."""
+        """Return the data term as a function of Ku. `weight` is 0 where nothing was seen."""
 
     def normalisation(self, sigma: float) -> float:
-        """The factor that gives it about the curvature of ½‖Ku − f‖², in noise of this level.
+        """Return the factor that gives the data term about the curvature of ½‖Ku − f‖².
 
         With it, priors choose their weights and penalties the same way for every data term.
         """
         return 1.0
 
     def curvature(self, brightness: np.ndarray) -> np.ndarray | None:
-        """Its second derivative at each brightness, once normalised; None if that is constant."""
+        """Return the normalised data term's curvature at each brightness; None if constant."""
         return None
 
 
 class Gaussian(Likelihood):
-    """½ Σ (Ku − f)²."""
+    """Gaussian noise, whose data term is ½ Σ (Ku − f)²."""
 
     name = "gaussian"
     quadratic = True
@@ -55,7 +55,7 @@ class Gaussian(Likelihood):
 
 @dataclass(frozen=True)
 class Poisson(Likelihood):
-    """Σ (Ku − f log Ku), for photon counts or any multiple of them. `mean` is that of the data."""
+    """Photon noise, whose data term is Σ (Ku − f log Ku). `mean` is the mean of the data."""
 
     mean: float
 
@@ -74,7 +74,7 @@ class Poisson(Likelihood):
 
 
 class Laplace(Likelihood):
-    """Σ |Ku − f|, for impulse noise (Nikolova, 2004)."""
+    """Impulse noise, whose data term is Σ |Ku − f| (Nikolova, 2004)."""
 
     name = "impulse"
     robust = True
@@ -89,7 +89,7 @@ class Laplace(Likelihood):
 
 
 class Exact(Likelihood):
-    """The constraint Ku = f, for data without noise."""
+    """No noise, so that the data term is the constraint Ku = f."""
 
     name = "exact"
     exact = True

@@ -8,7 +8,6 @@ import numpy as np
 from ..functions import Function, LeastSquares, SquaredError, Zero
 from ..functions.one_sided import OneSided
 from ..kernels.rowwise import by_rows
-from ..noise import NoiseProfile
 from ..operators import Identity, Operator, gram_solver
 from ..operators.cosines import SIDE
 from ..solvers.splitting import Term
@@ -16,6 +15,7 @@ from .components import Component
 from .encodings import Encoding
 from .grid import Grid
 from .likelihoods import Gaussian, Likelihood
+from .noise import NoiseProfile
 from .physics import Physics
 
 _LAMP_DISCOUNT = 5.0  # the prior is this many times weaker on clipped light,
@@ -24,9 +24,9 @@ _BEYOND_SATURATION = 0.5  # from this many contrasts above saturation
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ForwardModel:
-    """The data f is Au plus any components, encoded, noisy and clipped, where it is known.
+    """How the data f came from u: Au plus any components, encoded, noisy and clipped.
 
-    Only `shape`, `origin`, `known` and `outliers` belong to one tile. The rest describes the whole
+    Only `shape`, `origin` and `known` belong to one tile. The rest describes the whole
     picture, so that all tiles get the same model.
 
     Attributes
@@ -59,8 +59,6 @@ class ForwardModel:
         Whether the data term follows the profile's change with brightness.
     known
         False on missing pixels, or None if there are none. It broadcasts to `shape`.
-    outliers
-        True on the pixels that were found to be hot or dead, and were filled in; or None.
     missing_share
         The share of pixels that are missing.
     """
@@ -80,17 +78,16 @@ class ForwardModel:
     doubted: bool = False
     weighted: bool = False
     known: np.ndarray | None = None
-    outliers: np.ndarray | None = None
     missing_share: float = 0.0
 
     @cached_property
     def grid(self) -> Grid:
-        """The samples of u."""
+        """The grid on which u is sampled."""
         return self.physics.grid(self.shape, self.spacing)
 
     @cached_property
     def operator(self) -> Operator:
-        """A. The data shows the `observed` part of its output."""
+        """The operator A on that grid. The data shows the `observed` part of its output."""
         return self.physics.operator(self.grid)
 
     @property
@@ -100,7 +97,7 @@ class ForwardModel:
 
     @property
     def direct(self) -> bool:
-        """Whether A is I."""
+        """Whether A is the identity, so that the data shows u itself."""
         return self.physics.direct
 
     @property
@@ -125,7 +122,7 @@ class ForwardModel:
 
     @property
     def normalisation(self) -> float:
-        """The factor on the data term; see `Likelihood.normalisation`."""
+        """The factor that makes the data term curve like ½‖Ku − f‖²."""
         return self.likelihood.normalisation(self.sigma)
 
     @property
@@ -138,23 +135,23 @@ class ForwardModel:
         return 24 if self.direct or self.likelihood.robust else 10
 
     def picture(self, u: np.ndarray) -> np.ndarray:
-        """The part of u that is wanted, without what was only blurred into view."""
+        """Crop u to the wanted picture, without the margin that was only blurred into view."""
         return u[self.grid.window]
 
     def extended(self, picture: np.ndarray) -> np.ndarray:
-        """A map over the picture, carried on to the grid of u."""
+        """Pad a map over the picture to the grid of u, by repeating its border."""
         return self.grid.pad(picture, "edge")
 
     def observed(self, output: np.ndarray) -> np.ndarray:
-        """The part of A's output, or of a component, that the data shows."""
+        """Crop A's output, or a component, to the part that the data shows."""
         return self.physics.observed(self.grid, output)
 
     def guess(self, data: np.ndarray) -> np.ndarray:
-        """A first u."""
+        """Return a first estimate of u from the data."""
         return self.physics.guess(self.grid, self.encoding.decode(data))
 
     def damped_inverse(self, residual: np.ndarray, damping: float) -> tuple[np.ndarray, np.ndarray]:
-        """(AᵀA + damping)⁻¹Aᵀ of a residual, and of one unit sample, on the grid of u."""
+        """Apply (AᵀA + damping)⁻¹Aᵀ to a residual, and to one unit sample for its response."""
         a = self.physics.periodic_operator(self.grid)
         solve, point = gram_solver([a], [1.0], damping), np.zeros(a.output_shape, residual.dtype)
         for channel in point:  # at a corner of a block, so that all tiles get the same answer
@@ -163,13 +160,13 @@ class ForwardModel:
         return solve(a.adjoint(embedded)), solve(a.adjoint(point))
 
     def visible(self, light: np.ndarray) -> np.ndarray:
-        """The light up to saturation, as a new array."""
+        """Return a copy of the light, clipped at saturation."""
         if self.saturation is None:
             return light.copy()
         return np.minimum(light, self.encoding.decode(self.saturation).astype(light.dtype))
 
     def residual(self, data: np.ndarray, u: np.ndarray) -> np.ndarray:
-        """What u leaves unexplained of the data, in the data's values; 0 where that is unknown."""
+        """Return what u leaves unexplained of the data, in the data's values; 0 where unknown."""
         light = self.observed(self.operator.apply(u))
         residual = (self.encoding.decode(data) - light) * self.encoding.slope(data)
         if self.saturation is not None:
@@ -179,7 +176,7 @@ class ForwardModel:
     def data_terms(
         self, data: np.ndarray, penalty: float, trust: np.ndarray | None = None
     ) -> tuple[Function, list[Term]]:
-        """The function on u itself; or the data term and the components' priors, as blocks."""
+        """Return the data term as a function on u, or as `Term`s with the components' priors."""
         if self.likelihood.quadratic and self.uniform and self._is_complete and trust is None:
             return SquaredError(data) if self.direct else LeastSquares(self.operator, data), []
         weight = np.full_like(data, self.normalisation)
@@ -203,7 +200,7 @@ class ForwardModel:
         return Zero(), [Term(function, {"u": self.operator} | added, penalty), *priors]
 
     def prior_weights(self, u: np.ndarray) -> np.ndarray:
-        """For each pixel near this estimate, the factor that turns light into units of noise.
+        """Return for each pixel near this estimate the factor that turns light into units of noise.
 
         A prior on the light, so weighted, acts as it would on the file's values. Beyond
         saturation it is much weaker, since lamps may be many times brighter than white.
@@ -224,13 +221,13 @@ class ForwardModel:
         return weights
 
     def _precision(self, values: np.ndarray) -> np.ndarray | float:
-        """One over the error of the light at these values, in units of 1 / `sigma`."""
+        """Return one over the error of the light at these values, in units of 1 / `sigma`."""
         slope = self.encoding.slope(values)
         return slope / np.sqrt(self.profile.variance_factors(values)) if self.weighted else slope
 
 
 def _smoothed(values: np.ndarray) -> np.ndarray:
-    """The means of 3×3 pixels, in a third of the time that SciPy's filter takes."""
+    """Average over 3×3 pixels, in a third of the time that SciPy's filter takes."""
 
     def mean(above: np.ndarray, middle: np.ndarray, below: np.ndarray) -> np.ndarray:
         columns = above + middle + below

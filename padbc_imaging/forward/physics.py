@@ -13,7 +13,7 @@ _PROBES = 4
 
 @dataclass(frozen=True, eq=False)
 class Physics:
-    """How A is made for data of any shape. This base class has A = I, for a sharp picture."""
+    """A maker of the operator A for data of any shape. This base class has A = I."""
 
     #: Whether A is I, so that the data shows u itself.
     direct = True
@@ -21,29 +21,31 @@ class Physics:
     output_uncropped = True
     #: Whether a tile may be restored as a picture of its own.
     tileable = True
+    #: Whether a fast transform makes AᵀA diagonal, so that the step on u can be exact.
+    diagonalisable = True
 
     def grid(self, data_shape: tuple[int, ...], spacing: tuple[float, ...]) -> Grid:
-        """The grid of u; if it can be, one on which a transform makes AᵀA and ∇ᵀ∇ diagonal."""
+        """Return the grid of u; if possible one on which a transform makes AᵀA and ∇ᵀ∇ diagonal."""
         return Grid(picture_shape=data_shape, spacing=spacing, shape=data_shape)
 
     def operator(self, grid: Grid) -> Operator:
-        """A on that grid."""
+        """Return the operator A on this grid."""
         return Identity(grid.shape)
 
     def periodic_operator(self, grid: Grid) -> Operator:
-        """A as if the grid wrapped around, where that makes it quicker to invert."""
+        """Return A as if the grid wrapped around, where that makes it quicker to invert."""
         return self.operator(grid)
 
     def observed(self, grid: Grid, output: np.ndarray) -> np.ndarray:
-        """The part of A's output that the data shows."""
+        """Crop A's output to the part that the data shows."""
         return output[grid.window]
 
     def embedded(self, grid: Grid, data: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-        """The adjoint of `observed`, for an output of this shape."""
+        """Pad data with zeros to an output of this shape. This is the adjoint of `observed`."""
         return grid.pad(data, "constant", shape)
 
     def guess(self, grid: Grid, light: np.ndarray) -> np.ndarray:
-        """A first u for this data."""
+        """Return a first estimate of u from the recorded light."""
         return grid.pad(light, "edge")
 
     @property
@@ -52,35 +54,36 @@ class Physics:
         return None
 
     def power_spectrum(self) -> np.ndarray:
-        """AᵀA's gain at a fair sample of frequencies."""
+        """Return the gain of AᵀA at a fair sample of frequencies."""
         return np.ones(1)
 
     def margins(self, ndim: int) -> tuple[int, ...]:
-        """How much longer than the data u is on each spatial axis, at most."""
+        """Return how much longer than the data u is on each spatial axis, at most."""
         return (0,) * ndim
 
     def reach(self, ndim: int) -> np.ndarray:
-        """How many pixels from a cut, on each spatial axis, the inverse of A still feels it."""
+        """Return, for each spatial axis, how many pixels away a cut affects the inverse of A."""
         return np.zeros(ndim)
 
     def output_ratio(self, ndim: int) -> int:
-        """The size of Au, in units of that of u."""
+        """Return the size of Au, in units of the size of u."""
         return 1
 
     def unwrapped(self) -> "Physics":
-        """The same with free pixels between opposite borders of u, if its grid wraps around."""
+        """Return this physics with free pixels between opposite borders of u, if its grid wraps."""
         return self
 
 
 @dataclass(frozen=True, eq=False)
 class AnyOperator(Physics):
-    """A is this `linear_map`, whose shapes start with the channels. The data is all its output."""
+    """The user's own `linear_map` as A. Its shapes start with the channels."""
 
     linear_map: Operator
 
     direct = False
     output_uncropped = False
     tileable = False
+    diagonalisable = False
 
     def grid(self, data_shape: tuple[int, ...], spacing: tuple[float, ...]) -> Grid:
         return super().grid(self.linear_map.input_shape, spacing)
@@ -95,7 +98,7 @@ class AnyOperator(Physics):
         return data
 
     def guess(self, grid: Grid, light: np.ndarray) -> np.ndarray:
-        """The multiple of the back-projection that fits the data best."""
+        """Return the multiple of the back-projection that fits the data best."""
         back = self.linear_map.adjoint(light)
         return back * (np.sum(back**2) / (np.sum(self.linear_map.apply(back) ** 2) or 1))
 

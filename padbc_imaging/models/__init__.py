@@ -6,7 +6,7 @@ a `Regulariser`, whose `Term`s come from `norm_term`.
 
 from ..solvers.splitting import Term
 from .cartoon_texture import CartoonTexture
-from .learned import Learned
+from .learned.prior import Learned
 from .prior import Prior, Regulariser
 from .reweighted_tv import ReweightedTV
 from .rules import norm_term

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import fused
-from ..forward import AnyOperator
 from ..functions import Box
 from ..functions.frame_distance import FrameDistance
 from ..operators import Gradient, Identity
@@ -20,9 +19,9 @@ from .scene import Scene
 
 _ITERATION_OFFSET = 6  # a good starting point counts as this many iterations
 _TRANSIENT = 8  # under a blur, the first steps are short only because the multipliers start at 0
-_MENDED_TRANSIENT = 6  # from the trained rule's centre
+_UNET_TRANSIENT = 6  # such steps when the solve starts from the U-Net's centre
 _SETTLING_ITERATIONS = {2: 60, 3: 30}  # for a plane and a volume
-_FIRST_STEP = 20.0  # from a good guess with multipliers of 0, it leads back towards the data
+_FIRST_STEP = 20.0  # a factor on the first step's length, which from a good guess says little
 _ROW_STEP = 3
 _MAX_LINEARISED_WEIGHT = 6.0  # in units of the contrast
 _FLOOR_PENALTY = 0.25  # an automatic floor holds few pixels, and a full β would slow the others
@@ -37,7 +36,7 @@ class Bounds(NamedTuple):
 
 
 class ImagingProblem(SplitProblem):
-    """The data term plus the prior, within bounds. It adds fused steps, and its own stop rule."""
+    """The data term plus the prior, within bounds, with fused steps and its own stop rule."""
 
     def __init__(
         self,
@@ -61,28 +60,22 @@ class ImagingProblem(SplitProblem):
             )
             terms.append(Term(Box(bounds.lower, bounds.upper), {"u": Identity(scene.shape)}, beta))
         self._has_guess = regulariser.guess is not None
-        self._mended = self._has_guess and regulariser.trust is not None
-        self._trust = regulariser.trust
+        self._uses_unet = self._has_guess and regulariser.trust is not None
+        self.trust = regulariser.trust
         guess = scene.guess if regulariser.guess is None else regulariser.guess
         # Noisy data is a poor start for its own differences.
         noisy_guess = regulariser.guess is None and forward.is_gaussian_denoising
         super().__init__(function, terms, guess, initialise_splits=not noisy_guess)
 
     @property
-    def fine_details(self) -> np.ndarray | None:
-        """The outliers that lie on a sharp subject. Only a blur made them pass for faults."""
-        if self._trust is None or (outliers := self.scene.forward.outliers) is None:
-            return None
-        return outliers & (self._trust == 0)
-
-    @property
     def default_solver(self) -> PADBC:
-        """For TV denoising, scheme A on u, which needs no transform; otherwise exact steps.
+        """The quickest variant of PADBC for this problem: exact steps, or scheme A on u.
 
-        Scheme A moves values by a pixel an iteration, too slowly for a weight that flattens all.
-        It also serves an operator that no transform makes diagonal.
+        Scheme A needs no transform, so it serves TV denoising and an operator that no transform
+        makes diagonal. It moves values by a pixel an iteration, too slowly for a weight that
+        flattens all.
         """
-        if isinstance(self.scene.forward.physics, AnyOperator):
+        if not self.scene.forward.physics.diagonalisable:
             return PADBC(scheme=("A", *["auto"] * (len(self.blocks) - 1)))
         norm: Any = self.terms[0].function
         use_scheme_a = fused.is_tv_denoising(self) and norm.weight <= _MAX_LINEARISED_WEIGHT
@@ -94,12 +87,12 @@ class ImagingProblem(SplitProblem):
 
         A pilot is nearly the solution. A stack stops early, and would only drift on.
         """
-        near = self.scene.forward.direct or len(self.scene.axes) > 2 or self._mended
+        near = self.scene.forward.direct or len(self.scene.axes) > 2 or self._uses_unet
         return not (self._has_guess and near)
 
     def penalties(self, iteration: int, schemes: Sequence[str]) -> list[float]:
-        """With the user's operator they always grow in stages: each change costs its norm anew."""
-        staged = isinstance(self.scene.forward.physics, AnyOperator)
+        """Return each β. Under a user's operator they grow in stages; a change costs a norm."""
+        staged = not self.scene.forward.physics.diagonalisable
         return super().penalties(iteration, ["proximal"] if staged else schemes)
 
     def adm_penalties(self, iteration: int) -> list[float]:
@@ -110,7 +103,7 @@ class ImagingProblem(SplitProblem):
         return fused.fused_steps(self, solver, start)
 
     def residual(self, step: Step, iteration: int) -> float:
-        """An estimate of the RMS distance of u from the minimiser, as a share of the contrast.
+        """Estimate the RMS distance of u from the minimiser, as a share of the contrast.
 
         Step lengths fall about as a power of the iteration count, so the remaining distance is in
         proportion to the count times the last length. Without blur that length is the solver's
@@ -131,7 +124,7 @@ class ImagingProblem(SplitProblem):
                 forward.visible(forward.picture(step.x[0])[..., ::_ROW_STEP, :]),
             )
             self._previous_rows = now
-            if iteration < (_MENDED_TRANSIENT if self._mended else _TRANSIENT) or before is None:
+            if iteration < (_UNET_TRANSIENT if self._uses_unet else _TRANSIENT) or before is None:
                 return 1.0
             length = _rms(now - before) / max(_rms(now - now.mean()), 1.0)
             if self._settles:
@@ -139,7 +132,7 @@ class ImagingProblem(SplitProblem):
         return 0.22 * (iteration + _ITERATION_OFFSET) * length
 
     def error_bound(self, step: Step) -> float | None:
-        """A proven bound on the RMS distance from the minimiser, for TV and Huber denoising.
+        """Return a proven bound on the RMS distance from the minimiser, for TV and Huber denoising.
 
         The objective is then 1-strongly convex, so the distance is at most √(2 · duality gap / N).
         This ends a fused solver's run: read `step` first.
@@ -150,7 +143,7 @@ class ImagingProblem(SplitProblem):
 
 
 def _adm_factor(term: Term) -> float:
-    """Plain ADM's best first β over PADBC's, on simulated pictures, by the prior's first term."""
+    """Return plain ADM's best first β over PADBC's, as found on simulated pictures."""
     if type(term.function) is FrameDistance:
         return 4.0
     return 0.8 if isinstance(term.operators.get("u"), Gradient) else 1.5

@@ -23,21 +23,21 @@ def check_frame(name: str, levels: int) -> None:
 
 
 def redundancy(scene: Scene, name: str, levels: int, decimated: bool) -> int:
-    """The most coefficients that the frame has for each pixel, away from the borders."""
+    """Return the most coefficients that a frame has for each pixel, away from the borders."""
     if name == "cosines":
         return round(LocalCosines.noise_gain**-2)
     return 1 if decimated else 1 + levels * (2 ** len(scene.axes) - 1)
 
 
 def frame_reach(name: str, levels: int) -> int:
-    """How many pixels hold nearly all of the frame's widest atom."""
+    """Return how many pixels hold nearly all of a frame's widest atom."""
     return SIDE if name == "cosines" else 4 * 2**levels
 
 
 def make_frame(
     scene: Scene, name: str, levels: int = 1, decimated: bool = False
 ) -> tuple[Operator, np.ndarray]:
-    """W, and the standard deviation of each detail under unit white noise; 0 on the means.
+    """Return the frame W, and each coefficient's deviation under unit white noise; 0 on means.
 
     For RGB it acts on luma and chroma, in which a picture is sparser.
     """

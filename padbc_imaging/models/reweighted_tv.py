@@ -22,7 +22,7 @@ _STACK_PENALTY = 0.17  # a small β lets spots sharpen in few steps
 
 @dataclass(frozen=True)
 class ReweightedTV(Prior):
-    """w Σ a·h(|∇u|), with h Huber's function and a = (1 + b / 0.75)^−0.7.
+    """Reweighted TV: w Σ a·h(|∇u|), with h Huber's function and a = (1 + b / 0.75)^−0.7.
 
     b is how far a first estimate, a little smoothed, lies above the background, in units of the
     contrast. So the background is kept flat, while filaments and spots may grow thin and bright.

@@ -17,7 +17,7 @@ _UNIFORM, _REWEIGHTED = [(20, 1.0)], [(12, 0.06), (8, 1.5)]
 
 
 def tv_estimate(scene: Scene, weight: float, bounds: Bounds | None = None) -> np.ndarray:
-    """A few steps of TV, as many in every tile. Weights that depend on u are renewed once."""
+    """Estimate u by a fixed few steps of TV, renewing once any weights that depend on u."""
     step = None
     for steps, factor in _UNIFORM if scene.forward.uniform else _REWEIGHTED:
         term = tv_term(scene, weight)

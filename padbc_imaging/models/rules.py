@@ -17,7 +17,7 @@ _MAX_GROWTH = 0.3
 
 
 def tv_weight(forward: ForwardModel) -> float:
-    """The weight of TV that gives the best picture.
+    """Return the weight of TV that gives the best picture under this forward model.
 
     It follows that part of the noise which the blur lets through and a Wiener filter would remove:
     σ · RMS(|K̂| ρ / (|K̂|² + ρ)), with ρ a multiple of σ², for a picture of contrast 1.
@@ -67,7 +67,7 @@ def norm_term(
 
 
 def data_penalty(forward: ForwardModel, prior_penalty: float) -> float:
-    """β for the data's rows: near the geometric mean of the prior's β and the data's curvature.
+    """Return β for the data's rows: near the geometric mean of the prior's β and its curvature.
 
     It is larger where a wide PSF leaves most of the grid unseen, but otherwise the same for tiles
     of any size, so that they take the same steps.
@@ -77,5 +77,5 @@ def data_penalty(forward: ForwardModel, prior_penalty: float) -> float:
 
 
 def bounds_penalty(forward: ForwardModel, data: float, prior: float) -> float:
-    """β for the bounds: between the other two, but enough to hold u against unblurred data."""
+    """Return β for the rows of the bounds, between those of the `data` and of the `prior`."""
     return max(math.sqrt(data * prior), 0.0 if forward.ill_posed else 0.1)

@@ -32,7 +32,7 @@ class Scene:
     background : float or ndarray
         The value of no light, which broadcasts to the data.
     estimate : ndarray or None
-        A first solution. It is there if the prior is weighted by brightness, or its centre mended.
+        A first solution. It is there if the prior is weighted by brightness, or uses the U-Net.
     """
 
     data: np.ndarray
@@ -51,12 +51,12 @@ class Scene:
 
     @property
     def axes(self) -> tuple[int, ...]:
-        """The spatial axes."""
+        """The spatial axes of u, which follow the axis of channels."""
         return self.forward.grid.axes
 
     @property
     def gradient(self) -> Gradient:
-        """∇ on u, in the basis that also makes the blur diagonal."""
+        """The operator ∇ on u, in the basis that also makes the blur diagonal."""
         return self.forward.grid.gradient
 
     @property
@@ -64,23 +64,33 @@ class Scene:
         """The standard deviation of the noise."""
         return self.forward.sigma
 
+    @property
+    def weight_unit(self) -> float:
+        """The user's weight that equals the model's weight 1.
+
+        Against a squared error a weight has the image's units. The Poisson and ℓ1 terms scale as
+        the priors do, so against them it is a pure number.
+        """
+        pure = self.forward.likelihood.one_homogeneous
+        return 1 / self.forward.normalisation if pure else self.scale
+
     @cached_property
     def guess(self) -> np.ndarray:
-        """The `estimate`, or else the data as light on the grid of u."""
+        """The starting value of u: the `estimate`, or else the data as light on the grid of u."""
         if self.estimate is not None:
             return self.estimate
         return self.forward.guess(self.data)
 
     @cached_property
     def prior_weights(self) -> np.ndarray | None:
-        """(1, [planes,] rows, columns): how strong the prior is at each pixel, if that varies."""
+        """The prior's strength at each pixel, (1, [planes,] rows, columns); None if it is even."""
         return None if self.forward.uniform else self.forward.prior_weights(self.guess)
 
     def by_channel(self, values: np.ndarray | float) -> np.ndarray:
-        """One value in the user's units, or one for each channel, so that it fits the data."""
+        """Convert a value in the user's units, or one for each channel, to the data's units."""
         each = np.broadcast_to(np.asarray(values, np.float64), len(self.data))
         return self.units.inward(each.reshape(-1, *[1] * (self.data.ndim - 1)), self.data.dtype)
 
     def with_forward(self, **changes: Any) -> "Scene":
-        """The same data under a forward model with these attributes changed."""
+        """Return this scene with these attributes of its forward model changed."""
         return replace(self, forward=replace(self.forward, **changes))

@@ -18,7 +18,9 @@ _SECOND_ORDER_PENALTY_RATIO = 7.5
 
 @dataclass(frozen=True)
 class TGV(Prior):
-    """min over p of w Σ|∇u − p| + ratio · w Σ|Ep|, with E the symmetrised gradient.
+    """Total generalised variation: min over p of w Σ|∇u − p| + ratio · w Σ|Ep|.
+
+    E is the symmetrised gradient.
 
     The field p takes up smooth slopes, so ramps stay ramps. Each of its components is a block
     of its own, which one transform solves exactly.

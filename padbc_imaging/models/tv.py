@@ -15,19 +15,19 @@ VECTORIAL_AXES = (0, 1)
 
 
 def gradient_term(scene: Scene, norm: Function, weight: float) -> Term:
-    """A norm, with this weight in it, of the differences within the scene."""
+    """Make the term of a `norm` of ∇u, which has this `weight` in it, within the scene."""
     interior = masked(norm, scene.forward.grid.interior_differences)
     return norm_term(scene, interior, {"u": scene.gradient}, weight)
 
 
 def tv_term(scene: Scene, weight: float) -> Term:
-    """weight · Σ|∇u|."""
+    """Make the term weight · Σ|∇u| of isotropic total variation."""
     return gradient_term(scene, L21(weight, VECTORIAL_AXES), weight)
 
 
 @dataclass(frozen=True)
 class TV(Prior):
-    """w Σ|∇u|: flat regions with sharp edges.
+    """Total variation, w Σ|∇u|, which gives flat regions with sharp edges.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ class TV(Prior):
 
 @dataclass(frozen=True)
 class HuberTV(Prior):
-    """w Σ h(|∇u|), with h Huber's function: TV that keeps gentle slopes.
+    """Huber's total variation, w Σ h(|∇u|), which keeps gentle slopes.
 
     h is a parabola up to δ and a line beyond.
 

@@ -13,7 +13,7 @@ class Units:
     scale: np.ndarray
 
     def inward(self, values: np.ndarray, dtype: np.dtype | type) -> np.ndarray:
-        """From the user's units to the model's, in C order."""
+        """Convert values, channels first, from the user's units to the model's, in C order."""
         wide = np.result_type(values.dtype, dtype)
         with np.errstate(all="ignore"):  # masked pixels may hold anything
             moved = np.subtract(values, _column(self.offset, values, wide), dtype=wide, order="C")
@@ -28,7 +28,7 @@ class Units:
         shift: bool = True,
         out: np.ndarray | None = None,
     ) -> np.ndarray:
-        """From the model's units to the user's; without `shift`, for a difference of images."""
+        """Convert from the model's units to the user's; without `shift`, a difference of images."""
         result = np.multiply(values, _column(self.scale, values, dtype), out, dtype=dtype)
         if shift:
             result += _column(self.offset, values, dtype)

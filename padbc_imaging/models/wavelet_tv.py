@@ -8,9 +8,9 @@ import numpy as np
 
 from ..functions import L1
 from ..solvers.settings import check_choice
-from . import adaptive
 from .frames import check_frame, frame_reach, make_frame, redundancy
-from .learned import Learned
+from .learned import adaptive
+from .learned.prior import Learned
 from .prior import Prior, Regulariser
 from .rules import norm_term
 from .scene import Scene
@@ -90,7 +90,7 @@ class WaveletTV(Prior):
             return Learned(self.pilot).regulariser(scene, weight)
         frame, gain = make_frame(scene, self.frame, self.levels, self.decimated)
         if self.adaptive:
-            return adaptive.by_formula(*adaptive.piloted(scene, weight, self.pilot), frame, gain)
+            return adaptive.by_formula(*adaptive.with_pilot(scene, weight, self.pilot), frame, gain)
         # TV's weight is for a norm over all channels, and the thresholds are for one.
         norm = L1(weight * gain / math.sqrt(len(scene.data)))
         sparse = norm_term(scene, norm, {"u": frame}, 1.5 * weight)

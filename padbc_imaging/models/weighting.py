@@ -14,9 +14,10 @@ from ..operators.base import Product
 
 
 def weighted(function: Any, operator: Operator, weights: np.ndarray) -> Function:
-    """A norm of ours, times the weight of each entry's place. Any other function stays as it is.
+    """Return a norm of `operator`'s output in which each entry counts by its pixel's weight.
 
-    So does a norm of a decimated wavelet, whose coefficients are not laid out by place.
+    A function that is not one of our norms stays as it is. So does a norm of a decimated wavelet,
+    whose coefficients are not laid out by place.
     """
     if type(function) is Masked:
         return Masked(weighted(function.function, operator, weights), function.mask)

@@ -1,6 +1,5 @@
-"""How noise is described: to people, and to a model."""
+"""The description of an image's noise that users are given. Models take a `NoiseProfile`."""
 
 from .description import Noise
-from .profile import NoiseMap, NoiseProfile
 
-__all__ = ["Noise", "NoiseMap", "NoiseProfile"]
+__all__ = ["Noise"]

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .. import io
-from ..estimate.observation import is_lazy
 from ..io.depth import ceiling
 from ..io.series import samples_last
-from ..notices import warn
+from ..notices import Notice, warn
+from ..observation.pixels import is_lazy
 from ..restore import Restoration
 
 _UNCHANGED = 0.002  # of the contrast
@@ -44,10 +44,8 @@ def check_denoised(part: io.Part, outcome: Restoration, dtype: DTypeLike | None)
     elif rounded and before.min() >= 0:
         change = (stored.sum() - after.sum()) / before.sum()
         if abs(change) > _LOST_LIGHT:
-            warn(
-                f"rounding to whole numbers {'loses' if change < 0 else 'adds'} {abs(change):.0%} "
-                f"of the light; to keep it as it is, {_CURE}"
-            )
+            kind = f"rounding to whole numbers {'loses' if change < 0 else 'adds'} {{share:.0%}}"
+            warn(Notice(f"{kind} of the light; to keep it as it is, {_CURE}", share=abs(change)))
 
 
 def check_deblurred(part: io.Part, outcome: Restoration) -> None:
@@ -82,7 +80,7 @@ def check_alpha(picture: io.Picture, task: str) -> None:
 
 
 def _overflows(part: io.Part, outcome: Restoration) -> bool:
-    """Whether deblurring has gathered over 1% of the light above what the file's depth holds.
+    """Tell whether deblurring has gathered over 1% of the light above what the file holds.
 
     A photograph's highlights are meant to end at white.
     """

@@ -12,12 +12,12 @@ import numpy as np
 
 from .. import io
 from .. import psf as makers
+from ..effects.blur.streaks import Streak
 from ..io.lengths import in_microns, voxel_in_microns
 from ..io.orientation import orientation_of
 from ..io.series import channel_count, colour_samples, samples_last
 from ..io.voxels import with_voxel_size
 from ..notices import as_spacing, remembered, warn
-from ..psf.streaks import Streak
 from ..restore.scores import peak_of
 from .measured import MeasuredPsf
 from .optics import KINDS, Optics
@@ -60,7 +60,7 @@ def load_psf(given: Any) -> Psf | None:
 
 @dataclass(frozen=True)
 class Inputs:
-    """`masks` and `references` hold an array under each part's label, or are empty."""
+    """A picture with the user's PSF and spacing, and its masks and references by part's label."""
 
     picture: io.Picture
     psf: Psf | None
@@ -99,7 +99,7 @@ class Inputs:
         return bool(microscope) and any(series.pixels.itemsize == 1 for series in stacks)
 
     def psf_for(self, part: io.Part) -> np.ndarray | None:
-        """The PSF, lying as the part does. It is made once for all time points of a channel."""
+        """Return the PSF for a part, turned as that is. It is made once for each channel."""
         key = part._series, part._channel, part.channel_axis
         return remembered(self._psfs, key, lambda: self._make_psf(part))
 
@@ -130,7 +130,7 @@ class Inputs:
         return part.as_psf(kernel)
 
     def microns(self, part: io.Part) -> dict[str, float]:
-        """The voxel size in µm by axis, as far as it is known.
+        """Return a part's voxel size in µm by axis, as far as it is known.
 
         The user's `spacing` is in µm for a microscope's PSF. Otherwise it may be mere ratios.
         """
@@ -141,7 +141,7 @@ class Inputs:
         return dict(zip("XYZ", part.as_spacing(self.spacing)[::-1], strict=False))
 
     def with_given_voxel(self, result: io.Picture) -> io.Picture:
-        """The result with the user's `spacing` in the place of its file's voxel size.
+        """Return the result with the user's `spacing` in the place of its file's voxel size.
 
         That is in µm for a microscope's PSF, and else in the file's unit. If its least side is 1,
         it is taken for ratios, and the file's least side stays.
@@ -167,7 +167,7 @@ class Inputs:
         return replace(result, series=tuple(everything))
 
     def geometry(self, part: io.Part) -> dict[str, Any]:
-        """The keywords that describe a part to Python's calls."""
+        """Return the keywords that describe a part to the array calls: axes, spacing and mask."""
         mask = self.masks.get(part.label)
         if part.missing is not None:
             mask = part.missing if mask is None else part.missing | mask
@@ -181,7 +181,7 @@ class Inputs:
 
 
 def peak_for(part: io.Part, reference: np.ndarray) -> float:
-    """The peak value for PSNR: the file's largest, or without one, what the reference suggests."""
+    """Return PSNR's peak: the file's largest value, or for floats what the reference suggests."""
     return part.full_scale if part.image.dtype.kind == "u" else peak_of(reference)
 
 
@@ -233,7 +233,7 @@ def _fitted(
 
 
 def _as_picture(array: np.ndarray, like: io.Picture, role: str) -> io.Picture:
-    """An array that lies as the picture's pixels do: with all their axes, or as one plane."""
+    """Wrap a mask or a reference that has all of the picture's axes, or is one plane."""
     array, series = array.astype(np.uint8) if array.dtype == bool else array, like.series[0]
     if array.shape == series.pixels.shape:
         same = replace(series, pixels=array, alpha=None, nodata=None, key=None, valid=None)

@@ -20,7 +20,7 @@ _OFF_CENTRE = 1.0  # voxels
 
 @dataclass(frozen=True, eq=False)
 class MeasuredPsf:
-    """`kernel` is ([Z,] Y, X[, channels]), and `spacing` in µm by axis, as far as it is known.
+    """A PSF from a file or from beads: `kernel` is ([Z,] Y, X[, channels]), `spacing` in µm.
 
     `beads` says how it was made, if that was from beads.
     """
@@ -31,12 +31,12 @@ class MeasuredPsf:
 
     @classmethod
     def read(cls, path: Path) -> "MeasuredPsf":
-        """From a picture or a table of the PSF itself."""
+        """Read the PSF itself from a picture or a table."""
         return cls(*read_psf_and_spacing(path))
 
     @classmethod
     def of_beads(cls, description: str) -> "MeasuredPsf":
-        """From ``FILE[,diameter=MICRONS]``: the first field of each of its channels."""
+        """Measure each channel's PSF on the first field of beads in ``FILE[,diameter=UM]``."""
         name, _, written = description.partition(",diameter=")
         try:
             diameter = float(written) if written else None
@@ -66,7 +66,7 @@ class MeasuredPsf:
     def fitted(
         self, channels: bool, size: tuple[int, ...], spacing: dict[str, float]
     ) -> np.ndarray:
-        """For a picture of this size and voxel. The last axis is one of `channels`, or is not."""
+        """Resample and crop the PSF for a picture of this size and voxel, in µm by axis."""
         kernels = np.moveaxis(self.kernel, -1, 0) if channels else self.kernel[None]
         if self.beads:
             warn(self.beads)
@@ -109,7 +109,7 @@ def _without_background(kernel: np.ndarray) -> np.ndarray:
 
 
 def _cropped(kernels: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
-    """Only if that saves much, so that a tidy PSF stays exactly as it is."""
+    """Crop PSFs to what a picture needs, but only if that saves much, so that tidy ones stay."""
     sides = np.array(kernels.shape[1:])
     needed = np.array(measured.cropped(np.abs(kernels).sum(axis=0), _LOST, size).shape)
     if needed.prod() > sides.prod() / 2 and np.all(sides <= 2 * np.array(size) + 1):

@@ -56,7 +56,7 @@ class Optics:
         return cls(kind, settings)
 
     def values(self, part: io.Part) -> dict[str, float]:
-        """All that is known for a part: the user's settings, and else the file's."""
+        """Return the optical settings that are known for a part: the user's, or the file's."""
         metadata, index = part._series.metadata, part._channel or 0
         values = asdict(metadata.objective or io.Objective())
         values |= asdict(metadata.channels[index]) if index < len(metadata.channels) else {}
@@ -72,7 +72,7 @@ class Optics:
         return {name: values[name] for name in names if values.get(name) is not None}
 
     def passes_over(self, part: io.Part) -> bool:
-        """Whether this is a channel without a wavelength among some with one, as brightfield is."""
+        """Tell whether a part is left alone, as a brightfield channel with no wavelength is."""
         others = any(channel.wavelength for channel in part._series.metadata.channels)
         if "wavelength" in self.values(part) or not others:
             return False
@@ -83,7 +83,7 @@ class Optics:
         return True
 
     def psf(self, part: io.Part, spacing: tuple[float, ...] | None) -> np.ndarray:
-        """The PSF on the part's voxels, whose size in µm is `spacing`. It says what it used."""
+        """Compute the PSF on a part's voxels, of `spacing` µm, and say which settings were used."""
         size, values = part.size, self.values(part)
         size = (size[0], size[2], size[2]) if size[1:-1] == (1,) else size  # an XZ scan
         self._check_complete(values, spacing, len(size))
@@ -125,7 +125,7 @@ class Optics:
 
 
 def _number(name: str, text: str) -> float:
-    """A setting's value, which may have a unit or a decimal comma, or name a medium."""
+    """Read an optical setting, which may have a unit or a decimal comma, or name a medium."""
     media = MEDIA | {"dry": MEDIA["air"], "glycerin": MEDIA["glycerol"]}
     if name in ("immersion", "sample") and text in media:
         return media[text]
@@ -154,7 +154,7 @@ def _name(part: io.Part) -> str:
 
 
 def _check_sampling(spacing: tuple[float, ...], resolution: tuple[float, ...]) -> None:
-    """Nyquist asks for half the resolution. With over twice that, little blur is left to undo."""
+    """Give a notice if the voxels are over twice Nyquist's size, which leaves little to undo."""
     pairs = zip("ZYX"[-len(spacing) :], spacing, resolution, strict=True)
     if coarse := [axis for axis, step, limit in pairs if step > limit]:
         warn(

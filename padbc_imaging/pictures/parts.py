@@ -10,18 +10,17 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from ..estimate.floor import stays_above_zero
+from ..effects.blur.streaks import Streak
+from ..effects.floor import stays_above_zero
 from ..io.formats import RAW
 from ..io.orientation import to_displayed, turned_angle
 from ..io.series import native_content
 from ..notices import by_sides
-from ..options import Options
-from ..psf.streaks import Streak
+from ..options import Options, degrees_of
 from ..restore import Restoration, deblur, denoise, destripe, inpaint
 from ..restore.preview import Preview
 from ..restore.tasks import perform
 from ..solvers import StopReason
-from ..stripes.direction import read_direction
 from .inputs import Inputs
 from .optics import Optics
 
@@ -48,6 +47,10 @@ def restore_part(
     preview: Preview | None = None,
 ) -> Restoration:
     """Add to the user's `options` what the file says, and make the call."""
+    # Refuse a keyword that the task's function lacks.
+    inspect.signature(TASKS[task]).bind_partial(
+        **{k: options[k] for k in options if k != "callback"}
+    )
     keywords, raw = inputs.geometry(part) | options, inputs.picture.format == RAW.name
     optics = inputs.psf if isinstance(inputs.psf, Optics) else None
     if optics and optics.passes_over(part):
@@ -56,7 +59,7 @@ def restore_part(
             image=part.image, converged=True, reason=reason, stop=StopReason.CONVERGED
         )
     for name in {"stripes", "direction"} & {name for name in options if options[name] is not None}:
-        degrees = read_direction(options[name], name)
+        degrees = degrees_of(options[name], name)
         keywords[name] = "auto" if degrees is None else turned_angle(degrees, part._orientation)
     if task == "deblur":
         psf = inputs.psf_for(part)
@@ -69,8 +72,6 @@ def restore_part(
         if keywords.get("bounds") is None and stays_above_zero(part.image, len(part.size)):
             keywords["bounds"] = (0.0, None)
     call = partial(_performed, task, preview, part._series.metadata.mosaic is not None)
-    if task == "destripe":
-        call = partial(_destriped, call)
     if task == "denoise" and preview is None and (file := _raw_file(part, keywords)):
         from .raw import denoise_raw
 
@@ -82,7 +83,7 @@ def restore_part(
 
 
 def _search(given: Any, part: io.Part) -> str:
-    """How the PSF is to be found. A streak's point is turned from as displayed to as stored."""
+    """Describe how a part's PSF is to be found. A streak's point is turned to lie as stored."""
     if not isinstance(given, Streak):
         return "auto"
     size = part.size[-2:]
@@ -97,16 +98,9 @@ def _search(given: Any, part: io.Part) -> str:
     return str(Streak(int(columns[given.y, given.x]), int(rows[given.y, given.x])))
 
 
-def _destriped(call: Any, image: np.ndarray, **keywords: Any) -> Restoration:
-    """`destripe` needs no geometry but the channels, and has no iterations to report."""
-    unused = "rgb", "spacing", "callback"
-    return call(image, **{name: keywords[name] for name in keywords if name not in unused})
-
-
 def _performed(
     task: str, preview: Preview | None, mosaic: bool, image: np.ndarray, **keywords: Any
 ) -> Restoration:
-    inspect.signature(TASKS[task]).bind(image, **keywords)  # refuses a keyword that it lacks
     if preview and len(preview.region) > image.ndim - (keywords["channel_axis"] is not None):
         preview.region = preview.region[::2]  # an XZ scan
     mosaic = mosaic and image.ndim == 2
@@ -114,7 +108,7 @@ def _performed(
 
 
 def _on_xz_plane(call: Any, image: np.ndarray, **keywords: Any) -> Restoration:
-    """A scan of one line at many depths is a plane, and not a volume of one row."""
+    """Restore a scan of one line at many depths as a plane, and not as a volume of one row."""
     for name, cut in (("mask", np.s_[:, 0]), ("spacing", np.s_[::2])):
         keywords[name] = None if keywords[name] is None else keywords[name][cut]
     if "psf" in keywords:
@@ -125,7 +119,7 @@ def _on_xz_plane(call: Any, image: np.ndarray, **keywords: Any) -> Restoration:
 
 
 def _raw_file(part: io.Part, keywords: dict[str, Any]) -> Any:
-    """The raw file that a part was developed from, unless something is said of those pixels."""
+    """Return the raw file behind a part, unless the keywords speak of its developed pixels."""
     file, options = native_content(part._series, RAW.name), Options.among(keywords)
     stated = any(
         keywords.get(name) is not None for name in ("sigma", "weight", "bounds", "mask", "stripes")
@@ -135,7 +129,7 @@ def _raw_file(part: io.Part, keywords: dict[str, Any]) -> Any:
 
 
 def _refuse_focal_series(part: io.Part) -> None:
-    """A plane of such a series is blurred by light from the others, which no 2-D PSF explains."""
+    """Refuse to search for a 2-D PSF in pages that may be a focal series, which has none."""
     series = part._series
     sizes = zip(series.axes, series.pixels.shape, strict=True)
     if len(part.size) == 2 and (pages := math.prod(n for axis, n in sizes if axis in "IQ")) > 1:

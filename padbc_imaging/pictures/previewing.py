@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import io
 from ..io.cutting import units
-from ..notices import collected
+from ..notices import collected, printed
 from ..restore import Restoration
 from ..restore.preview import Preview
 from .inputs import Inputs
@@ -31,7 +31,7 @@ class Previewer:
         self._held: tuple[list, io.Part, Preview] | None = None
 
     def __call__(self, view: tuple[slice, ...], **options: Any) -> tuple[np.ndarray, list[str]]:
-        """The result in view, as floats and without alpha, and the notices.
+        """Restore the part in view, and return it as floats without alpha, with the notices.
 
         `view` has a slice for each axis but ``S``. Except along Z, Y and X it covers one index.
         """
@@ -45,7 +45,7 @@ class Previewer:
         image = np.asarray(outcome.image[region], np.float32)
         others = [axis for axis in range(len(axes)) if axis not in spatial]
         image = np.moveaxis(image[*[None] * len(others)], range(len(axes)), others + spatial)
-        return image, list(dict.fromkeys(notices))
+        return image, printed(notices)
 
     def _part_at(self, axes: str, view: tuple[slice, ...]) -> tuple[io.Part, Preview]:
         picture = self._inputs.picture

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..psf.streaks import Streak
+from ..effects.blur.streaks import Streak
 from .measured import MeasuredPsf
 from .optics import Optics
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from .. import io
 from ..io.history import with_record
 from ..io.previews import without_previews
-from ..notices import collected, warn
+from ..notices import Notice, collected, printed, warn
 from ..restore import Restoration, Status
 from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
@@ -120,7 +120,7 @@ def restore_picture(
     read = picture if isinstance(picture, io.Picture) else io.read(picture)
     inputs = Inputs.of(read, psf, spacing, mask)
     outcomes: list[Restoration] = []
-    said: dict[str, list[str]] = {}  # by each part's label
+    said: dict[str, list[Notice]] = {}  # by each part's label
     count, fills = (
         inputs.picture.part_count,
         task == "inpaint" or (mask is not None and task != "destripe"),
@@ -158,8 +158,6 @@ def restore_picture(
             warn("the result is float32, since 8 bits cannot hold a deconvolved stack's peaks")
         restored = inputs.with_given_voxel(inputs.picture.map(restore, dtype=dtype, fill=fills))
         check_alpha(inputs.picture, task)
-    if any(said.values()):
-        notices += summed_up(said, inputs.picture)
     names = [*dict.fromkeys(name for outcome in outcomes for name in outcome.components)]
     used = {"psf": inputs.psf, "mask": mask is not None or None, "spacing": inputs.spacing}
     settings = settings_of(options | used, [outcome.parameters for outcome in outcomes])
@@ -171,7 +169,7 @@ def restore_picture(
         picture=recorded(without_previews(restored) if fills else restored),
         parts=tuple(replace(outcome, components={}) for outcome in outcomes),
         labels=tuple(said),
-        notices=tuple(dict.fromkeys(notices)),
+        notices=tuple(printed([*notices, *summed_up(said, inputs.picture)])),
         components={
             name: recorded(_component(inputs.picture, outcomes, name, names[0]), component=name)
             for name in names
@@ -182,7 +180,7 @@ def restore_picture(
 def _component(
     picture: io.Picture, outcomes: list[Restoration], name: str, first: str
 ) -> io.Picture:
-    """One of the model's parts in the picture's place; as floats, since a texture has signs."""
+    """Gather one of the model's components into a picture of floats, since it may have signs."""
     remaining = iter(outcomes)
 
     def take(part: io.Part) -> np.ndarray:  # a channel that was passed over is all its first part

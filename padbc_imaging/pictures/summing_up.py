@@ -1,18 +1,18 @@
 """What is said of each plane or volume, put so that it is true of the whole file."""
 
 import itertools
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from typing import Any
 
 from .. import io
-from ..notices import LEFT_ALONE
+from ..effects import EFFECTS
+from ..notices import LEFT_ALONE, Notice, printed
 
-_NUMBER = re.compile(r"((?:(?<!\S)-)?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 _NAMED = 4  # parts; more are only counted
 
 
 def noun_for(picture: io.Picture) -> str:
-    """What its parts are called."""
+    """Return the word for a picture's parts: planes, volumes or images."""
     volumes = {
         "Z" in series.axes and series.pixels.shape[series.axes.index("Z")] > 1
         for series in picture.series
@@ -20,39 +20,46 @@ def noun_for(picture: io.Picture) -> str:
     return "images" if len(volumes) > 1 else "volumes" if True in volumes else "planes"
 
 
+def clauses(parameters: dict[str, Any]) -> list[Notice]:
+    """Return what each effect has to say in the summary of a result with these parameters."""
+    return [clause for effect in EFFECTS for clause in effect.summary(parameters)]
+
+
 def summed_up(
-    said: Mapping[str, list[str]], picture: io.Picture, name_all: bool = True
+    said: Mapping[str, list[Notice]], picture: io.Picture, name_all: bool = True
 ) -> list[str]:
-    """Each statement once, with the parts that it holds for and the range of its numbers.
+    """Print each kind of notice once, with the parts that it holds for and its numbers' ranges.
 
     `said` goes by the parts' labels. Without `name_all`, what holds for all does not say so.
 
     >>> import numpy as np
     >>> series = io.Picture((io.Series(np.zeros((3, 4, 4)), "TYX"),))
-    >>> summed_up({"T 1": ["7 specks"], "T 3": ["12 specks"]}, series)
+    >>> said = {"T 1": [Notice("{n} specks", n=7)], "T 3": [Notice("{n} specks", n=12)]}
+    >>> summed_up(said, series)
     ['in 2 of 3 planes (T 1; T 3): 7 to 12 specks']
     """
     if (count := picture.part_count) == 1:
-        return list(dict.fromkeys(itertools.chain(*said.values())))
-    groups: dict[tuple[str, ...], list[tuple[str, list[str]]]] = {}
-    for label, statements in said.items():
-        for statement in statements:
-            pieces = _NUMBER.split(statement.replace(LEFT_ALONE, "nothing was changed there"))
-            groups.setdefault(tuple(pieces[::2]), []).append((label, pieces[1::2]))
+        return printed(itertools.chain(*said.values()))
+    kinds: dict[str, list[tuple[str, dict[str, Any]]]] = {}
+    for label, notices in said.items():
+        for notice in notices:
+            kinds.setdefault(notice.kind, []).append((label, notice.numbers))
     lines = []
-    for words, found in groups.items():
+    for kind, found in kinds.items():
         where, numbers = zip(*found, strict=True)
-        ranges = map(_range, zip(*numbers, strict=True))
-        text = "".join(word + figure for word, figure in zip(words, [*ranges, ""], strict=True))
+        ranges = {name: _Range(own[name] for own in numbers) for name in numbers[0]}
+        text = str(Notice(kind.replace(LEFT_ALONE, "nothing was changed there"), **ranges))
         places = list(dict.fromkeys(where))
         named = name_all or len(places) < count
         lines.append(f"in {_share(places, count, noun_for(picture))}: {text}" if named else text)
     return lines
 
 
-def _range(numbers: Sequence[str]) -> str:
-    low, high = min(numbers, key=float), max(numbers, key=float)
-    return low if low == high else f"{low} to {high}"
+class _Range(list):
+    """Numbers that are formatted as their least and their greatest."""
+
+    def __format__(self, form: str) -> str:
+        return " to ".join(dict.fromkeys(format(end(self, key=float), form) for end in (min, max)))
 
 
 def _share(labels: list[str], count: int, noun: str) -> str:

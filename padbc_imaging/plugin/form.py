@@ -12,11 +12,11 @@ from qtpy.QtWidgets import QComboBox, QFormLayout, QLineEdit, QWidget
 from superqt import QLabeledDoubleSlider
 
 from .. import io
-from ..options import MODELS
+from ..effects.blur.streaks import Streak
+from ..models.names import MODELS
 from ..pictures.measured import MeasuredPsf
 from ..pictures.optics import Optics
 from ..psf import from_beads
-from ..psf.streaks import Streak
 from . import layers
 
 _BLURS = {

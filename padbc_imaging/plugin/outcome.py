@@ -7,8 +7,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QLabel
 
+from ..pictures.summing_up import clauses
 from ..restore import Restoration
-from ..restore.reporting import in_words
 
 _SIDE = 96  # pixels on the screen
 #: The command's cures, and the widget's for the same.
@@ -24,7 +24,7 @@ _CURES = {
 
 def sentences(notices: list[str], outcome: Restoration | None = None) -> str:
     """A paragraph for what was found, and one for each notice."""
-    found = "; ".join(in_words(outcome.parameters)) if outcome else ""
+    found = "; ".join(map(str, clauses(outcome.parameters))) if outcome else ""
     paragraphs = []
     for text in filter(None, (found, *notices)):
         for pattern, cure in _CURES.items():

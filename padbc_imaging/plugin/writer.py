@@ -14,7 +14,7 @@ from ..io.lengths import voxel_in_microns
 from ..io.orientation import orientation_of, to_stored
 from ..io.series import samples_last, with_samples
 from ..io.voxels import with_voxel_size
-from ..notices import collected, warn
+from ..notices import collected, printed, warn
 from . import layers
 
 _LEVELS = 100  # floats that span fewer would lose too much by rounding
@@ -25,8 +25,8 @@ def write_layers(path: str, saved: list[tuple[Any, dict[str, Any], str]]) -> lis
     with collected() as notices:
         pictures = [_picture(data, settings) for data, settings, _ in saved]
     picture = pictures[0] if len(pictures) == 1 else _as_channels(pictures)
-    notices += io.write(path, picture, overwrite=True)  # napari's dialogue has asked
-    for notice in dict.fromkeys(notices):
+    lost = io.write(path, picture, overwrite=True)  # napari's dialogue has asked
+    for notice in printed([*notices, *lost]):
         show_info(notice)
     return [path]
 

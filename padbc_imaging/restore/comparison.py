@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimate import Sample, estimate
-from ..estimate.observation import Observation
-from ..models.builder import ImagingProblem
+from ..effects import Tile
 from ..models.prior import check_positive
 from ..notices import warn
+from ..observation import Observation
 from ..options import Options
-from ..recipes import Model, make_model
 from ..solvers import ADM, PADBC, ConvergenceWarning, Progress, Solver, StopReason
 from ..solvers.driver import check_run, run
-from . import reporting
-from .destriping import destriped
+from .model import Model, placed
+from .modelling import make_model
+from .pipeline import parameters_of, surveyed
 from .result import Status
 from .scores import peak_of, psnr, ssim
 
@@ -54,7 +53,7 @@ class Run:
     ssim: float | None
 
     def effort_to(self, error: float) -> tuple[int, float] | None:
-        """The iterations and seconds that it took to come within this error, if it did."""
+        """Return the iterations and seconds that the solver took to reach this error, or None."""
         reached = np.flatnonzero(self.errors <= error)
         return (int(reached[0]) + 1, float(self.times[reached[0]])) if reached.size else None
 
@@ -94,7 +93,7 @@ class Comparison:
         return float(max(np.fmin.reduce(run.errors) for run in finished))
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the pictures, as plain numbers, strings and lists."""
+        """Return all of the comparison but its pictures, as plain numbers, strings and lists."""
         runs = [
             {
                 k: v.tolist() if isinstance(v, np.ndarray) else v
@@ -116,7 +115,7 @@ class Comparison:
 
 
 def _cells(run: Run, goal: float) -> dict[str, str]:
-    """A run's row of the table, by heading."""
+    """Format a run's row of the table, by heading."""
     effort = run.effort_to(goal)
     cells = {
         "solver": run.label,
@@ -180,16 +179,14 @@ def compare(
         _check_solvers(solvers, settings)
 
     kernel = None if psf is None else observation.fit_psf(psf)
+    settings = replace(settings, task="compare", psf=kernel)
     if settings.model == "auto" and settings.weight is None:
         settings = replace(settings, model="tv")
-    stripes: tuple = ()
-    if settings.stripes is not None:
-        observation, stripes = destriped(observation, settings.stripe_angle, 1.0, None)
-    findings = estimate(observation, Sample(observation), settings, kernel)
-    model = make_model(replace(findings, stripes=stripes), settings)
-    problem = model.problem(observation.pixels, observation.mask, observation.whole)
+    survey = surveyed(observation, settings)
+    model, seen = make_model(survey, settings), survey.observation
+    tile = model.posed(seen.pixels, seen.mask, seen.whole)
     if solvers is None:
-        relaxed = [ADM(relaxation=1.8)] if problem.two_block else []
+        relaxed = [ADM(relaxation=1.8)] if tile.problem.two_block else []
         solvers = [settings.solver or PADBC(), ADM(), *relaxed]
 
     def scores(picture: np.ndarray) -> dict[str, Any]:
@@ -198,14 +195,13 @@ def compare(
         top = peak or peak_of(truth)
         return {"psnr": psnr(picture, truth, top), "ssim": ssim(picture, truth, top, channel_axis)}
 
-    found = {} if settings.stripes is None else reporting.stripe_parameters(stripes)
-    runs = _timed_runs(observation, model, problem, solvers, settings.callback)
+    runs = _timed_runs(observation, model, tile, solvers, settings.callback)
     return Comparison(
         runs=tuple(replace(run, **scores(run.image)) for run in runs),
         image=given,
         reference=truth,
         channel_axis=channel_axis,
-        parameters=reporting.parameters(model) | found,
+        parameters=model.parameters() | parameters_of(model.effects),
         **scores(given),
     )
 
@@ -229,16 +225,16 @@ def _check_solvers(solvers: Any, settings: Options) -> None:
 def _timed_runs(
     observation: Observation,
     model: Model,
-    problem: ImagingProblem,
+    tile: Tile,
     solvers: Sequence[Solver],
     callback: Callable[[Status], object] | None,
 ) -> list[Run]:
     """Run each solver three times: to compile, to be timed undisturbed, and to be measured."""
 
     def picture(point: Any) -> np.ndarray:
-        image = model.image(problem, point.step.x[0], observation.pixels, observation.mask)
-        return observation.as_given(image)
+        return placed(observation, model.effects, model.image(tile, point.step.x[0]), tile.region)
 
+    problem = tile.problem
     for solver in solvers:
         run(problem, solver, tol=0, max_iter=2)
     timed = []

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimate.fill import fill
-from ..estimate.observation import Observation
 from ..forward.encodings import full_scale, light_to_srgb, srgb_to_light
 from ..models.prior import check_positive
+from ..observation.fill import fill
+from ..observation.pixels import Observation
 from ..operators import Blur
 from ..options import check_amount
 from ..solvers.settings import check_choice, is_finite

@@ -1,32 +1,29 @@
 """What lets one region of an image be restored again and again, as the whole would be."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
-from ..estimate.observation import Region
 from ..fused import warm_start
 from ..models.builder import ImagingProblem
-from ..notices import remembered
+from ..observation.pixels import Region
 from ..solvers import Step
 from ..solvers.problem import Start
-
-T = TypeVar("T")
 
 
 @dataclass(eq=False)
 class Preview:
-    """The memory of calls that differ only in their `strength` and in this `region`.
+    """What a live preview keeps between calls that differ only in `strength` and `region`.
 
     Their results hold nothing of use outside the region.
     """
 
     region: Region = ()
-    _found: dict[Hashable, tuple[Any, list[str]]] = field(default_factory=dict)
+    surveys: dict[Hashable, Any] = field(default_factory=dict)
     _last: tuple[Region, Step] | None = None
 
     def start(self, outer: Region, problem: ImagingProblem) -> Start | None:
-        """The last solution, if it was for these pixels and is better than the problem's start."""
+        """Return the last solution as a start, if it was for these pixels and is a better one."""
         if self._last is None or self._last[0] != outer or not problem.gains_from_warm_start:
             return None
         return warm_start(self._last[1])
@@ -34,8 +31,3 @@ class Preview:
     def keep(self, outer: Region, step: Step) -> None:
         """Remember a solution."""
         self._last = outer, step
-
-
-def once(preview: Preview | None, key: Hashable, find: Callable[[], T]) -> T:
-    """Read the whole image, or recall that from an earlier call with its notices."""
-    return find() if preview is None else remembered(preview._found, key, find)

@@ -1,91 +1,78 @@
 """Turning the progress of a search and of tiles into one stream of `Status`."""
 
-import itertools
 import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ..estimate import Observation
-from ..recipes import Model
+from ..observation import Observation, Region
 from ..solvers import Progress
 from ..solvers.driver import asks_to_stop
+from .model import Model, placed
 from .result import Status
-from .tiles import Tile
 
 _SEARCH_SHARE = 0.6  # of the work
 
 
 class Stopped(Exception):
-    """The callback has asked to stop the search for a PSF."""
+    """The callback has asked to stop a search."""
 
 
-class SearchReporter:
-    """Reports a search for the PSF as the first part of the work, and the solving as the rest."""
+class Reporter:
+    """Reports any search as the first part of one job, and all its tiles as the rest."""
 
-    def __init__(
-        self, observation: Observation, callback: Callable[[Status], object] | None
-    ) -> None:
-        self._observation, self._callback = observation, callback
-        self._began, self._steps = time.perf_counter(), itertools.count(1)
+    def __init__(self, given: Observation, callback: Callable[[Status], object] | None) -> None:
+        self._given, self._callback, self._lock = given, callback, threading.Lock()
+        self._began, self._search_steps = time.perf_counter(), 0
+        self._tiles_done, self._stopped = 0.0, False
 
     def searching(self, share: float) -> None:
-        """Tell the callback, and raise `Stopped` if it asks for that."""
+        """Tell the callback this share of a search, and raise `Stopped` if it asks for that."""
+        self._search_steps += 1
         status = Status(
-            iteration=next(self._steps),
+            iteration=self._search_steps,
             residual=math.inf,
             seconds=time.perf_counter() - self._began,
             fraction=_SEARCH_SHARE * share,
-            region=self._observation.whole,
-            _image=lambda: self._observation.as_given(self._observation.pixels),
+            region=self._given.whole,
+            _image=lambda: self._given.as_given(self._given.pixels),
         )
         if self._callback is not None and asks_to_stop(self._callback(status)):
             raise Stopped
 
-    def solving(self, status: Status) -> object:
-        """The callback for what follows."""
-        fraction = _SEARCH_SHARE + (1 - _SEARCH_SHARE) * status.fraction
-        return self._callback and self._callback(replace(status, fraction=fraction))
-
-
-class TileReporter:
-    """Reports all tiles as one job."""
-
-    def __init__(self, callback: Callable[[Status], object], model: Model, count: int) -> None:
-        self._callback, self._model, self._count = callback, model, count
-        self._lock = threading.Lock()
-        self._done = 0.0
-        self._stopped = False
-
-    def follow(self, tile: Tile, picture: Callable[[Progress], np.ndarray]) -> Any:
-        """A callback for the solver of one tile."""
-        worst, share = 0.0, 0.0
+    def follow(
+        self, model: Model, core: Region, count: int, picture: Callable[[Progress], np.ndarray]
+    ) -> Callable[[Progress], bool] | None:
+        """Return the solver's callback for one of `count` tiles, or None if nobody listens."""
+        if (callback := self._callback) is None:
+            return None
+        worst, share, region = 0.0, 0.0, core
+        for effect in reversed(model.effects):
+            region = effect.covered(region)
+        start = _SEARCH_SHARE if self._search_steps else 0.0
 
         def report(progress: Progress) -> bool:
             nonlocal worst, share
-            worst, tol = max(worst, progress.residual), self._model.tol
-            now = progress.iteration / self._model.max_iter
+            worst, tol = max(worst, progress.residual), model.tol
+            now = progress.iteration / model.max_iter
             if tol and progress.residual <= tol:
                 now = 1.0
             elif tol:  # the residual falls about as a power of the count
                 now = max(now, (math.log(worst / progress.residual) / math.log(worst / tol)) ** 2)
             with self._lock:
-                self._done, share = self._done + max(now - share, 0), max(now, share)
+                self._tiles_done, share = self._tiles_done + max(now - share, 0), max(now, share)
                 if not self._stopped:
                     status = Status(
                         iteration=progress.iteration,
                         residual=progress.residual,
                         seconds=progress.seconds,
-                        fraction=min(self._done / self._count, 1.0),
-                        region=tile.core,
-                        _image=lambda: picture(progress),
+                        fraction=start + (1 - start) * min(self._tiles_done / count, 1.0),
+                        region=region,
+                        _image=lambda: placed(self._given, model.effects, picture(progress), core),
                     )
-                    answer = self._callback(status)
-                    self._stopped = asks_to_stop(answer)
+                    self._stopped = asks_to_stop(callback(status))
                 return self._stopped
 
         return report

@@ -1,26 +1,19 @@
 """Restoring an image from the data of any linear operator."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimate import Observation, Sample, estimate
-from ..estimate.operator import Normalised, check_operator, noise_of
-from ..forward import AnyOperator
-from ..models.builder import ImagingProblem
+from ..effects.operator import Measurements
 from ..models.prior import Prior
-from ..operators import Gradient, Operator
-from ..operators.gram import least_squares
+from ..observation import Observation
+from ..operators import Operator
 from ..options import Bounds, Options
-from ..recipes.any_operator import any_operator
 from ..solvers import Solver
-from .execution import as_whole
+from .pipeline import restore
 from .result import Restoration, Status
-
-_FIRST_STEPS, _FIRST_DAMPING = 30, 0.02
 
 
 def reconstruct(
@@ -68,37 +61,13 @@ def reconstruct(
     >>> result.image.shape, bool(np.median(np.abs(result.image - image)) < 0.01)
     ((32, 32), True)
     """
-    began, options = time.perf_counter(), Options.among(locals())
-    data = (
-        np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else np.asarray(data)
-    )  # type: ignore[union-attr]
-    check_operator(operator, data)
-    Observation.of(np.broadcast_to(0, operator.input_shape), channel_axis, spacing, rgb=rgb)
-    if not (known := np.isfinite(data)).any():
-        raise ValueError("every entry of data is NaN or infinite, so there is nothing to go on.")
-    a = Normalised(operator, channel_axis, known)
-    rows = a.rows(data, np.dtype(np.float64))
-
-    # A rough image tells the mean, the contrast and the steps, as a sharp picture does itself.
-    flat = a.apply(np.ones(a.input_shape))
-    mean = np.sum(flat * rows) / np.sum(flat**2) if np.mean(flat**2) > 1e-9 else 0.0
-    gradient = Gradient(a.input_shape, axes=range(1, len(a.input_shape)))
-    first = mean + least_squares(a, rows - mean * flat, gradient, _FIRST_DAMPING, _FIRST_STEPS)
-    dtype = np.float64 if data.dtype.kind == "f" and data.itemsize >= 8 else np.float32
-    rough = Observation.of(a.as_given(first.astype(dtype)), channel_axis, spacing, rgb=rgb)
-    findings = estimate(rough, Sample(rough), Options(weight=1.0))
-    if sigma is None and weight is None:
-        sigma = noise_of(data, operator)
-
-    made = any_operator(findings, options, AnyOperator(a), a.gain, sigma)
-    scene, inward = made.scene, made.scene.units.inward
-    zero = a.apply(made.scene.units.outward(np.zeros(a.input_shape), np.dtype(np.float64)))
-    scene = replace(
-        scene.with_forward(shape=rows.shape),
-        data=((rows - zero) / scene.scale).astype(scene.data.dtype),
-    )
-    scene = replace(scene, estimate=inward(first, scene.data.dtype))
-    problem = ImagingProblem(scene, made.prior.regulariser(scene, made.weight), made.bounds)
-    result = as_whole(rough, made, problem, callback)
-    used = {"sigma": sigma, "weight": result.parameters["weight"] * a.gain**2}
-    return replace(result, parameters=result.parameters | used, seconds=time.perf_counter() - began)
+    options = Options.among(locals() | {"task": "reconstruct"})
+    if isinstance(operator, Operator):  # checks the axes before any work is done
+        Observation.of(np.broadcast_to(0, operator.input_shape), channel_axis, spacing, rgb=rgb)
+    effect = Measurements.of(data, operator, options, channel_axis)
+    rough = Observation.of(effect.rough_image(), channel_axis, spacing, rgb=rgb)
+    gain = effect.operator.gain
+    sigma, weight = effect.sigma and effect.sigma / gain, weight and weight / gain**2
+    result = restore(rough, replace(options, sigma=sigma, weight=weight), [effect])
+    used = {"sigma": effect.sigma, "weight": result.parameters["weight"] * gain**2}
+    return replace(result, parameters=result.parameters | used)

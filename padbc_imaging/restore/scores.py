@@ -6,7 +6,7 @@ import numpy as np
 
 
 def psnr(image: np.ndarray, reference: np.ndarray, peak: float) -> float:
-    """The peak signal-to-noise ratio in dB, over the pixels that are finite in both."""
+    """Return the peak signal-to-noise ratio in dB, over the pixels that are finite in both."""
     errors = np.square(
         np.subtract(image, reference, dtype=np.result_type(image, np.float32)) / peak
     )
@@ -17,7 +17,7 @@ def psnr(image: np.ndarray, reference: np.ndarray, peak: float) -> float:
 def ssim(
     image: np.ndarray, reference: np.ndarray, peak: float, channel_axis: int | None
 ) -> float | None:
-    """The structural similarity, or None if the picture is too small for its window."""
+    """Return the structural similarity, or None if the picture is too small for its window."""
     from skimage.metrics import structural_similarity
 
     sides = image.shape if channel_axis is None else np.delete(image.shape, channel_axis)
@@ -34,7 +34,7 @@ def ssim(
 
 
 def peak_of(reference: np.ndarray) -> float:
-    """The peak to assume: an unsigned type's largest, else 1 or 255 if near, else the range."""
+    """Choose PSNR's peak: an unsigned type's largest, else 1 or 255 if near, else the range."""
     if reference.dtype.kind == "u":
         return float(np.iinfo(reference.dtype).max)
     known = reference[np.isfinite(reference)].astype(np.float64)

@@ -1,27 +1,24 @@
 """The calls that users make."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimate import Observation, Sample
-from ..estimate.findings import measure_noise
-from ..estimate.margins import without_margins
-from ..estimate.psf import find_psf
+from ..effects.blur.effect import search_notice
+from ..effects.blur.finding import find_psf
+from ..effects.blur.streaks import Streak
+from ..effects.margins import Margins
+from ..effects.noise.effect import noise_in
 from ..models.prior import Prior
 from ..noise import Noise
 from ..notices import warn
-from ..options import ENCODINGS, Bounds, Options
-from ..psf.streaks import Streak
+from ..observation import Observation
+from ..options import Bounds, Options, degrees_of
 from ..solvers import Solver
-from ..solvers.settings import check_choice
-from ..stripes.direction import read_direction
-from .destriping import only_stripes
-from .job import restore
-from .mosaic import restore_mosaic
-from .reporting import search_notice
+from .pipeline import restore, surveyed
 from .result import Restoration, Status
 
 
@@ -215,10 +212,9 @@ def estimate_psf(
     The search alternates between the sharp edges and the PSF, with two small trained networks. It
     can fail, so a third judges whether the PSF would help.
     """
-    check_choice("encoding", encoding, ENCODINGS)
-    observation = Observation.of(image, channel_axis, None, mask)
-    observation, sample, _ = without_margins(observation, Sample(observation))
-    search = find_psf(observation, sample, encoding, size, lambda share: None)
+    options = Options(task="deblur", psf="auto", encoding=encoding)
+    survey = surveyed(Observation.of(image, channel_axis, None, mask), options, [Margins])
+    search = find_psf(survey.visible, survey.sample, encoding, size, survey.progress)
     if notice := search_notice(search, "no PSF is recommended"):
         warn(notice)
     return search.psf
@@ -329,29 +325,21 @@ def estimate_noise(
     >>> noise.kind, round(noise.sigma)
     ('gaussian', 5)
     """
-    observation = Observation.of(image, channel_axis, None, mask, rgb)
-    return measure_noise(observation, Sample(observation))
+    return noise_in(Observation.of(image, channel_axis, None, mask, rgb))
 
 
 def perform(task: str, arguments: dict[str, Any]) -> Restoration:
     """Do the task of this name, given its arguments by name and perhaps a `preview`."""
-    options = Options.among(arguments | {"inpainting": task == "inpaint"})
-    geometry = map(arguments.get, ("channel_axis", "spacing", "mask", "rgb"))
-    observation = Observation.of(arguments["image"], *geometry)
     if task == "destripe":
-        degrees = read_direction(arguments.get("direction", "auto"), "direction")
-        if options.mosaic:  # or its colours would pass for stripes
-            return restore_mosaic(
-                observation,
-                options,
-                lambda part, _: only_stripes(part, degrees, options.strength, None),
-            )
-        return only_stripes(observation, degrees, options.strength, arguments.get("preview"))
-    psf, size = arguments.get("psf"), arguments.get("psf_size")
+        degrees_of(direction := arguments.get("direction", "auto"), "direction")
+        arguments = arguments | {"stripes": direction}
+    options = Options.among(arguments | {"task": task})
+    geometry = map(arguments.get, ("channel_axis", "spacing", "mask", "rgb"))
+    observation, psf = Observation.of(arguments["image"], *geometry), options.psf
     if task == "deblur" and not (isinstance(psf, str) and (psf == "auto" or Streak.parse(psf))):
-        if size is not None:
+        if options.psf_size is not None:
             raise ValueError(
                 "psf_size limits the search for a PSF; leave it out if you give the PSF."
             )
-        psf = observation.fit_psf(arguments["psf"])
-    return restore(observation, options, psf, size, arguments.get("preview"))
+        options = replace(options, psf=observation.fit_psf(psf))
+    return restore(observation, options, preview=arguments.get("preview"))

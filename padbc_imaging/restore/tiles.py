@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimate.observation import Region
-from ..models import blotches
-from ..recipes import Model
+from ..models.learned import blotches
+from ..observation.pixels import Region
+from .model import Model
 
 _BUDGET = 1 << 30  # bytes of working memory, if the user names none
 _UNCUT = 1 << 20  # pixels; up to here, overlap would cost more than the cache saves
@@ -16,8 +16,8 @@ _CACHED = 1 << 18  # pixels of a tile that mostly stays in cache
 
 
 @dataclass(frozen=True)
-class Tile:
-    """`outer` is solved, and its `core` kept."""
+class Cut:
+    """The place of one tile: the region `outer` is solved, and its `core` is kept."""
 
     outer: Region
     core: Region
@@ -31,7 +31,7 @@ class Tile:
 
 @dataclass(frozen=True)
 class Tiling:
-    """Cores of at most `core` pixels along each axis, each with a `halo` around it.
+    """A division of an image into cores of at most `core` pixels a side, each with a `halo`.
 
     `at_once` tiles fit the budget together. The cuts do not depend on the number of threads,
     so neither does the result. With `only`, that region is the one core.
@@ -45,10 +45,9 @@ class Tiling:
     only: Region | None = None
 
     @classmethod
-    def of(cls, model: Model, hole: int = 0) -> "Tiling":
+    def of(cls, model: Model, size: tuple[int, ...], hole: int = 0) -> "Tiling":
         """Choose tiles for an image. `hole` is the depth of the largest gap to be filled."""
         scene, prior, wanted = model.scene, model.prior, model.options.max_memory
-        size = model.findings.size
         physics, spacing = scene.forward.physics, np.array(scene.forward.spacing)
         reach = (prior.reach(scene, model.weight) + 2 * hole) / spacing + physics.reach(len(size))
         period = math.lcm(prior.period, blotches.period(scene))
@@ -80,8 +79,8 @@ class Tiling:
             )
         return cls(size, core, halo, max(int(budget // cost(core)), 1), period)
 
-    def tiles(self) -> list[Tile]:
-        """Every tile, in reading order."""
+    def cuts(self) -> list[Cut]:
+        """List the place of every tile, in reading order."""
         if self.only is not None:
             sides = zip(self.only, self.halo, self.size, strict=True)
             outer = (
@@ -90,7 +89,7 @@ class Tiling:
                 )
                 for part, halo, n in sides
             )
-            return [Tile(tuple(outer), self.only)]
+            return [Cut(tuple(outer), self.only)]
         axes = [
             [
                 (slice(max(at - halo, 0), min(at + core + halo, n)), slice(at, min(at + core, n)))
@@ -98,7 +97,7 @@ class Tiling:
             ]
             for n, core, halo in zip(self.size, self.core, self.halo, strict=True)
         ]
-        return [Tile(*zip(*cuts, strict=True)) for cuts in itertools.product(*axes)]
+        return [Cut(*zip(*cuts, strict=True)) for cuts in itertools.product(*axes)]
 
 
 def _round_up(length: float, period: int) -> int:
@@ -108,7 +107,7 @@ def _round_up(length: float, period: int) -> int:
 def _shrunk(
     size: tuple[int, ...], core: tuple[int, ...], halo: tuple[int, ...], share: int, period: int
 ) -> tuple[int, ...] | None:
-    """The core with one more cut where that wastes least; None if it would be too thin."""
+    """Return the tiles' core after one more cut where that wastes least; None if too thin."""
     axis = max(range(len(size)), key=lambda k: core[k] / halo[k])
     pieces = math.ceil(size[axis] / core[axis]) + 1
     side = min(_round_up(size[axis] / pieces, period), _round_up(core[axis], period) - period)

@@ -14,7 +14,7 @@ def _refuse_work(*arguments: object, **options: object) -> None:
 
 @pytest.fixture
 def _no_work(monkeypatch: pytest.MonkeyPatch) -> None:
-    monkeypatch.setattr(parts, "TASKS", dict.fromkeys(parts.TASKS, _refuse_work))
+    monkeypatch.setattr(parts, "perform", _refuse_work)
 
 
 @pytest.mark.usefixtures("_no_work")

@@ -9,7 +9,8 @@ from scipy.ndimage import convolve
 from skimage.metrics import peak_signal_noise_ratio
 
 import padbc_imaging as pi
-from padbc_imaging.options import BOUNDARIES, MODELS, NOISES
+from padbc_imaging.models.names import MODELS
+from padbc_imaging.options import BOUNDARIES, NOISES
 from tests.cli.command import load, names, noisy, padbc, rms, save, scene
 from tests.io.samples import exif, noise
 

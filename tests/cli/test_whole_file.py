@@ -9,7 +9,7 @@ import tifffile
 import padbc_imaging as pi
 from apps.simulation.steps import noisy
 from tests.cli.command import padbc
-from tests.pictures import camera, shapes
+from tests.images import camera, shapes
 
 CLEAN = 1000 + 255 * shapes(112, 112)
 

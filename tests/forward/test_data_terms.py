@@ -8,11 +8,11 @@ from scipy.ndimage import uniform_filter
 import padbc_imaging as pi
 from apps.simulation.steps import noisy, to_light, to_values
 from padbc_imaging.forward import BOUNDARIES, SRGB, Encoding, ForwardModel, Gaussian, Laplace
+from padbc_imaging.forward.noise import NoiseProfile
 from padbc_imaging.models import TGV, TV, HuberTV, Scene
 from padbc_imaging.models.builder import Bounds, ImagingProblem
-from padbc_imaging.noise import NoiseProfile
+from tests.images import holes, rms, shapes
 from tests.models import reference
-from tests.pictures import holes, rms, shapes
 
 PSF = np.array([[1.0, 0, 2, 1], [0, 1, 7, 2]]) / 14
 TOP, MEAN, WEIGHT = 0.58, 0.5, 0.02

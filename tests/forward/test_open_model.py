@@ -7,17 +7,18 @@ import numpy as np
 import pytest
 
 import padbc_imaging as pi
-from apps.benchmarks.common import model_and_problem
+from apps.benchmarks.common import model_and_tile
 from apps.simulation.steps import noisy
-from padbc_imaging.estimate import Observation
 from padbc_imaging.forward import BOUNDARIES, AnyOperator, Component, ForwardModel
+from padbc_imaging.forward.noise import NoiseProfile
 from padbc_imaging.models import TV, Scene, Term
 from padbc_imaging.models.builder import ImagingProblem
-from padbc_imaging.noise import NoiseProfile
+from padbc_imaging.observation import Observation
 from padbc_imaging.restore.execution import in_memory
+from padbc_imaging.restore.progress import Reporter
 from padbc_imaging.restore.tiles import Tiling
+from tests.images import holes, rms, shapes
 from tests.models import reference
-from tests.pictures import holes, rms, shapes
 
 WEIGHT, SPIKE_WEIGHT = 0.03, 0.08
 
@@ -83,10 +84,10 @@ def test_the_minimiser(kind):
 def test_tiles_know_where_they_lie():
     hit = holes((40, 160), 0.02)
     image = noisy(shapes(40, 160), 0.01) + hit
-    model = model_and_problem(image, None, model="tv", weight=0.01, tol=1e-3)[0]
+    model = model_and_tile(image, None, model="tv", weight=0.01, tol=1e-3)[0]
     model = replace(model, scene=model.scene.with_forward(components=(Spikes(first=100),)))
-    tiling = replace(Tiling.of(model), core=(40, 40), halo=(8, 16))
-    result = in_memory(Observation.of(image), model, tiling, None)
+    tiling = replace(Tiling.of(model, image.shape), core=(40, 40), halo=(8, 16))
+    result = in_memory(seen := Observation.of(image), model, tiling, Reporter(seen, None))
     assert result.parameters["tiles"] == 4
-    assert not result.components["spikes"][:, :100].round(1).any()
-    assert result.image[:, :100].max() > 1.5
+    assert not result.components["spikes"][..., :100].round(1).any()
+    assert result.image[..., :100].max() > 1.5

@@ -14,7 +14,7 @@ from PIL import Image, ImageOps
 import padbc_imaging as pi
 from padbc_imaging import io
 from padbc_imaging.io.reading import format_of, output_name
-from tests.pictures import astronaut, rms
+from tests.images import astronaut, rms
 
 RGB = np.uint8(255 * astronaut(48, 64))
 

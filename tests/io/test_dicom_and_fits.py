@@ -13,7 +13,7 @@ from apps.simulation.steps import noisy
 from padbc_imaging import io
 from padbc_imaging.io.reading import output_name
 from tests.cli.command import padbc
-from tests.pictures import shapes
+from tests.images import shapes
 
 RAMP = np.linspace(0, 1, 24 * 32).reshape(24, 32)
 SHIPPED = Path(pydicom.__file__).parent / "data" / "test_files"

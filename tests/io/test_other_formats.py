@@ -12,7 +12,7 @@ from PIL import Image
 from padbc_imaging import io
 from padbc_imaging.io.formats import others
 from padbc_imaging.io.reading import output_name
-from tests.pictures import astronaut
+from tests.images import astronaut
 
 RGB, DEEP = np.uint8(255 * astronaut(48, 64)), np.uint16(65535 * astronaut(48, 64))
 

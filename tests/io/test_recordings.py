@@ -17,7 +17,7 @@ from apps.simulation.steps import noisy
 from padbc_imaging import io
 from padbc_imaging.io.formats import nd2 as nd2_reader
 from tests import needs
-from tests.pictures import rms, shapes
+from tests.images import rms, shapes
 
 STACK = np.uint16(noisy(1000 * shapes(8, 24, 24), 10))
 

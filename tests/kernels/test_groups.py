@@ -5,9 +5,10 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 from apps.simulation.steps import noisy
-from padbc_imaging.noise import NoiseProfile
-from padbc_imaging.patches import collaborative_filter, matching
-from tests.pictures import rms, shapes
+from padbc_imaging.forward.noise import NoiseProfile
+from padbc_imaging.models.learned import matching
+from padbc_imaging.models.learned.patch_filter import collaborative_filter
+from tests.images import rms, shapes
 
 
 @pytest.mark.parametrize("shape", [(1, 28, 44), (1, 8, 12), (7, 16, 20)])

@@ -8,8 +8,8 @@ from skimage.restoration import denoise_tv_chambolle
 
 import padbc_imaging as pi
 from apps.simulation.steps import noisy
+from tests.images import astronaut, camera, rms, shapes
 from tests.models import reference
-from tests.pictures import astronaut, camera, rms, shapes
 
 
 @pytest.mark.parametrize("weight", [0.02, 0.05, 0.1, 0.3])

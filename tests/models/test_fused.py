@@ -8,8 +8,8 @@ from padbc_imaging import ADM, PADBC, solve
 from padbc_imaging.fused import LINEARISED, linearised
 from padbc_imaging.kernels import threads
 from padbc_imaging.models import CartoonTexture, WaveletTV
+from tests.images import holes, shapes
 from tests.models.problems import build
-from tests.pictures import holes, shapes
 
 GREY = noisy(shapes(13, 18), 0.1)[None]
 COLOUR = noisy(shapes(3, 9, 12), 0.1)

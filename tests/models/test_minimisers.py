@@ -12,10 +12,10 @@ from apps.simulation.steps import noisy
 from padbc_imaging.models import TGV, CartoonTexture, HuberTV, WaveletTV
 from padbc_imaging.operators import LocalCosines, StationaryWavelet, Wavelet
 from padbc_imaging.operators.colour import OPPONENT, ChannelRotation
+from tests.images import holes, rms, shapes
 from tests.models import reference
 from tests.models.problems import build
 from tests.models.reference import Grid, columns, minimise
-from tests.pictures import holes, rms, shapes
 
 GREY = noisy(shapes(9, 11), 0.05)[None]
 COLOUR = noisy(shapes(3, 6, 7), 0.05)

@@ -5,8 +5,8 @@ import pytest
 
 import padbc_imaging as pi
 from apps.simulation.steps import noisy
-from padbc_imaging.options import MODELS
-from tests.pictures import holes, rms, shapes
+from padbc_imaging.models.names import MODELS
+from tests.images import holes, rms, shapes
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 

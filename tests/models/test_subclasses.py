@@ -8,8 +8,8 @@ import padbc_imaging as pi
 from apps.simulation.steps import noisy
 from padbc_imaging import functions, operators
 from padbc_imaging.models import Prior, Regulariser, norm_term
+from tests.images import rms, shapes
 from tests.models import reference
-from tests.pictures import rms, shapes
 
 IMAGE = noisy(shapes(9, 11), 0.05)
 TARGET = np.array([1.0, -2.0, 3.0, 0.5])

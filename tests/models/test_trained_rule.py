@@ -1,7 +1,6 @@
 """The trained rule against a transcription in NumPy, and a user's own pilot."""
 
 from functools import partial
-from importlib.resources import files
 
 import numpy as np
 import pytest
@@ -11,15 +10,15 @@ from skimage.restoration import denoise_tv_chambolle
 import padbc_imaging as pi
 from apps.simulation.steps import noisy
 from padbc_imaging.models import Learned, WaveletTV
-from padbc_imaging.models.pilot import make_pilot
-from padbc_imaging.models.trained import Rule
+from padbc_imaging.models.learned.pilot import make_pilot
+from padbc_imaging.models.learned.rule import Rule
+from padbc_imaging.networks.network import WEIGHTS
 from padbc_imaging.operators.colour import OPPONENT
 from padbc_imaging.operators.cosines import cosine_basis
+from tests.images import astronaut, camera, rms
 from tests.models.problems import build
-from tests.pictures import astronaut, camera, rms
 from tests.quality.inputs import volume
 
-WEIGHTS = files("padbc_imaging.weights")
 CLEAN = camera(72, 80)
 
 
@@ -79,6 +78,7 @@ def test_the_kernels_match_a_transcription(clean):
 def test_the_weights_are_small_and_hold_only_numbers():
     stored = [path for path in WEIGHTS.iterdir() if path.name.endswith(".npz")]
     assert 0 < sum(len(path.read_bytes()) for path in stored) < 1e6
+    assert sum(len(path.read_bytes()) for path in WEIGHTS.iterdir()) < 2.5e6
     for path in stored:
         assert {array.dtype.name for array in np.load(path).values()} == {"float16"}
 

@@ -8,9 +8,10 @@ from PIL import Image
 
 import padbc_imaging as pi
 from apps.simulation.steps import blurred, noisy
+from padbc_imaging.effects.blur import support
 from padbc_imaging.io import Channel, Metadata, Picture, Series
-from padbc_imaging.psf import support
-from tests.pictures import astronaut, camera, rms
+from padbc_imaging.restore.tasks import perform
+from tests.images import astronaut, camera, rms
 
 GREY = noisy(camera(64, 64), 0.08).astype(np.float32)
 
@@ -32,11 +33,11 @@ def held(monkeypatch):
     """Denoising waits until this event is set."""
     event = threading.Event()
 
-    def slow(image, **options):
+    def slow(task, arguments):
         event.wait(60)
-        return pi.denoise(image, **options)
+        return perform(task, arguments)
 
-    monkeypatch.setitem(pi.pictures.parts.TASKS, "denoise", slow)
+    monkeypatch.setattr("padbc_imaging.pictures.parts.perform", slow)
     yield event
     event.set()
 

@@ -9,7 +9,8 @@ from PIL import Image
 import padbc_imaging as pi
 from apps.simulation.steps import noisy
 from padbc_imaging.io import Channel, Metadata, Objective, Picture, Series
-from tests.pictures import astronaut, camera, rms
+from padbc_imaging.restore.tasks import perform
+from tests.images import astronaut, camera, rms
 
 GREY = noisy(camera(200, 240), 0.08).astype(np.float32)
 RGB = np.uint8(255 * noisy(astronaut(96), 0.06).clip(0, 1))
@@ -130,13 +131,13 @@ def test_the_reader_turns_a_photograph_upright(viewer, tmp_path):
 def test_the_work_is_off_the_gui_thread_and_can_be_cancelled(viewer, widget, settle, monkeypatch):
     clicked, planes = threading.Event(), []
 
-    def slow(image, **options):
+    def slow(task, arguments):
         planes.append(threading.current_thread())
         if len(planes) == 2:
             clicked.wait(60)
-        return pi.denoise(image, **options)
+        return perform(task, arguments)
 
-    monkeypatch.setitem(pi.pictures.parts.TASKS, "denoise", slow)
+    monkeypatch.setattr("padbc_imaging.pictures.parts.perform", slow)
     viewer.add_image(np.stack([GREY] * 4), axis_labels=tuple("TYX"))
     widget.apply.click()
     settle(lambda: widget.progress.value() >= 25)

@@ -4,7 +4,7 @@ import pytest
 from skimage.metrics import peak_signal_noise_ratio
 
 import padbc_imaging as pi
-from padbc_imaging.options import MODELS
+from padbc_imaging.models.names import MODELS
 from tests.quality import table
 from tests.quality.inputs import channel_axis, sample
 from tests.quality.table import rows

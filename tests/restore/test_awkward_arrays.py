@@ -8,7 +8,7 @@ from scipy.ndimage import convolve
 
 import padbc_imaging as pi
 from apps.simulation.steps import noisy
-from tests.pictures import astronaut, camera, holes, rms, shapes
+from tests.images import astronaut, camera, holes, rms, shapes
 
 PSF = np.array([[0.0, 1, 0], [1, 4, 2], [0, 2, 1]]) / 11
 CLEAN = shapes(40, 44)

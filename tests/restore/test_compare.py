@@ -8,10 +8,10 @@ import pytest
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import padbc_imaging as pi
-from apps.benchmarks.common import model_and_problem
+from apps.benchmarks.common import model_and_tile
 from apps.simulation.steps import noisy
+from tests.images import astronaut, holes, rms, shapes
 from tests.models import reference
-from tests.pictures import astronaut, holes, rms, shapes
 
 CLEAN = shapes(20, 24)
 IMAGE = noisy(CLEAN, 0.05)
@@ -96,7 +96,7 @@ def test_a_bad_option_is_named(options, message):
 
 @pytest.mark.parametrize("model", ["learned", "tgv"])
 def test_plain_adm_has_penalties_of_its_own_that_serve_it_better(model):
-    _, problem = model_and_problem(noisy(astronaut(64).mean(axis=-1), 0.08), None, model=model)
+    problem = model_and_tile(noisy(astronaut(64).mean(axis=-1), 0.08), None, model=model)[1].problem
     minimiser = pi.solve(problem, pi.PADBC(), tol=0, max_iter=500).x[0]
     own = pi.solve(problem, pi.ADM(), tol=0, max_iter=4 if model == "learned" else 80)
     problem.adm_penalties = lambda iteration: problem.penalties(iteration, ["proximal"])

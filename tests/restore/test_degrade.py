@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import convolve
 
 from padbc_imaging import degrade
-from tests.pictures import astronaut, holes
+from tests.images import astronaut, holes
 
 FLAT = np.full((200, 200), 50, np.uint8)
 

@@ -9,7 +9,7 @@ import pytest
 
 import padbc_imaging as pi
 from apps.simulation.steps import noisy
-from tests.pictures import holes, rms, shapes
+from tests.images import holes, rms, shapes
 
 CLEAN = shapes(20, 24)
 IMAGE = noisy(CLEAN, 0.05).astype(np.float32)

@@ -10,7 +10,7 @@ import pytest
 import padbc_imaging as pi
 from apps.simulation.steps import noisy
 from padbc_imaging.kernels import threads
-from tests.pictures import holes, rms, shapes
+from tests.images import holes, rms, shapes
 
 IMAGE = noisy(shapes(400, 360), 0.05).astype(np.float32)  # enough for several bands and stripes
 CALLS = [

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import padbc_imaging as pi
 from apps.simulation.steps import noisy
-from tests.pictures import holes, rms, shapes
+from tests.images import holes, rms, shapes
 
 seeded = partial(settings, derandomize=True, deadline=None, database=None)
 FEW_STEPS = {"tol": 0, "max_iter": 6}

@@ -9,8 +9,8 @@ import padbc_imaging as pi
 from apps.benchmarks.common import psnr
 from apps.simulation.steps import noisy
 from padbc_imaging.operators import Blur, Operator, Sampling, Stack, VaryingBlur
+from tests.images import astronaut, rms, shapes
 from tests.models import reference
-from tests.pictures import astronaut, rms, shapes
 
 LOPSIDED = np.array([[1.0, 0, 2], [0, 5, 2]]) / 10
 

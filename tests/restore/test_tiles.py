@@ -11,7 +11,7 @@ from skimage import data
 import padbc_imaging as pi
 from apps.simulation.steps import noisy
 from padbc_imaging.kernels import threads
-from tests.pictures import holes, rms, shapes
+from tests.images import holes, rms, shapes
 
 GREY = (data.camera()[100:260] / 255).astype(np.float32)
 GRASS = (data.camera()[380:500, :508] / 255).astype(np.float32)  # texture on every border

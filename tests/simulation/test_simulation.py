@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from apps.simulation import BLURS, CAMERAS, SCENES, Blur, Camera, Library, simulate
 from apps.simulation.__main__ import noise_spectrum
-from tests.pictures import astronaut, rms
+from tests.images import astronaut, rms
 
 HELD_OUT = Library.held_out()
 KINDS = [

@@ -1,0 +1,178 @@
+"""The offsets and gains of stripes that run down the columns, by reweighted least squares.
+
+A step across the stripes is theirs plus the scene's. The scene's is small wherever the picture is
+quiet, which steps along the stripes show. So the stripes s minimise
+
+    Σ w (∂f − ∂s)² + sᵀP⁻¹s,
+
+where w falls with the scene's local variance, and their spectrum P is diagonal in the cosine basis.
+Both are renewed from the last s; P by expectation-maximisation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+_ROUNDS, _STEPS = 6, 10  # of renewal, and of conjugate gradients in each
+_INDEPENDENT = 0.05  # the share of the scene's steps that count, since they come in runs
+_FINE = 16.0  # how many times more of the scene's steps count at the finest frequency across
+_WIDEST = 20  # pixels. At longer periods the spectrum is the scene's, so it is continued flat.
+_PEAK = 25.0  # times the spectrum nearby: a pattern that repeats
+_GAINS = 0.5  # the median squared score of a column's gain; by chance it is under 0.15
+
+
+class Fit(NamedTuple):
+    """The fitted stripes of one channel, whose planes are ``(1 + gains) · (scene + offsets)``.
+
+    `offsets` has a row for each segment, and `doubt` is the variance of their finer errors.
+    """
+
+    offsets: np.ndarray
+    gains: np.ndarray
+    doubt: float
+
+
+def fit_stripes(planes: np.ndarray, segment: int, strength: float) -> Fit:
+    """Fit vertical stripes to planes of mean 0 and contrast about 1, by `segment`s of rows."""
+    spare = [(0, 0), (0, -planes.shape[1] % segment), (0, 0)]
+    planes = np.pad(planes, spare, constant_values=np.nan)
+    steps, gains = _Steps(planes, segment), np.zeros(planes.shape[2], np.float32)
+    level = steps.level()
+    for _ in range(3):
+        if (change := _gains(planes, steps, level)) is None:
+            break
+        planes, gains = planes / (1 + change), (1 + gains) * (1 + change) - 1
+        steps = _Steps(planes, segment)
+        level = steps.level()
+
+    modes, power = np.zeros((*steps.across.shape[:2], len(gains)), np.float32), None
+    for _ in range(_ROUNDS):
+        weights = steps.weights(level) * np.float32(strength**2)
+        total, pull = weights.sum(axis=2), np.einsum("psrc,psrc->psc", weights, steps.across)
+        curvature = _curvature(total)
+        power = _broad(total, pull) if power is None else _spectrum(modes, power, curvature)
+        modes = _solve(total, pull, power, modes)
+        offsets = fft.idctn(modes, axes=(1, 2), norm="ortho")
+        level = np.diff(offsets)
+    fine = np.s_[..., len(gains) // 8 :]
+    return Fit(offsets, gains, float(np.mean((power / (1 + power * curvature))[fine])))
+
+
+class _Steps:
+    """The differences across the stripes, (planes, segments, rows, columns − 1), with weights."""
+
+    def __init__(self, planes: np.ndarray, segment: int) -> None:
+        across, along = np.diff(planes), np.diff(planes, axis=1, append=planes[:, -1:])
+        known, along = np.isfinite(across), np.nan_to_num(along, copy=False)
+        along -= np.median(
+            along[..., :: 1 + along.shape[2] // 64], axis=2, keepdims=True
+        )  # stripes across
+        busy = _nearby(along[..., 1:] ** 2 + along[..., :-1] ** 2) / 2
+        busy = 0.3 * busy + 0.05 * (np.median(busy[known][::7]) if known.any() else 0) + 1e-7
+        shape = len(planes), -1, segment, across.shape[2]
+        self.across = np.nan_to_num(across, copy=False).reshape(shape)
+        self._busy = np.where(known, busy, np.inf).reshape(shape)
+
+    def level(self) -> np.ndarray:
+        """Guess the stripes' own differences, as the median down each column."""
+        rows = self.across.reshape(len(self.across), -1, self.across.shape[3])
+        return np.median(rows[:, :: 1 + rows.shape[1] // 128], axis=1, keepdims=True)
+
+    def weights(self, level: np.ndarray) -> np.ndarray:
+        """Return the weight w of each difference, given the stripes' own differences `level`."""
+        rest = np.square(self.across - level[:, :, None])
+        variance = _nearby(rest.reshape(len(rest), -1, rest.shape[3])).reshape(rest.shape)
+        return _INDEPENDENT / (variance + self._busy + 0.3 * rest)
+
+
+def _nearby(values: np.ndarray) -> np.ndarray:
+    """Average (planes, rows, columns) over 3×3 pixels."""
+    padded = np.pad(values, [(0, 0), (1, 1), (1, 1)], "edge")
+    down = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
+    return (down[..., :-2] + down[..., 1:-1] + down[..., 2:]) / 9
+
+
+def _gains(planes: np.ndarray, steps: _Steps, level: np.ndarray) -> np.ndarray | None:
+    """Fit each column's gain from how its differences grow with brightness; None if they do not."""
+    weights, light = steps.weights(level), np.nan_to_num(planes[..., 1:] + planes[..., :-1]) / 2
+    light, down = light.reshape(weights.shape), {"axis": (1, 2), "keepdims": True}
+    light -= np.sum(weights * light, **down) / (np.sum(weights, **down) + 1e-9)  # type: ignore[call-overload]
+    total, pull = (np.einsum("psrc,psrc->c", weights * light, a) for a in (light, steps.across))
+    if np.median(pull**2 / (total + 1e-9)) < _GAINS:
+        return None
+    total, pull = total[None, None], pull[None, None]
+    modes, power = np.zeros((1, 1, planes.shape[2]), np.float32), _broad(total, pull)
+    for _ in range(3):
+        modes = _solve(total, pull, power, modes)
+        power = _spectrum(modes, power, _curvature(total))
+    return fft.idct(modes[0, 0], norm="ortho").clip(-0.5, 1)
+
+
+def _curvature(total: np.ndarray) -> np.ndarray:
+    """Return the data term's curvature at each frequency across, as if the weights were even."""
+    count = total.shape[-1] + 1
+    steps = 2 * np.sin(np.pi * np.arange(count) / (2 * count))
+    return np.float32(total.mean() * steps**2) * _boost(count)
+
+
+def _boost(count: int) -> np.ndarray:
+    """Return the factor by which finer frequencies across the stripes count more in the fit."""
+    return 1 + _FINE * np.sin(np.pi * np.arange(count, dtype=np.float32) / (2 * count))
+
+
+def _broad(total: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """Return a first spectrum P of the stripes: white across them, and with any length."""
+    segments = total.shape[1]
+    level = segments * np.sum(pull**2 / (total + 1e-9)) / (total.sum() + 1e-9)
+    down = 0.1 / (1 + (6 * np.arange(segments) / segments) ** 4)
+    down[0] = 2
+    return (level * down[:, None] * (np.arange(total.shape[2] + 1) > 0)).astype(np.float32)
+
+
+def _spectrum(modes: np.ndarray, power: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """Update the stripes' spectrum P by expectation-maximisation, from their cosine `modes`."""
+    doubt, energy = power / (1 + power * curvature), np.mean(modes**2, axis=0)
+    whole, new = energy[0] + doubt[0], np.zeros_like(power)
+    ground = ndimage.median_filter(whole, 21, mode="mirror")
+    peaks = ndimage.maximum_filter1d((whole > _PEAK * ground) & (np.arange(len(whole)) > 12), 5)
+    new[0] = np.maximum(_smoothed(np.where(peaks, ground, whole)), peaks * whole)
+    if len(power) > 1:
+        others = energy[1:] + doubt[1:] / 2
+        down = np.mean(others * np.sqrt(curvature), axis=1, keepdims=True, dtype=float)
+        new[1:] = down / (down.mean() + 1e-300) * _smoothed(others.mean(axis=0))
+    new[:, 0] = 0  # the picture keeps its mean
+    return new
+
+
+def _smoothed(spectrum: np.ndarray) -> np.ndarray:
+    count, index = len(spectrum), np.arange(len(spectrum))
+    first, half = max(2 * count // _WIDEST, 2), np.maximum(index // 4, count // 50) + 1
+    low, high = np.maximum(index - half, first // 2), np.clip(index + half, first * 3 // 2, count)
+    sums = np.concatenate([[0], np.cumsum(spectrum, dtype=float)])
+    return np.abs(sums[high] - sums[low]) / (high - low)
+
+
+def _solve(total: np.ndarray, pull: np.ndarray, power: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Solve for the stripes' cosine coefficients, by conjugate gradients on P^(−½) s."""
+    root, zero = np.sqrt(power * _boost(power.shape[-1])), np.float32(0)
+    inverse = 1 / (1 + power * _curvature(total))
+
+    def back(steps: np.ndarray) -> np.ndarray:
+        return -root * fft.dctn(
+            np.diff(steps, prepend=zero, append=zero), axes=(1, 2), norm="ortho"
+        )
+
+    def normal(x: np.ndarray) -> np.ndarray:
+        return x + back(total * np.diff(fft.idctn(root * x, axes=(1, 2), norm="ortho")))
+
+    x = np.divide(start, root, out=np.zeros_like(start), where=root > 0)
+    residual = back(pull) - normal(x)
+    direction, size = 0 * x, 1.0
+    for _ in range(_STEPS):
+        size, before = float(np.sum(inverse * residual**2)) + 1e-30, size
+        direction = inverse * residual + min(size / before, 1e6) * direction
+        product = normal(direction)
+        length = size / (float(np.sum(direction * product)) + 1e-30)
+        x, residual = x + length * direction, residual - length * product
+    return root * x

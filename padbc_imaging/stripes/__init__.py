@@ -1,1 +1,0 @@
-"""Finding and measuring stripes. Arrays are (planes, rows, columns), with NaN where missing."""
