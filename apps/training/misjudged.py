@@ -50,7 +50,7 @@ class Example(NamedTuple):
 
 
 def examples(random: Generator, library: Library) -> list[Example]:
-    """Make the U-Net's examples from one random scene, blurred in two ways."""
+    """Make the U-Net's examples from one random scene, under each of two random blurs."""
     kind, side = draw(random, _SCENE_ODDS), SIDE + 40
     if kind == "photograph" and random.random() < 0.3:  # seen from further off
         picture = smoothed(SCENES[kind](random, library, 2 * side), 0.6)[::2, ::2]

@@ -31,7 +31,7 @@ class Job:
         return identity(self.source) == identity(self.target)
 
     def absolute(self) -> "Job":
-        """The same job for a process that has another working folder."""
+        """Return this job with absolute paths, for a process with another working folder."""
         return replace(self, **{name: path.absolute() for name, path in vars(self).items() if path})
 
 

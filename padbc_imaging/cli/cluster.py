@@ -86,7 +86,7 @@ def _size(job: Job) -> int:
 
 
 def _digest(job: Job) -> str | None:
-    """What tells whether a job has replaced its own input. Any other job is safe to repeat."""
+    """Return a fingerprint of an input that its job replaces. Other jobs are safe to repeat."""
     if not job.in_place:
         return None
     digest = hashlib.sha256()

@@ -18,7 +18,7 @@ class Task(Protocol):
         """Raise what can be foreseen without reading the input."""
 
     def __call__(self, job: Job, progress: Progress) -> Report:
-        """Do it, telling `progress` the share that is done."""
+        """Run one job, telling `progress` the share that is done."""
 
 
 def attempt(task: Task, job: Job, progress: Progress) -> Report:

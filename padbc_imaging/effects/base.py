@@ -87,7 +87,7 @@ class Survey:
         return self.physics.kernel if is_open and self.sample.extremes else None
 
     def observe(self, observation: Observation) -> None:
-        """Go on with other pixels."""
+        """Replace the observation, so that later effects are found from the new pixels."""
         self.observation = observation
         self.hide(None)
         self.visible = observation

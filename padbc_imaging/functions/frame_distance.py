@@ -20,7 +20,7 @@ class FrameDistance(L1):
 
     @cached_property
     def target(self) -> np.ndarray:  # type: ignore[override]
-        """W centre."""
+        """The centre's coefficients in the frame."""
         return self.frame.apply(self.centre)
 
     def check_shape(self, shape: tuple[int, ...]) -> None:

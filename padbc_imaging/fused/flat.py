@@ -116,7 +116,7 @@ class Flat:
         return threads.parallel_range(piece, self.span // LANES, LANES * self.state.shape[1])
 
     def on_edges(self, values: np.ndarray) -> np.ndarray:
-        """z or y, as zero wherever ∇ is: plain TV's kernels rely on that."""
+        """Return a split z or scaled multiplier y, zeroed where ∇ is, as TV's kernels need."""
         if self.gradient.periodic:
             return values
         values = values.copy()

@@ -32,7 +32,7 @@ def has_exact_step(problem: SplitProblem, name: str) -> bool:
 
 
 class MiddleBlock:
-    """v, and the products that are kept with it. `step` and `correct` alternate."""
+    """A prior's further variable v, such as TGV's field, with its cached operator products."""
 
     def __init__(self, name: str, rows: list[Row]) -> None:
         self._name, self._rows = name, rows

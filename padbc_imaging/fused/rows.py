@@ -275,7 +275,7 @@ class CosineRow(Row):
 
 
 class FrameDistanceRow(CosineRow):
-    """The same norm of W(u − centre). `z` holds the block less W centre, which is never made."""
+    """The rows of an ℓ1 norm of W(u − centre). `z` holds the block less W·centre."""
 
     def _packed(self, u: np.ndarray) -> np.ndarray:
         return super()._packed(u - self.function.centre)

@@ -68,6 +68,6 @@ def in_microns(spacing: Mapping[str, float], unit: str | None) -> dict[str, floa
 
 
 def voxel_in_microns(spacing: Mapping[str, float], unit: str | None) -> dict[str, float]:
-    """The same, with square pixels where the file gives no Y, as for a scan of one line."""
+    """Return the spacing, with square pixels where the file gives no Y, as for a line scan."""
     sizes = in_microns(spacing, unit)
     return {"Y": sizes["X"]} | sizes if "X" in sizes else sizes

@@ -150,7 +150,7 @@ class Part:
         return image[..., None] if self.channel_axis is None else image
 
     def _aligned(self, other: "Part", samples: np.ndarray, role: str) -> np.ndarray:
-        """Turn samples that lie as `other` does so that they lie as this part does."""
+        """Rotate or mirror samples from the stored orientation of `other` to that of this part."""
         shown = to_displayed(samples, other._orientation, -3)
         size = to_displayed(self._samples(), self._orientation, -3).shape[-3:-1]
         if shown.shape[-3:-1] != size:

@@ -19,7 +19,7 @@ _MAX_SPINS = 3000  # before an idle worker leaves
 
 
 class Bands(NamedTuple):
-    """What the threads share."""
+    """The state that the threads of one banded sweep share."""
 
     #: The state and the flags of each band, with `ghost` pixels of its neighbours at each end.
     states: Any

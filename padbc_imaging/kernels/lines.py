@@ -42,7 +42,7 @@ def multiply(start: int, stop: int, matrix: Any, x: Any, out: Any, add: bool) ->
 
 @kernel
 def multiply_last(matrix: Any, band: tuple[int, int], x: Any, out: Any, add: bool) -> None:
-    """The same along the last axis of 2-D arrays, for all of the matrix's rows.
+    """Apply the banded matrix along the last axis, for all of the matrix's rows.
 
     Each row in the range `band` is the one before, moved one column on. Those vectorise.
     """

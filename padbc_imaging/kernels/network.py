@@ -22,7 +22,7 @@ _MAX_SIGNAL = 100.0  # in noise levels; more than this makes no difference
 
 
 class Inputs(NamedTuple):
-    """What the rule is shown."""
+    """The arrays from which the trained rule's input features are computed."""
 
     #: Images: the noisy one, the pilot, and the pilot at half size with a margin of 2.
     noisy: Any

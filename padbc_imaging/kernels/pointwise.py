@@ -30,7 +30,7 @@ class Separable(NamedTuple):
 
 @inline
 def _errors(a: Any, z: Any, y: Any, theta: Separable, penalty: Any, rho: Any, n: int) -> Any:
-    """z − z̃ and y − ỹ, with the relaxation ρ."""
+    """Return the steps z − z̃ of a split and y − ỹ of its multiplier, with the relaxation ρ."""
     v, weight = z[n] + rho * (a[n] - z[n]) - y[n], theta.weight[n]
     if len(theta.squared):
         removed = abs(weight) / (abs(weight) + penalty) * (v - theta.target[n])

@@ -23,7 +23,7 @@ def on_rows(work: Callable[..., object], *images: np.ndarray) -> None:
 
 
 def by_rows(function: Callable[..., np.ndarray], *images: np.ndarray) -> np.ndarray:
-    """The same for a function that returns an image."""
+    """Apply a function that returns an image to bands of rows, on threads."""
     if images[0].ndim < 2 or images[0].size < _LARGE:
         return function(*images)
     top = function(*(image[..., :1, :] for image in images))

@@ -52,7 +52,7 @@ class Noise:
         return self.sigma
 
     def in_words(self, extent: float) -> str:
-        """As a photographer would put it, for a picture whose values span this `extent`.
+        """Describe the noise in a photographer's words. The picture's range is `extent`.
 
         >>> Noise(kind="poisson", sigma=9, channels=(9,), scales=(9, 9, 9), gain=1).in_words(255)
         'strong fine noise, more in the bright parts'

@@ -110,10 +110,6 @@ class Observation:
             return channels[0]
         return np.moveaxis(channels, 0, self.channel_axis)
 
-    def channels_first(self, array: Any) -> Any:
-        """View an array that has the axes of the user's image with its channels first."""
-        return _channels_first(array, self.channel_axis)
-
     def new_result(self) -> np.ndarray:
         """Allocate zeros for a result: channels first, but contiguous in the user's axis order."""
         array = np.zeros(self.as_given(self.pixels).shape, self.result_type)

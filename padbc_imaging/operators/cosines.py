@@ -54,7 +54,7 @@ def _paired_bases(dtype: Any) -> np.ndarray:
 
 
 def _cut(size: int, side: int, shift: int) -> np.ndarray:
-    """Corner and basis number of the blocks that tile one axis. Every block lies inside."""
+    """Tile one axis with blocks inside it. Return their starts, and the indices of their bases."""
     edges = np.unique(np.r_[0, shift % side : size : side, size])
     corner = np.minimum(edges[:-1], max(size - side, 0))
     return np.stack([corner, (edges[:-1] - corner) * side + np.diff(edges) - 1])
@@ -157,7 +157,7 @@ class LocalCosines(Operator):
 
     @classmethod
     def block_means(cls, image: np.ndarray) -> np.ndarray:
-        """The same for an image."""
+        """Return the mean of each of the frame's blocks, computed from an image."""
         frame = cls(image.shape)
         return frame.means(frame.apply(image))
 

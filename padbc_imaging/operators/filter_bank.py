@@ -44,7 +44,7 @@ class Level:
         return self._part(True, True, low.dtype).apply(high, axis, x, add=True)
 
     def _part(self, high: bool | None, transposed: bool, dtype: np.dtype) -> Banded:
-        """H, L or for None all of W."""
+        """Return the high-pass matrix H, the low-pass matrix L, or for None the whole bank W."""
         if (key := (high, transposed, dtype)) not in self._parts:
             rows = {None: slice(None), False: slice(self.low), True: slice(self.low, None)}[high]
             part = self.matrix[rows]

@@ -42,7 +42,7 @@ def gram_solver(operators: Sequence[Operator], weights: Sequence[float], shift: 
 def least_squares(
     operator: Operator, y: np.ndarray, penalised: Operator, damping: float, steps: int
 ) -> np.ndarray:
-    """So many steps of conjugate gradients on ‖Ax − y‖² + damping · ‖`penalised` x‖², from 0."""
+    """Take `steps` of conjugate gradients on ‖Ax − y‖² + damping · ‖`penalised` x‖², from 0."""
     from scipy.sparse.linalg import LinearOperator, cg
 
     rhs, gram = operator.adjoint(y), Gram([operator, penalised], [1.0, damping])

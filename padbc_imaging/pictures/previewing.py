@@ -31,7 +31,7 @@ class Previewer:
         self._held: tuple[list, io.Part, Preview] | None = None
 
     def __call__(self, view: tuple[slice, ...], **options: Any) -> tuple[np.ndarray, list[str]]:
-        """Restore the part in view, and return it as floats without alpha, with the notices.
+        """Restore the part in view, and return floats without alpha, and the warnings' texts.
 
         `view` has a slice for each axis but ``S``. Except along Z, Y and X it covers one index.
         """

@@ -155,7 +155,7 @@ class Form(QWidget):
         )
 
     def voxel_of(self, layer: Any) -> dict[str, float]:
-        """Its size in µm by axis."""
+        """Return the voxel's size in µm, by axis."""
         if not self.typed_voxel:
             return layers.voxel_of(layer, self.letters.ljust(layer.ndim)[: layer.ndim])
         try:

@@ -11,7 +11,7 @@ NAME = "padbc preview"
 
 
 class PreviewLayer:
-    """It lies just above its source and blends as that does, so other layers show as before.
+    """The preview's layer. It lies just above its source, and blends as that does.
 
     Attributes
     ----------
@@ -56,7 +56,7 @@ class PreviewLayer:
             source.opacity = 0 if self.layer is not None and self.layer.visible else opacity
 
     def remove(self) -> None:
-        """It goes a moment later, since napari may be about to remove it with other layers."""
+        """Remove the preview's layer a moment later, as napari may be about to remove it itself."""
         layer, self.layer, stack = self.layer, None, self._viewer.layers
         self._fade_source()
         self._faded = None

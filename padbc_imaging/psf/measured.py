@@ -44,7 +44,7 @@ def without_background(psf: np.ndarray, level: float, noise: float) -> np.ndarra
 
 
 def resampled(psf: np.ndarray, factors: Sequence[float]) -> np.ndarray:
-    """On voxels that are `factors` times as large. Each gets the light that falls within it."""
+    """Resample a PSF to voxels `factors` times as large. Each gets the light that falls in it."""
     from scipy.interpolate import PchipInterpolator
 
     for axis, factor in enumerate(factors):

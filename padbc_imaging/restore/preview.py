@@ -29,5 +29,5 @@ class Preview:
         return warm_start(self._last[1])
 
     def keep(self, outer: Region, step: Step) -> None:
-        """Remember a solution."""
+        """Remember the solver's last `step` on the region `outer`, to start the next call from."""
         self._last = outer, step

@@ -69,7 +69,7 @@ class Subproblem:
 
     @property
     def eliminated(self) -> bool:
-        """Whether this is a first block whose trial value does not depend on its old one."""
+        """Whether this is block 0 and its prediction x̃ ignores the old x, which needs no store."""
         return self._first and self.scheme == "proximal" and self.r == 0
 
     def set_penalty(self, penalty: tuple[float, ...]) -> None:

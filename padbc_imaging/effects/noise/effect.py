@@ -46,7 +46,7 @@ class MeasuredNoise(Effect):
 
 
 def noise_parameters(noise: Noise, extent: float) -> dict[str, Any]:
-    """Return the `parameters` that describe the noise of an image whose values span `extent`."""
+    """Return the noise's entries of `Restoration.parameters`. The image's range is `extent`."""
     numbers = {"sigma": noise.sigma, "gain": noise.gain, "impulses": noise.impulses}
     words = {"noise_found": str(noise), "noise_in_words": noise.in_words(extent)}
     return {"noise": noise.kind} | numbers | words

@@ -11,7 +11,7 @@ _TAPS = 3  # on each side
 
 @dataclass(frozen=True)
 class Direction:
-    """The direction of stripes, in `degrees` anticlockwise from the horizontal, in this `size`.
+    """Stripes' direction, `degrees` anticlockwise from the horizontal, in a picture of `size`.
 
     Stripes that are nearer the horizontal are seen in the transposed picture. Rows and columns
     below are those of that upright view, in which each stripe is one of the `lines`.

@@ -51,7 +51,7 @@ class RawFile:
     pixels: np.ndarray
 
     def develop(self, clean: Callable[[Frame], np.ndarray]) -> np.ndarray:
-        """The same development, of the counts that a function makes of the sensor's."""
+        """Develop the raw file again, from the counts that a function makes of the sensor's."""
         return _develop(self.content, None, clean)
 
 
@@ -97,7 +97,7 @@ def _develop(
 
 
 def _frame(source: rawpy.RawPy) -> Frame:
-    """Its `counts` are LibRaw's own array."""
+    """Describe an open raw file's sensor. Its `counts` are LibRaw's own array."""
     counts, black = (
         np.atleast_3d(source.raw_image_visible),
         np.array(source.black_level_per_channel, np.float32),

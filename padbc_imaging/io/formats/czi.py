@@ -18,7 +18,7 @@ _SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
 
 
 class _Scene(NamedTuple):
-    """Its rectangle, the indices along each axis, and the pixel type of each recorded plane."""
+    """A CZI scene: its rectangle, its indices by axis, and each recorded plane's pixel type."""
 
     box: czi.Rectangle
     indices: dict[str, list[int]]
@@ -87,7 +87,7 @@ def _scenes(source: Any) -> dict[int | None, _Scene]:
 def _read_scene(
     source: Any, index: int | None, scene: _Scene
 ) -> tuple[np.ndarray, str, np.ndarray]:
-    """Its pixels, their axes, and which planes were recorded."""
+    """Return a scene's pixels, their axes, and which planes were recorded."""
     planes = {
         place: source.read(
             scene.box, dict(zip(scene.indices, place, strict=True)), index, pixel_type=kind
@@ -108,7 +108,7 @@ def _read_scene(
 
 
 def _interval(root: ElementTree.Element) -> float | None:
-    """As it was measured, or else as it was set."""
+    """Return the time between frames, as measured or else as set."""
     times = ".//Dimensions/T/Positions"
     offsets = (root.findtext(f"{times}/List/Offsets") or "").split()
     found = number(root.findtext(f"{times}/Interval/Increment")) or usual_step(offsets)

@@ -52,7 +52,7 @@ def to_series(
 
 
 def notices_for(everything: list[Series]) -> list[str]:
-    """What to say of these series."""
+    """Return the notices that these series call for."""
     gaps = any(series.recorded is not None for series in everything)
     return [_LEFT_OUT] + [
         "some planes were never recorded; they are left out, and stay black"

@@ -52,7 +52,7 @@ def _recorded(source: Any) -> np.ndarray:
 
 
 def _interval(loops: dict[str, Any]) -> float | None:
-    """As it was measured, or else as it was set; of several phases, only if they agree."""
+    """Return the time between frames: as measured, or else as set if all phases agree."""
     phases = getattr(loops.get("NETimeLoop"), "periods", None) or [loops.get("TimeLoop")]
     steps = [number(phase.periodDiff.avg) or number(phase.periodMs) for phase in phases if phase]
     known = [step for step in steps if step]

@@ -110,7 +110,7 @@ def colour_code(primaries: int | None, transfer: int | None) -> Native | None:
 
 
 def from_metadata(metadata: Metadata) -> Iterator[Chunk]:
-    """Yield a chunk for each field that passes between formats."""
+    """Yield a PNG chunk for each field of `Metadata` that is set, such as EXIF or the profile."""
     if metadata.icc:
         yield b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)
     if metadata.exif:

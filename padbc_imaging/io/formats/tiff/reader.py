@@ -30,7 +30,7 @@ class _Group:
 
     @property
     def size(self) -> int:
-        """How many samples it has. A description can claim more planes than there are pages."""
+        """Count a series' samples. A description can claim more planes than there are pages."""
         return len(self.pages) * self.pages[0].size if self.source is None else self.source.size
 
 
