@@ -11,13 +11,13 @@ demo: $(VENV)/.base
 	$(BIN)/padbc denoise sample_images/astronaut-noisy.png -o demo/astronaut.png \
 		--reference sample_images/astronaut.png --figure demo/before-after.png --overwrite
 
-test: $(VENV)/.test $(VENV)/.large $(VENV)/.microscopy $(VENV)/.photo $(VENV)/.dicom $(VENV)/.fits
+test: $(VENV)/.test $(VENV)/.large $(VENV)/.microscopy $(VENV)/.photo $(VENV)/.dicom $(VENV)/.fits $(VENV)/.video
 	$(BIN)/pytest -q -n auto $(if $(DATA),--data=$(DATA))
 
 # Files, the command and a quick part of the rest, for another Python:
 # make test-quick PYTHON=python3.14 VENV=.venv-3.14
 test-quick: $(VENV)/.base
-	$(BIN)/pip install -q -e ".[test,large,microscopy,photo,dicom,fits]"
+	$(BIN)/pip install -q -e ".[test,large,microscopy,photo,dicom,fits,video]"
 	$(BIN)/pytest -q -n auto tests/io tests/cli tests/release tests/solvers tests/operators \
 		tests/pictures tests/networks tests/restore/test_parallel.py
 
@@ -25,7 +25,7 @@ test-quick: $(VENV)/.base
 test-napari: $(VENV)/.test $(VENV)/.napari
 	$(BIN)/pytest -q --gui tests/plugin
 
-lint: $(VENV)/.lint $(VENV)/.large
+lint: $(VENV)/.lint $(VENV)/.large $(VENV)/.video
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -54,10 +54,12 @@ quality: $(VENV)/.bench
 	$(BIN)/python -m apps.benchmarks.quality $(DATA)
 	$(BIN)/python -m apps.benchmarks.camera $(DATA)
 	$(BIN)/python -m apps.benchmarks.open_models $(DATA)
+	$(BIN)/python -m apps.benchmarks.films $(DATA) footage dim real
 
 # The worst cases, on simulated pictures. It draws the ten worst in demo/worst.png.
 harm: $(VENV)/.base
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.benchmarks.harm
+	$(BIN)/python -m apps.benchmarks.films . harm
 
 # Remakes all weights; see docs/training.md. Memory that is kept for reuse halves the time.
 train: $(VENV)/.train

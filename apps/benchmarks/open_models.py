@@ -1,10 +1,11 @@
 """Stripes beside pyvsnr and plain ADM, and `reconstruct` beside simpler ways: PSNR in dB.
 
-python -m apps.benchmarks.open_models DATA [stripes] [blocks] [operators]
+python -m apps.benchmarks.open_models DATA [stripes] [blocks] [operators] [scanners]
 """
 
 import argparse
 import itertools
+import timeit
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -12,11 +13,12 @@ from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
+from skimage.transform import radon, resize
 
 import padbc_imaging as pi
 from apps.simulation.steps import noisy
 from apps.simulation.stripes import STRIPES
-from padbc_imaging.operators import Blur, Sampling, VaryingBlur
+from padbc_imaging.operators import Blur, Fourier, Radon, Sampling, VaryingBlur
 
 from .common import Row, load, optional, photograph, psnr, race, show
 
@@ -101,9 +103,32 @@ def operators(folder: Path) -> Iterator[Row]:
     )
 
 
+def scanners(data: Path) -> Iterator[Row]:
+    """The default prior's gain over TV, on Set12 at 128×128: the mean, and the least."""
+    random, shape = np.random.default_rng(0), (128, 128)
+    truths = [resize(picture, shape) for picture in load(data, "set12/*")]
+    lines = (random.random((128, 1)) < 0.19) | (np.abs(np.fft.fftfreq(128))[:, None] < 0.035)
+    disk = np.hypot(*np.mgrid[-64:64, -64:64]) < 63
+    mri, ct = Fourier(shape, lines), Radon(shape, np.arange(0, 180, 9))
+    for name, a, sigma in ((f"MRI, {lines.mean():.0%} of the lines", mri, 0.01), ("CT", ct, 0.3)):
+        gains = []
+        for truth in truths if a is mri else [truth * disk for truth in truths]:
+            noise = random.normal(0, sigma, (*a.output_shape, 2))
+            f = a @ truth + (lines * (noise @ [1, 1j]) if a is mri else noise[..., 0])
+            ours, tv = (pi.reconstruct(f, a, sigma=sigma, model=m).image for m in ("auto", "tv"))
+            gains.append(psnr(ours, truth) - psnr(tv, truth))
+        yield name, f"{np.mean(gains):+.2f}, {min(gains):+.2f}"
+    image, angles = np.pad(resize(truths[0], (180, 180)), 38), np.arange(0, 180, 3)
+    ours, peer = (
+        min(timeit.repeat(partial(call, image), number=1, repeat=5))
+        for call in (Radon(image.shape, angles).apply, partial(radon, theta=angles))
+    )
+    yield "Radon's time over scikit-image's", f"{ours / peer:.2f}"
+
+
 def main() -> None:
     """Print the chosen tables, or all."""
-    tables = {table.__name__: table for table in (stripes, blocks, operators)}
+    tables = {table.__name__: table for table in (stripes, blocks, operators, scanners)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("tables", nargs="*", help=", ".join(tables))

@@ -64,7 +64,10 @@ def denoising(folder: Path) -> Iterator[Row]:
                 f"**{given:.2f}**, without σ {blind:.2f}; {_peers(pairs, sigma)}",
             )
     pairs = [(noisy(x, 25 / 255, seed), x) for seed, x in enumerate(load(folder, "set12/*"))]
-    models = {name: name for name in ("tv", "tv-aniso", "huber-tv", "tgv", "cartoon-texture")}
+    models = {
+        name: name
+        for name in ("tv", "tv-aniso", "huber-tv", "tgv", "cartoon-texture", "wavelet-tv")
+    }
     for name, model in (models | {"fixed wavelet + TV": pi.models.WaveletTV(False)}).items():
         yield (
             f"set12, σ 25, {name}",

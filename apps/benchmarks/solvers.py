@@ -66,8 +66,8 @@ def cases() -> Iterator[tuple[str, Case]]:
     grainy, psf = noisy(clean, 0.1), pi.psf.motion(11, 30)
     shaken, _ = noisily_blurred(clean, psf, 0.01)
     yield "TV denoising", Case(grainy, model="tv", weight=0.08)
-    yield "wavelet + TV, fixed", Case(grainy, model=pi.models.WaveletTV(False), sigma=0.1)
-    yield "wavelet + TV, by formula", Case(grainy, model="wavelet-tv:rule=formula", sigma=0.1)
+    yield "wavelet + TV, fixed", Case(grainy, model="wavelet-tv:adaptive=false", sigma=0.1)
+    yield "wavelet + TV, by formula", Case(grainy, model="wavelet-tv", sigma=0.1)
     yield (
         "TV, Poisson noise",
         Case(pi.degrade(clean, gain=0.02, seed=0), model="tv", noise="poisson"),

@@ -1,6 +1,6 @@
 """Run the gallery's notebooks with this interpreter, and store their pictures in them.
 
-The picture of the cell tagged "readme" also becomes docs/images/before-after.jpg.
+The picture of a cell tagged "readme:NAME" also becomes docs/images/NAME.jpg.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from nbclient import NotebookClient
 from nbformat import NotebookNode
 
 GALLERY = Path(__file__).parent
-README_PICTURE = GALLERY.parents[1] / "docs" / "images" / "before-after.jpg"
+IMAGES = GALLERY.parents[1] / "docs" / "images"
 
 
 def execute(path: Path) -> NotebookNode:
@@ -48,8 +48,10 @@ def execute(path: Path) -> NotebookNode:
 def store(notebook: NotebookNode, path: Path) -> None:
     nbformat.write(notebook, path)
     for cell in notebook.cells:
-        if "readme" in cell.metadata.get("tags", []):
-            README_PICTURE.write_bytes(base64.b64decode(cell.outputs[-1].data["image/jpeg"]))
+        for tag in cell.metadata.get("tags", []):
+            if tag.startswith("readme:"):
+                picture = base64.b64decode(cell.outputs[-1].data["image/jpeg"])
+                (IMAGES / f"{tag.removeprefix('readme:')}.jpg").write_bytes(picture)
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """The commands. Each imports what does its work only once its options have been parsed."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -61,6 +62,12 @@ def padbc(
 def denoise(
     *,
     files: Files,
+    film: Annotated[
+        bool, Option("--film", help="Take numbered files, or unnamed pages, as one film.")
+    ] = False,
+    each_frame: Annotated[
+        bool, Option("--each-frame", help="Denoise each frame of a film alone.")
+    ] = False,
     stripes: Stripes = None,
     model: Model,
     extras: Extras,
@@ -69,10 +76,14 @@ def denoise(
 ) -> None:
     """Remove noise.
 
-    The noise is measured, so no option is needed. photo.jpg gives photo-denoised.jpg.
+    The noise is measured, so no option is needed. photo.jpg gives photo-denoised.jpg. In a
+    time-lapse, an animation or a video, the frames help each other.
     """
     with opened(conduct) as console:
-        _restore(console, "denoise", files, model, extras, scale, stripes=stripes)
+        if film and each_frame:
+            raise ValueError("--film and --each-frame are opposites; give one of them.")
+        time: dict[str, Any] = {"film": film} if film or each_frame else {}
+        _restore(console, "denoise", files, model, extras, scale, stripes=stripes, **time)
 
 
 @app.command(cls=SectionedCommand)
@@ -253,4 +264,10 @@ def _restore(
     batch = Batch.of(
         files, PARTICIPLES[name], model.mask, extras.reference, extras.figure, save_psf
     )
-    run(task, batch, console, scale.scheduler)
+    if further.get("film") and len(batch.jobs) > 1:
+        from .sequences import Sequences
+
+        sequences = Sequences.of(task, batch.jobs, scale.scheduler)
+        run(sequences, replace(batch, jobs=sequences.jobs), console)
+    else:
+        run(task, batch, console, scale.scheduler)

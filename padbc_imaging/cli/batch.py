@@ -147,7 +147,9 @@ def _inputs(
     Image files that have no reader are added to `unread`.
     """
     avoided = {identity(path) for path in avoid if path}
-    result = re.compile(rf"-{verb}(-cartoon|-texture|-figure|-psf)?(\.ome)?$", re.IGNORECASE)
+    result = re.compile(
+        rf"-{verb}(-still|-changing|-cartoon|-texture|-figure|-psf)?(\.ome)?$", re.IGNORECASE
+    )
 
     def walk(folder: Path) -> Iterator[Path]:
         try:

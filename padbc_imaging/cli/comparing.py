@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import io, plots
 from ..effects.blur.streaks import Streak
 from ..options import Options
@@ -16,6 +18,8 @@ from .options import Model
 from .patterns import expanded
 from .report import Report, printable
 from .task import Progress
+
+_FRAMES = 32  # the most of a film that is compared
 
 
 @dataclass(frozen=True)
@@ -60,13 +64,24 @@ class Comparing:
         saving.check_figure(job.target, self.overwrite)
 
     def __call__(self, job: Job, progress: Progress) -> Report:
-        """Compare the solvers on the file's first part."""
+        """Compare the solvers on the file's first part, or on the start of its first film."""
         picture = io.read(job.source, axes=self.axes)
         inputs = Inputs.of(picture, self.psf, self.model.spacing, job.mask, job.reference)
         part = next(inputs.picture.parts())
         reference = inputs.references.get(part.label)
+        image, geometry, used = part.image, inputs.geometry(part), part.label
+        frames = [other for other in inputs.picture.parts() if _is_frame_of(other, part)]
+        is_tv = self.model.model in ("auto", "tv") and self.model.weight is None
+        plain = self.psf is None and self.blur["stripes"] is None and geometry["mask"] is None
+        if is_tv and plain and len(frames) > 1 and len(part.size) == 2:
+            frames = frames[:_FRAMES]
+            image, geometry["time_axis"] = np.array([frame.image for frame in frames]), 0
+            if reference is not None:
+                reference = np.array([inputs.references[frame.label] for frame in frames])
+            whole = len(frames) == inputs.picture.part_count
+            used = "" if whole else f"{part.label} to {frames[-1].label}"
         result = compare(
-            part.image,
+            image,
             psf=inputs.psf_for(part),
             reference=reference,
             peak=None if reference is None else peak_for(part, reference),
@@ -74,24 +89,34 @@ class Comparing:
             solver=self.first,
             callback=lambda status: progress(status.fraction),
             **self.blur,
-            **inputs.geometry(part),
+            **geometry,
             **self.model.keywords(),
         )
         figure = plots.comparison(_as_displayed(result, part), title=printable(job.source.name))
         saving.save_figure(job.target, figure, self.overwrite)
         clauses = result.parameters.get("noise_in_words"), f"model {result.parameters['model']}"
         summary = "; ".join(filter(None, clauses))
-        notices = (f"only {part.label} was used",) if part.label else ()
+        notices = (f"only {used} was used",) if used else ()
         facts = result.to_dict()
         return Report(job.source, job.target, "done", summary, facts, notices, table=str(result))
 
 
+def _is_frame_of(part: io.Part, first: io.Part) -> bool:
+    """Tell whether two parts differ only in time."""
+    alike = part._series is first._series and part.image.shape == first.image.shape
+    return alike and dict(part._place) | {"T": 0} == dict(first._place) | {"T": 0}
+
+
 def _as_displayed(result: Comparison, part: io.Part) -> Comparison:
-    image = part.preview()
+
+    def shown(array: np.ndarray) -> np.ndarray:
+        return part.preview(array[len(array) // 2] if array.ndim > part.image.ndim else array)
+
+    image = shown(result.image)
     return replace(
         result,
         image=image,
-        reference=None if result.reference is None else part.preview(result.reference),
-        runs=tuple(replace(run, image=part.preview(run.image)) for run in result.runs),
+        reference=None if result.reference is None else shown(result.reference),
+        runs=tuple(replace(run, image=shown(run.image)) for run in result.runs),
         channel_axis=-1 if image.ndim == 3 else None,
     )

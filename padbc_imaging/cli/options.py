@@ -177,7 +177,12 @@ class Extras:
         Option(metavar="PATH", help="Draw before and after here; in a batch, a folder."),
     ] = None
     components: Annotated[
-        bool, Option("--components", help="Also save the stripes, or the parts of cartoon-texture.")
+        bool,
+        Option(
+            "--components",
+            help="Also save a film's still and changing parts, the stripes, or the parts of "
+            "cartoon-texture.",
+        ),
     ] = False
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from .. import io
 from ..options import Options
 from ..pictures import RestoredPicture, restore_picture
+from ..pictures.films import uses_time
 from ..pictures.inputs import Inputs, Psf, load_psf
 from ..restore import Restoration
 from ..solvers import PADBC
@@ -22,6 +23,10 @@ from .summary import describe
 from .task import Progress
 
 _BUDGET = 1 << 30  # bytes of pixels that are read whole, if --max-memory is not given
+_OF_FILMS = "still", "changing"
+_NO_COMPONENTS = (
+    "--components needs --stripes, a film, or a model with parts: --model cartoon-texture."
+)
 
 
 @dataclass
@@ -83,10 +88,10 @@ class Restoring:
         parts += ("stripes",) * (name == "destripe" or further.get("stripes") is not None)
         if name == "destripe":
             keywords = further | {"strength": model.strength}
+        if further.get("film", uses_time(name, keywords, model.mask is not None)):
+            parts += _OF_FILMS
         if extras.components and not parts:
-            raise ValueError(
-                "--components needs --stripes, or a model with parts: --model cartoon-texture."
-            )
+            raise ValueError(_NO_COMPONENTS)
         kernel = load_psf(psf)
         if kernel is not None and further.get("psf_size"):
             raise ValueError("--psf-size limits the search for a PSF; leave it out with --psf.")
@@ -113,9 +118,19 @@ class Restoring:
         picture = io.read(job.source, axes=self.files.axes, max_memory=limit)
         inputs = Inputs.of(picture, self.psf, self.spacing, reference=job.reference)
         saving.check_picture(job, self.files, inputs.picture)
+        axes = "".join(series.axes for series in inputs.picture.series)
+        if self.components == _OF_FILMS and "T" not in axes and "film" not in self.keywords:
+            raise ValueError(_NO_COMPONENTS)
         observer = _Observer(inputs, "float" not in (self.files.dtype or ""), bool(job.figure))
-        result = restore_picture(
-            inputs.picture,
+        result = self.restored(inputs.picture, job, progress, observer)
+        return self.saved(job, result, progress, began, observer)
+
+    def restored(
+        self, picture: io.Picture, job: Job, progress: Progress, observer: _Observer | None = None
+    ) -> RestoredPicture:
+        """Restore a job's picture with the user's options."""
+        return restore_picture(
+            picture,
             self.name,
             psf=self.psf,
             mask=job.mask,
@@ -127,6 +142,17 @@ class Restoring:
             on_part=observer,
             **self.keywords,
         )
+
+    def saved(
+        self,
+        job: Job,
+        result: RestoredPicture,
+        progress: Progress,
+        began: float,
+        observer: _Observer | None = None,
+    ) -> Report:
+        """Write a job's outputs, and report on the job."""
+        observer = observer or _Observer(Inputs.of(result.picture), rounded=False, draws=False)
         # The result goes last: a batch that finds it takes the whole job for done.
         self._save_extras(job, result, observer)
         notices = (*result.notices, *saving.save_picture(job, self.files, result.picture, progress))

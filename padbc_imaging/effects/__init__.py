@@ -11,6 +11,7 @@ from .floor import Floor
 from .fluorescence import Fluorescence
 from .margins import Margins
 from .mosaic import Mosaic
+from .motion.effect import Motion
 from .noise.effect import MeasuredNoise
 from .outliers.effect import Outliers
 from .padding import Padding
@@ -22,7 +23,7 @@ from .trivial import Trivial
 EFFECTS: tuple[type[Effect], ...] = (
     *(SensorSamples, Mosaic, Stripes, Trivial, Margins, Padding, Blur, BlankPlanes, Outliers),
     *(MeasuredNoise, SuspectedStripes, Clipping, Saturation, Fluorescence, Bleaching, ToneCurve),
-    *(Floor, ModelError),
+    *(Floor, ModelError, Motion),
 )
 
 __all__ = ["EFFECTS", "Effect", "Survey", "Tile"]

@@ -2,24 +2,26 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from ..forward import AnyOperator
-from ..notices import warn
-from ..operators import Gradient, Operator
+from ..forward import AnyOperator, Poisson
+from ..models import Scene
+from ..notices import Notice, warn
+from ..operators import Gradient, Identity, Operator
 from ..operators.base import float_type
+from ..operators.foreign import RealParts
 from ..operators.gram import Gram, least_squares
 from ..options import Options
 from .base import Effect, Survey, Tile
 from .noise.measuring import white_level
 
-_ADJOINT = 1e-3  # the dot test's relative error, which leaves room for float32
+# The adjoint's relative error that float32 explains, and that from which it is refused.
+_EXACT, _WRONG = 1e-3, 0.15
+_PROBES = 8  # random pairs in the dot test
+_REDUNDANT = 0.02  # the least share of the data that must be redundant for its noise to be read
 _PLANES = 4  # the most planes of the data from which the noise is read
 _ASSUMED = 0.01  # of the data's deviation: the noise, where it cannot be read
-
-
 _FIRST_STEPS, _FIRST_DAMPING = 30, 0.02
 
 
@@ -36,15 +38,18 @@ class Measurements(Effect):
     first: np.ndarray
     sigma: float | None
     dtype: type
+    photons: bool
 
     @classmethod
     def of(
-        cls, data: Any, operator: Operator, options: Options, channel_axis: int | None
+        cls, data: np.ndarray, operator: Operator, options: Options, channel_axis: int | None
     ) -> "Measurements":
         """Check the data against the operator, and find the rough image by least squares."""
-        masked = np.ma.isMaskedArray(data)
-        data = np.ma.filled(data.astype(float), np.nan) if masked else np.asarray(data)
-        check_operator(operator, data)
+        photons, is_complex = options.noise == "poisson", _check_data(operator, data, options.noise)
+        if is_complex:
+            data = np.where(np.isfinite(data), [data.real, data.imag], np.nan)
+            operator = RealParts(operator)
+        check_adjoint(operator)
         if not (known := np.isfinite(data)).any():
             raise ValueError(
                 "every entry of data is NaN or infinite, so there is nothing to go on."
@@ -55,8 +60,18 @@ class Measurements(Effect):
         gradient = Gradient(a.input_shape, axes=range(1, len(a.input_shape)))
         first = mean + least_squares(a, rows - mean * flat, gradient, _FIRST_DAMPING, _FIRST_STEPS)
         dtype = np.float64 if data.dtype.kind == "f" and data.itemsize >= 8 else np.float32
-        sigma = noise_of(data, operator) if options.measures_noise else options.sigma
-        return cls(a, rows, first, sigma, dtype)
+        sigma = options.sigma
+        if options.measures_noise and photons:
+            sigma = math.sqrt(np.mean(data[known]))
+        elif options.measures_noise:
+            is_picture = not is_complex and data.ndim > 1 and sorted(data.shape)[-2] >= 4
+            sigma = noise_of(data, operator) if is_picture else _unexplained_noise(a, rows)
+        return cls(a, rows, first, sigma, dtype, photons)
+
+    @property
+    def weight_unit(self) -> float:
+        """The prior's weight under the user's operator that equals 1 under the normalised one."""
+        return self.operator.gain ** (1 if self.photons else 2)
 
     def rough_image(self) -> np.ndarray:
         """Return `first` with the user's axes, in the result's type."""
@@ -64,7 +79,12 @@ class Measurements(Effect):
 
     def find(self, survey: Survey) -> "Measurements":  # type: ignore[override]
         survey.physics = AnyOperator(self.operator)
+        survey.zero = np.zeros(len(self.rows))
         return self
+
+    def amend(self, scene: Scene, options: Options) -> Scene:
+        mean = float(self.rows.mean()) / scene.scale
+        return scene.with_forward(likelihood=Poisson(mean)) if self.photons else scene
 
     def constrain(self, tile: Tile) -> None:
         scene, a = tile.scene, self.operator
@@ -76,44 +96,66 @@ class Measurements(Effect):
         )
 
 
-def check_operator(operator: Operator, data: np.ndarray) -> None:
-    """Raise TypeError or ValueError unless the operator has a true adjoint and fits the data."""
-    if not isinstance(operator, Operator):
-        raise TypeError(
-            "operator must be a padbc_imaging.operators.Operator, with `apply` and `adjoint`; got "
-            f"{type(operator).__name__}. For a matrix, pass operators.Matrix(matrix, input_shape)."
-        )
-    if data.dtype.kind not in "biuf":
-        raise TypeError(
-            f"data must be real numbers; got dtype {data.dtype}. For complex data, let the "
-            "operator stack the real and the imaginary parts."
-        )
+def _check_data(operator: Operator, data: np.ndarray, noise: str) -> bool:
+    """Raise TypeError or ValueError unless the data fits the operator. Tell if both are complex."""
+    if data.dtype.kind not in "biufc":
+        raise TypeError(f"data must be real or complex numbers; got dtype {data.dtype}.")
     if data.shape != operator.output_shape:
         raise ValueError(
             f"data has shape {data.shape}, but the operator's output_shape is "
             f"{operator.output_shape}; make the two equal."
         )
-    random = np.random.default_rng(0)
-    x, y = (random.standard_normal(s) for s in (operator.input_shape, operator.output_shape))
-    forth, back = np.asarray(operator.apply(x)), np.asarray(operator.adjoint(y))
-    for name, got, wanted in (("apply", forth, y), ("adjoint", back, x)):
-        if got.shape != wanted.shape or got.dtype.kind == "c" or not np.isfinite(got).all():
-            raise ValueError(
-                f"the operator's `{name}` gave {got.dtype} of shape {got.shape} for a random "
-                f"array; it must give finite, real numbers of shape {wanted.shape}."
-            )
-    # With Ax in y too, a wrong factor cannot hide behind a small product.
-    size = float(np.linalg.norm(forth))
-    if not size:
-        raise ValueError("the operator gives only zeros, so the data says nothing of the image.")
-    for probe, image in ((y, back), (forth, operator.adjoint(forth))):
-        left, right = float(np.sum(forth * probe)), float(np.sum(x * image))
-        if abs(left - right) > _ADJOINT * max(abs(left), size * float(np.std(probe))):
-            raise ValueError(
-                f"the operator's `adjoint` is not the adjoint of its `apply`: in a dot test, "
-                f"<Ax, y> is {left:.6g} but <x, Aᵀy> is {right:.6g}. Look for a kernel that is not "
-                "flipped, a missing factor, or borders that are treated differently."
-            )
+    probe = np.random.default_rng(0).standard_normal(operator.input_shape)
+    is_complex = np.iscomplexobj(output := np.asarray(operator.apply(probe)))
+    _check_output("apply", output.real, data.shape)
+    if is_complex != np.iscomplexobj(data):
+        kinds = ("real", "complex") if is_complex else ("complex", "real")
+        raise TypeError(
+            "data is {}, but the operator's output is {}. Give both parts of the data, and an "
+            "operator that gives both.".format(*kinds)
+        )
+    if noise == "poisson" and (is_complex or np.any(data < 0)):
+        raise ValueError("with noise='poisson' the data must be counts: real, and 0 or more.")
+    return is_complex
+
+
+def _check_output(name: str, got: np.ndarray, shape: tuple[int, ...]) -> None:
+    if got.shape != shape or got.dtype.kind == "c" or not np.isfinite(got).all():
+        raise ValueError(
+            f"the operator's `{name}` gave {got.dtype} of shape {got.shape} for a random "
+            f"array; it must give finite, real numbers of shape {shape}."
+        )
+
+
+def check_adjoint(operator: Operator) -> None:
+    """Refuse an `adjoint` B that is far from Aᵀ, and give a notice of one that is a little off.
+
+    For random x and y, the mean square of ⟨Ax, y⟩ − ⟨x, By⟩ is ‖Aᵀ − B‖² in Frobenius' norm. With
+    y = Ax the same difference shows a wrong factor.
+    """
+    random, gaps, sizes, factors = np.random.default_rng(0), [], [], []
+    for _ in range(_PROBES):
+        x, y = (random.standard_normal(s) for s in (operator.input_shape, operator.output_shape))
+        forth, back = np.asarray(operator.apply(x)), np.asarray(operator.adjoint(y))
+        _check_output("adjoint", back, x.shape)
+        if not (size := float(np.sum(forth**2))):
+            raise ValueError("the operator gives only zeros, so the data says nothing.")
+        gaps.append((np.sum(forth * y) - np.sum(x * back)) ** 2)
+        sizes.append(size)
+        factors.append(np.sum(x * operator.adjoint(forth)) / size)
+    scatter, factor = math.sqrt(sum(gaps) / sum(sizes)), abs(float(np.mean(factors)) - 1)
+    if (error := max(scatter, factor)) > _WRONG:
+        raise ValueError(
+            f"the operator's `adjoint` is not the adjoint of its `apply`: in a dot test it is off "
+            f"by {error:.0%}. Look for a kernel that is not flipped, a missing factor, or borders "
+            "that are treated differently."
+        )
+    if error > _EXACT:
+        kind = (
+            "the operator's adjoint is off by {error:.1%} in a dot test, so the result is near the "
+            "minimiser and may not settle; operators.Radon and Fourier have exact adjoints"
+        )
+        warn(Notice(kind, error=error))
 
 
 class Normalised(Operator):
@@ -154,13 +196,29 @@ def noise_of(data: np.ndarray, operator: Operator) -> float:
     """Estimate the level of white noise in data whose two longest axes make pictures."""
     seen = np.asarray(operator.apply(np.random.default_rng(0).random(operator.input_shape))) != 0
     data = np.where(seen & np.isfinite(data), data, np.nan).astype(np.float64)
-    if data.ndim < 2 or sorted(data.shape)[-2] < 4:
-        warn(
-            f"the noise cannot be read from data that is not laid out as a picture, so it was "
-            f"taken to be {_ASSUMED:.0%} of the data's deviation; give sigma"
-        )
-        return _ASSUMED * float(np.nanstd(data))
     planes = np.moveaxis(data, sorted(np.argsort(data.shape, kind="stable")[-2:]), (-2, -1))
     planes = planes.reshape(-1, *planes.shape[-2:])
     planes = planes[np.isfinite(planes).any(axis=(1, 2))]
     return float(np.median([white_level(p) for p in planes[:: -(-len(planes) // _PLANES)]]))
+
+
+def _unexplained_noise(a: Normalised, rows: np.ndarray) -> float:
+    """Estimate the noise's level from the part of the data that no image can explain.
+
+    There is such a part if some data is redundant, as opposite frequencies of a real image are.
+    Its size is compared with that of the same part of unit noise.
+    """
+
+    def left_of(values: np.ndarray) -> float:
+        fit = least_squares(a, values, Identity(a.input_shape), 0.0, 4 * _FIRST_STEPS)
+        return float(np.linalg.norm(values - a.apply(fit)))
+
+    recorded = a.apply(np.random.default_rng(0).random(a.input_shape)) != 0
+    unit = recorded * np.random.default_rng(1).standard_normal(rows.shape)
+    if (left := left_of(unit)) ** 2 > _REDUNDANT * recorded.sum():
+        return a.gain * left_of(rows * recorded) / left
+    warn(
+        "the noise cannot be read from data that is neither laid out as a picture nor redundant, "
+        f"so it was taken to be {_ASSUMED:.0%} of the data's deviation; give sigma"
+    )
+    return _ASSUMED * a.gain * float(np.std(rows[recorded]))

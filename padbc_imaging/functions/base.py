@@ -79,8 +79,8 @@ class Function(ABC):
 
 def parameter(value: ArrayLike) -> Parameter:
     """Return a Python float, or a float array that shares the memory of `value` if it can."""
-    array = np.asarray(value)
-    return float(array) if array.ndim == 0 else np.asarray(array, float_type(array))
+    array = np.asarray(value, float_type(np.asarray(value)))
+    return float(array) if array.ndim == 0 else array
 
 
 def non_negative(value: ArrayLike, name: str) -> Parameter:

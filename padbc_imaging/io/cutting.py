@@ -59,6 +59,7 @@ def cut(series: Series, name: str) -> Iterator[Part]:
             label=", ".join(filter(None, [name, *steps])),
             _series=series,
             _channel=dict(place).get("C"),
+            _place=tuple(place),
             _orientation=orientation,
             _range=value_range,
         )

@@ -40,6 +40,7 @@ class Part:
     _series: Series = field(repr=False)
     _orientation: int = field(repr=False)
     _channel: int | None = field(repr=False)
+    _place: tuple[tuple[str, int], ...] = field(repr=False, default=())
     _range: Callable[[], tuple[float, float]] = field(repr=False)
 
     @property

@@ -4,10 +4,11 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from numbers import Real
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from ..notices import Notice
 from ..operators.cosines import SIDE
 from ..solvers.splitting import Term
 from .rules import tv_weight
@@ -64,6 +65,14 @@ class Prior(ABC):
         """Return how many pixels away the data still matters to the result."""
         # Flat patches grow with the weight: first against the mean gradient, then the contrast.
         return max(min(12 + 16 * weight / scene.mean_gradient, 96), 60 * weight)
+
+    def parameters(self) -> dict[str, Any]:
+        """Return this prior's own entries of `Restoration.parameters`."""
+        return {}
+
+    def notices(self) -> list[Notice]:
+        """Return what the user should know of how these settings were read."""
+        return []
 
     @property
     def period(self) -> int:

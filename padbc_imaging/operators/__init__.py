@@ -4,8 +4,10 @@ from .base import Identity, Operator, Stack
 from .blur import Blur, MirroredBlur
 from .cosines import LocalCosines
 from .differences import Difference, Gradient
+from .fourier import Fourier
 from .gram import gram_solver
 from .matrix import Matrix
+from .radon import Radon
 from .sampling import Sampling
 from .spectrum import Spectrum
 from .varying_blur import VaryingBlur
@@ -14,12 +16,14 @@ from .wavelets import StationaryWavelet, Wavelet
 __all__ = [
     "Blur",
     "Difference",
+    "Fourier",
     "Gradient",
     "Identity",
     "LocalCosines",
     "Matrix",
     "MirroredBlur",
     "Operator",
+    "Radon",
     "Sampling",
     "Spectrum",
     "Stack",

@@ -18,7 +18,8 @@ class Operator(ABC):
     unchanged, and may return it. Overriding `gram`, or setting `norm`, is optional and lets the
     solvers take cheaper or longer steps.
 
-    ``c * A``, ``-A`` and ``A @ B`` are operators too, and ``A @ x`` is ``A.apply(x)``.
+    ``c * A``, ``-A``, ``A + B``, ``A @ B`` and ``A.T`` are operators too, and
+    ``A @ x`` is ``A.apply(x)``.
 
     Parameters
     ----------
@@ -101,10 +102,22 @@ class Operator(ABC):
         return self.apply(np.asarray(other))
 
     def __rmul__(self, factor: float) -> "Operator":
+        float_type(np.asarray(factor))
         return Scaled(self, float(factor))
 
     def __neg__(self) -> "Operator":
         return -1.0 * self
+
+    def __add__(self, other: "Operator") -> "Operator":
+        return Sum(self, other) if isinstance(other, Operator) else NotImplemented
+
+    def __sub__(self, other: "Operator") -> "Operator":
+        return Sum(self, -other) if isinstance(other, Operator) else NotImplemented
+
+    @property
+    def T(self) -> "Operator":
+        """The adjoint, as an operator."""
+        return Adjoint(self)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} from {self.input_shape} to {self.output_shape}>"
@@ -149,6 +162,40 @@ class Scaled(Operator):
 
     def __rmul__(self, factor: float) -> Operator:
         return (factor * self.factor) * self.operator
+
+
+class Adjoint(Operator):
+    """The adjoint of an operator: what ``A.T`` returns."""
+
+    def __init__(self, operator: Operator) -> None:
+        super().__init__(operator.output_shape, operator.input_shape)
+        self.operator = operator
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self.operator.adjoint(x)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self.operator.apply(y)
+
+    @cached_property
+    def norm(self) -> float | None:
+        return self.operator.norm
+
+
+class Sum(Operator):
+    """The sum of two operators: what ``A + B`` returns."""
+
+    def __init__(self, first: Operator, second: Operator) -> None:
+        if (first.input_shape, first.output_shape) != (second.input_shape, second.output_shape):
+            raise ValueError(f"in A + B, A is {first!r} and B is {second!r}. Give them one shape.")
+        super().__init__(first.input_shape, first.output_shape)
+        self.first, self.second = first, second
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self.first.apply(x) + self.second.apply(x)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self.first.adjoint(y) + self.second.adjoint(y)
 
 
 class Product(Operator):
@@ -231,9 +278,11 @@ class Stack(Operator):
         super().__init__(input_shape, (len(self.operators), *output_shape))
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        y = np.empty(self.output_shape, float_type(x))
-        for k, part in enumerate(self.operators):
-            y[k] = 0 if part is None else part.apply(x)
+        y = np.zeros(self.output_shape, float_type(x))
+        for k, part in self._parts.items():
+            if np.iscomplexobj(values := part.apply(x)):
+                y = y.astype(np.result_type(y, np.complex64), copy=False)
+            y[k] = values
         return y
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
@@ -246,7 +295,12 @@ class Stack(Operator):
 
 
 def float_type(array: np.ndarray) -> np.dtype:
-    """Return the type to compute in: float32 stays, and all else becomes float64."""
+    """Return the type to compute in: float32 stays, and other real types become float64."""
+    if array.dtype.kind == "c":
+        raise TypeError(
+            "complex numbers are not taken here, since their imaginary part would be lost. Stack "
+            "the real and the imaginary parts, or give complex data to `reconstruct`."
+        )
     return np.dtype(np.float32 if array.dtype == np.float32 else np.float64)
 
 

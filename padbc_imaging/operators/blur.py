@@ -191,7 +191,7 @@ def _aligned(
     psf: np.ndarray, shape: tuple[int, ...], axes: Sequence[int] | None
 ) -> tuple[np.ndarray, tuple[int, ...]]:
     """Return the PSF with as many axes as the input, and the convolved axes in order."""
-    ndim = len(shape)
+    ndim, psf = len(shape), psf.astype(float_type(psf), copy=False)
     if not 0 < psf.ndim <= ndim or psf.size == 0:
         raise ValueError(f"a PSF of shape {psf.shape} cannot blur an array of shape {shape}.")
     axes = tuple(sorted(chosen_axes(range(-psf.ndim, 0) if axes is None else axes, ndim)))

@@ -40,9 +40,14 @@ def gram_solver(operators: Sequence[Operator], weights: Sequence[float], shift: 
 
 
 def least_squares(
-    operator: Operator, y: np.ndarray, penalised: Operator, damping: float, steps: int
+    operator: Operator,
+    y: np.ndarray,
+    penalised: Operator,
+    damping: float,
+    steps: int,
+    start: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Take `steps` of conjugate gradients on ‖Ax − y‖² + damping · ‖`penalised` x‖², from 0."""
+    """Take `steps` of conjugate gradients on ‖Ax − y‖² + damping · ‖`penalised` x‖²."""
     from scipy.sparse.linalg import LinearOperator, cg
 
     rhs, gram = operator.adjoint(y), Gram([operator, penalised], [1.0, damping])
@@ -51,7 +56,8 @@ def least_squares(
         return gram.apply(x.reshape(rhs.shape)).ravel()
 
     system = LinearOperator((rhs.size, rhs.size), apply, dtype=rhs.dtype)
-    return cg(system, rhs.ravel(), maxiter=steps)[0].reshape(rhs.shape)
+    first = None if start is None else start.ravel()
+    return cg(system, rhs.ravel(), first, maxiter=steps)[0].reshape(rhs.shape)
 
 
 class Gram:

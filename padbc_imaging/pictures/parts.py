@@ -39,6 +39,13 @@ PARTICIPLES = {
 }
 
 
+def check_keywords(task: str, options: dict[str, Any]) -> None:
+    """Raise TypeError for a keyword that the task's function lacks."""
+    inspect.signature(TASKS[task]).bind_partial(
+        **{k: options[k] for k in options if k != "callback"}
+    )
+
+
 def restore_part(
     inputs: Inputs,
     part: io.Part,
@@ -47,10 +54,7 @@ def restore_part(
     preview: Preview | None = None,
 ) -> Restoration:
     """Add to the user's `options` what the file says, and make the call."""
-    # Refuse a keyword that the task's function lacks.
-    inspect.signature(TASKS[task]).bind_partial(
-        **{k: options[k] for k in options if k != "callback"}
-    )
+    check_keywords(task, options)
     keywords, raw = inputs.geometry(part) | options, inputs.picture.format == RAW.name
     optics = inputs.psf if isinstance(inputs.psf, Optics) else None
     if optics and optics.passes_over(part):

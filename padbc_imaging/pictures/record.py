@@ -13,7 +13,7 @@ from .measured import MeasuredPsf
 from .optics import Optics
 
 #: The `parameters` that say what was done, where the user left the choice to us.
-_CHOSEN = ("model", "data_term", "sigma", "weight", "encoding", "psf_description")
+_CHOSEN = ("model", "data_term", "sigma", "weight", "encoding", "psf_description", "film")
 _NO_EFFECT = ("callback", "max_memory")
 
 

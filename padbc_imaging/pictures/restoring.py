@@ -16,8 +16,9 @@ from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
 from ..solvers.settings import check_choice
 from .checks import check_alpha, check_deblurred, check_denoised
+from .films import Films, uses_time
 from .inputs import Inputs, PictureLike, Psf
-from .parts import TASKS, restore_part
+from .parts import TASKS, check_keywords, restore_part
 from .record import settings_of
 from .summing_up import summed_up
 from .turning import as_displayed
@@ -64,13 +65,14 @@ def restore_picture(
     mask: PictureLike | np.ndarray | None = None,
     spacing: Sequence[float] | None = None,
     dtype: DTypeLike | None = None,
+    film: bool | None = None,
     components: bool = False,
     record: bool = True,
     callback: Callable[[Status], object] | None = None,
     on_part: Callable[[io.Part, Restoration], object] | None = None,
     **options: Any,
 ) -> RestoredPicture:
-    """Restore every plane or volume of a picture, as the ``padbc`` command does.
+    """Restore every plane, volume or film of a picture, as the ``padbc`` command does.
 
     Channels, voxel size, orientation and missing pixels are taken from the picture. A volume with
     no negative value is deblurred to be non-negative, unless `bounds` is given.
@@ -90,6 +92,10 @@ def restore_picture(
     dtype : dtype, optional
         The result's depth; by default the picture's own. An 8-bit stack that is deconvolved by its
         optics or by beads becomes float32.
+    film : bool, optional
+        Whether "denoise" lets frames help each other. By default they do along a time axis, unless
+        a `weight`, `mask` or `stripes` is given. With True, unnamed pages are frames too, and so
+        are series that have no time axis.
     components : bool
         Whether to keep the parts of a model that has some.
     record : bool
@@ -117,6 +123,8 @@ def restore_picture(
     check_choice("task", task, tuple(TASKS))
     if psf is not None and task != "deblur":
         raise ValueError("a psf goes with the task 'deblur', and with no other.")
+    if film and task != "denoise":
+        raise ValueError("film goes with the task 'denoise', and with no other.")
     read = picture if isinstance(picture, io.Picture) else io.read(picture)
     inputs = Inputs.of(read, psf, spacing, mask)
     outcomes: list[Restoration] = []
@@ -127,7 +135,7 @@ def restore_picture(
     )
     if fills and mask is None and all(part.missing is None for part in inputs.picture.parts()):
         raise ValueError("it has no NaN pixels to fill; mark the pixels with --mask")
-    stopped = False
+    stopped, reached = False, 0.0
 
     def report(status: Status) -> bool:
         nonlocal stopped
@@ -136,9 +144,25 @@ def restore_picture(
             stopped = asks_to_stop(answer)
         return stopped
 
+    def report_film(status: Status) -> bool:
+        nonlocal stopped, reached
+        assert callback is not None
+        reached = max(
+            reached, len(outcomes) / count, status.fraction / (films.count if films else 1)
+        )
+        stopped = stopped or asks_to_stop(callback(replace(status, fraction=reached)))
+        return stopped
+
+    films = None
+    if film or (film is None and uses_time(task, options, mask is not None)):
+        check_keywords(task, options)
+        films = Films(inputs, options | {"callback": callback and report_film}, bool(film))
+
     def restore(part: io.Part) -> np.ndarray:
         with collected() as said[part.label]:
-            outcome = restore_part(inputs, part, task, options | {"callback": callback and report})
+            outcome = (films and films.next_result(part)) or restore_part(
+                inputs, part, task, options | {"callback": callback and report}
+            )
             if task == "deblur" and dtype is None:
                 check_deblurred(part, outcome)
             if task == "denoise":

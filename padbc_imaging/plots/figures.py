@@ -9,13 +9,14 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 from ..restore import Comparison, Run
-from .sheet import FAINT, INK, MARGIN, RULE, gallery
+from .sheet import FAINT, INK, MARGIN, RULE, Sheet, gallery
 from .view import Crop, View, is_volume, plane_of
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's
 _WIDTH = 9  # inches
 _BRIGHTER = 1.3
 _CHARTS = 3.7  # inches for the row of curves
+_CAPTION = 0.5  # inches for the description of the problem
 
 
 def before_after(
@@ -106,7 +107,8 @@ def comparison(result: Comparison, *, title: str | None = None, crop: Crop | Non
     """Draw the input and each solver's result, and their errors against iterations and seconds.
 
     The captions count the effort to the same error, `Comparison.common_error`, which the charts
-    mark with a dashed line.
+    mark with a dashed line. Above the charts stands `Comparison.description`. Of a `Problem`, only
+    that and the charts are drawn.
 
     Parameters
     ----------
@@ -116,15 +118,11 @@ def comparison(result: Comparison, *, title: str | None = None, crop: Crop | Non
         As for `before_after`.
     """
     goal = result.common_error
-    panels = [(result.image, f"input\n{_scores(result)}")]
-    panels += [(run.image, _label(run, goal)) for run in result.runs]
-    if result.reference is not None:
-        panels.append((result.reference, "reference"))
-    planes = [plane_of(image, result.channel_axis) for image, _ in panels]
-    labels = [label.strip() for _, label in panels]
-    width = max(2.7 * len(planes), 10)
-    view = View.of(planes[-1], crop)
-    sheet = gallery(planes, labels, view, title=title, width=width, below=_CHARTS)
+    sheet = _charts_alone(title) if result.image is None else _pictures(result, title, crop)
+    width = sheet.get_figwidth()
+    for row, line in enumerate(result.description.split("\n")):
+        top = sheet.get_figheight() - MARGIN - _CHARTS - _CAPTION + 0.16 + 0.21 * row
+        sheet.write(MARGIN, top, line[0].upper() + line[1:], size=10, color=FAINT if row else INK)
 
     top, half = sheet.get_figheight() - MARGIN - _CHARTS + 0.55, width / 2 - MARGIN
     by_count, by_time = (
@@ -156,6 +154,22 @@ def comparison(result: Comparison, *, title: str | None = None, crop: Crop | Non
     by_count.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     by_count.legend(frameon=False, labelcolor=INK, fontsize=10, loc="upper right")
     return sheet
+
+
+def _pictures(result: Comparison, title: str | None, crop: Crop | None) -> Sheet:
+    """Draw the input, the results and any reference, with room below for the charts."""
+    panels = [(result.image, f"input\n{_scores(result)}")]
+    panels += [(run.image, _label(run, result.common_error)) for run in result.runs]
+    if result.reference is not None:
+        panels.append((result.reference, "reference"))
+    planes = [plane_of(image, result.channel_axis) for image, _ in panels]
+    labels = [label.strip() for _, label in panels]
+    width, view = max(2.7 * len(planes), 10), View.of(planes[-1], crop)
+    return gallery(planes, labels, view, title=title, width=width, below=_CAPTION + _CHARTS)
+
+
+def _charts_alone(title: str | None) -> Sheet:
+    return Sheet.blank(10, 2 * MARGIN + 0.3 * bool(title) + _CAPTION + _CHARTS, title)
 
 
 class _Decimals(LogFormatter):

@@ -19,6 +19,15 @@ _GAP, _LINE, _TITLE = 0.08, 0.21, 0.42
 class Sheet(Figure):
     """A figure that is laid out in inches from its top left corner."""
 
+    @classmethod
+    def blank(cls, width: float, height: float, title: str | None) -> "Sheet":
+        """Make a sheet that holds only its title."""
+        sheet = cls(figsize=(width, height), dpi=130, facecolor="white")
+        sheet.set_layout_engine("none")
+        if title:
+            sheet.write(MARGIN, MARGIN, title, size=14, weight="bold", color=INK)
+        return sheet
+
     def place(self, left: float, top: float, width: float, height: float) -> Axes:
         """Add axes."""
         across, down = self.get_size_inches()
@@ -68,10 +77,7 @@ def gallery(
     side_top = top + whole + _GAP + zoomed + _LINE + _GAP
     tall = column * float(np.clip(stretch * len(sides[0]) / view.size[1], 0.08, 1)) if sides else 0
     height = (side_top + tall if sides else top + whole + _GAP + zoomed) + below + MARGIN
-    sheet = Sheet(figsize=(width, height), dpi=130, facecolor="white")
-    sheet.set_layout_engine("none")
-    if title:
-        sheet.write(MARGIN, MARGIN, title, size=14, weight="bold", color=INK)
+    sheet = Sheet.blank(width, height, title)
     for number, (plane, label, view) in enumerate(zip(planes, labels, views, strict=True)):
         left = MARGIN + number * (column + _GAP)
         for row, line in enumerate(label.split("\n")):

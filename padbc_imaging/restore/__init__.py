@@ -1,6 +1,7 @@
 """Restoring arrays: units, colour, noise, tiles, and the calls that users make."""
 
-from .comparison import Comparison, Run, compare
+from .comparing import compare
+from .comparison import Comparison, Run
 from .degradation import degrade
 from .reconstruction import reconstruct
 from .result import Restoration, Status

@@ -73,6 +73,7 @@ class Model:
         """Return the model's own entries of `Restoration.parameters`, in the user's units."""
         return {
             "model": self.prior.name,
+            **self.prior.parameters(),
             "noise": self.scene.forward.likelihood.name,
             "data_term": self.scene.forward.likelihood.name,
             "sigma": self.options.sigma,
@@ -144,7 +145,7 @@ class Model:
         problem, forward, x = tile.problem, tile.scene.forward, solution.step.x
         light, encode, parts = forward.picture(x[0]), forward.encoding.encode, {}
         for name, variable in self.prior.parts[1:]:
-            part = forward.picture(problem.variable(variable, x))
+            part = forward.picture(np.broadcast_to(problem.variable(variable, x), x[0].shape))
             parts[name] = part if forward.encoding.linear else encode(light) - encode(light - part)
         for component in forward.components:
             parts[component.name] = forward.observed(problem.variable(component.name, x))

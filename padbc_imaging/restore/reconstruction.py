@@ -1,7 +1,8 @@
 """Restoring an image from the data of any linear operator."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,17 +10,20 @@ from numpy.typing import ArrayLike
 from ..effects.operator import Measurements
 from ..models.prior import Prior
 from ..observation import Observation
-from ..operators import Operator
+from ..operators.foreign import as_operator
 from ..options import Bounds, Options
 from ..solvers import Solver
+from ..solvers.settings import check_choice
 from .pipeline import restore
 from .result import Restoration, Status
 
 
 def reconstruct(
     data: ArrayLike,
-    operator: Operator,
+    operator: Any,
     *,
+    shape: Sequence[int] | None = None,
+    noise: str = "auto",
     model: str | Prior = "auto",
     sigma: float | None = None,
     strength: float = 1.0,
@@ -40,13 +44,18 @@ def reconstruct(
     Parameters
     ----------
     data : array_like
-        Real numbers, in the operator's ``output_shape``. NaN and infinite entries are missing.
-    operator : operators.Operator
-        It needs only ``apply`` and ``adjoint``, which are checked against each other. Its
-        ``input_shape`` is the image's: 2-D or 3-D, plus an optional channel axis.
+        Real or complex, in the operator's ``output_shape``. NaN and infinite entries are missing.
+        The image is always real.
+    operator : operators.Operator, matrix, sparse matrix, or LinearOperator of SciPy or PyLops
+        An `Operator` needs only ``apply`` and ``adjoint``, which are checked against each other.
+        Its ``input_shape`` is the image's: 2-D or 3-D, plus an optional channel axis.
+    shape : tuple of int, optional
+        The image's, for a matrix or a LinearOperator, which acts on the image flattened by rows.
+    noise : {"auto", "gaussian", "poisson"}
+        With "poisson" the data is counts, and the data term is Σ (Au − f log Au).
     sigma : float, optional
-        The standard deviation of the noise, in the data's units. By default it is measured, which
-        is right only if the data is laid out as one or more pictures.
+        The noise's standard deviation in the data's units; for complex data, that of each part.
+        By default it is measured, if the data is laid out as pictures or is redundant.
     channel_axis : int, optional
         That of the image.
 
@@ -62,12 +71,43 @@ def reconstruct(
     ((32, 32), True)
     """
     options = Options.among(locals() | {"task": "reconstruct"})
-    if isinstance(operator, Operator):  # checks the axes before any work is done
-        Observation.of(np.broadcast_to(0, operator.input_shape), channel_axis, spacing, rgb=rgb)
-    effect = Measurements.of(data, operator, options, channel_axis)
-    rough = Observation.of(effect.rough_image(), channel_axis, spacing, rgb=rgb)
-    gain = effect.operator.gain
-    sigma, weight = effect.sigma and effect.sigma / gain, weight and weight / gain**2
-    result = restore(rough, replace(options, sigma=sigma, weight=weight), [effect])
-    used = {"sigma": effect.sigma, "weight": result.parameters["weight"] * gain**2}
-    return replace(result, parameters=result.parameters | used)
+    task = Inversion.of(data, operator, shape, options, channel_axis, spacing, rgb)
+    result = restore(task.rough, task.options, [task.effect])
+    return replace(result, parameters=task.in_users_terms(result.parameters))
+
+
+@dataclass(frozen=True, eq=False)
+class Inversion:
+    """The pipeline's input for data f = Au + noise. Its `options` are for A scaled to norm 1."""
+
+    rough: Observation
+    options: Options
+    effect: Measurements
+
+    @classmethod
+    def of(
+        cls,
+        data: Any,
+        operator: Any,
+        shape: Sequence[int] | None,
+        options: Options,
+        channel_axis: int | None,
+        spacing: Sequence[float] | None,
+        rgb: bool | None,
+    ) -> "Inversion":
+        """Check the arguments of `reconstruct`, and find a rough image."""
+        check_choice("noise", options.noise, ("auto", "gaussian", "poisson"))
+        if np.ma.isMaskedArray(data):
+            data = np.ma.filled(data.astype(np.result_type(data, float)), np.nan)
+        a = as_operator(operator, shape, np.shape(data))
+        Observation.of(np.broadcast_to(0, a.input_shape), channel_axis, spacing, rgb=rgb)
+        effect = Measurements.of(np.asarray(data), a, options, channel_axis)
+        sigma = effect.sigma and effect.sigma / effect.operator.gain
+        weight = options.weight and options.weight / effect.weight_unit
+        rough = Observation.of(effect.rough_image(), channel_axis, spacing, rgb=rgb)
+        return cls(rough, replace(options, sigma=sigma, weight=weight), effect)
+
+    def in_users_terms(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """Restate a result's noise and weight for the operator as it was given."""
+        weight = parameters["weight"] * self.effect.weight_unit
+        return parameters | {"sigma": self.effect.sigma, "weight": weight}

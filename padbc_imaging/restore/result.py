@@ -37,7 +37,7 @@ class Restoration:
         All that was chosen automatically, as plain numbers, strings and lists.
     components : dict of ndarray
         For ``"cartoon-texture"``, the two parts that add up to `image`. If stripes were looked
-        for, "stripes".
+        for, "stripes". For a film, "still" and "changing", which are made when they are read.
     psf : ndarray or None
         From `deblur`, the PSF that was used, summing to 1. Passing it back repeats the result.
     """

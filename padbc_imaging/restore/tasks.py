@@ -31,6 +31,7 @@ def denoise(
     strength: float = 1.0,
     weight: float | None = None,
     stripes: str | float | None = None,
+    time_axis: int | None = None,
     channel_axis: int | None = None,
     rgb: bool | None = None,
     spacing: Sequence[float] | None = None,
@@ -68,6 +69,9 @@ def denoise(
     stripes : {None, "auto", "vertical", "horizontal"} or float
         Also remove stripes, as `destripe` does for this `direction`. What is left of them is then
         solved for together with the picture, and all are in ``components["stripes"]``.
+    time_axis : int, optional
+        The axis of a film's frames, each of which is a plane or a volume. Frames then help each
+        other, and ``components`` has the "still" and the "changing" part. See docs/films.md.
     channel_axis : int, optional
         The axis of the colours or other channels.
     rgb : bool, optional
@@ -335,6 +339,11 @@ def perform(task: str, arguments: dict[str, Any]) -> Restoration:
         arguments = arguments | {"stripes": direction}
     options = Options.among(arguments | {"task": task})
     geometry = map(arguments.get, ("channel_axis", "spacing", "mask", "rgb"))
+    if (time_axis := arguments.get("time_axis")) is not None:
+        from .film.clip import frames_of
+        from .film.film import denoise_film
+
+        return denoise_film(frames_of(arguments["image"], time_axis, *geometry), time_axis, options)
     observation, psf = Observation.of(arguments["image"], *geometry), options.psf
     if task == "deblur" and not (isinstance(psf, str) and (psf == "auto" or Streak.parse(psf))):
         if options.psf_size is not None:

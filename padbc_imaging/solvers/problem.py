@@ -157,6 +157,7 @@ class Problem:
             raise ValueError(f"start needs {len(shapes)} {noun}s; got {len(values)}.")
         arrays = []
         for index, (value, shape) in enumerate(zip(values, shapes, strict=True)):
+            float_type(np.asarray(value))  # refuses complex numbers
             array = np.asarray(np.zeros(shape, self.dtype) if value is None else value, self.dtype)
             if array.shape != shape:
                 raise ValueError(

@@ -127,7 +127,7 @@ def test_exact_inpainting(prior):
         (GREY, WaveletTV(False, "db2", 2), StationaryWavelet),
         (GREY, WaveletTV(False, "haar", 2, decimated=True), Wavelet),
         (COLOUR, WaveletTV(False, "haar", 1), StationaryWavelet),
-        (GREY, WaveletTV(False), LocalCosines),
+        (GREY, WaveletTV(False, "cosines"), LocalCosines),
     ],
 )
 def test_fixed_wavelet_tv(image, model, kind):
@@ -154,6 +154,8 @@ def test_fixed_wavelet_tv(image, model, kind):
         (GREY, WaveletTV(), None),
         (COLOUR, WaveletTV(), None),
         (GREY, WaveletTV(frame="db2", levels=2), None),
+        (GREY, WaveletTV(), EVEN),
+        (GREY, WaveletTV(rule="formula"), None),
         (GREY, WaveletTV(rule="formula"), EVEN),
     ],
 )

@@ -108,11 +108,24 @@ def test_a_named_model_with_a_weight_keeps_the_formula():
         run(model=f"wavelet-tv:rule={rule}").image for rule in ("formula", "trained")
     )
     assert rms(formula, trained) > 0.003
-    for model, expected in (("wavelet-tv", formula), (WaveletTV(), formula), ("auto", trained)):
-        np.testing.assert_array_equal(run(model=model).image, expected)
+    np.testing.assert_array_equal(run(model="auto").image, trained)
+    for model in ("wavelet-tv", WaveletTV()):
+        with pytest.warns(UserWarning, match="works on local cosines"):
+            result = run(model=model)
+        np.testing.assert_array_equal(result.image, formula)
+        assert result.parameters["frame"] == "cosines"
 
 
-@pytest.mark.parametrize("model", ["auto", "wavelet-tv", "auto:rule=trained", WaveletTV()])
+@pytest.mark.parametrize("model", ["wavelet-tv", WaveletTV()])
+def test_wavelet_tv_alone_is_on_wavelets_with_nothing_trained(model, monkeypatch):
+    monkeypatch.delattr("padbc_imaging.models.learned.rule.Rule")
+    image = noisy(CLEAN, 0.1)
+    result, named = (pi.denoise(image, model=m) for m in (model, "wavelet-tv:frame=sym4"))
+    assert (result.parameters["model"], result.parameters["frame"]) == ("wavelet-tv", "sym4")
+    np.testing.assert_array_equal(result.image, named.image)
+
+
+@pytest.mark.parametrize("model", ["auto", "wavelet-tv:rule=trained", "auto:rule=trained"])
 def test_the_released_spellings_lead_to_it(model):
     own, named = (pi.denoise(noisy(CLEAN, 0.1), model=m) for m in (Learned(), model))
     np.testing.assert_array_equal(named.image, own.image)

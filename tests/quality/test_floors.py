@@ -22,10 +22,7 @@ def test_row(row):
 
 @pytest.mark.parametrize("task", ["denoise", "deblur", "inpaint"])
 def test_every_model_has_a_row(task):
-    assert {row.model for row in ROWS if row.task.startswith(task)} >= set(MODELS) - {
-        "wavelet-tv",
-        "learned",
-    }
+    assert {row.model for row in ROWS if row.task.startswith(task)} >= set(MODELS) - {"learned"}
 
 
 @pytest.mark.parametrize("name", ["astronaut", "camera", "cat", "cell", "text"])

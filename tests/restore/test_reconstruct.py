@@ -3,12 +3,13 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import aslinearoperator
 
 import padbc_imaging as pi
 from apps.benchmarks.common import psnr
 from apps.simulation.steps import noisy
-from padbc_imaging.operators import Blur, Operator, Sampling, Stack, VaryingBlur
+from padbc_imaging.operators import Blur, Fourier, Operator, Radon, Sampling, Stack, VaryingBlur
 from tests.images import astronaut, rms, shapes
 from tests.models import reference
 
@@ -95,16 +96,75 @@ def test_a_wrong_adjoint_is_caught(fault):
     matrix = matrix.toarray() if hasattr(matrix, "toarray") else matrix
     back = {
         "not flipped": matrix,
-        "a factor": 1.02 * matrix.T,
+        "a factor": 1.3 * matrix.T,
         "one entry": matrix.T + np.eye(36, k=35),
     }[fault]
     with pytest.raises(ValueError, match="not the adjoint"):
         pi.reconstruct(np.zeros(36), Dense(matrix, (6, 6), back), sigma=1)
 
 
+def test_an_adjoint_that_is_a_little_off_gets_a_notice():
+    matrix = np.random.default_rng(0).normal(size=(50, 36))
+    with pytest.warns(UserWarning, match=r"adjoint is off by [12]\.\d%"):
+        pi.reconstruct(matrix @ shapes(6, 6).ravel(), Dense(matrix, (6, 6), 1.02 * matrix.T))
+
+
+@pytest.mark.parametrize("kind", [np.array, sparse.csr_array, aslinearoperator])
+def test_a_matrix_of_any_kind_is_the_same_operator(kind):
+    matrix = np.random.default_rng(0).normal(size=(50, 80))
+    data, options = matrix @ shapes(8, 10).ravel(), {"model": "tv", "sigma": 0.1}
+    result = pi.reconstruct(data, kind(matrix), shape=(8, 10), **options).image
+    assert rms(result, pi.reconstruct(data, Dense(matrix, (8, 10)), **options).image) < 1e-4
+
+
+@pytest.mark.parametrize("kind", ["poisson", "complex"])
+def test_counts_and_complex_data_against_cvxpy(kind):
+    random, grid, truth = np.random.default_rng(0), reference.Grid((1, 8, 10)), 1 + shapes(8, 10)
+    if kind == "poisson":
+        matrix = 20 * random.random((120, 80)) ** 12
+        data, seen = random.poisson(matrix @ truth.ravel()), matrix @ grid.u[:, 0]
+        misfit, noise = cp.sum(seen) - data @ cp.log(seen), "poisson"
+    else:
+        matrix = random.normal(size=(30, 80)) + 1j * random.normal(size=(30, 80))
+        data, noise = matrix @ truth.ravel() + random.normal(size=(30, 2)) @ [1, 1j], "auto"
+        parts = np.r_[matrix.real, matrix.imag] @ grid.u[:, 0] - np.r_[data.real, data.imag]
+        misfit = cp.sum_squares(parts) / 2
+    reference.minimise(misfit + 2 * reference.tv(grid), [])
+    result = pi.reconstruct(
+        data, matrix, shape=(8, 10), noise=noise, model="tv", weight=2, tol=0, max_iter=4000
+    )
+    assert rms(result.image, grid.picture(grid.u)[0]) < 2e-3
+    assert result.parameters["weight"] == pytest.approx(2)
+
+
+@pytest.mark.parametrize(("scanner", "gain"), [("mri", 0.5), ("ct", 0), ("photons", -0.6)])
+def test_the_default_prior_is_level_with_tv_or_better_on_scanners(scanner, gain):
+    random, options = np.random.default_rng(0), {}
+    truth = astronaut(64).mean(axis=-1) * (np.hypot(*np.mgrid[-32:32, -32:32]) < 31)
+    if scanner == "mri":
+        lines = (random.random((64, 1)) < 0.2) | (np.abs(np.fft.fftfreq(64))[:, None] < 0.07)
+        a = Fourier(truth.shape, lines)
+        data = a @ truth + lines * (random.normal(0, 0.01, (64, 64, 2)) @ [1, 1j])
+    elif scanner == "ct":
+        a = Radon(truth.shape, np.arange(0, 180, 9))
+        data, options = noisy(a @ truth, 0.2), {"sigma": 0.2}
+    else:
+        a = 100 * Radon(truth.shape, np.arange(0, 180, 4))
+        data, options = random.poisson(a @ truth), {"noise": "poisson"}
+    default, tv = (pi.reconstruct(data, a, model=m, **options) for m in ("auto", "tv"))
+    assert psnr(default.image, truth) > psnr(tv.image, truth) + gain > 20
+    assert scanner != "mri" or default.parameters["sigma"] == pytest.approx(0.01, rel=0.1)
+
+
 def test_other_slips():
     with pytest.raises(TypeError, match="operator must be"):
+        pi.reconstruct(np.zeros(4), "radon")
+    with pytest.raises(ValueError, match="give the image's shape"):
         pi.reconstruct(np.zeros(4), np.eye(4))
+    with pytest.raises(TypeError, match="data is real, but the operator's output is complex"):
+        pi.reconstruct(np.zeros((4, 4)), Fourier((4, 4), True))
+    with pytest.raises(ValueError, match="must be counts"):
+        pi.reconstruct(-np.ones(16), np.eye(16), shape=(4, 4), noise="poisson")
     with pytest.raises(ValueError, match="output_shape is"):
         pi.reconstruct(np.zeros((8, 8)), Sampling((8, 8), 2))
     with pytest.raises(ValueError, match="offset must be from 0 to 1"):

@@ -183,6 +183,17 @@ FORMATS = (
         extra="fits",
     ),
     ZARR,
+    Format(
+        "video",
+        "video",
+        (".mp4", ".mov", ".mkv", ".avi", ".m4v"),
+        rb"....(ftyp(isom|iso\d|mp4\d|qt  |M4V |avc1|XAVC|MSNV|3gp|dash)|moov|mdat|wide)"
+        rb"|\x1a\x45\xdf\xa3|RIFF....AVI ",
+        ("uint8", "uint16"),
+        _names("durations interval"),
+        longest_side=16384,
+        extra="video",
+    ),
 )
 
 EXTENSIONS = tuple(extension for format in FORMATS for extension in format.extensions)

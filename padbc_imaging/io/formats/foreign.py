@@ -7,7 +7,7 @@ from ..errors import Refusal
 _EDITOR = "export it as TIFF or PNG from the program that made it"
 _CONVERT = "convert it to PNG or TIFF, as with ImageMagick"
 _FIJI = "open it in Fiji with Bio-Formats, and export it as OME-TIFF"
-_FRAMES = "save its frames as PNG files, as with ffmpeg -i VIDEO frame%04d.png"
+_REPACK = "convert it to MP4 or MKV, as with ffmpeg -i VIDEO -c copy film.mkv"
 
 _KINDS = {
     ".psd .psb": ("a Photoshop document", _EDITOR),
@@ -35,7 +35,8 @@ _KINDS = {
     ".dv .r3d": ("a DeltaVision file", _FIJI),
     ".ics .ids": ("an ICS file", _FIJI),
     ".x3f": ("a Sigma raw file", "develop it to 16-bit TIFF"),
-    ".mp4 .mov .avi .mkv .webm .m4v .mpg .mpeg .wmv": ("a video", _FRAMES),
+    ".mpg .mpeg .wmv .mts .m2ts .flv .ogv": ("a video in an uncommon container", _REPACK),
+    ".m3u8 .m3u .mpd .ffconcat .sdp": ("a playlist", "give a video file that is on this computer"),
 }
 _BY_EXTENSION = {one: kind for extensions, kind in _KINDS.items() for one in extensions.split()}
 

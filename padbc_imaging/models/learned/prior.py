@@ -71,7 +71,7 @@ class Learned(Prior):
         return adaptive.noise_to_remove(scene) * float(shortfall)
 
     def first_weight(self, scene: Scene, weight: float) -> float | None:
-        if uses_unet(scene):
+        if uses_unet(scene) or not scene.forward.physics.diagonalisable:
             return tv_weight(scene.forward) * max(weight / self.weight(scene), 1)
         return super().first_weight(scene, weight)
 

@@ -1,0 +1,85 @@
+"""Moving footage: each frame is averaged with its warped neighbours, and then denoised."""
+
+import numpy as np
+from scipy import ndimage
+
+from ...effects.motion.drift import exposure
+from ...effects.motion.flow import Guide, flow_between, warped
+from ...effects.motion.matching import Mean, edges_of, local_mean, match, relatedness
+from ...effects.noise.temporal import TemporalNoise
+from ...kernels import threads
+from .clip import Clip
+
+_NEIGHBOURS = 14
+_LARGE = 1 << 20  # pixels, from which motion is read at half the size
+_PILOT = (
+    0.8  # frames. The pilot errs in other ways than the result, which gains by this much of it.
+)
+_USEFUL = 1.05  # frames; a mean that is worth fewer is not denoised again
+_RESIDUAL = 1.5  # the noise's variance, at most, over that of what denoising takes from a frame
+
+
+def each_frame(clip: Clip, share: float = 1.0) -> np.ndarray:
+    """Denoise every frame alone. That is this `share` of the work."""
+    result = np.empty_like(clip.frames)
+    for t, frame in enumerate(clip.frames):
+        result[t] = clip.solved(frame).image
+        clip.progress(share * (t + 1) / len(result))
+    return result
+
+
+def along_motion(clip: Clip) -> np.ndarray:
+    """Denoise each frame with the help of the neighbours that match it.
+
+    Frames that were denoised alone, the pilots, give the motion and most of the weights.
+    """
+    frames, pilots = clip.frames, each_frame(clip, 0.2)
+    some = slice(None, None, len(frames) // 4 + 1)
+    # Motion adds to the differences between frames, so the pilots set a limit on the noise.
+    limit = TemporalNoise.of(frames[some] - pilots[some], pilots[some], clip.rgb)
+    if not limit.sigma:
+        return pilots
+    unit = min(clip.noise.sigma, limit.sigma) / frames.shape[1] ** 0.25
+    greys = pilots.mean(axis=1) / np.float32(unit)
+    guides = clip.each(lambda t: Guide.of(greys[t].reshape(-1, *greys.shape[-2:]).mean(axis=0)))
+    result, size = np.empty_like(frames), frames.shape[-2:]
+
+    def averaged(t: int) -> Mean:
+        variance = np.minimum(clip.noise.variance(pilots[t]), _RESIDUAL * limit.variance(pilots[t]))
+        mean, precision = Mean(frames[t]), 1 / variance
+        scale = unit * frames.shape[1] ** 0.25 / np.sqrt(variance.mean(axis=0))
+        edges = edges_of(greys[t])
+        for other in sorted(range(len(frames)), key=lambda k: abs(k - t))[1 : _NEIGHBOURS + 1]:
+            flow = flow_between(guides[t], guides[other], size, int(np.prod(size) > _LARGE))
+            both, inside = warped(np.concatenate([frames[other], greys[other, None]]), flow)
+            gain, offset = exposure(greys[t, None], both[-1:])
+            moved = gain * both[:-1] + offset * np.float32(unit)
+            guide = (gain * both[-1:] + offset)[0] - greys[t]
+            moved -= frames[t]
+            weight = inside * match(moved, guide * scale, precision)
+            mean.add(moved, weight * relatedness(weight, edges * inside))
+        return mean
+
+    batch = threads.count()
+    for start in range(0, len(frames), batch):
+        numbers = range(start, min(start + batch, len(frames)))
+        for t, mean in zip(numbers, threads.parallel_map(averaged, numbers), strict=True):
+            result[t] = _finished(clip, mean, pilots[t])
+            clip.progress(0.2 + 0.8 * (t + 1) / len(frames))
+    return result
+
+
+def _finished(clip: Clip, mean: Mean, pilot: np.ndarray) -> np.ndarray:
+    """Denoise a frame's mean, and give it the frame's own brightness."""
+    if mean.count.mean() < _USEFUL:
+        return pilot
+    evened, count = mean.evened(pilot)
+    frame = mean.frame
+    if (clipped := np.isin(frame, (frame.min(), frame.max()))).mean() > 1e-3 and not clip.is_sparse:
+        # A mean of clipped noise is biased, which the pilot has allowed for.
+        near = np.minimum(10 * local_mean(clipped.astype(np.float32), 9), 1)
+        evened += near * ndimage.gaussian_filter(pilot - evened, 2.5, axes=(-2, -1))
+    sigma = clip.options.sigma and clip.options.sigma / count**0.5
+    result = clip.solved(evened, sigma=sigma).image
+    result += _PILOT / max(count, 2) * (pilot - result)
+    return result + (pilot - result).mean(axis=tuple(range(1, frame.ndim)), keepdims=True)

@@ -1,0 +1,170 @@
+"""Denoising that uses time: what it gains, what it keeps, and where it must do no harm."""
+
+import json
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from skimage import data
+
+import padbc_imaging as pi
+from apps.benchmarks.films import each_frame
+from apps.simulation import films
+from padbc_imaging.effects.motion.drift import shifted
+from padbc_imaging.effects.motion.flow import Guide, flow_between, warped
+from padbc_imaging.models.still_changing import light_of
+from tests.cli.command import padbc
+from tests.images import astronaut, rms
+from tests.models import reference
+
+SCENE = data.camera()[40:296, 120:376] / 255
+
+
+def still_film(frames=8, shape=(32, 32), sigma=0.1):
+    truth = np.broadcast_to(np.resize(astronaut(32)[..., 1], shape), (frames, *shape))
+    return truth, np.random.default_rng(0).normal(truth, sigma)
+
+
+@pytest.mark.parametrize(("drift", "decay"), [(0, 5), (0.3, 5), (0, 0.01)])
+def test_transients_keep_their_size(drift, decay):
+    film, pixels, onsets = films.cells(np.random.default_rng(1), drift=drift, decay=decay)
+    result = pi.denoise(film.noisy, time_axis=0)
+
+    def rise(frames):
+        traces = (frames * pixels).sum(axis=(2, 3)) / pixels.sum(axis=(2, 3))
+        return np.mean([a[t] - a[t - 6 : t].mean() for a, t in zip(traces, onsets, strict=True)])
+
+    assert rise(result.image) == pytest.approx(rise(film.noisy), rel=0.15)
+    assert rms(result.image, film.truth) < 10 ** (-4 / 20) * rms(each_frame(film.noisy), film.truth)
+    found = np.array(result.parameters["drift"])
+    assert rms(found - found.mean(0), np.outer(np.arange(40) - 19.5, [drift, -drift / 2])) < 0.5
+    assert result.parameters["gain"] == pytest.approx(1, rel=0.3)
+    np.testing.assert_allclose(sum(result.components.values()), result.image, atol=1e-4)
+
+
+def test_a_ratio_of_spots_is_kept_and_a_hot_pixel_goes():
+    y, x = np.ogrid[:64, :64]
+    spots = np.array([np.exp(-((y - 32) ** 2 + (x - at) ** 2) / 4.5) for at in (16, 44)])
+    noisy = films.counted(
+        np.random.default_rng(0), np.tile(3 + 4 * spots[0] + 40 * spots[1], (40, 1, 1))
+    )
+    noisy[:, 10, 10] += 30
+    with pytest.warns(UserWarning, match="1 hot or dead pixel"):
+        mean = pi.denoise(noisy, time_axis=0).image.mean(axis=0) - 3
+    dim, bright = (mean[spot > 0.2].sum() for spot in spots)
+    assert bright / dim == pytest.approx(10, rel=0.15)
+    assert abs(mean[10, 10]) < 1
+
+
+@pytest.mark.parametrize("kind", films.FOOTAGE)
+def test_no_frame_is_worse_than_alone(kind):
+    film = films.footage(np.random.default_rng(0), kind, SCENE, 0.06)
+    ours, alone = pi.denoise(film.noisy, time_axis=0).image, each_frame(film.noisy)
+    for part in [*range(len(ours)), *[film.watched] * (film.watched is not None)]:
+        assert rms(ours[part], film.truth[part]) < 1.06 * rms(alone[part], film.truth[part])
+    if kind not in ("unrelated", "two frames"):
+        assert rms(ours, film.truth) < 0.75 * rms(alone, film.truth)
+
+
+def test_flow_and_warping_against_a_known_shift():
+    moved, _ = shifted(np.float32(SCENE), np.array([3.25, -9.5]))
+    flow = flow_between(Guide.of(100 * moved), Guide.of(100 * SCENE), SCENE.shape)
+    np.testing.assert_allclose(np.median(flow, axis=(1, 2)), [3.25, -9.5], atol=0.1)
+    back, inside = warped(SCENE, flow)
+    assert rms(back[inside], moved[inside]) < 0.005
+    assert not inside[:, :9].all()
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_tv_against_cvxpy(sparse):
+    random, (count, *size) = np.random.default_rng(0), (3, 14, 13)
+    film, weight = random.normal(np.tri(*size), 0.2, (count, *size)), 0.1
+    if sparse:
+        film = random.normal(0, 0.2, film.shape)
+        film[:, 5:7, 5:7] += np.array([9, 12, 10])[:, None, None]
+    result = pi.denoise(film, time_axis=0, model="tv", weight=weight, tol=0, max_iter=3000)
+    assert result.parameters["light_held"] == sparse
+
+    volume, plane = reference.Grid((1, *film.shape)), reference.Grid((1, *size))
+    changing = volume.u - cp.vstack([plane.u] * count)
+    prior = reference.tv(volume, changing) + count**0.5 * reference.tv(plane)
+    held = []
+    if sparse:  # the constraint's rows, read off its projection
+        hold = light_of(film[None], weight)
+        moves = [hold.prox(film[None] + e.reshape(film.shape), 1) - film for e in np.eye(film.size)]
+        rows = np.eye(film.size) - np.reshape(moves, (film.size, -1))
+        assert round(np.trace(rows)) >= count
+        held = [
+            np.linalg.svd(rows)[2][: round(np.trace(rows))] @ (volume.u[:, 0] - film.ravel()) == 0
+        ]
+    reference.minimise(cp.sum_squares(volume.u[:, 0] - film.ravel()) / 2 + weight * prior, held)
+    assert rms(result.image, volume.picture(volume.u)[0]) < 2e-3
+
+
+def test_tv_beside_adm():
+    truth, noisy = still_film()
+    result = pi.compare(noisy, time_axis=0, reference=truth)
+    alone = np.array([pi.denoise(frame, model="tv").image for frame in noisy])
+    assert [run.label for run in result.runs] == ["PADBC", "ADM"]
+    assert not result.adm_has_proof
+    assert all(rms(run.image, truth) < 0.7 * rms(alone, truth) for run in result.runs)
+
+
+@pytest.mark.parametrize("frames", [1, 3, 8])
+@pytest.mark.parametrize(
+    ("shape", "channels"), [((32, 32, 2), -1), ((5, 32, 32), None), ((3, 40), None)]
+)
+def test_any_layout(frames, shape, channels):
+    truth, noisy = still_film(frames, shape)
+    result = pi.denoise(np.moveaxis(noisy, 0, 1), time_axis=1, channel_axis=channels)
+    assert result.image.dtype == np.float64
+    assert rms(np.moveaxis(result.image, 1, 0), truth) < 1.01 * rms(noisy, truth) / frames**0.2
+
+
+@pytest.mark.parametrize(("offset", "unit"), [(0, 1e-12), (1e9, 1), (0, 1e20)])
+def test_any_units(offset, unit):
+    _, noisy = still_film()
+    plain, other = (pi.denoise(a, time_axis=0).image for a in (noisy, offset + unit * noisy))
+    assert rms((other - offset) / unit, plain) < 0.003
+
+
+def test_segments_holes_and_dask():
+    da = pytest.importorskip("dask.array")
+    truth, noisy = still_film(80)
+    noisy[7, 5:9, 5:9] = np.nan
+    whole, lazy = (pi.denoise(a, time_axis=0) for a in (noisy, da.asarray(noisy)))
+    assert max(map(rms, whole.image, truth)) < 0.04
+    np.testing.assert_allclose(lazy.image.compute(), whole.image, atol=1e-4)
+
+
+def test_frames_that_repeat_are_no_help():
+    noisy = np.repeat(still_film(1)[1], 8, axis=0)
+    result = pi.denoise(noisy, time_axis=0)
+    assert result.parameters["film"] == "none"
+    assert rms(result.image, each_frame(noisy)) < 1e-3
+
+
+def test_a_callback_stops_it_and_slips_are_named():
+    _, noisy = still_film()
+    assert pi.denoise(noisy, time_axis=0, callback=lambda status: True).stop == "callback"
+    for slip in ({"time_axis": 3}, {"time_axis": 0, "channel_axis": -3}):
+        with pytest.raises(ValueError, match="time_axis must be"):
+            pi.denoise(noisy, **slip)
+
+
+def test_the_command(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    truth, noisy = still_film(12)
+    pi.io.write("a.tif", pi.io.Picture((pi.io.Series(np.float32(noisy), "TYX"),)))
+    for t, frame in enumerate(np.float32(noisy)):
+        pi.io.write(f"frames/f{t}.tif", frame)
+    report = json.loads(padbc("denoise a.tif -o b.tif --components --json").out)
+    assert report["parts"] == len(report["each_part"]) == 12
+    padbc("denoise a.tif -o c.tif --each-frame")
+    padbc("denoise frames -o clean --film")
+    film, still, changing, alone = (
+        pi.io.read(f"{name}.tif").pixels for name in ("b", "b-still", "b-changing", "c")
+    )
+    assert rms(film, truth) < 0.6 * rms(alone, truth)
+    assert rms(still + changing, film) < 1e-5
+    assert rms(np.array([pi.io.read(f"clean/f{t}.tif").pixels for t in range(12)]), film) < 1e-5
