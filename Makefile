@@ -48,6 +48,7 @@ check-install: $(VENV)/.base
 bench: $(VENV)/.bench $(VENV)/.large
 	$(BIN)/python -m apps.benchmarks.speed
 	$(BIN)/python -m apps.benchmarks.solvers
+	$(BIN)/python -m apps.benchmarks.bursts . speed
 
 quality: $(VENV)/.bench
 	$(if $(DATA),,$(error give the folder of test images: make quality DATA=path))
@@ -55,11 +56,13 @@ quality: $(VENV)/.bench
 	$(BIN)/python -m apps.benchmarks.camera $(DATA)
 	$(BIN)/python -m apps.benchmarks.open_models $(DATA)
 	$(BIN)/python -m apps.benchmarks.films $(DATA) footage dim real
+	$(BIN)/python -m apps.benchmarks.bursts $(DATA) real
 
 # The worst cases, on simulated pictures. It draws the ten worst in demo/worst.png.
 harm: $(VENV)/.base
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.benchmarks.harm
 	$(BIN)/python -m apps.benchmarks.films . harm
+	$(BIN)/python -m apps.benchmarks.bursts . harm
 
 # Remakes all weights; see docs/training.md. Memory that is kept for reuse halves the time.
 train: $(VENV)/.train

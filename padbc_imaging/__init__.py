@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         estimate_noise,
         estimate_psf,
         inpaint,
+        merge,
         reconstruct,
     )
     from .solvers import ADM, PADBC, Block, ConvergenceWarning, Problem, Solution, StopReason, solve
@@ -46,6 +47,7 @@ __all__ = [
     "functions",
     "inpaint",
     "io",
+    "merge",
     "models",
     "operators",
     "plots",

@@ -6,6 +6,7 @@ python -m apps.benchmarks.camera DATA [given] [wrong] [blind] [large] [kohler]
 import argparse
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -65,22 +66,26 @@ def wrong(folder: Path) -> Iterator[Row]:
         yield f"gain, {name}", _spread(scores)
 
 
+def kohler_score(folder: Path, image: np.ndarray) -> float:
+    """PSNR in grey, after an affine warp and one gain, without a border of 60 pixels."""
+    import cv2
+
+    truth = load(folder, "kohler/sharp.jpg")[0].mean(axis=-1)
+    grey = np.float32(image[..., :3].mean(axis=-1))
+    warp = np.eye(2, 3, dtype=np.float32)
+    warp[::-1, 2] = phase_cross_correlation(grey, truth, normalization=None)[0]
+    warp = cv2.findTransformECC(truth, grey, warp, cv2.MOTION_AFFINE)[1]
+    flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
+    mapped = cv2.warpAffine(grey, warp, truth.shape[::-1], flags=flags)
+    mapped, inner = (a[60:-60, 60:-60] for a in (mapped, truth))
+    return psnr(mapped * np.vdot(mapped, inner) / np.vdot(mapped, mapped), inner)
+
+
 def kohler(folder: Path) -> Iterator[Row]:
     """Real six-axis shakes, beside PMP's published pictures (Wen and others, 2021)."""
-    if (cv2 := optional("cv2")) is None:
+    if optional("cv2") is None:
         return
-    truth = load(folder, "kohler/sharp.jpg")[0].mean(axis=-1)
-
-    def score(image: np.ndarray) -> float:
-        grey = np.float32(image[..., :3].mean(axis=-1))
-        warp = np.eye(2, 3, dtype=np.float32)
-        warp[::-1, 2] = phase_cross_correlation(grey, truth, normalization=None)[0]
-        warp = cv2.findTransformECC(truth, grey, warp, cv2.MOTION_AFFINE)[1]
-        flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
-        mapped = cv2.warpAffine(grey, warp, truth.shape[::-1], flags=flags)
-        mapped, inner = (a[60:-60, 60:-60] for a in (mapped, truth))
-        return psnr(mapped * np.vdot(mapped, inner) / np.vdot(mapped, mapped), inner)
-
+    score = partial(kohler_score, folder)
     names = [[f"kohler/{kind}{k}.png" for k in range(1, 13)] for kind in ("blurred", "pmp")]
     seen, theirs = ([load(folder, name)[0] for name in kind] for kind in names)
     ours = [_deblurred(np.uint8(np.rint(255 * image[..., :3]))) for image in seen]

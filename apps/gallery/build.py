@@ -5,6 +5,7 @@ The picture of a cell tagged "readme:NAME" also becomes docs/images/NAME.jpg.
 
 import argparse
 import base64
+import os
 import sys
 import tempfile
 import time
@@ -35,7 +36,8 @@ def execute(path: Path) -> NotebookNode:
     with tempfile.TemporaryDirectory() as folder:
         if sys.platform != "win32":  # private sockets, in place of open ports
             manager.transport, manager.ip = "ipc", f"{folder}/kernel"
-        client.execute()
+        # OpenBLAS's threads spin, which makes small SVDs crawl on a busy machine.
+        client.execute(env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
     notebook.metadata.language_info = {"name": "python"}
     for cell in notebook.cells:
         for output in [o for o in cell.get("outputs", []) if o.get("name") == "stderr"]:

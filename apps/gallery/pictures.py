@@ -1,6 +1,7 @@
 """What the notebooks share: the sample images, and a way to set pictures side by side."""
 
 import math
+import sys
 from io import BytesIO
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from skimage.metrics import peak_signal_noise_ratio
 import padbc_imaging as pi
 
 SAMPLES = Path(__file__).parents[2] / "sample_images"
+
+sys.path.append(str(SAMPLES.parent))  # so that notebooks can use the simulator in apps/
 
 _WIDTH, _GAP, _LABEL = 10.4, 0.08, 0.34  # inches
 

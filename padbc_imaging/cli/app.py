@@ -24,6 +24,7 @@ from .options import (
     Overwrite,
     Reference,
     Scale,
+    Strength,
     Stripes,
 )
 
@@ -48,12 +49,13 @@ def padbc(
         bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Denoise, deblur, destripe and inpaint image files. Their depth and metadata are kept.
+    """Denoise, deblur, merge, destripe and inpaint image files. Depth and metadata are kept.
 
     \b
       padbc denoise photo.jpg
       padbc denoise scans/ -o clean/ --strength 1.5
       padbc deblur shaken.jpg
+      padbc merge IMG_*.jpg -o one.jpg
     """
 
 
@@ -118,6 +120,41 @@ def deblur(
         _restore(
             console, "deblur", files, model, extras, scale, psf, save_psf, stripes=stripes, **blur
         )
+
+
+@app.command(cls=SectionedCommand)
+@grouped
+def merge(
+    *,
+    files: Files,
+    base: Annotated[
+        str | None,
+        Option(
+            metavar="FILE",
+            help="The frame whose view and moment are kept, or its number in a stack. By default "
+            "the sharpest.",
+        ),
+    ] = None,
+    scale: Annotated[
+        int, Option(min=1, max=2, metavar="N", help="2 gives twice the size, from the shifts.")
+    ] = 1,
+    strength: Strength = 1.0,
+    encoding: Encoding = "auto",
+    conduct: Conduct,
+) -> None:
+    """Merge a burst into one clean, sharp picture.
+
+    \b
+      padbc merge IMG_*.jpg -o one.jpg
+
+    The frames may be files, a folder, a stack or a video. What moves is taken from the base frame.
+    """
+    with opened(conduct) as console:
+        from .merging import Merging
+        from .runner import run
+
+        task = Merging.of(files, base, {"scale": scale, "strength": strength, "encoding": encoding})
+        run(task, task.batch(), console)
 
 
 @app.command(cls=SectionedCommand)

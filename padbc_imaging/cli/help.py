@@ -5,8 +5,8 @@ from typing import Any
 from typer.core import TyperCommand
 
 _SECTIONS = {
-    "Usual options": "output psf film each-frame base scale direction strength mask overwrite "
-    "recursive figure",
+    "Usual options": "output psf base scale direction strength mask overwrite recursive figure",
+    "Films": "film each-frame",
     "The blur": "psf-size save-psf encoding boundary",
     "The noise": "stripes noise sigma gain amount exposure clip seed",
     "The files": "axes spacing dtype quality no-record",

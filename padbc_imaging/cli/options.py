@@ -12,6 +12,9 @@ Inputs = Annotated[
     list[Path], Argument(metavar="INPUT", help="Image files or folders.", readable=False)
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")]
+Strength = Annotated[
+    float, Option(metavar="X", help="Above 1 is smoother; below 1 keeps more grain.")
+]
 Boundary = Annotated[
     str, Option(metavar="NAME", help="What lay outside the picture: unknown, reflect or periodic.")
 ]
@@ -106,9 +109,7 @@ class Model:
             "cartoon-texture, perhaps with settings: wavelet-tv:frame=db4,adaptive=false.",
         ),
     ] = "auto"
-    strength: Annotated[
-        float, Option(metavar="X", help="Above 1 is smoother; below 1 keeps more grain.")
-    ] = 1.0
+    strength: Strength = 1.0
     noise: Annotated[str, Option(metavar="KIND", help="auto, gaussian, poisson or impulse.")] = (
         "auto"
     )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import io
+from ..io.reading import format_of
 from ..options import Options
 from ..pictures import RestoredPicture, restore_picture
 from ..pictures.films import uses_time
@@ -88,7 +89,8 @@ class Restoring:
         parts += ("stripes",) * (name == "destripe" or further.get("stripes") is not None)
         if name == "destripe":
             keywords = further | {"strength": model.strength}
-        if further.get("film", uses_time(name, keywords, model.mask is not None)):
+        timed = extras.components and uses_time(name, keywords, model.mask is not None)
+        if further.get("film", timed and _may_have_time(files)):
             parts += _OF_FILMS
         if extras.components and not parts:
             raise ValueError(_NO_COMPONENTS)
@@ -118,9 +120,6 @@ class Restoring:
         picture = io.read(job.source, axes=self.files.axes, max_memory=limit)
         inputs = Inputs.of(picture, self.psf, self.spacing, reference=job.reference)
         saving.check_picture(job, self.files, inputs.picture)
-        axes = "".join(series.axes for series in inputs.picture.series)
-        if self.components == _OF_FILMS and "T" not in axes and "film" not in self.keywords:
-            raise ValueError(_NO_COMPONENTS)
         observer = _Observer(inputs, "float" not in (self.files.dtype or ""), bool(job.figure))
         result = self.restored(inputs.picture, job, progress, observer)
         return self.saved(job, result, progress, began, observer)
@@ -182,6 +181,15 @@ class Restoring:
                 **observer.layout,
             )
             saving.save_figure(job.figure, figure, self.files.overwrite)
+
+
+def _may_have_time(files: Files) -> bool:
+    """Tell whether an input may be a film. Only a single image file is looked into."""
+    format = format_of(files.inputs[0])
+    if len(files.inputs) > 1 or format is None or format.name == "video":
+        return True
+    picture = io.read(files.inputs[0], axes=files.axes, max_memory=_BUDGET)
+    return any("T" in series.axes for series in picture.series)
 
 
 def _solver(model: Model) -> Any:

@@ -13,7 +13,7 @@ _AREA = PATCH * PATCH
 
 
 @kernel
-def _misfit(fixed: Any, moving: Any, top: int, left: int, dy: float, dx: float, out: Any) -> float:
+def _misfit(fixed: Any, moving: Any, top: int, left: int, dy: float, dx: float, out: Any) -> Any:
     """Write a moved patch less the fixed one to `out`. Return their squared error, mean aside."""
     y = min(max(top + dy, 0.0), moving.shape[0] - PATCH - 1.0)
     x = min(max(left + dx, 0.0), moving.shape[1] - PATCH - 1.0)
@@ -95,9 +95,9 @@ def warp(planes: Any, flow: Any, table: Any, out: Any, inside: Any) -> None:
 
     `inside` becomes False where that place is outside the picture.
     """
-    count, rows, columns = out.shape
-    for row in range(rows):
-        for column in range(columns):
+    count, rows, columns = len(out), planes.shape[1] - 2 * TAPS, planes.shape[2] - 2 * TAPS
+    for row in range(out.shape[1]):
+        for column in range(out.shape[2]):
             y, x = row + flow[0, row, column], column + flow[1, row, column]
             inside[row, column] = -0.5 <= y <= rows - 0.5 and -0.5 <= x <= columns - 0.5
             i, down = divmod(np.uint32((min(max(y, -1), rows) + 4) * PHASES + 0.5), PHASES)
@@ -111,3 +111,20 @@ def warp(planes: Any, flow: Any, table: Any, out: Any, inside: Any) -> None:
                         line += table[np.uint32(right), b] * planes[at]
                     value += table[np.uint32(down), a] * line
                 out[plane, row, column] = value
+
+
+@kernel
+def splat(values: Any, flow: Any, table: Any, planes: Any) -> None:
+    """Add `values` into `planes` at each pixel plus its `flow`. This is the adjoint of `warp`."""
+    rows, columns = planes.shape[1] - 2 * TAPS, planes.shape[2] - 2 * TAPS
+    for row in range(values.shape[1]):
+        for column in range(values.shape[2]):
+            y, x = row + flow[0, row, column], column + flow[1, row, column]
+            i, down = divmod(np.uint32((min(max(y, -1), rows) + 4) * PHASES + 0.5), PHASES)
+            j, right = divmod(np.uint32((min(max(x, -1), columns) + 4) * PHASES + 0.5), PHASES)
+            for plane in range(len(values)):
+                for a in range(TAPS):
+                    line = table[np.uint32(down), a] * values[plane, row, column]
+                    for b in range(TAPS):
+                        at = plane, np.uint32(i + a), np.uint32(j + b)
+                        planes[at] += table[np.uint32(right), b] * line

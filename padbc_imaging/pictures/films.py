@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from .. import io
 from ..notices import by_sides
 from ..observation import Observation, is_lazy
 from ..options import Options
-from ..restore import Restoration
+from ..restore import Restoration, Status
 from .inputs import Inputs
 
 
@@ -43,10 +44,16 @@ class Films:
                 "it has no frames to take as a film; name its time axis, as with --axes TYX, or "
                 "give several files"
             )
-        self.count = len(films)
+        settings, done = Options.among(options), [0.0] * len(films)
+
+        def report(number: int, status: Status) -> object:
+            done[number] = status.fraction
+            return options["callback"](replace(status, fraction=sum(done) / len(done)))
+
         self._results: dict[str, Iterator[Restoration]] = {}
-        for parts in films.values():
-            results = _restored(parts, inputs, Options.among(options))
+        for number, parts in enumerate(films.values()):
+            own = replace(settings, callback=settings.callback and partial(report, number))
+            results = _restored(parts, inputs, own)
             self._results |= dict.fromkeys((part.label for part in parts), results)
 
     def next_result(self, part: io.Part) -> Restoration | None:

@@ -71,7 +71,7 @@ def restore_part(
             _refuse_focal_series(part)
         keywords["psf"] = _search(inputs.psf, part) if psf is None else psf
         if keywords.get("encoding", "auto") == "auto":
-            likely = "prefer-srgb" if _is_photograph(inputs.picture) else "auto"
+            likely = "prefer-srgb" if is_photograph(inputs.picture) else "auto"
             keywords["encoding"] = "linear" if optics else "srgb" if raw else likely
         if keywords.get("bounds") is None and stays_above_zero(part.image, len(part.size)):
             keywords["bounds"] = (0.0, None)
@@ -145,7 +145,7 @@ def _refuse_focal_series(part: io.Part) -> None:
         )
 
 
-def _is_photograph(picture: io.Picture) -> bool:
+def is_photograph(picture: io.Picture) -> bool:
     """Whether the file is of a kind that cameras and photo editors write, with a tone curve."""
     tagged = bool(picture.metadata.icc or picture.metadata.exif)
     return picture.pixels.dtype.kind == "u" and (

@@ -135,7 +135,7 @@ def restore_picture(
     )
     if fills and mask is None and all(part.missing is None for part in inputs.picture.parts()):
         raise ValueError("it has no NaN pixels to fill; mark the pixels with --mask")
-    stopped, reached = False, 0.0
+    stopped = False
 
     def report(status: Status) -> bool:
         nonlocal stopped
@@ -145,12 +145,8 @@ def restore_picture(
         return stopped
 
     def report_film(status: Status) -> bool:
-        nonlocal stopped, reached
-        assert callback is not None
-        reached = max(
-            reached, len(outcomes) / count, status.fraction / (films.count if films else 1)
-        )
-        stopped = stopped or asks_to_stop(callback(replace(status, fraction=reached)))
+        nonlocal stopped
+        stopped = stopped or (callback is not None and asks_to_stop(callback(status)))
         return stopped
 
     films = None

@@ -52,10 +52,11 @@ class Form(QWidget):
         self.image = self._choice("Image")
         self.axes = self._text(
             "Axes",
-            "A letter for each axis. Z planes make a volume; T and C are restored one by one.",
+            "A letter for each axis. Z planes make a volume, T a film, and C separate pictures.",
         )
         self.task = self._choice(
-            "Task", {name.title(): name for name in ("denoise", "deblur", "destripe", "inpaint")}
+            "Task",
+            {name.title(): name for name in ("denoise", "deblur", "destripe", "inpaint", "merge")},
         )
         self.blur = self._choice("Blur", _BLURS)
         self.psf = self._choice("PSF or beads")

@@ -17,6 +17,7 @@ from qtpy.QtWidgets import (
 )
 
 from ..pictures import RestoredPicture, restore_picture
+from ..pictures.bursts import Frames, merge_picture
 from ..pictures.parts import PARTICIPLES
 from ..pictures.previewing import Previewer
 from ..restore import Restoration
@@ -29,8 +30,13 @@ _SEARCHING = "Searching for the PSF…"
 _SETTLE = 80  # milliseconds after the view has moved, in which napari works out what is in it
 
 
+def _merged(picture: Any, task: str, psf: None, **options: Any) -> RestoredPicture:
+    """Merge a layer's planes, given the arguments that the form makes for `restore_picture`."""
+    return merge_picture(Frames(picture), **options)
+
+
 class RestoreWidget(QWidget):
-    """Denoise, deblur, destripe or inpaint an image layer."""
+    """Denoise, deblur, destripe, inpaint or merge an image layer."""
 
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__()
@@ -140,6 +146,9 @@ class RestoreWidget(QWidget):
     def _update_preview(self) -> None:
         if not self.live.isChecked():
             return
+        if self.form.task.currentData() == "merge":
+            self._show(["a merge has no preview; press Apply"])
+            return
         layer, strength = self.form.image.currentData(), self.form.strength.value()
         try:
             if self._previewer is None:
@@ -176,7 +185,8 @@ class RestoreWidget(QWidget):
         # A microscope's deblurred spots may pass what the layer's own type holds.
         microscope = "Z" in self.form.letters or not self.form.voxel.isHidden()
         dtype = "float32" if task == "deblur" and microscope and not layer.rgb else None
-        restore = partial(restore_picture, strength=self.form.strength.value(), dtype=dtype)
+        call: Any = _merged if task == "merge" else restore_picture
+        restore = partial(call, strength=self.form.strength.value(), dtype=dtype)
         self._set_applying(True)
         self._show([])
         self.worker.submit(
@@ -187,6 +197,9 @@ class RestoreWidget(QWidget):
     def _add_result(self, layer: Any, task: str, result: RestoredPicture) -> None:
         self._set_applying(False)
         pixels, axes = result.picture.pixels, self.form.letters
+        if task == "merge":
+            self._add_merged(layer, result)
+            return
         place = layers.placed_like(layer, [0] * layer.ndim)
         if self.form.typed_voxel:
             voxel = self.form.voxel_of(layer)
@@ -206,6 +219,19 @@ class RestoreWidget(QWidget):
         layer.visible &= layer.blending != "additive"  # or the two would be summed
         self._show(list(result.notices), result.hardest)
 
+    def _add_merged(self, layer: Any, result: RestoredPicture) -> None:
+        """Add a burst's one plane, over its frames."""
+        pixels, found = result.picture.pixels, result.hardest.parameters
+        self._viewer.add_image(
+            pixels,
+            name=f"{layer.name} merged",
+            metadata={layers.SOURCE: result.picture, "parameters": found},
+            rgb=layer.rgb,
+            **{name: getattr(layer, name)[-2:] for name in ("scale", "translate", "units")},
+            **layers.shown_like(layer, pixels, False),
+        )
+        self._show([f"{found['frames_used']} frames counted", *result.notices])
+
     def _cancel(self) -> None:
         self.worker.cancel()
         self._set_applying(False)
@@ -221,6 +247,7 @@ class RestoreWidget(QWidget):
         self.progress.setValue(round(100 * fraction))
 
     def _show_search(self, searching: bool) -> None:
+        searching = searching and self.form.task.currentData() == "deblur"
         if self.cancel.isEnabled() and searching != (self.message.text() == _SEARCHING):
             self.message.setText(_SEARCHING * searching)
 

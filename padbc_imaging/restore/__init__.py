@@ -3,6 +3,7 @@
 from .comparing import compare
 from .comparison import Comparison, Run
 from .degradation import degrade
+from .merging import merge
 from .reconstruction import reconstruct
 from .result import Restoration, Status
 from .tasks import deblur, denoise, destripe, estimate_noise, estimate_psf, inpaint
@@ -20,5 +21,6 @@ __all__ = [
     "estimate_noise",
     "estimate_psf",
     "inpaint",
+    "merge",
     "reconstruct",
 ]

@@ -141,7 +141,7 @@ def test_the_xmp_lists_nothing_that_was_left_out(tmp_path):
         ("a.ras", b"\x59\xa6\x6a\x95", "an old format"),
         ("a.xcf", b"gimp xcf ", "a GIMP document"),
         ("a.nii.gz", b"\x1f\x8b", "a medical volume"),
-        ("a.mp4", b"\0\0\0\x18ftypmp42", "a video"),
+        ("a.wmv", b"0&\xb2u", "a video"),
         ("a.eps", b"%!PS-Adobe", "a vector drawing"),
     ],
 )

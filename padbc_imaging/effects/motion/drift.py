@@ -81,13 +81,16 @@ def shifted(planes: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return planes, inside
 
 
-def exposure(frame: np.ndarray, base: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def exposure(
+    frame: np.ndarray, base: np.ndarray, usable: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Fit frame ≈ gain · base + offset on the means of 4×4 blocks, for each channel on axis 0.
 
-    Blocks that fit badly count less. Both results broadcast to the frame.
+    Blocks that fit badly, or are not `usable`, count less. Both results broadcast to the frame.
     """
     x, y = (_block_means(planes).reshape(len(frame), -1) for planes in (base, frame))
-    weights = np.ones_like(x)
+    allowed = 1.0 if usable is None else (_block_means(1.0 * usable).ravel() == 1) + 1e-9
+    weights = allowed * np.ones_like(x)
     for _ in range(3):
         weights /= weights.sum(axis=1, keepdims=True)
         dx, dy = (v - np.sum(weights * v, axis=1, keepdims=True) for v in (x, y))
@@ -96,7 +99,7 @@ def exposure(frame: np.ndarray, base: np.ndarray) -> tuple[np.ndarray, np.ndarra
         gain = np.clip((xy + doubt) / (xx + doubt), 0.1, 10)[:, None]
         offset = np.mean(y - dy - gain * (x - dx), axis=1, keepdims=True)
         misfit = (dy - gain * dx) ** 2
-        weights = 1 / (1 + misfit / (20 * np.median(misfit, axis=1, keepdims=True) + 1e-100))
+        weights = allowed / (1 + misfit / (20 * np.median(misfit, axis=1, keepdims=True) + 1e-100))
     shape = (-1, *[1] * (frame.ndim - 1))
     return gain.reshape(shape).astype(np.float32), offset.reshape(shape).astype(np.float32)
 

@@ -51,33 +51,52 @@ def flow_between(
 ) -> np.ndarray:
     """Return (2, rows, columns): how far down and right each pixel of `fixed` lies in `moving`.
 
-    The search starts from the shift of the whole picture, and ends at the level `finest`. Its
-    result is smoothed strongly, except where a lighter smoothing fits better.
+    The search ends at the level `finest`. Its result is smoothed strongly, except where a lighter
+    smoothing fits better.
     """
-    top, shifts = len(fixed.levels) - 1, None
-    finest = min(finest, top)
+    finest = min(finest, len(fixed.levels) - 1)
+    shifts = patch_shifts(fixed, moving, finest)
+    sharp, smooth = (ndimage.gaussian_filter(shifts, s, axes=(1, 2)) for s in _SMOOTHING)
+    errors = [misfits(fixed.levels[finest], moving.levels[finest], s) for s in (sharp, smooth)]
+    ratio = np.minimum((errors[0] + _TIE / 4**finest) / np.maximum(errors[1], 1e-9), 100)
+    shifts = smooth + (sharp - smooth) / (1 + ratio**4)
+    return on_pixels(shifts, 2**finest, *map(np.arange, shape))
+
+
+def patch_shifts(
+    fixed: Guide, moving: Guide, finest: int, start: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the shift of each patch of the level `finest`, searching from coarse to fine.
+
+    The search starts from the shift of the whole picture, which `start` may give.
+    """
+    top = len(fixed.levels) - 1
+    shifts = whole_shift(fixed.levels[top], moving.levels[top]) if start is None else start / 2**top
     for level in range(top, finest - 1, -1):
         a, b = fixed.levels[level], moving.levels[level]
         grid = [-(-(n - PATCH) // STRIDE) + 1 for n in a.shape]
-        if shifts is None:
-            shifts = whole_shift(a, b).astype(np.float32)[:, None, None] + np.zeros(
-                grid, np.float32
-            )
+        if level == top:
+            shifts = shifts.astype(np.float32)[:, None, None] + np.zeros(grid, np.float32)
         else:
             shifts = 2 * _resampled(shifts, [np.arange(n) / 2 - 0.5 for n in grid])
         slopes, scratch = np.array(np.gradient(a)), np.empty((PATCH + 1, PATCH), np.float32)
         damping = _DAMPING / 4**level
         motion.search(a, slopes, np.pad(b, _MARGIN, "edge"), _MARGIN, damping, shifts, scratch)
         shifts = _median(shifts)
-    assert shifts is not None
-    sharp, smooth = (ndimage.gaussian_filter(shifts, s, axes=(1, 2)) for s in _SMOOTHING)
-    errors = np.empty((2, *grid), np.float32)
-    for candidate, error in zip((sharp, smooth), errors, strict=True):
-        motion.misfits(a, np.pad(b, _MARGIN, "edge"), _MARGIN, candidate, scratch, error)
-    ratio = np.minimum((errors[0] + _TIE / 4**finest) / np.maximum(errors[1], 1e-9), 100)
-    shifts = smooth + (sharp - smooth) / (1 + ratio**4)
-    places = [((np.arange(n) + 0.5) / 2**finest - PATCH / 2) / STRIDE for n in shape]
-    return _resampled(shifts * np.float32(2**finest), places)
+    return shifts
+
+
+def misfits(fixed: np.ndarray, moving: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """Return each patch's squared error under its shift, with the patches' means aside."""
+    scratch, errors = np.empty((PATCH, PATCH), np.float32), np.empty(shifts.shape[1:], np.float32)
+    motion.misfits(fixed, np.pad(moving, _MARGIN, "edge"), _MARGIN, shifts, scratch, errors)
+    return errors
+
+
+def on_pixels(shifts: np.ndarray, factor: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Interpolate the patches' shifts of a plane that was reduced by `factor`, at these places."""
+    places = [((at + 0.5) / factor - PATCH / 2) / STRIDE for at in (rows, columns)]
+    return _resampled(shifts * np.float32(factor), places)
 
 
 def _median(shifts: np.ndarray) -> np.ndarray:
@@ -116,12 +135,39 @@ def whole_shift(fixed: np.ndarray, moving: np.ndarray) -> np.ndarray:
 
 def warped(planes: np.ndarray, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Read (..., rows, columns) at each pixel plus its `flow`. Also tell where that was inside."""
-    flat = np.asarray(planes, np.float32).reshape(-1, *planes.shape[-2:])
-    out, inside = np.empty(flat.shape, np.float32), np.empty(flat.shape[1:], bool)
-    padded = np.ascontiguousarray(
-        np.pad(flat, [(0, 0), (TAPS, TAPS + 1), (TAPS, TAPS + 1)], "edge")
-    )
-    motion.warp(
-        padded, np.broadcast_to(np.float32(flow), (2, *inside.shape)), _LANCZOS, out, inside
-    )
-    return out.reshape(planes.shape), inside
+    return Interpolator(planes)(flow)
+
+
+class Interpolator:
+    """Planes of (..., rows, columns), which can be read between their pixels, by Lanczos."""
+
+    def __init__(self, planes: np.ndarray) -> None:
+        self._outer, flat = planes.shape[:-2], planes.reshape(-1, *planes.shape[-2:])
+        padded = np.pad(flat, [(0, 0), (TAPS, TAPS), (TAPS, TAPS)], "edge")
+        self._padded = np.ascontiguousarray(padded, np.float32)
+
+    def nearest(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return the pixels at these whole indices, or the nearest ones inside the planes."""
+        at = (
+            np.clip(i + TAPS, 0, n - 1)
+            for i, n in zip((rows, columns), self._padded.shape[1:], strict=True)
+        )
+        return self._padded[:, *at].reshape(*self._outer, *rows.shape)
+
+    def __call__(self, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Read at each index of `flow` plus its value there. Also tell where that was inside."""
+        size = flow.shape[1:]
+        out, inside = np.empty((len(self._padded), *size), np.float32), np.empty(size, bool)
+        motion.warp(self._padded, np.ascontiguousarray(flow, np.float32), _LANCZOS, out, inside)
+        return out.reshape(*self._outer, *size), inside
+
+
+def splatted(values: np.ndarray, flow: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
+    """Apply the adjoint of `Interpolator` to (channels, rows, columns), onto planes of `size`."""
+    planes = np.zeros((len(values), *(n + 2 * TAPS for n in size)), np.float32)
+    motion.splat(*(np.ascontiguousarray(a, np.float32) for a in (values, flow)), _LANCZOS, planes)
+    for _ in range(2):  # the margin repeats the border, so it is added back there
+        planes[:, TAPS] += planes[:, :TAPS].sum(axis=1)
+        planes[:, -TAPS - 1] += planes[:, -TAPS:].sum(axis=1)
+        planes = planes[:, TAPS:-TAPS].swapaxes(1, 2)
+    return planes

@@ -13,6 +13,7 @@ from ...effects.motion.drift import drift_of, exposure, shifted
 from ...effects.motion.matching import local_mean
 from ...effects.noise.temporal import TemporalNoise
 from ...kernels import threads
+from ...notices import Notice, collected
 from ...observation import Observation, is_lazy
 from ...observation.fill import fill
 from ...observation.pixels import missing_in
@@ -35,7 +36,8 @@ class Clip:
 
     The user's values are `offset` + `unit` · `frames`.
     `missing` marks the pixels that were filled in. `progress` is told the share that is done.
-    `solves` gathers the outcome of each problem that was solved, without its image.
+    `solves` gathers the outcome of each problem that was solved, without its image, and
+    `notices` what was said of single frames.
     """
 
     frames: np.ndarray
@@ -48,6 +50,7 @@ class Clip:
     unit: float
     result_type: np.dtype
     solves: list[Restoration] = field(default_factory=list)
+    notices: dict[int, list[Notice]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -83,6 +86,11 @@ class Clip:
         result = restore(observation, replace(self.options, **changes), effects)
         self.solves.append(replace(result, image=None, components={}))
         return result
+
+    def alone(self, t: int) -> np.ndarray:
+        """Denoise frame t by itself."""
+        with collected() as self.notices[t]:
+            return self.solved(self.frames[t]).image
 
     @cached_property
     def drift(self) -> np.ndarray:

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ...notices import collected, warn
+from ...notices import Notice, collected, warn
 from ...observation import Observation, is_lazy
 from ...options import Options
-from ...solvers import StopReason
+from ...solvers import ConvergenceWarning, StopReason
 from ...solvers.driver import asks_to_stop
 from ..progress import Stopped
 from ..result import Restoration, Status
@@ -60,7 +60,6 @@ def restored_frames(frames: Sequence[Observation], options: Options) -> Iterator
         yield from _as_graph(frames, spans, replace(options, callback=None))
         return
     began, held, origin, stopped = time.perf_counter(), dict[range, Segment](), np.zeros(2), False
-    said: set[str] = set()
 
     def progress(span: range, share: float) -> None:
         fraction = (spans.index(span) + share) / len(spans)
@@ -83,10 +82,8 @@ def restored_frames(frames: Sequence[Observation], options: Options) -> Iterator
                 with collected() as notices:
                     own = frames[span.start : span.stop]
                     segment = restore_segment(own, options, partial(progress, span))
-                for notice in notices:
-                    if notice.kind not in said:
-                        said.add(notice.kind)
-                        warn(notice)
+                own_notices = {k: notices + segment.notices.get(k, []) for k in range(len(span))}
+                segment = replace(segment, notices=own_notices)
                 origin = sum(s.drift[t - at.start] for at, s in held.items()) + np.zeros(2)
                 held[span] = replace(segment, drift=segment.drift - segment.drift[0] + origin)
         except Stopped:
@@ -110,6 +107,8 @@ def _frame(given: Observation, parts: list[tuple[Segment, int, float]]) -> Resto
     image = given.as_given(sum(share * segment.frames[at] for segment, at, share in parts))
     stills = [(segment.still, at, share) for segment, at, share in parts]
     segment, at, _ = max(parts, key=lambda part: part[2])
+    for notice in segment.notices[at]:
+        warn(notice)
 
     def still() -> np.ndarray:
         return given.as_given(sum(share * make(at) for make, at, share in stills))
@@ -174,10 +173,16 @@ def denoise_film(frames: list[Observation], time_axis: int, options: Options) ->
     shape = (len(frames), *frames[0].as_given(frames[0].pixels).shape)
     image, outcomes = np.empty(shape, frames[0].result_type), []
     stills: list[Callable[[], np.ndarray]] = []
-    for t, outcome in enumerate(each):
+    said: dict[str, Notice] = {}
+    for t in range(len(frames)):
+        with collected() as notices:
+            outcome = next(each)
+        said = {notice.kind: notice for notice in notices} | said
         image[t] = outcome.image
         stills.append(dict.get(outcome.components, "still", partial(image.__getitem__, t)))  # type: ignore[arg-type]
         outcomes.append(replace(outcome, image=None, components={}))
+    for notice in said.values():
+        warn(notice, UserWarning if all(o.converged for o in outcomes) else ConvergenceWarning)
     film = np.moveaxis(image, 0, time_axis)
 
     def still() -> np.ndarray:

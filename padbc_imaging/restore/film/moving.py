@@ -8,6 +8,7 @@ from ...effects.motion.flow import Guide, flow_between, warped
 from ...effects.motion.matching import Mean, edges_of, local_mean, match, relatedness
 from ...effects.noise.temporal import TemporalNoise
 from ...kernels import threads
+from ...notices import collected
 from .clip import Clip
 
 _NEIGHBOURS = 14
@@ -22,8 +23,8 @@ _RESIDUAL = 1.5  # the noise's variance, at most, over that of what denoising ta
 def each_frame(clip: Clip, share: float = 1.0) -> np.ndarray:
     """Denoise every frame alone. That is this `share` of the work."""
     result = np.empty_like(clip.frames)
-    for t, frame in enumerate(clip.frames):
-        result[t] = clip.solved(frame).image
+    for t in range(len(result)):
+        result[t] = clip.alone(t)
         clip.progress(share * (t + 1) / len(result))
     return result
 
@@ -80,6 +81,7 @@ def _finished(clip: Clip, mean: Mean, pilot: np.ndarray) -> np.ndarray:
         near = np.minimum(10 * local_mean(clipped.astype(np.float32), 9), 1)
         evened += near * ndimage.gaussian_filter(pilot - evened, 2.5, axes=(-2, -1))
     sigma = clip.options.sigma and clip.options.sigma / count**0.5
-    result = clip.solved(evened, sigma=sigma).image
+    with collected():  # the pilot has said it already
+        result = clip.solved(evened, sigma=sigma).image
     result += _PILOT / max(count, 2) * (pilot - result)
     return result + (pilot - result).mean(axis=tuple(range(1, frame.ndim)), keepdims=True)

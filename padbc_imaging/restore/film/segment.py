@@ -9,6 +9,7 @@ import numpy as np
 from ...effects.noise.effect import noise_parameters
 from ...functions.object_light import ObjectLight, objects_in
 from ...models import Learned
+from ...notices import Notice
 from ...observation import Observation
 from ...options import Options
 from ..result import Restoration
@@ -24,12 +25,14 @@ class Segment:
     still: Still
     drift: np.ndarray
     outcome: Restoration
+    notices: dict[int, list[Notice]]
 
 
 def restore_segment(
     given: Sequence[Observation], options: Options, progress: Callable[[float], object]
 ) -> Segment:
     """Denoise consecutive frames, by the route that suits what moves in them."""
+    progress(0.0)
     first, prior, is_joint = given[0], options.prior, joint.applies(options, given[0])
     stated = is_joint and options.weight is not None
     if options.weight is not None and not stated:  # it is the level of noise to remove
@@ -68,12 +71,13 @@ def restore_segment(
     elif found["sigma"]:
         found["sigma"] = options.sigma or unit * found["sigma"]
 
+    progress(1.0)
     result = outward(result)
     if limits := options.limits_in(first.result_type):
         np.clip(result, *limits, out=result)
     drift = clip.drift if has_noise else np.zeros((len(frames), 2))
     outcome = replace(hardest, parameters=found, error_bound=None)
-    return Segment(result, lambda t: outward(still(t)), drift, outcome)
+    return Segment(result, lambda t: outward(still(t)), drift, outcome, clip.notices)
 
 
 def _hold_light(clip: Clip, result: np.ndarray, t: int) -> None:

@@ -40,11 +40,11 @@ def is_steady(clip: Clip, trained: bool) -> bool:
 
 
 def without_hot_pixels(clip: Clip) -> None:
-    """Fill in, in every frame, the pixels that stand out alone in the mean of the frames as stored.
+    """Fill in, in every frame, the pixels that stand out alone in both halves of the clip.
 
     An object's image is wider than a pixel, and drifts with the scene.
     """
-    mean = clip.frames.mean(axis=0)
+    mean = np.minimum(*(half.mean(axis=0) for half in np.array_split(clip.frames, 2)))
     survey = Survey(Observation(mean, None, 0, clip.spacing, clip.rgb), clip.options)
     mended, hot = outliers.removed(mean) if (outliers := Outliers.find(survey)) else (mean, None)
     hot = np.isnan(mended) if hot is None else hot
@@ -91,6 +91,6 @@ def in_stages(clip: Clip) -> tuple[np.ndarray, Still]:
     for t in range(count):
         result[t] += place(still, t)
         if (sudden := (clip.changes[max(t - 1, 0) : t + 1] > _SUDDEN).all(axis=0)).any():
-            share = local_mean(np.sign(local_mean(sudden.astype(np.float32), 7)), 3)
-            result[t] += share * (clip.solved(clip.frames[t]).image - result[t])
+            share = local_mean((local_mean(sudden.astype("f4"), 7) > 0).astype("f4"), 3)
+            result[t] += share * (clip.alone(t) - result[t])
     return result, lambda t: place(still, t)

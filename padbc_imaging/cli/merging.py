@@ -1,0 +1,84 @@
+"""``padbc merge``: several files, or one stack or video, into one picture."""
+
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..io.reading import format_of, output_name
+from ..pictures.bursts import Frames, merge_picture
+from . import saving
+from .batch import Batch, Job, identity, tagged
+from .options import Files
+from .report import Report
+from .sequences import natural_order
+from .task import Progress
+
+
+@dataclass(frozen=True)
+class Merging:
+    """The task. `keywords` go to `merge_picture`."""
+
+    files: Files
+    sources: list[Path]
+    keywords: dict[str, Any]
+
+    @classmethod
+    def of(cls, files: Files, base: str | None, keywords: dict[str, Any]) -> "Merging":
+        """Find the frames; raise ValueError if an option is wrong."""
+        saving.check_dtype(files)
+        found = [job.source for job in Batch.of(replace(files, output=None), "merged").jobs]
+        if files.output and len(found) > 1 and Path(files.output) not in files.inputs:
+            found = [path for path in found if identity(path) != identity(Path(files.output))]
+        sources = sorted(found, key=natural_order)
+        return cls(files, sources, keywords | {"base": _index_of(base, sources)})
+
+    def batch(self) -> Batch:
+        """The one job. By default its result is named after the first frame."""
+        first, output = self.sources[0], self.files.output
+        name = output_name(Path(first.name), first)
+        if (format := format_of(first)) and format.name == "video":
+            name = name.with_suffix(".png")
+        target = first.parent / tagged(name, "merged")
+        if output:
+            is_folder = Path(output).is_dir() or not Path(output).suffix
+            target = Path(output) / target.name if is_folder else Path(output)
+        if any(identity(path) == identity(target) for path in self.sources):
+            raise ValueError(f"the result would replace the frame {target}; choose another name.")
+        return Batch([Job(first, target)], single=True)
+
+    def check(self, job: Job) -> None:
+        """Refuse an output that could not be written."""
+        saving.check_picture(job, self.files)
+
+    def __call__(self, job: Job, progress: Progress) -> Report:
+        """Merge the frames, and write the result."""
+        began, frames = time.perf_counter(), Frames(self.sources, self.files.axes)
+        result = merge_picture(
+            frames,
+            dtype=self.files.dtype,
+            record=not self.files.no_record,
+            callback=lambda status: progress(status.fraction),
+            **self.keywords,
+        )
+        notices = (*result.notices, *saving.save_picture(job, self.files, result.picture, progress))
+        outcome, seconds = result.hardest, time.perf_counter() - began
+        found = outcome.parameters
+        kind = "shaken frames" if found["shaken"] else "frames"
+        summary = f"{found['frames_used']} of {len(frames.names)} {kind} counted"
+        summary += f"; the base is {frames.names[found['base']]}; {seconds:.2f} s"
+        facts = {name: getattr(outcome, name) for name in ("converged", "reason", "iterations")}
+        facts |= {"parameters": found, "seconds": seconds}
+        return Report(job.source, job.target, "done", summary, facts, notices)
+
+
+def _index_of(base: str | None, sources: list[Path]) -> int | None:
+    """Read ``--base``: one of the files, or the number from 1 of a stack's frame."""
+    if base is None:
+        return None
+    for index, path in enumerate(sources):
+        if len(sources) > 1 and (identity(path) == identity(Path(base)) or path.name == base):
+            return index
+    if base.isdecimal() and int(base) > 0:
+        return int(base) - 1
+    raise ValueError(f"--base {base} is none of the frames; give its file, or its number from 1.")

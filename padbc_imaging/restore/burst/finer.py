@@ -1,0 +1,64 @@
+"""Twice the size: the finer picture that agrees best with every frame's own samples."""
+
+import tempfile
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from ...effects.motion.drift import shifted
+from ...effects.motion.flow import Interpolator, splatted
+
+#: The blur of a sensor's square pixel, on a grid that is twice as fine.
+PIXEL = np.outer([0.15, 0.7, 0.15], [0.15, 0.7, 0.15]).astype(np.float32)
+
+_PULL = 0.05  # towards the enlarged mean, in frames; it settles what the shifts leave unseen
+_STEPS = 8
+_IN_MEMORY = 4 << 20  # bytes of one strip's samples; more go to a temporary file
+
+
+class Samples:
+    """The frames' pixels that fall on one strip of the base, each with its place and weight."""
+
+    def __init__(self) -> None:
+        self._file, self._count = tempfile.SpooledTemporaryFile(_IN_MEMORY), 0  # noqa: SIM115
+
+    def add(self, values: np.ndarray, offsets: np.ndarray, weight: np.ndarray) -> None:
+        """Keep a frame's `values`, which lie `offsets` down and right of the strip's pixels."""
+        np.save(self._file, np.concatenate([offsets, [weight], values], dtype=np.float32))
+        self._count += 1
+
+    def fitted(self, mean: np.ndarray) -> np.ndarray:
+        """Minimise Σ w (v(place) − value)² + pull · ‖v − enlarged mean‖² over the finer strip v."""
+        with self._file as file:
+            file.seek(0)
+            frames = [np.load(file) for _ in range(self._count)]
+        start, pixels = enlarged(mean), np.indices(mean.shape[1:], np.float32)
+        for frame in frames:  # from an offset in the base's pixels to a flow into the finer grid
+            frame[:2] = pixels + 2 * frame[:2] + 0.5
+
+        def pulled(v: np.ndarray, share: float) -> np.ndarray:
+            """Return Σ Sᵀ w (S v − share · values), where S reads v at a frame's places."""
+            read, total = Interpolator(v), np.zeros_like(v)
+            for frame in frames:
+                misfit = frame[2] * (read(frame[:2])[0] - share * frame[3:])
+                total += splatted(misfit, frame[:2], v.shape[1:])
+            return total.ravel()
+
+        normal = LinearOperator(
+            (start.size,) * 2, lambda v: pulled(v.reshape(start.shape), 0) + _PULL * v, dtype="f4"
+        )
+        return start - cg(normal, pulled(start, 1), maxiter=_STEPS)[0].reshape(start.shape)
+
+
+def enlarged(image: np.ndarray) -> np.ndarray:
+    """Double (channels, rows, columns) by Lanczos, and give back half of what each pixel lost."""
+
+    def doubled(planes: np.ndarray) -> np.ndarray:
+        for axis in (1, 2):
+            shift = np.eye(2)[axis - 1] / 4
+            halves = np.stack([shifted(planes, way * shift)[0] for way in (-1, 1)], axis + 1)
+            planes = halves.reshape(*planes.shape[:axis], -1, *planes.shape[axis + 1 :])
+        return planes
+
+    means = doubled(image).reshape(len(image), image.shape[1], 2, -1, 2).mean(axis=(2, 4))
+    return doubled(image + (image - means) / 2)

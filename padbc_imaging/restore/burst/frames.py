@@ -1,0 +1,314 @@
+"""A burst's frames, read as they are needed: which belong, which is the base, and how they move."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ...effects import EFFECTS, Effect, Survey
+from ...effects.blur.finding import PsfSearch, find_psf
+from ...effects.motion.alignment import Alignment
+from ...effects.motion.drift import exposure
+from ...effects.motion.flow import Interpolator, halved, whole_shift
+from ...effects.noise.effect import MeasuredNoise
+from ...effects.outliers.effect import Outliers
+from ...forward import NoiseProfile
+from ...forward.encodings import full_scale, light_to_srgb, srgb_to_light
+from ...forward.noise import NoiseMap
+from ...noise import Noise
+from ...observation import Observation, Sample
+from ...observation.fill import fill
+from ...observation.pixels import missing_in
+from ...options import Options
+from ..pipeline import restore, surveyed
+from ..result import Restoration
+
+_GUIDE, _THUMBNAIL = 1_000_000, 20_000  # the most pixels from which motion, and the scene, are read
+_WINDOW = 1024  # pixels; the side of the middle part in which sharpness is measured
+_BANDS = 0.005, 0.025, 0.05, 0.1, 0.2, 0.3  # cycles a pixel; the lowest band gives the contrast
+_SECTORS = 6
+_SAME_SCENE = 0.5  # the least correlation of two aligned thumbnails' detail
+_PLAIN = 0.03  # of white noise's variance; twice what that noise alone gives a thumbnail's detail
+_SOFTER = 0.75  # of the base's power in a band and direction; with less, a frame has lost detail
+_SHAKEN = 0.3  # the mean log ratio of the best frame's power to the mean one's, in unequal blurs
+
+
+@dataclass(frozen=True, eq=False)
+class _Glance:
+    """What is kept of a frame after a first reading. `power` is by band and direction."""
+
+    shape: tuple[int, ...]
+    thumbnail: np.ndarray
+    power: np.ndarray
+    noise: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class _MeanNoise(Effect):
+    """Gives the model noise of this level and profile, in the place of a measurement."""
+
+    sigma: float
+    profile: NoiseProfile
+
+    def find(self, survey: Survey) -> "_MeanNoise":  # type: ignore[override]
+        survey.sigma, survey.profile = self.sigma, self.profile
+        if survey.options.sigma is not None:
+            survey.profile = replace(
+                NoiseProfile.white(len(self.profile.spectrum)), map=self.profile.map
+            )
+        return self
+
+
+@dataclass(eq=False)
+class Burst:
+    """Frames in units of `white`, with what is learnt of them as they are merged.
+
+    `read` gives the frame of an index. `left_out` has the reason for each one that is not used, and
+    `records` each one's motion and share. The `softer` frames would blur a plain mean.
+    """
+
+    read: Callable[[int], Observation]
+    count: int
+    options: Options
+    progress: Callable[[float], object]
+    base: int = 0
+    sharpest: int = 0
+    is_shaken: bool = False
+    softer: list[int] = field(default_factory=list)
+    left_out: dict[int, str] = field(default_factory=dict)
+    records: dict[int, dict[str, Any]] = field(default_factory=dict)
+
+    def survey(self, base: int | None) -> None:
+        """Read every frame once, to leave out strangers and to find the sharpest."""
+        glances = []
+        for index in range(self.count):
+            glances.append(_glance(_floats(self.read(index))))
+            self.progress(0.1 * (index + 1) / self.count)
+        usual = Counter(glance.shape for glance in glances).most_common(1)[0][0]
+        usual = usual if base is None else glances[base].shape
+        alike = [k for k, glance in enumerate(glances) if glance.shape == usual]
+        self.left_out = {k: "another size" for k in range(self.count) if k not in alike}
+
+        def related(first: int) -> list[int]:
+            own = glances[first].thumbnail
+            return [k for k in alike if k == first or _shows_same(own, glances[k].thumbnail)]
+
+        group: list[int] = []
+        for first in alike if base is None else [base]:
+            if len(group := max(group, related(first), key=len)) > len(alike) / 2:
+                break
+        self.left_out |= {k: "another scene" for k in alike if k not in group}
+        power, noise = (
+            np.array([getattr(glances[k], n) for k in group]) for n in ("power", "noise")
+        )
+        signal = np.maximum(power - noise, noise / 4) + 1e-30
+        self.sharpest = group[int(np.log(signal).mean(axis=1).argmax())]
+        self.base = self.sharpest if base is None else base
+        own = signal[group.index(self.base)]
+        coarse = np.median((signal / own)[:, :_SECTORS], axis=1, keepdims=True).clip(max=1)
+        lost = (signal < _SOFTER * coarse * own) & ((own**0.5 - signal**0.5) ** 2 > 2 * noise)
+        self.softer = [k for k, cells in zip(group, lost, strict=True) if cells.sum() >= 4]
+        clear = (signal > 3 * noise).any(axis=0)
+        spread = np.log(signal.max(axis=0) / signal.mean(axis=0))[clear]
+        self.is_shaken = clear.sum() >= _SECTORS and spread.mean() > _SHAKEN * (1 - 1 / len(group))
+
+    @property
+    def others(self) -> list[int]:
+        """The indices of the frames that are merged into the base."""
+        return [k for k in range(self.count) if k != self.base and k not in self.left_out]
+
+    @cached_property
+    def given(self) -> Observation:
+        """The base frame, as it was given."""
+        return self.read(self.base)
+
+    @cached_property
+    def white(self) -> float:
+        """The value of white in the frames as given."""
+        pixels = _floats(self.given)
+        return full_scale(self.given.pixels.dtype, float(pixels.min()), float(pixels.max()))
+
+    @cached_property
+    def frame(self) -> np.ndarray:
+        """The base frame."""
+        return _floats(self.given, self.white)
+
+    @cached_property
+    def _survey(self) -> Survey:
+        return surveyed(self._observed(self.frame), Options(), [Outliers, MeasuredNoise])
+
+    @property
+    def noise(self) -> Noise:
+        """The base frame's noise, as one picture shows it."""
+        return cast(MeasuredNoise, self._survey.found(MeasuredNoise)).noise
+
+    def mean_noise(
+        self, worth: float, between: float = 0.0, map: NoiseMap | None = None
+    ) -> "_MeanNoise":
+        """Describe the noise of a mean of `worth` frames, which differ by noise of level `between`.
+
+        The mean itself misleads: its noise is too faint and too smooth to be told from texture.
+        """
+        sigma, profile = self._survey.sigma, cast(NoiseProfile, self._survey.profile)
+        if sigma < between / 2:  # the base frame hid its noise too
+            sigma, profile = between, NoiseProfile.white(len(self.frame))
+        return _MeanNoise(sigma / worth**0.5, replace(profile, map=map or profile.map))
+
+    @cached_property
+    def sigma(self) -> float:
+        """The level of that noise, or the user's. It is never 0."""
+        given = self.options.sigma
+        return max(
+            given / self.white if given else self.noise.sigma, 1e-3 * float(self.frame.std()), 1e-9
+        )
+
+    @cached_property
+    def is_srgb(self) -> bool:
+        """Whether the values are behind a tone curve. Even, white noise was added after any."""
+        if self.options.encoding != "auto":
+            return self.options.encoding != "linear"
+        noise = self.noise
+        from_camera = noise.compressed or noise.correlated or noise.gain > 0
+        return self.given.rgb and self.given.pixels.dtype == np.uint8 and from_camera
+
+    def light(self, values: np.ndarray) -> np.ndarray:
+        """Return the light that gives these values."""
+        return srgb_to_light(values) if self.is_srgb else values
+
+    def values(self, light: np.ndarray) -> np.ndarray:
+        """Return the values that this light gives."""
+        return light_to_srgb(light) if self.is_srgb else light
+
+    def aligned(self, start: float, stop: float) -> Iterator[tuple[int, Interpolator, Alignment]]:
+        """Yield each other frame at the base's exposure, with its motion.
+
+        Progress is reported between the shares `start` and `stop`.
+        """
+        for number, index in enumerate(others := self.others):
+            frame = _floats(self.read(index), self.white)
+            record = self.records.setdefault(index, {})
+            if "alignment" not in record:
+                record |= self._motion_and_exposure(frame)
+            frame *= record["gain"]
+            frame += record["offset"]
+            interpolator = Interpolator(frame)
+            del frame
+            yield index, interpolator, record["alignment"]
+            self.progress(start + (stop - start) * (number + 1) / len(others))
+
+    def _motion_and_exposure(self, frame: np.ndarray) -> dict[str, Any]:
+        (fixed, factor), size = self._guide, frame.shape[1:]
+        moving = _guide_of(frame, self.is_shaken)[0] * np.float32(factor / self.sigma)
+        alignment = Alignment.of(fixed, moving, factor, size, self.is_shaken)
+        # The exposure is fitted on a coarse grid of smoothed values, which blur does not change.
+        (small, step), (own, _) = _reduced(frame, _THUMBNAIL * 4), self._small
+        places = [(np.arange(n) + 0.5) * step - 0.5 for n in own.shape[1:]]
+        moved, inside = Interpolator(small)(alignment.flow(*places) / step)
+        usable = (
+            inside & (moved.max(axis=0) < 0.98 * small.max()) & (own.max(axis=0) < 0.98 * own.max())
+        )
+        width = 12 / step if self.is_shaken else 0
+        pair = [
+            ndimage.gaussian_filter(np.where(inside, a, own), width, axes=(1, 2))
+            for a in (own, moved)
+        ]
+        # Noise biases a regression towards 0, so the two regressions bracket the true gain.
+        # The gain nearest to 1 is taken, so that equal exposures keep their stars' light.
+        (low, offset), (inverse, back) = (exposure(a, b, usable) for a, b in (pair, pair[::-1]))
+        gain = np.clip(1, low, np.maximum(1 / inverse, low))
+        offset += (-back / inverse - offset) * (gain - low) / np.maximum(1 / inverse - low, 1e-6)
+        return {"alignment": alignment, "gain": gain, "offset": offset}
+
+    @cached_property
+    def _small(self) -> tuple[np.ndarray, int]:
+        return _reduced(self.frame, _THUMBNAIL * 4)
+
+    @cached_property
+    def _guide(self) -> tuple[np.ndarray, int]:
+        guide, factor = _guide_of(self.frame, self.is_shaken)
+        return guide * np.float32(factor / self.sigma), factor
+
+    def search(self, box: tuple[slice, slice]) -> PsfSearch:
+        """Search a part of the sharpest frame for its PSF, as `deblur` would."""
+        frame = _floats(self.read(self.sharpest), self.white)
+        part, encoding = self._observed(frame[:, *box]), "srgb" if self.is_srgb else "linear"
+        return find_psf(part, Sample(part), encoding, None, lambda share: None)
+
+    def solved(
+        self, pixels: np.ndarray, worth: float = 1.0, noise: Any = MeasuredNoise, **changes: Any
+    ) -> Restoration:
+        """Restore a picture that is `worth` so many frames, through the one pipeline."""
+        sigma = self.options.sigma and self.options.sigma / self.white / worth**0.5
+        options = replace(self.options, task="denoise", sigma=sigma, callback=None)
+        effects = [noise if kind is MeasuredNoise else kind for kind in EFFECTS]
+        return restore(self._observed(pixels), replace(options, **changes), effects)
+
+    def _observed(self, pixels: np.ndarray) -> Observation:
+        return Observation(pixels, None, 0, (1.0, 1.0), self.given.rgb and len(pixels) == 3)
+
+
+def _floats(frame: Observation, unit: float = 1.0) -> np.ndarray:
+    """Return a copy of a frame in this unit, in float32 and with its holes filled."""
+    if len(frame.size) != 2:
+        raise ValueError(
+            f"each frame must be a plane, and one has shape {frame.size}; if its last axis is "
+            "colour, give channel_axis=-1."
+        )
+    pixels, mask = frame.read_all([frame.whole])[0]
+    missing = missing_in(pixels, None if mask is None else np.asarray(mask))
+    with np.errstate(all="ignore"):  # missing pixels may hold anything
+        values = np.multiply(pixels, 1 / unit, dtype=frame.result_type, order="C")
+        values = values.astype(np.float32, copy=False)
+    if missing is None:
+        return values
+    return np.where(missing, 0 if missing.all() else fill(values, ~missing), values)
+
+
+def _reduced(planes: np.ndarray, most: int) -> tuple[np.ndarray, int]:
+    """Halve planes until they have at most so many pixels. Also return the factor."""
+    factor = 1
+    while planes.shape[-2] * planes.shape[-1] > most and min(planes.shape[-2:]) >= 32:
+        planes, factor = halved(planes), 2 * factor
+    return planes, factor
+
+
+def _guide_of(frame: np.ndarray, is_shaken: bool) -> tuple[np.ndarray, int]:
+    """Return the smoothed grey plane that motion is read from, and by how much it was reduced."""
+    grey, factor = _reduced(frame.mean(axis=0), _GUIDE)
+    return ndimage.gaussian_filter(grey, 3 / factor if is_shaken else 0.8), factor
+
+
+def _glance(frame: np.ndarray) -> _Glance:
+    grey = frame.mean(axis=0)
+    grey = (grey - grey.mean()) / (np.abs(grey).max() or 1)
+    middle = grey[*(slice(max(n - _WINDOW, 0) // 2, (n + _WINDOW) // 2) for n in grey.shape)]
+    taper = np.outer(*(np.minimum(3 * np.hanning(n + 2)[1:-1], 1) for n in middle.shape))
+    spectrum = np.abs(fft.rfft2((middle - middle.mean()) * taper)) ** 2
+    ky, kx = fft.fftfreq(len(middle))[:, None], fft.rfftfreq(middle.shape[1])
+    band = np.digitize(radius := np.hypot(ky, kx), _BANDS)
+    cell = band * _SECTORS + (np.arctan2(ky, kx) / np.pi % 1 * _SECTORS).astype(int) % _SECTORS
+    length = (len(_BANDS) + 1) * _SECTORS
+    sums, counts = (np.bincount(cell.ravel(), w, length) for w in (spectrum.ravel(), None))
+    power = (sums / np.maximum(counts, 1)).reshape(-1, _SECTORS)
+    contrast = np.median(power[1]) + 1e-30  # a median, which a satellite's trail does not move
+    floor = np.median(spectrum[radius >= min(0.4, radius.max())]) / np.log(2)
+    small, factor = _reduced(grey, _THUMBNAIL)
+    detail = ndimage.gaussian_filter(small, 2) - ndimage.gaussian_filter(small, 8)
+    if detail.var() <= _PLAIN * floor / np.sum(taper**2) / factor**2 or min(small.shape) < 8:
+        detail = 0 * detail
+    cells = power[2:-1].ravel() / contrast
+    return _Glance(frame.shape, detail, cells, np.full_like(cells, floor / contrast))
+
+
+def _shows_same(first: np.ndarray, second: np.ndarray) -> bool:
+    """Tell whether two thumbnails are alike where they overlap, after the best shift, or blank."""
+    steps = list(zip(whole_shift(first, second), first.shape, strict=True))
+    a = first[*(slice(max(-s, 0), n - max(s, 0)) for s, n in steps)]
+    b = second[*(slice(max(s, 0), n - max(-s, 0)) for s, n in steps)]
+    return bool(
+        np.vdot(a, b) >= _SAME_SCENE * np.linalg.norm(a) * np.linalg.norm(b) and a.any() == b.any()
+    )

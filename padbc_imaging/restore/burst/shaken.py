@@ -1,0 +1,255 @@
+"""Frames that were shaken differently: each one's PSF, and one picture with one PSF from them all.
+
+Under PSFs K_i and white noise, the frames say exactly as much as the one picture
+Σ conj(K_i) F_i / P under the PSF P = √Σ|K_i|² does (Zackay and Ofek, 2017). That pair is deblurred
+as any picture is.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ...effects.blur import support
+from ...effects.blur.finding import Verdict
+from ...effects.blur.kernel_step import fit_kernel
+from ...effects.motion.alignment import Alignment
+from ...effects.motion.flow import Interpolator
+from ...effects.motion.matching import local_mean
+from ...functions import L21, LeastSquares
+from ...kernels import threads
+from ...notices import collected, warn
+from ...operators import Blur, Gradient
+from ...solvers.driver import run
+from ...solvers.splitting import SplitProblem, Term
+from ..result import Restoration
+from .frames import Burst
+
+_WINDOW = 640  # pixels; the side of the part in which the PSFs are found
+_ROUNDS = 5
+_FAINT = 0.02  # entries under this share of a PSF's peak are noise
+_MOST = 6  # frames of each half from which the sharp window is found
+_HELP = 1.05  # the least factor by which the frames must raise the best one's signal power
+_MISFIT = 3.0  # a frame whose window fits this many times worse than is usual is left out
+_GHOST = 6.0  # a part of a frame that fits this many times worse than is expected has moved
+_BURNT = 0.98  # of the top value
+_ANCHOR = 3.0  # how many other frames the blind search's PSF for the sharpest one is worth
+_RIDGE, _SPARSE = (
+    0.02,
+    0.01,
+)  # on a PSF, as in `fit_kernel`; the first is a share of the edges' energy
+_LEAST_NOISE = 0.01  # of the contrast; it stands for the PSFs' own errors
+
+
+def merged(burst: Burst) -> Restoration | None:
+    """Find each frame's PSF, reduce the frames to one picture, and deblur that.
+
+    Return None if the base frame is sharp, so that there is nothing to deblur.
+    """
+    box = _window(burst.frame)
+    windows = {burst.base: burst.light(burst.frame[:, *box]).mean(axis=0)}
+    for index, frame, alignment in burst.aligned(0.1, 0.3):
+        windows[index] = burst.light(_moved(burst.frame, frame, alignment, box)).mean(axis=0)
+    found = burst.search(box)
+    if found.verdict is Verdict.SHARP and burst.base == burst.sharpest:
+        return None
+    psfs, misfits = _psfs(burst, windows, found.psf)
+    for index in burst.others:
+        if misfits[index] > _MISFIT * np.median([*misfits.values()]):
+            burst.left_out[index] = "no one PSF explains it"
+            del psfs[index]
+    burst.progress(0.5)
+
+    side = len(psfs[burst.base])
+    power = {k: np.abs(fft.rfft2(psf, (4 * side, 4 * side))) ** 2 for k, psf in psfs.items()}
+    total = np.sum([*power.values()], axis=0)
+    for index in psfs:
+        burst.records.setdefault(index, {})["share"] = float(np.mean(power[index] / total))
+    encoding = "srgb" if burst.is_srgb else "linear"
+    if np.median(total / power[burst.base].clip(1e-12)) < _HELP:
+        warn("the other frames are too blurred to help, so the base frame was restored alone")
+        burst.left_out |= dict.fromkeys(burst.others, "too blurred to help")
+        with collected():
+            result = burst.solved(burst.frame, task="deblur", psf="auto", encoding=encoding)
+        return result if result.iterations else burst.solved(burst.frame)
+    joint = fft.fftshift(fft.irfft2(np.sqrt(total)))
+    joint = joint[*[slice(2 * side - side // 2, 2 * side + side // 2 + 1)] * 2].clip(0)
+    # Its wide, faint halo is left out, which only makes the coarse noise weaker than white.
+    joint = support.pruned(joint, _FAINT).astype(np.float32)
+    picture = burst.values(_reduced(burst, psfs, joint))
+    noise, settings = burst.mean_noise(len(psfs)), {"psf": joint[None], "encoding": encoding}
+    result = burst.solved(picture, len(psfs), noise, task="deblur", **settings)
+    return replace(result, psf=psfs[burst.base])
+
+
+def _window(frame: np.ndarray) -> tuple[slice, slice]:
+    """Choose the window with the most edges, among nine that lie around the frame's middle."""
+    starts = [
+        np.unique(np.linspace(0, max(n - _WINDOW, 0), 5)[1:-1]).astype(int) for n in frame.shape[1:]
+    ]
+    boxes = [
+        (slice(y, min(y + _WINDOW, frame.shape[1])), slice(x, min(x + _WINDOW, frame.shape[2])))
+        for y in starts[0]
+        for x in starts[1]
+    ]
+    return max(boxes, key=lambda box: np.abs(np.gradient(frame[:, *box].mean(0)[::4, ::4])).sum())
+
+
+def _moved(
+    base: np.ndarray, frame: Interpolator, alignment: Alignment, box: tuple[slice, slice]
+) -> np.ndarray:
+    """Warp a frame onto a part of the base. What it does not show is taken from the base."""
+    flow = alignment.flow(*(np.arange(side.start, side.stop) for side in box))
+    moved, inside = frame(flow + np.array([side.start for side in box], np.float32)[:, None, None])
+    return np.where(inside, moved, base[:, *box])
+
+
+def _psfs(
+    burst: Burst, windows: dict[int, np.ndarray], found: np.ndarray
+) -> tuple[dict[int, np.ndarray], dict[int, float]]:
+    """Alternate between the sharp window and each frame's PSF. Also return each frame's misfit.
+
+    The start is the sharpest frame's window, deblurred by the PSF that was `found` in it. That
+    frame's PSF stays near this one, since the alternation cannot tell a blur that all frames share.
+    """
+    first, size = windows[burst.sharpest], windows[burst.base].shape
+    side = max(int(np.clip(2 * max(found.shape), min(size) // 8, min(size) // 5)), *found.shape) | 1
+    grid = tuple(fft.next_fast_len(n + 2 * side, real=True) for n in size)
+    seen = np.zeros(grid, np.float32)
+    seen[*(slice(side + side // 2, n + side // 2) for n in size)] = 1
+    seen = ndimage.uniform_filter(seen, 5)
+    data = {k: _periodic(window, side, grid) for k, window in windows.items()}
+    alone = first[None]
+    if found.size > 1:
+        with collected():
+            settings: dict[str, Any] = {"psf": found[None], "encoding": "linear", "model": "tv"}
+            alone = burst.solved(alone, task="deblur", **settings).image
+    sharp = _periodic(alone[0], side, grid)
+    point = np.pad(np.ones((1, 1)), side // 2)
+    psfs, misfits = dict.fromkeys(windows, point), dict.fromkeys(windows, 1.0)
+    psfs[burst.sharpest] = anchor = np.pad(found, [((side - n) // 2,) * 2 for n in found.shape])
+    trust = min(_ANCHOR / (len(windows) - 1), 1)
+    relative = burst.noise.scales[0] / len(burst.frame) ** 0.5 / float(burst.frame.std())
+    noise = max(relative, _LEAST_NOISE) * float(first.std())
+
+    # Where even the sharpest frame is much blurred, nothing shows a PSF's fine structure.
+    smoothing = max(support.widths(found)[0] - 2, 0) / 2
+
+    def refit(k: int, modes: np.ndarray, edges: np.ndarray) -> None:
+        psf = psfs[k]
+        for _ in range(3 if psf is point else 1):
+            residual = seen * _gradient(data[k] - fft.irfft2(_transfer(psf, grid) * modes, grid))
+            psf = fit_kernel(edges, residual, psf, _RIDGE * float(np.sum(edges**2)), _SPARSE)
+        psf = ndimage.gaussian_filter(psf, smoothing)
+        held = trust * (k == burst.sharpest)
+        psfs[k] = held * anchor + (1 - held) * support.pruned(psf, _FAINT)
+        misfits[k] = float(np.mean(residual**2))
+
+    # Each half of the frames is fitted to the picture that the other half and the sharpest frame
+    # give. A PSF that met its own frame's noise in that picture would break up into specks.
+    order = list(dict.fromkeys([burst.sharpest, *windows]))
+    halves, unit = (order[::2], order[1::2]), noise**2 / float(np.abs(_gradient(first)).mean())
+    for number in range(1, _ROUNDS + 1):
+        for half in halves[::-1]:
+            used = half[:_MOST]
+            step = partial(refit, modes=fft.rfft2(sharp), edges=seen * _gradient(sharp))
+            threads.parallel_map(step, used if number < _ROUNDS else half)
+            used = list({*used, burst.sharpest})
+            pairs = [(fft.rfft2(data[k]), _transfer(psfs[k], grid)) for k in used]
+            sharp = _by_tv(pairs, sharp, 2 * len(used) * unit)
+        burst.progress(0.3 + 0.2 * number / _ROUNDS)
+    # The picture is to lie as the base frame does, so that frame's PSF is centred.
+    centre = np.rint(ndimage.center_of_mass(psfs[burst.base])).astype(int) - side // 2
+    margin = int(np.abs(centre).max())
+    return {k: np.roll(np.pad(p, margin), -centre, (0, 1)) for k, p in psfs.items()}, misfits
+
+
+def _by_tv(
+    frames: list[tuple[np.ndarray, np.ndarray]], sharp: np.ndarray, weight: float
+) -> np.ndarray:
+    """Take some steps of PADBC on Σ ½‖K_i u − f_i‖² + weight · TV(u), from `sharp` on.
+
+    Each frame is given as the Fourier transforms of f_i and K_i.
+    """
+    grid, power = sharp.shape, sum(np.abs(k) ** 2 for _, k in frames)
+    back = sum(k.conj() * modes for modes, k in frames)
+    root = np.sqrt(power + 1e-6)
+    blur = Blur(fft.fftshift(fft.irfft2(root, grid)), grid, boundary="periodic")
+    data = fft.irfft2(back / root, grid)
+    gradient = Gradient(grid, periodic=True)
+    beta = weight / float(np.abs(gradient @ sharp).mean())
+    term = Term(L21(weight, 0), {"u": gradient}, beta)
+    problem = SplitProblem(LeastSquares(blur, data), [term], sharp, initialise_splits=True)
+    return run(problem, tol=0, max_iter=6).x[0]
+
+
+def _reduced(burst: Burst, psfs: dict[int, np.ndarray], joint: np.ndarray) -> np.ndarray:
+    """Return the one picture, in light, that the frames amount to under the `joint` PSF.
+
+    Where a frame is far from what the base frame predicts, the prediction takes its place.
+    """
+    base, side = burst.light(burst.frame), len(joint)
+    size = base.shape[1:]
+    grid = tuple(fft.next_fast_len(n + 2 * side, real=True) for n in size)
+    view, whole = (
+        np.s_[side : side + size[0], side : side + size[1]],
+        (slice(0, size[0]), slice(0, size[1])),
+    )
+
+    def modes_of(plane: np.ndarray) -> np.ndarray:
+        return fft.rfft2(_periodic(plane, side, grid), workers=threads.count())
+
+    def plane_of(modes: np.ndarray) -> np.ndarray:
+        return fft.irfft2(modes, grid, workers=threads.count())[view]
+
+    own = _transfer(psfs[burst.base], grid)
+    power = np.abs(own) ** 2
+    inverse, total = (
+        own.conj() / (power + np.float32(0.003)),
+        [own.conj() * modes_of(c) for c in base],
+    )
+    grey = modes_of(base.mean(axis=0))
+    contrast = local_mean(np.sum(_gradient(plane_of(own * grey)) ** 2, axis=0), 15)
+    # Blur is not linear beside a burnt-out lamp, so there the base frame stands alone.
+    burnt = (burst.frame >= _BURNT * burst.frame.max()).any(axis=0) & (burst.noise.clipped > 1e-4)
+    burnt = ndimage.uniform_filter(ndimage.maximum_filter(burnt, side // 2).astype("f4"), 9)
+    for index, frame, alignment in burst.aligned(0.5, 0.75):
+        light, transfer = (
+            burst.light(_moved(burst.frame, frame, alignment, whole)),
+            _transfer(psfs[index], grid),
+        )
+        del frame
+        # Each of two frames under the other's blur is the same picture.
+        misfit = local_mean(plane_of(own * modes_of(light.mean(axis=0)) - transfer * grey) ** 2, 15)
+        expected = _GHOST * np.median(misfit[::4, ::4]) + 4 * contrast + 1e-20
+        moved = 1 - (1 - burnt) / (1 + np.minimum(misfit / expected, 30) ** 4)
+        for channel, plane, modes in zip(base, light, total, strict=True):
+            if moved.max() > 0.1:
+                plane += moved * (plane_of(transfer * inverse * modes_of(channel)) - plane)
+            modes += transfer.conj() * modes_of(plane)
+        power += np.abs(transfer) ** 2
+        del light, plane, transfer, misfit, expected, moved  # before the next frame is read
+    target = _transfer(joint, grid) / (power + np.float32(1e-5))
+    return np.array([plane_of(target * modes) for modes in total])
+
+
+def _periodic(plane: np.ndarray, margin: int, grid: tuple[int, ...]) -> np.ndarray:
+    """Pad a plane to the grid with its border, which fades into the opposite one."""
+    for axis, (length, n) in enumerate(zip(grid, plane.shape, strict=True)):
+        first, last = plane.take([0], axis), plane.take([-1], axis)
+        ramp = np.expand_dims(np.linspace(0, np.pi, length - n, dtype=np.float32), 1 - axis)
+        bridge = last + (first - last) * (1 - np.cos(ramp)) / 2
+        plane = np.roll(np.concatenate([plane, bridge], axis), margin, axis)
+    return plane
+
+
+def _transfer(psf: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:
+    padded = np.zeros(grid, np.float32)
+    padded[np.ix_(*(np.arange(n) - n // 2 for n in psf.shape))] = psf
+    return fft.rfft2(padded)
+
+
+def _gradient(plane: np.ndarray) -> np.ndarray:
+    return np.array([np.roll(plane, -1, axis) - plane for axis in (0, 1)])

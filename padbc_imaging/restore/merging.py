@@ -1,0 +1,194 @@
+"""`merge`: one clean, sharp picture from a burst."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+from ..models.prior import Prior
+from ..notices import Notice, collected, warn
+from ..observation import Observation
+from ..options import Options
+from ..solvers import StopReason
+from ..solvers.driver import asks_to_stop
+from .progress import Stopped
+from .result import Restoration, Status
+
+if TYPE_CHECKING:
+    from .burst.frames import Burst
+
+
+def merge(
+    frames: Sequence[Any],
+    *,
+    base: int | None = None,
+    scale: int = 1,
+    channel_axis: int | None = None,
+    rgb: bool | None = None,
+    encoding: str = "auto",
+    model: str | Prior = "auto",
+    sigma: float | None = None,
+    strength: float = 1.0,
+    callback: Callable[[Status], object] | None = None,
+    max_memory: float | None = None,
+) -> Restoration:
+    """Merge several frames of one scene into a picture with less noise and less shake.
+
+    The frames are aligned, and each counts only where it matches the base frame. So the result
+    has that frame's view, moment and brightness. Frames of another size or scene are left out,
+    with a warning.
+
+    Parameters
+    ----------
+    frames : sequence of array_like
+        Planes, each with an optional channel axis. A frame is asked for when it is needed, a few
+        times in all, so the sequence may read them from files.
+    base : int, optional
+        The index of the base frame; by default that of the sharpest.
+    scale : {1, 2}
+        With 2 the result has twice the size, with detail from the frames' shifts.
+    channel_axis : int, optional
+        That of one frame.
+    encoding : {"auto", "linear", "srgb"}
+        How the values stand for light. "auto" takes 8-bit RGB with a camera's noise for sRGB.
+    sigma : float, optional
+        The standard deviation of one frame's noise.
+
+    The other parameters are those of `denoise`.
+
+    Returns
+    -------
+    Restoration
+        ``parameters["frames"]`` has each frame's "shift" (down and right), "degrees" and "share",
+        or why it was "left_out". ``parameters["base"]`` is the base frame's index.
+
+    Examples
+    --------
+    >>> random, scene = np.random.default_rng(0), np.kron(np.eye(4), np.ones((16, 16)))
+    >>> result = merge([random.normal(scene, 0.1) for _ in range(4)])
+    >>> result.parameters["frames_used"], bool(np.std(result.image - scene) < 0.02)
+    (4, True)
+    """
+    options = Options.among(locals() | {"task": "merge"})
+    if not (hasattr(frames, "__getitem__") and hasattr(frames, "__len__")):
+        frames = list(frames)
+    names = [f"frame {k}" for k in range(len(frames))]
+
+    def read(index: int) -> Observation:
+        return Observation.of(frames[index], channel_axis, rgb=rgb)
+
+    return merge_frames(read, names, base, scale, options)
+
+
+def merge_frames(
+    read: Callable[[int], Observation],
+    names: Sequence[str],
+    base: int | None,
+    scale: int,
+    options: Options,
+) -> Restoration:
+    """Merge the frames that `read` gives by their index. Notices call them by their `names`."""
+    from .burst.frames import Burst
+
+    count, began = len(names), time.perf_counter()
+    if scale not in (1, 2):
+        raise ValueError(f"scale must be 1 or 2; got {scale!r}.")
+    if count < 3 - scale:
+        raise ValueError(
+            f"merging needs two or more frames, and got {count}; for one picture, use denoise or "
+            "deblur, or a scale of 2."
+        )
+    if base is not None and not (isinstance(base, Integral) and -count <= int(base) < count):
+        raise ValueError(f"base must be the index of one of the {count} frames; got {base!r}.")
+    steps = 0
+
+    def progress(share: float) -> None:
+        nonlocal steps
+        steps += 1
+        status = Status(
+            iteration=steps,
+            residual=math.inf,
+            seconds=time.perf_counter() - began,
+            fraction=share,
+            region=(slice(None), slice(None)),
+            _image=lambda: (frame := read(burst.base)).as_given(frame.pixels),
+        )
+        if options.callback is not None and asks_to_stop(options.callback(status)):
+            raise Stopped
+
+    burst = Burst(read, count, options, progress)
+    try:
+        burst.survey(None if base is None else int(base) % count)
+        if count > 1 and not burst.others:
+            raise ValueError(
+                f"no other frame matches {names[burst.base]} in size and scene, so there is "
+                "nothing to merge; give frames of one burst."
+            )
+        result = _restored(burst, int(scale))
+    except Stopped:
+        image = burst.frame.repeat(scale, 1).repeat(scale, 2)
+        reason, burst.records = "stopped by the callback", {}
+        result = Restoration(image=image, converged=False, reason=reason, stop=StopReason.CALLBACK)
+    for reason in dict.fromkeys(burst.left_out.values()):
+        some = ", ".join(names[k] for k in sorted(burst.left_out) if burst.left_out[k] == reason)
+        warn(Notice("left out {names}: {reason}", names=some, reason=reason))
+    image = result.image.astype(burst.given.result_type, copy=False)
+    image *= burst.white
+    return replace(
+        result,
+        image=burst.given.as_given(image),
+        seconds=time.perf_counter() - began,
+        error_bound=None,
+        components={},
+        parameters=_parameters(burst, result.parameters) | {"scale": int(scale)},
+    )
+
+
+def _restored(burst: "Burst", scale: int) -> Restoration:
+    """Take the route that suits the frames. What the pipeline says of the mean is said once."""
+    from .burst import finer, shaken, sharp
+
+    with collected() as notices:
+        if not burst.others:
+            result = burst.solved(burst.frame)
+        elif burst.is_shaken and (deblurred := shaken.merged(burst)):
+            result = deblurred
+        else:
+            result = sharp.merged(burst, scale)
+    for notice in {notice.kind: notice for notice in notices}.values():
+        warn(notice)
+    if scale == 2 and result.image.shape == burst.frame.shape:
+        why = "the frames are shaken" if burst.others else "there is only one usable picture"
+        warn(f"{why}, so it was enlarged with no detail added from other frames")
+        result = replace(result, image=finer.enlarged(result.image))
+    return result
+
+
+def _parameters(burst: "Burst", solved: dict[str, Any]) -> dict[str, Any]:
+    """Describe each frame, and restate the last solve's numbers in the frames' own units."""
+    used = [burst.base, *(k for k in burst.others if "share" in burst.records.get(k, {}))]
+    shares = {k: burst.records.get(k, {}).get("share", 1.0) for k in used}
+    frames = []
+    for index in range(burst.count):
+        motion = burst.records.get(index, {}).get("alignment")
+        frames.append(
+            {
+                "shift": motion.shift if motion else [0.0, 0.0] if index == burst.base else None,
+                "degrees": motion.degrees if motion else 0.0 if index == burst.base else None,
+                "share": round(shares.get(index, 0.0) / sum(shares.values()), 4),
+                "left_out": burst.left_out.get(index),
+            }
+        )
+    kept: dict[str, Any] = {
+        name: solved[name] for name in ("model", "solver", "tiles") if name in solved
+    }
+    kept |= {name: burst.white * solved[name] for name in ("sigma", "weight") if solved.get(name)}
+    return kept | {
+        "base": burst.base,
+        "frames": frames,
+        "frames_used": len(used),
+        "shaken": bool(burst.is_shaken),
+        "encoding": "srgb" if burst.is_srgb else "linear",
+    }

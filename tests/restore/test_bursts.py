@@ -1,0 +1,146 @@
+"""Merging bursts: what it gains, what it keeps, and which frames it leaves out."""
+
+import warnings
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from scipy import ndimage
+from skimage import data
+
+import padbc_imaging as pi
+from apps.benchmarks.bursts import gains
+from apps.simulation import bursts
+from apps.simulation.steps import jpeg
+from padbc_imaging.effects.motion.flow import splatted, warped
+from tests.cli.command import load, padbc, save
+from tests.images import rms
+
+SCENE = data.astronaut()[20:244, 130:354] / 255
+
+
+def burst(kind, count=8):
+    return bursts.BURSTS[kind](np.random.default_rng(0), SCENE, count)
+
+
+@pytest.mark.parametrize(
+    ("kind", "count", "least"),
+    [
+        *[("white", 8, 4), ("white", 2, 1), ("handheld", 8, 1.5), ("stars", 8, 4)],
+        *[("aliased", 8, 3.5), ("uneven", 2, -0.3), ("shaken", 6, 0.3)],
+    ],
+)
+def test_it_gains_over_one_frame_and_leaves_no_ghost(kind, count, least):
+    with warnings.catch_warnings(action="ignore" if kind == "uneven" else "error"):
+        whole, *watched = gains(kind, burst(kind, count))
+    assert whole > least
+    assert min(watched, default=0) > -0.3
+
+
+def test_splatting_is_the_adjoint_of_warping():
+    random = np.random.default_rng(0)
+    planes, values = random.normal(size=(2, 14, 19)), random.normal(size=(2, 7, 9))
+    flow = random.normal(3, 6, (2, 7, 9))
+    back = splatted(values, flow, planes.shape[1:])
+    assert np.vdot(warped(planes, flow)[0], values) == pytest.approx(np.vdot(planes, back), 1e-4)
+
+
+def test_the_motion_is_reported_and_the_base_keeps_its_brightness():
+    random, grey = np.random.default_rng(0), SCENE.mean(axis=-1)
+    shifts, exposures = [(0, 0), (3.25, -5.5), (-7.6, 1.1)], (1, 0.6, 1.3)
+    frames = [
+        random.normal(1e4 * gain * ndimage.shift(grey, shift, mode="nearest"), 200)
+        for shift, gain in zip(shifts, exposures, strict=True)
+    ]
+    result = pi.merge(frames, base=0)
+    found = result.parameters["frames"]
+    np.testing.assert_allclose([one["shift"] for one in found], shifts, atol=0.1)
+    assert sum(one["share"] for one in found) == pytest.approx(1, abs=1e-3)
+    assert np.polyfit(1e4 * grey.ravel(), result.image.ravel(), 1)[0] == pytest.approx(1, abs=0.01)
+
+
+def test_stars_keep_their_light():
+    truth, frames, _ = burst("stars")
+    merged, stars = pi.merge(frames, base=0).image, truth > 0.15
+    assert np.sum(merged[stars] - 0.1) == pytest.approx(np.sum(truth[stars] - 0.1), rel=0.04)
+
+
+def test_strangers_are_named_and_left_out():
+    frames = burst("white", 3).frames
+    other = data.coins()[:192, :192] / 255
+    with pytest.warns(UserWarning, match="left out") as said:
+        result = pi.merge([other, frames[0][:99], *frames])
+    assert {str(w.message) for w in said} == {
+        "left out frame 0: another scene",
+        "left out frame 1: another size",
+    }
+    np.testing.assert_allclose(result.image, pi.merge(frames).image, atol=1e-6)
+    with pytest.raises(ValueError, match="nothing to merge"):
+        pi.merge([other, frames[0]])
+
+
+def test_one_picture_is_enlarged_better_than_by_lanczos():
+    truth = np.uint8(255 * SCENE)
+    small = jpeg(np.array(Image.fromarray(truth).reduce(2)), 85)
+    with pytest.warns(UserWarning, match="no detail added"):
+        ours = pi.merge([small], scale=2, channel_axis=-1).image
+    lanczos = Image.fromarray(small).resize(truth.shape[1::-1], Image.Resampling.LANCZOS)
+    assert rms(ours, truth) < rms(np.float32(lanczos), truth)
+
+
+@pytest.mark.parametrize(
+    ("count", "keywords", "words"),
+    [(1, {}, "two or more"), (2, {"scale": 3}, "1 or 2"), (2, {"base": 2}, "index of one")],
+)
+def test_bad_arguments_are_refused(count, keywords, words):
+    with pytest.raises(ValueError, match=words):
+        pi.merge([SCENE[..., 0]] * count, **keywords)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 40), (17, 9), (33, 35)])
+@pytest.mark.parametrize("scale", [1, 2])
+def test_tiny_frames_with_holes_give_a_finite_picture(shape, scale):
+    frame = SCENE[60:, 60:, 1][: shape[0], : shape[1]]
+    frames = np.random.default_rng(0).normal(frame, 0.005, (3, *shape))
+    frames[1, 1:2, 4:5] = np.nan
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        image = pi.merge(frames, scale=scale).image
+    assert image.shape == (scale * shape[0], scale * shape[1])
+    assert rms(image[::scale, ::scale], frame) < 0.1
+
+
+def test_a_callback_stops_it():
+    frames = burst("white", 3).frames
+    result = pi.merge(frames, base=1, callback=lambda status: status.fraction > 0.2)
+    assert not result.converged
+    np.testing.assert_allclose(result.image, frames[1], atol=1e-6)
+
+
+def test_the_command_keeps_the_base_frames_metadata(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    truth, frames, _ = burst("handheld", 4)
+    for number, frame in enumerate(frames, 1):
+        exif = Image.Exif()
+        exif[270] = f"shot {number}"
+        save(f"burst/{number}.png", frame, exif=exif)
+    (record,) = padbc("merge burst --base 1.png -o one.png --json").records
+    assert [one["name"] for one in record["parameters"]["frames"]] == [f"{k}.png" for k in "1234"]
+    with Image.open("one.png") as image:
+        assert image.getexif()[270] == "shot 1"
+    assert rms(load("one.png") / 255, truth) < 0.6 * rms(frames[0] / 255, truth)
+    padbc("merge burst --base 1.png --scale 2 --dtype uint16 -o two.tif")
+    deep = tifffile.imread("two.tif")
+    assert deep.shape == (384, 384, 3)
+    assert deep.mean() / 65535 == pytest.approx(truth.mean(), abs=0.01)
+    assert (
+        "replace the frame" in padbc("merge burst/1.png burst/2.png -o burst/2.png", status=2).err
+    )
+
+
+def test_the_command_merges_a_stack(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    truth, frames, _ = burst("white", 5)
+    tifffile.imwrite("stack.tif", np.array(frames), photometric="minisblack")
+    assert "5 of 5 frames counted" in padbc("merge stack.tif --base 1").err
+    assert rms(tifffile.imread("stack-merged.tif"), truth) < 0.02
