@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # A folder of public test images (see docs/benchmarks.md). The tests pass without it.
 DATA ?=
 
-.PHONY: demo test test-quick test-napari lint train gallery check-gallery check-install bench quality harm clean
+.PHONY: demo test test-quick test-napari lint docs train gallery check-gallery check-install bench quality harm clean
 
 demo: $(VENV)/.base
 	$(BIN)/padbc denoise sample_images/astronaut-noisy.png -o demo/astronaut.png \
@@ -31,6 +31,10 @@ lint: $(VENV)/.lint $(VENV)/.large $(VENV)/.video
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The manual as a site, in build/manual. A broken link or anchor fails it.
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build -q -W --keep-going -E -c docs -d build/doctrees . build/manual
+
 gallery: $(VENV)/.gallery
 	$(BIN)/python -m apps.gallery.build
 
@@ -55,7 +59,7 @@ quality: $(VENV)/.bench
 	$(BIN)/python -m apps.benchmarks.quality $(DATA)
 	$(BIN)/python -m apps.benchmarks.camera $(DATA)
 	$(BIN)/python -m apps.benchmarks.open_models $(DATA)
-	$(BIN)/python -m apps.benchmarks.films $(DATA) footage dim real
+	$(BIN)/python -m apps.benchmarks.films $(DATA) footage dim stages real
 	$(BIN)/python -m apps.benchmarks.bursts $(DATA) real
 
 # The worst cases, on simulated pictures. It draws the ten worst in demo/worst.png.
@@ -63,6 +67,7 @@ harm: $(VENV)/.base
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.benchmarks.harm
 	$(BIN)/python -m apps.benchmarks.films . harm
 	$(BIN)/python -m apps.benchmarks.bursts . harm
+	$(BIN)/python -m apps.benchmarks.photographs
 
 # Remakes all weights; see docs/training.md. Memory that is kept for reuse halves the time.
 train: $(VENV)/.train
@@ -71,7 +76,7 @@ train: $(VENV)/.train
 		$(BIN)/python -m apps.training $(DATA)/training
 
 clean:
-	rm -rf $(VENV) demo
+	rm -rf $(VENV) demo build/manual build/doctrees
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -40,7 +40,10 @@ def warn(notice: Notice | str, category: type[Warning] = UserWarning) -> None:
         notices.append(Notice(notice) if isinstance(notice, str) else notice)
         return
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE:
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in (
+        _PACKAGE,
+        "contextlib",
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(str(notice), category, stacklevel=level)
 
@@ -54,6 +57,15 @@ def collected() -> Iterator[list[Notice]]:
         yield notices
     finally:
         _collector.reset(token)
+
+
+@contextmanager
+def once_of_each_kind() -> Iterator[None]:
+    """Give only the last notice of each kind, for work that solves one picture several times."""
+    with collected() as notices:
+        yield
+    for notice in {notice.kind: notice for notice in notices}.values():
+        warn(notice)
 
 
 def printed(notices: Iterable[Notice | str]) -> list[str]:

@@ -1,6 +1,6 @@
 """Films beside frame by frame, and the worst frames: PSNR in dB.
 
-python -m apps.benchmarks.films DATA [footage] [dim] [real] [harm]
+python -m apps.benchmarks.films DATA [footage] [dim] [stages] [real] [harm]
 """
 
 import argparse
@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy import ndimage
@@ -15,6 +16,8 @@ from skimage import data as samples
 
 import padbc_imaging as pi
 from apps.simulation import films
+from padbc_imaging.restore.film import moving
+from padbc_imaging.restore.film.clip import Clip
 
 from .common import Row, load, psnr, show
 
@@ -60,6 +63,28 @@ def dim(data: Path) -> Iterator[Row]:
     yield "time over frame by frame, at 384×384", f"{_both(large)[2]:.1f}"
 
 
+def stages(data: Path) -> Iterator[Row]:
+    """What each stage gains: on cells that fire, with the size of their rise, and on footage."""
+    film, pixels, onsets = films.cells(np.random.default_rng(0))
+
+    def rise(frames: np.ndarray) -> float:
+        traces = (frames * pixels).sum(axis=(2, 3)) / pixels.sum(axis=(2, 3))
+        return np.mean([a[t] - a[t - 6 : t].mean() for a, t in zip(traces, onsets, strict=True)])
+
+    with mock.patch.object(Clip, "holds_light", return_value=False):
+        free = pi.denoise(film.noisy, time_axis=0)
+    for name, frames in {
+        "frame by frame": each_frame(film.noisy),
+        "the still part": free.components["still"],
+        "with the changing part": free.image,
+        "with the light held": pi.denoise(film.noisy, time_axis=0).image,
+    }.items():
+        gain = _decibels(frames - film.truth) - _decibels(film.noisy - film.truth)
+        yield name, f"{gain:+.1f}; {rise(frames) / rise(film.truth):.0%} of the rise"
+    with mock.patch.object(moving, "_finished", lambda clip, mean, pilot: mean.value):
+        yield from ((f"{name}, the mean alone", scores) for name, scores in footage(data))
+
+
 def real(data: Path) -> Iterator[Row]:
     """Real dim films: the error of the even frames' result on the odd frames, as an RMS value."""
     for name in ("microtubule-tips", "two-photon"):
@@ -96,7 +121,7 @@ def harm(data: Path | None = None) -> Iterator[Row]:
 
 def main() -> None:
     """Print the chosen tables, or all."""
-    tables = {table.__name__: table for table in (footage, dim, real, harm)}
+    tables = {table.__name__: table for table in (footage, dim, stages, real, harm)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("tables", nargs="*", help=", ".join(tables))

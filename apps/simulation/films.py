@@ -60,9 +60,9 @@ def _pan(scene: np.ndarray, frames: int, speed: float, turn: float = 0.0) -> np.
     return np.array(views)
 
 
-def _ball(scene: np.ndarray, contrast: float) -> tuple[np.ndarray, np.ndarray]:
+def _ball(scene: np.ndarray, contrast: float, turn: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
     t, y, x = np.ogrid[:12, :128, :128]
-    distance, truth = np.hypot(y - 30 - 5 * t, x - 10 - 9.5 * t), _pan(scene, 12, 0)
+    distance, truth = np.hypot(y - 30 - 5 * t, x - 10 - 9.5 * t), _pan(scene, 12, 150 * turn, turn)
     return truth + contrast * np.clip(4 - distance, 0, 1), distance < 5
 
 
@@ -85,6 +85,7 @@ FOOTAGE: dict[str, Callable[[np.ndarray], tuple[np.ndarray, ...]]] = {
     "two frames": lambda scene: (_pan(scene, 2, 1.3),),
     "fast ball": lambda scene: _ball(scene, 0.5),
     "faint ball": lambda scene: _ball(scene, 0.15),
+    "faint ball, handheld": lambda scene: _ball(scene, 0.15, 0.01),
 }
 
 

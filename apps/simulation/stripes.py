@@ -58,6 +58,15 @@ def strong_columns(random: Generator, image: np.ndarray, level: float = 0.032) -
     return image + level * profile / profile.std()
 
 
+def streaks(random: Generator, image: np.ndarray, level: float = 0.03) -> np.ndarray:
+    """A few soft, dark lines, as from dust in a scanner's feeder."""
+    columns = np.arange(image.shape[1])
+    for place in random.uniform(3, len(columns) - 3, random.integers(1, 5)):
+        shape = np.exp(-((columns - place) ** 2) / random.uniform(0.4, 2))
+        image = image * (1 - min(0.15 + 8 * level * random.random(), 0.6) * shape)
+    return image
+
+
 def gains(random: Generator, image: np.ndarray, level: float = 0.03) -> np.ndarray:
     """A gain for each column, as in a line scanner."""
     return image * (1 + 2 * level * _field(random, image.shape, np.inf, 0))
@@ -85,6 +94,12 @@ def dead_columns(random: Generator, image: np.ndarray, level: float = 0.03) -> n
     return image
 
 
+def flicker(random: Generator, image: np.ndarray) -> np.ndarray:
+    """Bands across an RGB picture, from a flickering lamp and a rolling shutter."""
+    phase = 2 * np.pi * np.arange(len(image)) / log_uniform(random, 15, 50) + random.uniform(0, 7)
+    return image * (1 + random.uniform(0.15, 0.35) * np.sin(phase))[:, None, None] ** (1 / 2.2)
+
+
 def slanted(
     random: Generator, image: np.ndarray, kind: str, level: float, degrees: float
 ) -> np.ndarray:
@@ -108,6 +123,7 @@ STRIPES: dict[str, Callable[..., np.ndarray]] = {
         gains,
         banding,
         dead_columns,
+        streaks,
     )
 }
 

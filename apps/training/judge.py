@@ -17,7 +17,8 @@ from apps.simulation.blurs import misjudged, wandering
 from apps.simulation.scenes import wall
 from padbc_imaging.effects.blur import effect, support
 from padbc_imaging.effects.blur.blind import polished
-from padbc_imaging.effects.blur.finding import Finder, PsfSearch, Verdict
+from padbc_imaging.effects.blur.finder import Finder
+from padbc_imaging.effects.blur.finding import PsfSearch, Verdict
 from padbc_imaging.effects.blur.judge import log_odds
 from padbc_imaging.observation import Observation, Sample
 from padbc_imaging.observation.windows import window_at

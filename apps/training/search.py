@@ -18,7 +18,8 @@ from apps.simulation import Library
 from padbc_imaging.effects.blur import support
 from padbc_imaging.effects.blur.alternation import Networks, advance, laplacian
 from padbc_imaging.effects.blur.plane import Plane
-from padbc_imaging.effects.blur.search import doubled, recentred
+from padbc_imaging.effects.blur.search import recentred
+from padbc_imaging.effects.blur.support import enlarged
 
 from . import shaken
 from .fitting import Run
@@ -195,7 +196,7 @@ def train(run: Run) -> None:
                 if search.age >= rounds + random.integers(-2, 3):
                     searches.remove(search)
                     if level:
-                        search.kernel = doubled(search.kernel)
+                        search.kernel = enlarged(search.kernel, 2)
                         waiting[level - 1].append(search)
         return (1.2 * losses[0] + losses[1] + 0.8 * losses[2]) / 3
 

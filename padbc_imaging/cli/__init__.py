@@ -1,8 +1,8 @@
 """The ``padbc`` command.
 
 `app` declares the commands and `options` their flags; neither imports NumPy, so help comes at
-once. A command makes a task (`restoring`, `degrading` or `comparing`), `batch` pairs each input
-with its output, and `runner` takes the task through them.
+once. A command makes a task (`restoring`, `merging`, `degrading` or `comparing`), `batch` pairs
+each input with its output, and `runner` takes the task through them.
 """
 
 import codecs

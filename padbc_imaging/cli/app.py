@@ -78,6 +78,9 @@ def denoise(
 ) -> None:
     """Remove noise.
 
+    \b
+      padbc denoise photo.jpg
+
     The noise is measured, so no option is needed. photo.jpg gives photo-denoised.jpg. In a
     time-lapse, an animation or a video, the frames help each other.
     """
@@ -95,7 +98,7 @@ def deblur(
     psf: Annotated[str, PSF] = "auto",
     psf_size: Annotated[
         int | None,
-        Option(min=3, metavar="N", help="The longest blur to look for, in pixels; 151 by default."),
+        Option(min=3, metavar="N", help="The longest blur to look for, in pixels."),
     ] = None,
     save_psf: Annotated[
         Path | None,
@@ -112,8 +115,11 @@ def deblur(
 ) -> None:
     """Undo a blur, and remove noise.
 
-    With no --psf, the blur is found from the picture. Angles run anticlockwise from the horizontal,
-    in the picture as it is displayed.
+    \b
+      padbc deblur shaken.jpg
+
+    With no --psf, the blur is found from the picture; for a slightly soft one, add --psf soft.
+    Angles run anticlockwise from the horizontal, in the picture as it is displayed.
     """
     blur: dict[str, Any] = {"boundary": boundary, "encoding": encoding, "psf_size": psf_size}
     with opened(conduct) as console:
@@ -131,7 +137,7 @@ def merge(
         str | None,
         Option(
             metavar="FILE",
-            help="The frame whose view and moment are kept, or its number in a stack. By default "
+            help="The frame whose view and moment are kept, or its number from 1. By default "
             "the sharpest.",
         ),
     ] = None,
@@ -162,6 +168,9 @@ def merge(
 def inpaint(files: Files, model: Model, extras: Extras, scale: Scale, conduct: Conduct) -> None:
     """Fill in scratches and holes.
 
+    \b
+      padbc inpaint scan.tif --mask scratches.png
+
     The pixels under --mask are filled, or without it those that are NaN. The others stay as they
     are, unless --noise, --sigma or --weight is given.
     """
@@ -183,6 +192,9 @@ def destripe(
     conduct: Conduct,
 ) -> None:
     """Remove stripes, and keep the noise.
+
+    \b
+      padbc destripe scan.tif
 
     They are measured, so no option is needed. scan.tif gives scan-destriped.tif. To remove the
     noise too, use denoise --stripes auto.
@@ -214,6 +226,9 @@ def compare(
     conduct: Conduct,
 ) -> None:
     """Run solvers side by side on one problem.
+
+    \b
+      padbc compare noisy.png --model wavelet-tv
 
     Prints a table and draws a figure. By default the solvers are PADBC, ADM and, where it is
     valid, over-relaxed ADM. With --psf the problem is deblurring. With no --model or --weight
@@ -265,6 +280,9 @@ def degrade(
     conduct: Conduct,
 ) -> None:
     """Add blur and noise, to make a test input.
+
+    \b
+      padbc degrade clean.png --sigma 25 -o noisy.png
 
     The blur comes first, then Poisson, Gaussian and impulse noise. To imitate a camera:
 

@@ -61,7 +61,7 @@ class Batch:
         """Find the inputs and name the outputs; raise ValueError if two files would collide."""
         files = replace(files, inputs=expanded(files.inputs))
         single = len(files.inputs) == 1 and not _is_folder(files.inputs[0])
-        folder = _output_folder(files.output, single)
+        folder = output_folder(files.output, single)
         for flag, path in {"--figure": figure, "--save-psf": psf}.items():
             if path and not single and path.suffix and not path.is_dir():
                 raise ValueError(f"{flag} {path} names one file; for a batch, give a folder.")
@@ -125,7 +125,8 @@ def _is_folder(path: Path) -> bool:
     return path.is_dir() and not io.is_image(path)
 
 
-def _output_folder(output: str | None, single: bool) -> Path | None:
+def output_folder(output: str | None, single: bool) -> Path | None:
+    """Return the folder that ``--output`` names, or None if it names a `single` result's file."""
     if not output:
         return None
     path = Path(output)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import io, plots
-from ..effects.blur.streaks import Streak
+from ..effects.blur.finding import is_searched
 from ..options import Options
 from ..pictures.inputs import Inputs, Psf, load_psf, peak_for
 from ..restore import Comparison, compare
@@ -43,7 +43,7 @@ class Comparing:
         solvers = [values.solver(text, model.scheme) for text in model.solver or ()]
         first = None if solvers else values.solver("padbc", model.scheme)
         kernel = load_psf(psf)
-        if psf is not None and (kernel is None or isinstance(kernel, Streak)):
+        if psf is not None and (kernel is None or is_searched(kernel)):
             raise ValueError("compare needs the PSF itself; get one from padbc deblur --save-psf.")
         return cls(model, solvers or None, first, kernel, blur, axes, overwrite)
 

@@ -8,7 +8,7 @@ from typing import Any
 from ..io.reading import format_of, output_name
 from ..pictures.bursts import Frames, merge_picture
 from . import saving
-from .batch import Batch, Job, identity, tagged
+from .batch import Batch, Job, identity, output_folder, tagged
 from .options import Files
 from .report import Report
 from .sequences import natural_order
@@ -41,8 +41,8 @@ class Merging:
             name = name.with_suffix(".png")
         target = first.parent / tagged(name, "merged")
         if output:
-            is_folder = Path(output).is_dir() or not Path(output).suffix
-            target = Path(output) / target.name if is_folder else Path(output)
+            folder = output_folder(output, single=True)
+            target = folder / target.name if folder else Path(output)
         if any(identity(path) == identity(target) for path in self.sources):
             raise ValueError(f"the result would replace the frame {target}; choose another name.")
         return Batch([Job(first, target)], single=True)
@@ -54,6 +54,10 @@ class Merging:
     def __call__(self, job: Job, progress: Progress) -> Report:
         """Merge the frames, and write the result."""
         began, frames = time.perf_counter(), Frames(self.sources, self.files.axes)
+        if (self.keywords["base"] or 0) >= len(frames.names):
+            raise ValueError(
+                f"--base {self.keywords['base'] + 1} is none of its {len(frames.names)} frames"
+            )
         result = merge_picture(
             frames,
             dtype=self.files.dtype,
@@ -67,8 +71,10 @@ class Merging:
         kind = "shaken frames" if found["shaken"] else "frames"
         summary = f"{found['frames_used']} of {len(frames.names)} {kind} counted"
         summary += f"; the base is {frames.names[found['base']]}; {seconds:.2f} s"
-        facts = {name: getattr(outcome, name) for name in ("converged", "reason", "iterations")}
-        facts |= {"parameters": found, "seconds": seconds}
+        facts = {
+            name: getattr(outcome, name) for name in ("converged", "stop", "reason", "iterations")
+        }
+        facts |= {"error_bound": None, "parameters": found, "seconds": seconds}
         return Report(job.source, job.target, "done", summary, facts, notices)
 
 

@@ -29,7 +29,8 @@ Encoding = Annotated[
 PSF = Option(
     "--psf",
     metavar="PSF",
-    help="The blur's point-spread function: in deblur, auto to find it; "
+    help="The blur's point-spread function: in deblur, auto to find it, soft for a slightly "
+    "soft lens, or stars for a star field; "
     "gaussian:S (or one S for each axis), "
     "disk:RADIUS, box:SIDE, "
     "motion:LENGTH,DEGREES or shake:SIZE,SEED, in pixels; an image, .npy or CSV file; "

@@ -88,7 +88,7 @@ class Restoring:
         parts = tuple(part for part, _ in Options.among(keywords).prior.parts)
         parts += ("stripes",) * (name == "destripe" or further.get("stripes") is not None)
         if name == "destripe":
-            keywords = further | {"strength": model.strength}
+            keywords = further | {"strength": model.strength, "max_memory": scale.max_memory}
         timed = extras.components and uses_time(name, keywords, model.mask is not None)
         if further.get("film", timed and _may_have_time(files)):
             parts += _OF_FILMS

@@ -1,7 +1,8 @@
-"""``padbc denoise --film`` on numbered files: a film in each folder, a result for each file."""
+"""``padbc denoise --film`` on numbered files: their films, and a result for each file."""
 
 import re
 import time
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -20,6 +21,11 @@ def natural_order(path: Path) -> list[tuple[str, int]]:
     ['f9.png', 'f10.png']
     """
     return [(a.casefold(), int(b or -1)) for a, b in re.findall(r"(\D*)(\d*)", str(path))]
+
+
+def _stem(job: Job) -> Path:
+    """Return a file's path without the numbers in its name. A film's frames share that."""
+    return job.source.with_name(re.sub(r"\d+", "", job.source.stem) + job.source.suffix)
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ class Sequences:
         """Write one file's result. A file that is a film itself is restored alone."""
         began = time.perf_counter()
         if job not in self._ready:
-            film = [other for other in self.jobs if other.source.parent == job.source.parent]
+            film = [other for other in self.jobs if _stem(other) == _stem(job)]
             try:
                 self._ready.update(self._restored(film, progress))
             except (OSError, ValueError) as error:  # it is every frame's failure
@@ -62,7 +68,10 @@ class Sequences:
     def _restored(self, jobs: list[Job], progress: Progress) -> dict[Job, RestoredPicture | None]:
         frames: dict[Job, io.Picture] = {}
         for job in jobs:
-            picture = io.read(job.source, axes=self.task.files.axes)
+            try:
+                picture = io.read(job.source, axes=self.task.files.axes)
+            except (OSError, ValueError):  # it is tried alone, which reports the error
+                continue
             if not any(axis in "TIQ" for part in picture.parts() for axis, _ in part._place):
                 frames[job] = picture
         results: dict[Job, RestoredPicture | None] = dict.fromkeys(jobs)
@@ -71,9 +80,12 @@ class Sequences:
         joined = io.Picture(tuple(series for frame in frames.values() for series in frame.series))
         film, start = self.task.restored(joined, jobs[0], progress), 0
         outcomes = dict(zip(film.labels, film.parts, strict=True))
+        labels_of = defaultdict[int, list[str]](list)
+        for part in joined.parts():
+            labels_of[id(part._series)] += [part.label] * (part.label in outcomes)
         for job, frame in frames.items():
             own = range(start, start := start + len(frame.series))
-            labels = [k for k in outcomes if int(re.findall(r"\d+", k)[0]) - 1 in own]
+            labels = [label for series in frame.series for label in labels_of[id(series)]]
             pictures = {
                 name: replace(frame, series=whole.series[own.start : own.stop])
                 for name, whole in {"": film.picture, **film.components}.items()

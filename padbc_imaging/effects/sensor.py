@@ -13,7 +13,7 @@ import numpy as np
 from ..notices import Notice
 from ..observation import Observation, Region, Sample
 from .base import Effect, Survey
-from .noise.effect import noise_in
+from .noise.effect import KnownNoise
 from .outliers.effect import find_outliers, outliers_notice
 
 _WIDTH = 0.7  # pixels; the narrowest Gaussian that reaches every colour in an X-Trans cell
@@ -99,7 +99,7 @@ class _Anscombe:
         )
         plane = int(np.nonzero(green)[2][0])
         samples = light[plane][next(grid for grid in grids if green[..., plane][grid].all())]
-        noise = noise_in(Observation.of(samples))
+        noise = KnownNoise.of(Observation.of(samples)).noise
         if not noise.gain:
             return cls(0.0, 0.0)
         at_black = noise.sigma**2 / noise.gain - float(samples.mean(dtype=np.float64))

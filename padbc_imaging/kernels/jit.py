@@ -100,7 +100,7 @@ class _CompilationNotice(event.Listener):
     def on_start(self, event: Any) -> None:
         if not self.said and event.data["dispatcher"].py_func.__module__.startswith(__package__):
             self.said = True
-            _log.info("compiling kernels for this machine; later runs skip this")
+            _log.info("compiling kernels for this machine; later runs of this kind skip it")
 
     def on_end(self, event: Any) -> None:
         """Nothing to add: the listener interface asks for this method."""

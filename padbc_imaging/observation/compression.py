@@ -26,8 +26,6 @@ def has_block_grid(luma: np.ndarray) -> bool:
     """Tell whether planes of luma in 0..1 were ever saved as JPEG, even at a high quality.
 
     JPEG rounds the finest cosines to zero, so blocks on its grid have less of them than others.
-
-    It rounds the finest cosines to zero, so blocks on its grid have less of them than those off it.
     """
     if min(luma.shape[-2:]) < 8 * SIDE:
         return False

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 from .. import io
 from ..io.history import with_record
 from ..io.orientation import to_displayed, to_stored
-from ..io.series import channel_count, outer_axes, samples_last, with_samples
+from ..io.series import channel_count, native_content, outer_axes, samples_last, with_samples
 from ..notices import collected, printed, warn
 from ..observation import Observation
 from ..options import Options
@@ -110,7 +110,10 @@ def _planes(picture: io.Picture) -> list[io.Picture]:
             kept = replace(kept, _native=None)
         spacing = {axis: size for axis, size in series.spacing.items() if axis in "YX"}
         changes = {"metadata": kept, "spacing": spacing, "recorded": None}
-        plane = with_samples(series, samples_last(series)[at], **changes)
+        samples = samples_last(series)[at]
+        if video := native_content(series, "video"):  # a still picture cannot hold its rotation
+            samples = to_displayed(samples, video.orientation, 0)
+        plane = with_samples(series, samples, **changes)
         planes.append(io.Picture((plane,), picture.format))
     return planes
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import io
 from .. import psf as makers
+from ..effects.blur.finding import is_searched
 from ..effects.blur.streaks import Streak
 from ..io.lengths import in_microns, voxel_in_microns
 from ..io.orientation import orientation_of
@@ -42,11 +43,15 @@ def load_psf(given: Any) -> Psf | None:
         return MeasuredPsf.read(Path(given))
     if not isinstance(given, str):
         return np.asarray(given.pixels if isinstance(given, io.Picture) else given)
+    if is_searched(given) and not Path(given).is_file():
+        return given
     described = re.match(
         r"\w{2,}:|(gaussian|disk|box|motion|shake|widefield|confocal|[\d.,]+)$",
         given,
         re.IGNORECASE,
     )
+    if given.isalpha() and not described and not Path(given).exists():
+        makers.parse(given)  # a mistyped word, for which this lists the right ones
     if not described or os.path.isfile(given):  # noqa: PTH113
         return MeasuredPsf.read(Path(given))
     kind, _, rest = given.partition(":")
@@ -104,7 +109,7 @@ class Inputs:
         return remembered(self._psfs, key, lambda: self._make_psf(part))
 
     def _make_psf(self, part: io.Part) -> np.ndarray | None:
-        if self.psf is None or isinstance(self.psf, Streak):
+        if self.psf is None or isinstance(self.psf, Streak) or is_searched(self.psf):
             return None
         ndim, microns = len(part.size), self.microns(part)
         channels = _has_channels(self.psf, self.picture)
@@ -186,7 +191,7 @@ def peak_for(part: io.Part, reference: np.ndarray) -> float:
 
 
 def _is_3d(psf: Psf | None, picture: io.Picture) -> bool:
-    if psf is None or isinstance(psf, Optics | Streak):
+    if psf is None or isinstance(psf, Optics) or is_searched(psf):
         return False
     kernel: Any = makers.parse(psf) if isinstance(psf, str) else getattr(psf, "kernel", psf)
     return kernel.ndim - _has_channels(psf, picture) == 3

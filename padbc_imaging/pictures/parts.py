@@ -30,6 +30,8 @@ TASKS: dict[str, Any] = {
     "inpaint": inpaint,
     "destripe": destripe,
 }
+_PROJECTION = re.compile(rb"ProjectionType\W+(equirectangular|cylindrical)")
+_SEAM = 64  # columns by which a panorama is continued on each side
 #: What is added to the name of a result.
 PARTICIPLES = {
     "denoise": "denoised",
@@ -81,15 +83,40 @@ def restore_part(
 
         return denoise_raw(file, part, options)
     is_cut = len(part.size) == 3 and part.size[1] == 1 and (optics or task != "deblur")
+    if preview is None and _wraps_around(part) and not isinstance(inputs.psf, Streak):
+        call = partial(_around_seam, call)
     outcome = (partial(_on_xz_plane, call) if is_cut else call)(part.image, **keywords)
     used = {"optics": optics.values(part)} if optics else {}
     return replace(outcome, parameters=outcome.parameters | used)
 
 
+def _wraps_around(part: io.Part) -> bool:
+    """Tell whether the file says that a plane is a panorama of the full 360°."""
+    xmp = part._series.metadata.xmp or b""
+    if len(part.size) != 2 or part._orientation > 4 or not _PROJECTION.search(xmp):
+        return False
+    widths = {
+        re.search(name + rb"WidthPixels\W+(\d+)", xmp)
+        for name in (b"FullPano", b"CroppedAreaImage")
+    }
+    return len({int(found[1]) for found in widths if found}) < 2
+
+
+def _around_seam(call: Any, image: np.ndarray, **keywords: Any) -> Restoration:
+    """Make the call with each side continued by the opposite one, and cut that off again."""
+    width, margin = image.shape[1], min(_SEAM, image.shape[1] // 4)
+    columns = np.arange(-margin, width + margin) % width
+    if keywords["mask"] is not None:
+        keywords["mask"] = keywords["mask"][:, columns]
+    outcome, inner = call(image[:, columns], **keywords), np.s_[:, margin : margin + width]
+    components = {name: part[inner] for name, part in outcome.components.items()}
+    return replace(outcome, image=outcome.image[inner], components=components)
+
+
 def _search(given: Any, part: io.Part) -> str:
     """Describe how a part's PSF is to be found. A streak's point is turned to lie as stored."""
     if not isinstance(given, Streak):
-        return "auto"
+        return given or "auto"
     size = part.size[-2:]
     rows, columns = (
         to_displayed(np.broadcast_to(a, size), part._orientation, 0)

@@ -12,6 +12,7 @@ from ..io.history import with_record
 from ..io.previews import without_previews
 from ..notices import Notice, collected, printed, warn
 from ..restore import Restoration, Status
+from ..restore.result import hardest_of
 from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
 from ..solvers.settings import check_choice
@@ -54,7 +55,7 @@ class RestoredPicture:
         nothing = Restoration(
             image=None, converged=True, reason="all is missing", stop=StopReason.CONVERGED
         )
-        return max(self.parts or [nothing], key=lambda part: (not part.converged, part.iterations))
+        return hardest_of(self.parts or [nothing])
 
 
 def restore_picture(

@@ -21,6 +21,8 @@ from . import layers
 
 _BLURS = {
     "Find it from the picture": "auto",
+    "A slightly soft lens": "soft",
+    "From the picture's stars": "stars",
     "A point on a lamp's streak": "streak",
     "A description or a file": "written",
     "Widefield microscope": "widefield",
@@ -169,6 +171,8 @@ class Form(QWidget):
         kind, layer = self.blur.currentData(), self.psf.currentData()
         if kind == "auto":
             return lambda: None
+        if kind in ("soft", "stars"):
+            return lambda: kind
         if kind == "written":
             if not (text := self.written.text().strip()):
                 raise ValueError("describe the PSF, as in gaussian:1.5, or give its file.")

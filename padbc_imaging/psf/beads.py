@@ -14,6 +14,7 @@ _FAINTEST = 0.15  # of a typical bead's height, for a neighbour that counts
 _REACHES = (8, 6, 4, 3, 2)  # half a PSF's side, in widths of a bead; the first that leaves enough
 _AXIAL_REACH = (1.0, 5.0)  # the same along Z: the least and the most
 _ENOUGH = 5  # beads, or a third of them
+_MOST = 2000  # beads that are averaged
 _CLUMP = 1.35  # times the light, or the area, of a typical bead
 _STEPS = 30  # of Richardson–Lucy, to take out the bead's own size
 
@@ -53,9 +54,12 @@ def from_beads(
 
 
 def measure_beads(
-    stack: ArrayLike, spacing: Sequence[float] | None, diameter: float | None
+    stack: ArrayLike, spacing: Sequence[float] | None, diameter: float | None, equal: bool = True
 ) -> tuple[np.ndarray, int, int]:
-    """`from_beads`, with how many beads were used and how many were found."""
+    """Return the PSF as `from_beads` does, how many beads were used, and how many were found.
+
+    Unless they are `equal`, as stars are not, a bright one is not taken for a clump.
+    """
     from scipy import ndimage
 
     given = np.asarray(stack)
@@ -72,7 +76,9 @@ def measure_beads(
     places = _peaks(smooth)
     widths = np.median([_widths(smooth, place) for place in places[:200]], axis=0)
     chosen, reach = _isolated(places, widths, np.array(volume.shape))
-    beads = _singles([_centred(volume, smooth, place, reach, widths) for place in chosen])
+    beads = _singles(
+        [_centred(volume, smooth, place, reach, widths) for place in chosen[:_MOST]], equal
+    )
 
     mean = np.array(beads, np.float64).mean(axis=0)
     focal = mean[len(mean) // 2]
@@ -150,7 +156,7 @@ def _centred(
     return ndimage.shift(volume[box], -centre, mode="nearest"), volume[box]
 
 
-def _singles(beads: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
+def _singles(beads: list[tuple[np.ndarray, np.ndarray]], equal: bool) -> list[np.ndarray]:
     """The aligned beads that are neither clumps nor saturated."""
     light, area, flat = [], [], []
     for aligned, raw in beads:
@@ -159,7 +165,9 @@ def _singles(beads: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
         area.append(light[-1] / focal.max())
         flat.append(np.count_nonzero(raw == raw.max()) > 3)
     small = np.less(area, (1 + _CLUMP) / 2 * np.quantile(area, 0.4))
-    single = small & np.less(light, _CLUMP * np.median(light)) & ~np.array(flat)
+    single = (
+        small & np.less(light, _CLUMP * np.median(light) if equal else np.inf) & ~np.array(flat)
+    )
     if not single.any():
         raise ValueError("the beads are saturated or clumped; record them with less light.")
     return [aligned for (aligned, _), kept in zip(beads, single, strict=True) if kept]

@@ -152,8 +152,9 @@ def parse(description: str, *, ndim: int = 2) -> np.ndarray:
             return shake(*values)  # type: ignore[arg-type]
     raise ValueError(
         f"{description!r} does not describe a PSF; write gaussian:S (or one S for each axis), "
-        "disk:R, box:N, motion:LENGTH,DEGREES or shake:SIZE,SEED. On files, also widefield, "
-        "confocal or beads:FILE; on arrays, call the functions of those names in `psf`."
+        "disk:R, box:N, motion:LENGTH,DEGREES or shake:SIZE,SEED. To find one, write auto, "
+        "soft, stars or streak:X,Y. On files, also widefield, confocal or beads:FILE; on arrays, "
+        "call the functions of those names in `psf`."
     )
 
 

@@ -1,6 +1,5 @@
 """`merge`: one clean, sharp picture from a burst."""
 
-import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,11 +7,10 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 from ..models.prior import Prior
-from ..notices import Notice, collected, warn
+from ..notices import Notice, once_of_each_kind, warn
 from ..observation import Observation
 from ..options import Options
 from ..solvers import StopReason
-from ..solvers.driver import asks_to_stop
 from .progress import Stopped
 from .result import Restoration, Status
 
@@ -66,6 +64,7 @@ def merge(
 
     Examples
     --------
+    >>> import numpy as np
     >>> random, scene = np.random.default_rng(0), np.kron(np.eye(4), np.ones((16, 16)))
     >>> result = merge([random.normal(scene, 0.1) for _ in range(4)])
     >>> result.parameters["frames_used"], bool(np.std(result.image - scene) < 0.02)
@@ -102,23 +101,7 @@ def merge_frames(
         )
     if base is not None and not (isinstance(base, Integral) and -count <= int(base) < count):
         raise ValueError(f"base must be the index of one of the {count} frames; got {base!r}.")
-    steps = 0
-
-    def progress(share: float) -> None:
-        nonlocal steps
-        steps += 1
-        status = Status(
-            iteration=steps,
-            residual=math.inf,
-            seconds=time.perf_counter() - began,
-            fraction=share,
-            region=(slice(None), slice(None)),
-            _image=lambda: (frame := read(burst.base)).as_given(frame.pixels),
-        )
-        if options.callback is not None and asks_to_stop(options.callback(status)):
-            raise Stopped
-
-    burst = Burst(read, count, options, progress)
+    burst = Burst(read, count, options)
     try:
         burst.survey(None if base is None else int(base) % count)
         if count > 1 and not burst.others:
@@ -147,18 +130,17 @@ def merge_frames(
 
 
 def _restored(burst: "Burst", scale: int) -> Restoration:
-    """Take the route that suits the frames. What the pipeline says of the mean is said once."""
+    """Take the route that suits the frames."""
     from .burst import finer, shaken, sharp
 
-    with collected() as notices:
+    with once_of_each_kind():
         if not burst.others:
             result = burst.solved(burst.frame)
         elif burst.is_shaken and (deblurred := shaken.merged(burst)):
             result = deblurred
         else:
+            burst.take_as_sharp()
             result = sharp.merged(burst, scale)
-    for notice in {notice.kind: notice for notice in notices}.values():
-        warn(notice)
     if scale == 2 and result.image.shape == burst.frame.shape:
         why = "the frames are shaken" if burst.others else "there is only one usable picture"
         warn(f"{why}, so it was enlarged with no detail added from other frames")

@@ -71,7 +71,7 @@ def restore(
 
     components = dict(result.components)
     for name, taken in survey.components.items():
-        components[name] = taken + components.get(name, 0)
+        components[name] = taken + components[name] if name in components else taken
     psf = survey.physics.kernel
     if psf is None and options.psf is not None:
         psf = np.ones((1, 1, 1)) if isinstance(options.psf, str) else options.psf

@@ -17,7 +17,41 @@ _SEARCH_SHARE = 0.6  # of the work
 
 
 class Stopped(Exception):
-    """The callback has asked to stop a search."""
+    """The callback has asked to stop work that has no iterate to return, such as a search."""
+
+
+class Steps:
+    """Reports work that has no iterate. The `given` observation stands in for one."""
+
+    def __init__(
+        self, given: Callable[[], Observation], callback: Callable[[Status], object] | None
+    ) -> None:
+        self._given, self._callback, self._stopped = given, callback, False
+        self.began, self.count = time.perf_counter(), 0
+
+    def __call__(self, fraction: float, finished: bool = False) -> None:
+        """Tell the callback the share that is done, and raise `Stopped` if it asks for that.
+
+        Work that has just `finished` is kept, and the stop comes with the next step.
+        """
+        self.count += 1
+        if self._callback is not None and not self._stopped:
+            status = Status(
+                iteration=self.count,
+                residual=math.inf,
+                seconds=time.perf_counter() - self.began,
+                fraction=fraction,
+                region=self._given().whole,
+                _image=lambda: self._given().as_given(self._given().pixels),
+            )
+            self._stopped = asks_to_stop(self._callback(status))
+        if self._stopped and not finished:
+            raise Stopped
+
+
+def between(progress: Callable[[float], object], start: float, stop: float) -> Callable:
+    """Return a solve's callback, which reports to `progress` as the work between two shares."""
+    return lambda status: progress(start + (stop - start) * status.fraction)
 
 
 class Reporter:
@@ -25,22 +59,12 @@ class Reporter:
 
     def __init__(self, given: Observation, callback: Callable[[Status], object] | None) -> None:
         self._given, self._callback, self._lock = given, callback, threading.Lock()
-        self._began, self._search_steps = time.perf_counter(), 0
+        self._search = Steps(lambda: given, callback)
         self._tiles_done, self._stopped = 0.0, False
 
     def searching(self, share: float) -> None:
         """Tell the callback this share of a search, and raise `Stopped` if it asks for that."""
-        self._search_steps += 1
-        status = Status(
-            iteration=self._search_steps,
-            residual=math.inf,
-            seconds=time.perf_counter() - self._began,
-            fraction=_SEARCH_SHARE * share,
-            region=self._given.whole,
-            _image=lambda: self._given.as_given(self._given.pixels),
-        )
-        if self._callback is not None and asks_to_stop(self._callback(status)):
-            raise Stopped
+        self._search(_SEARCH_SHARE * share)
 
     def follow(
         self, model: Model, core: Region, count: int, picture: Callable[[Progress], np.ndarray]
@@ -51,7 +75,7 @@ class Reporter:
         worst, share, region = 0.0, 0.0, core
         for effect in reversed(model.effects):
             region = effect.covered(region)
-        start = _SEARCH_SHARE if self._search_steps else 0.0
+        start = _SEARCH_SHARE if self._search.count else 0.0
 
         def report(progress: Progress) -> bool:
             nonlocal worst, share

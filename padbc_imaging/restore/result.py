@@ -1,6 +1,6 @@
 """What a restoration reports, while it runs and when it is done."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -87,3 +87,8 @@ class Status:
     def image(self) -> np.ndarray:
         """The current estimate of `region`, in the input's units. Read it during the call."""
         return self._image()
+
+
+def hardest_of(outcomes: Iterable[Restoration]) -> Restoration:
+    """Return the outcome that sums several up: one that did not converge, or else the slowest."""
+    return max(outcomes, key=lambda outcome: (not outcome.converged, outcome.iterations))

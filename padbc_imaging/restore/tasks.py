@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..effects.blur.effect import search_notice
-from ..effects.blur.finding import find_psf
-from ..effects.blur.streaks import Streak
+from ..effects.blur.finding import find_psf, is_searched
 from ..effects.margins import Margins
-from ..effects.noise.effect import noise_in
+from ..effects.noise.effect import KnownNoise
 from ..models.prior import Prior
 from ..noise import Noise
 from ..notices import warn
@@ -20,6 +19,7 @@ from ..options import Bounds, Options, degrees_of
 from ..solvers import Solver
 from .pipeline import restore, surveyed
 from .result import Restoration, Status
+from .soft import deblur_soft
 
 
 def denoise(
@@ -81,7 +81,8 @@ def denoise(
     mask : array_like of bool, optional
         True on missing pixels, which are filled in. NaN and infinite pixels count as missing.
     bounds : (float or None, float or None), optional
-        The least and greatest values of the result, as a constraint of the problem.
+        The least and greatest values of the result, as a constraint of the problem. A film is
+        clipped to them afterwards.
     solver : PADBC or ADM, optional
     tol : float, optional
         Stop when the estimated RMS distance from the minimiser is this share of the image's
@@ -150,6 +151,8 @@ def deblur(
         image, it holds one PSF for each channel. With "auto" it is found as by `estimate_psf`; if
         the picture is sharp, or no PSF can be trusted, it comes back unchanged with a warning.
         With ``"streak:X,Y"`` it is taken from the streak of a small lamp at that column and row.
+        ``"soft"`` measures a lens's mild blur, which may grow towards the corners, and takes out
+        colour fringes. ``"stars"`` takes the PSF from a star field's own stars.
     psf_size : int, optional
         With "auto", the longest side that the PSF may have.
     encoding : {"auto", "linear", "srgb", "prefer-srgb"}
@@ -196,7 +199,7 @@ def estimate_psf(
     image : array_like or Dask array
         2-D, plus an optional channel axis.
     size : int, optional
-        The longest side that the PSF may have. By default 151 pixels, or a quarter of the picture.
+        The longest side that the PSF may have. By default a quarter of the picture.
     channel_axis, encoding, mask
         As for `deblur`.
 
@@ -275,6 +278,7 @@ def destripe(
     strength: float = 1.0,
     channel_axis: int | None = None,
     mask: ArrayLike | None = None,
+    max_memory: float | None = None,
 ) -> Restoration:
     """Remove stripes, and keep the noise.
 
@@ -294,6 +298,9 @@ def destripe(
     channel_axis : int, optional
     mask : array_like of bool, optional
         True on pixels that are not to be looked at. They are not filled in.
+    max_memory : float, optional
+        Bytes of working memory, beyond the input, the result and the stripes. With little, the
+        picture is averaged further along its stripes.
 
     Returns
     -------
@@ -329,7 +336,7 @@ def estimate_noise(
     >>> noise.kind, round(noise.sigma)
     ('gaussian', 5)
     """
-    return noise_in(Observation.of(image, channel_axis, None, mask, rgb))
+    return KnownNoise.of(Observation.of(image, channel_axis, None, mask, rgb)).noise
 
 
 def perform(task: str, arguments: dict[str, Any]) -> Restoration:
@@ -345,7 +352,11 @@ def perform(task: str, arguments: dict[str, Any]) -> Restoration:
 
         return denoise_film(frames_of(arguments["image"], time_axis, *geometry), time_axis, options)
     observation, psf = Observation.of(arguments["image"], *geometry), options.psf
-    if task == "deblur" and not (isinstance(psf, str) and (psf == "auto" or Streak.parse(psf))):
+    if isinstance(psf, str) and psf in ("soft", "stars") and options.psf_size is not None:
+        raise ValueError(f"the PSF {psf!r} takes its size from the picture; leave psf_size out.")
+    if isinstance(psf, str) and psf == "soft":
+        return deblur_soft(observation, options, arguments.get("preview"))
+    if task == "deblur" and not (isinstance(psf, str) and is_searched(psf)):
         if options.psf_size is not None:
             raise ValueError(
                 "psf_size limits the search for a PSF; leave it out if you give the PSF."

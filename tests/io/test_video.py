@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import padbc_imaging as pi
+from tests.cli.command import padbc
 from tests.images import astronaut, rms
 
 av = pytest.importorskip("av")
@@ -101,3 +102,33 @@ def test_denoising_a_clip(tmp_path):
     result = pi.restore_picture(source)
     assert result.hardest.parameters["film"] != "none"
     assert rms(result.picture.pixels / 255, FRAMES / 255) < 6 / 255
+
+
+def test_round_trips_keep_the_brightness(tmp_path):
+    picture = pi.io.read(record(tmp_path / "0.mp4"))
+    for number in "123":
+        pi.io.write(tmp_path / f"{number}.mp4", picture, quality=100)
+        picture = pi.io.read(tmp_path / f"{number}.mp4")
+    assert picture.pixels.mean() == pytest.approx(FRAMES.mean(), abs=0.5)
+
+
+def test_a_rotated_clip_is_merged_upright(tmp_path):
+    source = record(tmp_path / "a.mp4", layout="yuv444p", noise=8)
+    padbc(f"merge {source} --base 1 -o {tmp_path}/out.v2/")
+    assert (
+        rms(pi.io.read(tmp_path / "out.v2/a-merged.png").pixels / 255, np.rot90(FRAMES[0]) / 255)
+        < 0.03
+    )
+
+
+def test_packets_that_hold_no_frame(tmp_path):
+    source = record(tmp_path / "a.avi", "mpeg4", sound=None)
+    not_coded = bytes.fromhex("000001b650cf")
+    with av.open(source) as given, av.open(tmp_path / "b.avi", "w") as made:
+        stream = made.add_stream_from_template(given.streams.video[0])
+        packets = [bytes(packet) for packet in given.demux() if packet.size]
+        for tick, content in enumerate([packets[0], not_coded, *packets[1:]]):
+            packet = av.Packet(content)
+            packet.stream, packet.time_base, packet.pts = stream, Fraction(1, 25), tick
+            made.mux(packet)
+    np.testing.assert_array_equal(pi.io.read(tmp_path / "b.avi").pixels, pi.io.read(source).pixels)

@@ -74,3 +74,15 @@ def test_the_plugin_offers_every_extension():
     manifest = (files("padbc_imaging.plugin") / "napari.yaml").read_text()
     patterns = json.loads(re.search(r"filename_patterns:\s*(\[.*\])", manifest, re.DOTALL)[1])
     assert patterns == [f"*{extension}" for extension in READ_EXTENSIONS]
+
+
+def test_a_films_frame_is_previewed_with_its_neighbours():
+    truth = np.kron(np.random.default_rng(0).random((20, 20)), np.ones((3, 3)))
+    frames = np.float32(np.random.default_rng(1).normal(truth, 0.1, (16, 60, 60)))
+    view = np.s_[9:10, 20:50, 4:40]
+    film, alone = (
+        Previewer(pi.io.Picture((pi.io.Series(frames, axes),)), "denoise")(view)[0]
+        for axes in ("TYX", "CYX")
+    )
+    assert film.shape == (1, 30, 36)
+    assert np.std(film - truth[view[1:]]) < 0.6 * np.std(alone - truth[view[1:]])

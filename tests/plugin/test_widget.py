@@ -52,7 +52,9 @@ def test_apply_adds_what_the_library_gives(viewer, widget, settle):
 
 
 @pytest.mark.parametrize("axes", ["TYX", "ZYX"])
-def test_time_points_are_restored_apart_and_planes_together(viewer, widget, settle, axes):
+def test_the_preview_takes_planes_as_a_volume_and_time_points_as_a_film(
+    viewer, widget, settle, axes
+):
     stack = noisy(np.stack([camera(40, 48)] * 6), 0.1).astype(np.float32)
     viewer.add_image(stack, axis_labels=tuple(axes))
     viewer.dims.set_point(0, 4)
@@ -60,7 +62,7 @@ def test_time_points_are_restored_apart_and_planes_together(viewer, widget, sett
     viewer.screenshot(canvas_only=True, flash=False)
     widget.live.setChecked(True)
     settle()
-    expected = pi.denoise(stack).image[4] if axes == "ZYX" else pi.denoise(stack[4]).image
+    expected = pi.denoise(stack, time_axis=0 if axes == "TYX" else None).image[4]
     assert widget.preview.translate[0] == 4
     assert rms(widget.preview.data[0], expected) < 1e-3
 
@@ -156,3 +158,12 @@ def test_layers_may_go_while_the_preview_is_on(viewer, widget, settle):
     settle()
     assert not viewer.layers
     assert "open an image" in widget.message.text()
+
+
+def test_a_layers_planes_are_merged(viewer, widget, settle):
+    frames = np.float32(np.random.default_rng(0).normal(camera(64), 0.05, (4, 64, 64)))
+    viewer.add_image(frames)
+    choose(widget.form.task, "merge")
+    widget.apply.click()
+    settle()
+    np.testing.assert_allclose(viewer.layers[-1].data, pi.merge(frames).image, atol=1e-5)

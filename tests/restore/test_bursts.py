@@ -66,7 +66,26 @@ def test_stars_keep_their_light():
     assert np.sum(merged[stars] - 0.1) == pytest.approx(np.sum(truth[stars] - 0.1), rel=0.04)
 
 
-def test_strangers_are_named_and_left_out():
+@pytest.mark.parametrize("brightness", [1, 10])
+def test_a_frame_with_a_trail_is_not_the_base(brightness):
+    _, frames, trail = burst("stars")
+    frames[1] += 0.15 * (brightness - 1) * ndimage.gaussian_filter(np.float32(trail), 1)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        found = pi.merge(frames).parameters
+    assert found["base"] != 1
+    assert found["frames_used"] >= 7
+
+
+def test_hot_pixels_leave_no_specks():
+    _, frames, _ = burst("stars")
+    clean, hot = pi.merge(frames, base=0).image, np.s_[20:180:40, 30:180:50]
+    for frame in frames:
+        frame[hot] += 2
+    with pytest.warns(UserWarning, match="hot or dead pixels"):
+        assert np.abs(pi.merge(frames, base=0).image - clean).max() < 0.1
+
+
+def test_frames_that_do_not_belong_are_named_and_left_out():
     frames = burst("white", 3).frames
     other = data.coins()[:192, :192] / 255
     with pytest.warns(UserWarning, match="left out") as said:
@@ -110,6 +129,16 @@ def test_tiny_frames_with_holes_give_a_finite_picture(shape, scale):
     assert rms(image[::scale, ::scale], frame) < 0.1
 
 
+@pytest.mark.parametrize("scale", [1, 2])
+def test_a_hole_in_the_base_is_filled_from_the_other_frames(scale):
+    truth, frames, _ = burst("white", 5)
+    frames[0][hole := np.s_[80:110, 80:110]] = np.nan
+    merged = pi.merge(frames, base=0, scale=scale).image
+    merged = merged.reshape(len(truth), scale, -1, scale).mean(axis=(1, 3))
+    alone = pi.denoise(frames[0]).image
+    assert rms(merged[hole], truth[hole]) < 0.5 * rms(alone[hole], truth[hole])
+
+
 def test_a_callback_stops_it():
     frames = burst("white", 3).frames
     result = pi.merge(frames, base=1, callback=lambda status: status.fraction > 0.2)
@@ -144,3 +173,4 @@ def test_the_command_merges_a_stack(tmp_path, monkeypatch):
     tifffile.imwrite("stack.tif", np.array(frames), photometric="minisblack")
     assert "5 of 5 frames counted" in padbc("merge stack.tif --base 1").err
     assert rms(tifffile.imread("stack-merged.tif"), truth) < 0.02
+    assert "--base 9 is none of its 5" in padbc("merge stack.tif --base 9 -o b.tif", status=1).err

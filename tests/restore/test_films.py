@@ -137,6 +137,38 @@ def test_segments_holes_and_dask():
     np.testing.assert_allclose(lazy.image.compute(), whole.image, atol=1e-4)
 
 
+def test_a_hole_in_moving_footage_shows_no_ghost():
+    truth = np.array([SCENE[60:156, 7 * t : 7 * t + 96] * (1 - 0.5 * (t > 4)) for t in range(8)])
+    truth[5:] = truth[5:, ::-1]
+    noisy, hole = np.random.default_rng(0).normal(truth, 0.04), np.s_[3, 40:48, 40:48]
+    noisy[hole] = np.nan
+    result = pi.denoise(noisy, time_axis=0)
+    assert result.parameters["film"] == "moving"
+    assert rms(result.image[hole], truth[hole]) < 1.1 * rms(
+        pi.denoise(noisy[3]).image[hole[1:]], truth[hole]
+    )
+
+
+def test_a_pixel_that_flickers_makes_no_spot():
+    film = np.random.default_rng(0).normal(100, 3, (40, 48, 48))
+    film[:, 20, 20] += 30 * np.sign(np.sin(np.arange(40) / 1.3))
+    assert np.abs(pi.denoise(film, time_axis=0).image - 100).max() < 3
+
+
+def test_a_blank_frame_is_named():
+    truth, noisy = still_film()
+    noisy[3] = np.nan
+    with pytest.warns(UserWarning, match="no known pixel"):
+        assert rms(pi.denoise(noisy, time_axis=0).image[3], truth[3]) < 0.04
+
+
+def test_tv_leaves_missing_pixels_out_of_the_fit():
+    film, mask = np.zeros((4, 16, 16)), np.zeros((4, 16, 16), bool)
+    film[2:], mask[3, 4:8, 4:8] = 1, True
+    result = pi.denoise(film, time_axis=0, model="tv", weight=0.01, mask=mask)
+    assert rms(result.image[mask], film[mask]) < 0.05
+
+
 def test_frames_that_repeat_are_no_help():
     noisy = np.repeat(still_film(1)[1], 8, axis=0)
     result = pi.denoise(noisy, time_axis=0)
@@ -147,6 +179,10 @@ def test_frames_that_repeat_are_no_help():
 def test_a_callback_stops_it_and_slips_are_named():
     _, noisy = still_film()
     assert pi.denoise(noisy, time_axis=0, callback=lambda status: True).stop == "callback"
+    late = pi.denoise(noisy, time_axis=0, callback=lambda status: status.fraction == 1)
+    np.testing.assert_array_equal(late.image, pi.denoise(noisy, time_axis=0).image)
+    with pytest.raises(ValueError, match="leave the weight out"):
+        pi.denoise(noisy, time_axis=0, model="wavelet-tv", noise="poisson", weight=1)
     for slip in ({"time_axis": 3}, {"time_axis": 0, "channel_axis": -3}):
         with pytest.raises(ValueError, match="time_axis must be"):
             pi.denoise(noisy, **slip)
@@ -161,7 +197,9 @@ def test_the_command(tmp_path, monkeypatch):
     report = json.loads(padbc("denoise a.tif -o b.tif --components --json").out)
     assert report["parts"] == len(report["each_part"]) == 12
     padbc("denoise a.tif -o c.tif --each-frame")
-    padbc("denoise frames -o clean --film")
+    pi.io.write("frames/other7.tif", np.float32(noisy[0, :20]))
+    (tmp_path / "frames/f12.tif").write_bytes(b"II*")
+    assert "f12.tif" in padbc("denoise frames -o clean --film", status=1).err
     film, still, changing, alone = (
         pi.io.read(f"{name}.tif").pixels for name in ("b", "b-still", "b-changing", "c")
     )

@@ -91,8 +91,12 @@ def polished(plane: Plane, kernel: np.ndarray) -> Candidate | None:
     found = refined(plane, kernel, max(kernel.shape) + 8)
     agreement = support.similarity(kernel, found.kernel)
     kernel = found.kernel if agreement > _STILL_ALIKE else kernel
-    evidence = _evidence(_periodogram(plane, kernel), kernel)
-    return Candidate(kernel, None, found.forecast, agreement, evidence)
+    return Candidate(kernel, None, found.forecast, agreement, evidence_of(plane, kernel))
+
+
+def evidence_of(plane: Plane, kernel: np.ndarray) -> float:
+    """Return how clearly a window's spectrum shows the kernel's valleys."""
+    return _evidence(_periodogram(plane, kernel), kernel)
 
 
 def _evidence(spectrum: Periodogram, kernel: np.ndarray) -> float:

@@ -8,7 +8,6 @@ from ...forward import BOUNDARIES
 from ...notices import LEFT_ALONE, Notice, warn
 from ..base import Effect, Survey
 from .finding import PsfSearch, Verdict, find_psf
-from .streaks import Streak
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class Blur(Effect):
         if (psf := options.psf) is None:
             return None
         if isinstance(psf, str):
-            settings = options.encoding, options.psf_size, survey.progress, Streak.parse(psf)
+            settings = options.encoding, options.psf_size, survey.progress, psf
             search = find_psf(survey.visible, survey.sample, *settings)
             if notice := search_notice(search):
                 warn(notice)
@@ -50,6 +49,10 @@ class Blur(Effect):
     def summary(parameters: dict[str, Any]) -> list[Notice]:
         if (verdict := parameters.get("psf_found")) != "blurred":
             words = {"sharp": "no blur found", "unsure": "no PSF found"}
+            if not verdict and (softness := parameters.get("softness")):
+                kind = "soft by {middle:.1f} pixels"
+                kind += " in the middle and {corner:.1f} in the corners" * (len({*softness}) > 1)
+                return [Notice(kind, middle=softness[0], corner=softness[1])]
             return [Notice(words[verdict])] if verdict else []
         if parameters.get("weight") == 0:
             return [Notice("found a PSF, but did not use it")]
@@ -74,15 +77,17 @@ class Blur(Effect):
 
 def search_notice(search: PsfSearch, outcome: str = LEFT_ALONE) -> Notice | None:
     """Return what the user should know of a search. `outcome` follows if it found no PSF."""
+    offer = "If it is only slightly soft, use --psf soft."
+    if search.starry:
+        offer = "If its stars are swollen, use --psf stars."
+    elif search.night:
+        offer += " If a lamp has left a streak, point at it with streak:X,Y."
     if search.verdict is Verdict.SHARP:
-        return Notice(
-            f"no blur was found, so {outcome}. A shake can be missed in a night scene; if you "
-            "see one, point at a lamp's streak with streak:X,Y as the PSF."
-        )
+        return Notice(f"no blur was found, so {outcome}. {offer}")
     if search.verdict is Verdict.UNSURE:
         return Notice(
-            f"no PSF could be trusted, so {outcome}; the picture may be only soft, too small, "
-            "plain or clipped, or blurred unevenly. If you know the blur, give its PSF."
+            f"no PSF could be trusted, so {outcome}; it may be too small, plain or clipped, or "
+            f"blurred unevenly. {offer} If you know the blur, give its PSF."
         )
     kind = (
         "the blur differs in {some} of {all} regions, as with a moving subject or a shallow focus, "

@@ -19,6 +19,9 @@ from .trials import MIN_EVIDENCE, NEGATIVE_LIGHT, PsfTrials
 _ERROR_GAIN = 0.7  # from the unexplained part of the data to white noise that does as much harm
 _POOR_FIT, _UNBLURRED = 0.3, 0.45  # errors of the PSF
 _TURNED = 0.96  # a PSF is upside down if turning it lowers the objective to this share
+# No two stars have quite the same image, least of all in a denoised picture. That does as much harm
+# as noise of this share of the contrast.
+_STARS_ERROR = 0.04
 _JPEG_ERROR = 2.3 / 255  # of white: what compression at usual qualities does to a blurred picture
 _JPEG_CHROMA = np.array([[1.0], [9.0], [9.0]])  # the variance of that error in luma and the chromas
 
@@ -69,6 +72,9 @@ class ModelError(Effect):
     extremes: tuple[float, float]
     searched: bool
 
+    #: Whether a PSF that does not fit the picture is a reason to leave that as it is.
+    refuses = True
+
     @classmethod
     def find(cls, survey: Survey) -> "ModelError | None":
         blur, options = survey.found(Blur), survey.options
@@ -76,6 +82,8 @@ class ModelError(Effect):
             return None
         error, jpeg = survey.once(psf_error), survey.once(was_jpeg)
         level = max(error.level, jpeg * _JPEG_ERROR * survey.sample.white)
+        if isinstance(options.psf, str) and options.psf == "stars":
+            level = max(level, _STARS_ERROR * float(survey.sample.units().scale[0]))
         found = cls(
             psf=error,
             level=level if options.sigma is None else 0.0,
@@ -84,7 +92,12 @@ class ModelError(Effect):
             searched=blur.search is not None,
         )
         vouched_for = options.sigma is not None or (blur.search and blur.search.trusted)
-        if (error.absent or error.turned) and not vouched_for and options.task == "deblur":
+        if (
+            (error.absent or error.turned)
+            and cls.refuses
+            and not vouched_for
+            and options.task == "deblur"
+        ):
             fault, cure = "this PSF fits it far better when turned by 180°", "turn the PSF"
             if error.absent:
                 fault = "it has detail that this PSF would have erased"

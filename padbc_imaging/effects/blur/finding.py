@@ -4,31 +4,20 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
-from itertools import product
 from numbers import Integral
+from typing import Any
 
 import numpy as np
-from scipy import special
 
-from ...forward.encodings import srgb_to_light
-from ...networks import Network
-from ...notices import by_sides
-from ...observation.compression import is_compressed
 from ...observation.pixels import Observation
 from ...observation.sample import Sample
-from ...observation.windows import Window, informative_windows, score, window_at
-from ..clipping import find_saturation
-from ..encoding import is_srgb
-from ..noise.measuring import white_level
-from .blind import Candidate, estimate, polished
-from .judge import dissenting, log_odds, review
-from .plane import Plane
-from .streaks import REACH, Streak, streak_at
+from .blind import polished
+from .finder import MIN_SIDE, Finder
+from .judge import dissenting
+from .scales import at_best_scale
+from .stars import psf_of_stars
+from .streaks import Streak
 
-_WINDOW = 800  # pixels; five times the largest kernel
-_MIN_SIDE = 48
-_REGIONS = 4
-_PLAIN = 0.25  # a region with less than this share of the best one's edges has no say
 _WORTH_TRYING = 0.6  # the judge's confidence from which a rejected PSF is still suggested
 
 
@@ -52,6 +41,8 @@ class PsfSearch:
         The PSF's simple shape, if it has one.
     dissenting, regions
         How many regions are far sharper, and how many were asked.
+    starry, night
+        Whether a picture with no PSF is a field of points; and whether it is dark, with lamps.
     """
 
     verdict: Verdict
@@ -60,11 +51,19 @@ class PsfSearch:
     description: str | None = None
     dissenting: int = 0
     regions: int = 0
+    starry: bool = False
+    night: bool = False
 
     @property
     def trusted(self) -> bool:
         """Whether the judge believes the PSF. A streak that the user chose is used even if not."""
         return self.confidence >= _WORTH_TRYING
+
+
+def is_searched(psf: object) -> bool:
+    """Tell whether this is a way to find a PSF in the picture, and not a PSF."""
+    named = isinstance(psf, str) and psf in ("auto", "soft", "stars")
+    return named or isinstance(psf, Streak) or Streak.parse(psf) is not None
 
 
 def find_psf(
@@ -73,9 +72,13 @@ def find_psf(
     encoding: str,
     size: int | None,
     progress: Callable[[float], object],
-    streak: Streak | None = None,
+    way: str = "auto",
 ) -> PsfSearch:
-    """Search the most informative window, or take a `streak`. `progress` is told the share done."""
+    """Search the most informative window, or go another `way`: "stars" or "streak:X,Y".
+
+    `progress` is told the share that is done.
+    """
+    streak = Streak.parse(way)
     if len(observation.size) > 2:
         raise ValueError(
             "the PSF of a volume cannot be found from the volume. Give one: for a microscope's "
@@ -83,110 +86,42 @@ def find_psf(
         )
     if size is not None and not (isinstance(size, Integral) and size >= 3):
         raise ValueError(f"the PSF's size must be a whole number, 3 or more; got {size!r}.")
-    small = min(observation.size) < _MIN_SIDE
+    small = min(observation.size) < MIN_SIDE
     if (small and streak is None) or sample.extremes is None:
         return PsfSearch(Verdict.UNSURE)
     finder = Finder.of(observation, sample, encoding)
+    advance = _accumulating(progress)
+    if way == "stars":
+        return PsfSearch(Verdict.BLURRED, 1.0, psf_of_stars(finder.middle().data))
     if streak is not None:
         window, kernel = finder.streak(streak)
         if small:
             return PsfSearch(Verdict.BLURRED, 0.0, kernel)
         candidate = polished(finder.plane(window, finder.curves[0]), kernel)
     else:
-        candidate = finder.search(size, _accumulating(progress))
+        candidate = finder.search(size, advance)
     if candidate is None:
-        return PsfSearch(Verdict.SHARP, 1.0)
-    confidence = float(special.expit(log_odds(finder.review(candidate), Network("judge"))))
+        return PsfSearch(Verdict.SHARP, 1.0, **_kind_of_scene(sample))
+    confidence, at_full_size = finder.confidence(candidate), candidate
+    if streak is None:
+        candidate, confidence = at_best_scale(finder, candidate, confidence, size, advance)
     if confidence < _WORTH_TRYING and streak is None:  # the user has vouched for a streak
-        return PsfSearch(Verdict.UNSURE, confidence)
-    psf, corners = np.asarray(candidate.psf, np.float64), finder.corners(candidate.psf)
+        return PsfSearch(Verdict.UNSURE, confidence, **_kind_of_scene(sample))
+    # Corners are searched at full size, so they cannot speak against a PSF that needed a copy.
+    corners = finder.corners(candidate.psf) if candidate is at_full_size else []
+    psf = np.asarray(candidate.psf, np.float64)
     poll = dissenting(candidate.psf, corners), len(corners)
     return PsfSearch(Verdict.BLURRED, confidence, psf / psf.sum(), candidate.description, *poll)
 
 
-@dataclass(frozen=True)
-class Finder:
-    """The steps of a search for one image's PSF.
-
-    `curves` has an entry for each likely encoding, the likeliest first: True for sRGB.
-    """
-
-    observation: Observation
-    white: float
-    saturation: float | None
-    curves: list[bool]
-
-    @classmethod
-    def of(cls, observation: Observation, sample: Sample, encoding: str) -> "Finder":
-        """Prepare the search of an image whose `encoding` is as the user or the file states."""
-        compressed = is_compressed(sample)
-        saturation = find_saturation(observation, sample, compressed, None)
-        srgb = is_srgb(sample, encoding, compressed)
-        curves = [True, False] if srgb and encoding != "srgb" else [srgb]
-        return cls(observation, sample.white, saturation, curves)
-
-    def search(self, size: int | None, advance: Callable[[float], object]) -> Candidate | None:
-        """Search the most informative window for its PSF. Return None if the window is sharp."""
-        shape = tuple(min(n, _WINDOW) for n in self.observation.size)
-        (window,) = informative_windows(self.observation, shape, 1, self.saturation)
-        planes = [self.plane(window, srgb) for srgb in self.curves]
-        if not planes[0].data.any():
-            return None
-        return estimate(planes, _noise, size, advance)
-
-    def review(self, candidate: Candidate) -> np.ndarray:
-        """Compute the judge's features for a candidate PSF, from the regions richest in edges."""
-        size, least = self.observation.size, _least_side(candidate.psf)
-        shape = tuple(min(max(min(n, _WINDOW) // 2, least), n) for n in size)
-        windows = informative_windows(self.observation, shape, _REGIONS, self.saturation)
-        return review(candidate, self._telling(windows), min(size))
-
-    def corners(self, psf: np.ndarray) -> list[Plane]:
-        """Return the image's corners that have enough edges to show whether the blur varies."""
-        size = self.observation.size
-        side = min(max(min(*size, _WINDOW) // 3, _least_side(psf)), *size)
-        regions = product(*([slice(at, at + side) for at in sorted({0, n - side})] for n in size))
-        planes = self._telling([window_at(self.observation, r, self.saturation) for r in regions])
-        return [plane for plane in planes if not plane.is_only_noise()]
-
-    def _telling(self, windows: list[Window]) -> list[Plane]:
-        edges = [score(w.pixels, ~w.known, None) for w in windows]
-        windows = [w for w, e in zip(windows, edges, strict=True) if e >= _PLAIN * max(edges)]
-        return [self.plane(window, self.curves[0]) for window in windows]
-
-    def streak(self, streak: Streak) -> tuple[Window, np.ndarray]:
-        """Return the window around a lamp's streak, and the PSF that the streak shows."""
-        point, size = (streak.y, streak.x), self.observation.size
-        if not all(at < n for at, n in zip(point, size, strict=True)):
-            raise ValueError(
-                f"the streak's point lies outside the picture, which is {by_sides(size)}."
-            )
-        region = tuple(slice(max(at - 2 * REACH, 0), at + 2 * REACH) for at in point)
-        window = window_at(self.observation, region, self.saturation)
-        values = window.pixels / self.white
-        light = (srgb_to_light(values) if self.curves[0] else values).mean(axis=0)
-        kernel = streak_at(
-            light, *(at - part.start for at, part in zip(point, region, strict=True))
-        )
-        if kernel is None:
-            raise ValueError(
-                "there is no thin, bright mark at the streak's point; choose a small lamp's "
-                "streak that stands alone on a dark ground."
-            )
-        return window, kernel
-
-    def plane(self, window: Window, srgb: bool) -> Plane:
-        """Turn a window into the grey `Plane` of light that the search works on."""
-        clipped = window.pixels >= (self.saturation or np.inf)
-        return Plane.of(window.pixels / np.float64(self.white), window.known, clipped, srgb)
-
-
-def _least_side(psf: np.ndarray) -> int:
-    return max(3 * max(psf.shape), 2 * _MIN_SIDE)
-
-
-def _noise(plane: Plane) -> float:
-    return white_level(np.where(plane.usable, plane.data, np.nan))
+def _kind_of_scene(sample: Sample) -> dict[str, Any]:
+    """Tell which other way to a PSF might suit, by the fields `starry` and `night`."""
+    values = sample.known_values()
+    low, median, bright, peak = np.quantile(
+        values[:: values.size // 400_000 | 1], [0.01, 0.5, 0.95, 0.9995]
+    )
+    starry, dark = peak - median > 10 * (bright - median), median - low < 0.2 * (peak - low)
+    return {"starry": bool(starry), "night": bool(dark and not starry)}
 
 
 def _accumulating(progress: Callable[[float], object]) -> Callable[[float], None]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from ...networks import Network
 from . import support
@@ -44,7 +44,7 @@ def search(plane: Plane, size: int, progress: Callable[[float], object], turn: b
         turned = np.flip(found.kernel)
         if turn and level == 1 and support.similarity(found.kernel, turned) < _SYMMETRIC:
             found = min(found, refined(part, turned, size, level), key=lambda f: f.forecast[0])
-        kernel = doubled(found.kernel)
+        kernel = support.enlarged(found.kernel, 2)
         progress(0.75 / 4**level)
     return found
 
@@ -73,13 +73,6 @@ def recentred(kernel: np.ndarray, sides: tuple[int, ...]) -> tuple[np.ndarray, n
     padded = np.pad(kernel, [(n, n) for n in sides])
     kernel = padded[*(slice(at, at + n) for at, n in zip(corner, sides, strict=True))] + 1e-12
     return (kernel / kernel.sum()).astype(np.float32), moved
-
-
-def doubled(kernel: np.ndarray) -> np.ndarray:
-    """Interpolate a kernel onto a grid that is twice as fine."""
-    padded = np.pad(kernel, 1)
-    places = np.indices([2 * n - 1 for n in padded.shape]) / 2
-    return ndimage.map_coordinates(padded, places).clip(0)
 
 
 def _fast(length: int) -> int:

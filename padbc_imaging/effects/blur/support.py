@@ -18,10 +18,7 @@ def pruned(kernel: np.ndarray, cut: float) -> np.ndarray:
 
 
 def offset(kernel: np.ndarray) -> np.ndarray:
-    """Return the pixel nearest to a kernel's centre of mass, counted from index ``size
-
-    2``.
-    """
+    """Return the pixel nearest to a kernel's centre of mass, counted from its middle."""
     return np.rint(ndimage.center_of_mass(kernel)).astype(int) - np.array(kernel.shape) // 2
 
 
@@ -64,3 +61,10 @@ def similarity(first: np.ndarray, second: np.ndarray) -> float:
 
     a, b = (ndimage.gaussian_filter(np.pad(kernel, 3), 0.8) for kernel in (first, second))
     return float(fftconvolve(a, b[::-1, ::-1]).max() / np.sqrt(np.sum(a**2) * np.sum(b**2)))
+
+
+def enlarged(kernel: np.ndarray, factor: int) -> np.ndarray:
+    """Interpolate a kernel onto a grid that is finer by this factor."""
+    padded = np.pad(kernel, 1)
+    places = np.indices([factor * (n - 1) + 1 for n in padded.shape]) / factor
+    return ndimage.map_coordinates(padded, places).clip(0)

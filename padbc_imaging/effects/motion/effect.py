@@ -6,7 +6,7 @@ from ...notices import Notice
 from ..base import Effect
 
 _WORDS = {
-    "steady": "as a film that stands still",
+    "steady": "as a steady film",
     "moving": "as moving footage",
     "none": "frame by frame",
 }

@@ -3,11 +3,18 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import ndimage
 
 # The squared differences, in noise variances, at which a neighbour counts half: that of the guides,
 # and that of the frames beyond their noise.
 _GUIDES, _FRAMES = 0.9, 2.5
 _RELATED = 0.1, 0.22  # the share of matched edges: by chance at most, and in one scene at least
+# Between these shares, a neighbour comes to be weighed as if it differed _LENIENCE times less.
+_ALIKE, _LENIENCE = (0.3, 0.5), 1.6
+# The squared 5×5 mean of the guides' difference, in noise variances, at which it counts half.
+_OBJECT = 0.4
+# In windows of this side, a neighbour counts half if it differs by 1 / _AGEING more than the best.
+_WIDE, _AGEING = 27, 2.2
 
 
 def local_mean(planes: np.ndarray, side: int) -> np.ndarray:
@@ -37,18 +44,41 @@ def match(difference: np.ndarray, guides: np.ndarray, precision: np.ndarray) -> 
     return 1 / (1 + mismatch * mismatch * mismatch)
 
 
+class Ageing:
+    """Weighs a frame's neighbours, nearest in time first, by how far the scene has changed in them.
+
+    A scene that deforms or is lit anew changes too little for `match` to see at any one pixel. Over
+    a wide window, a neighbour then differs more from the frame than the best one before it did.
+    """
+
+    def __init__(self) -> None:
+        self._least: np.ndarray | float = np.inf
+
+    def __call__(self, difference: np.ndarray) -> np.ndarray:
+        """Return the weight of the next neighbour, given its `difference` in noise levels."""
+        energy = len(difference) * 9 * local_mean(difference.mean(axis=0), 3) ** 2
+        energy = np.maximum(ndimage.uniform_filter(energy, _WIDE, axes=(-2, -1)), 1)
+        self._least = np.minimum(self._least, energy)
+        return 1 / (1 + _AGEING * (energy / self._least - 1))
+
+
 def edges_of(guide: np.ndarray) -> np.ndarray:
     """Return how much detail there is at each pixel, from 0 to 1, of a plane in noise levels."""
     return np.minimum(local_mean((guide - local_mean(guide, 5)) ** 2, 3), 1)
 
 
-def relatedness(weight: np.ndarray, edges: np.ndarray) -> np.float32:
-    """Return 1 if a neighbour shows the frame's scene, and 0 if it does not, as after a cut.
+def by_scene(weight: np.ndarray, edges: np.ndarray, guides: np.ndarray) -> np.ndarray:
+    """Revise a neighbour's weights from `match` by how many of the frame's `edges` it matches.
 
-    Plain areas match in any two pictures, so only the `weight` on the frame's `edges` counts.
+    Plain areas match in any two pictures. With few edges it is another scene, as after a cut, and
+    counts for nothing. With most, the rest of its mismatch is largely the guides' own error.
     """
     share = np.sum(weight * edges) / (np.sum(edges) + 1e-9)
-    return np.float32(np.interp(share, _RELATED, (0, 1)))
+    related = float(np.interp(share, _RELATED, (0, 1)))
+    lenience = float(np.interp(share, _ALIKE, (1, _LENIENCE)))
+    # That error is fine detail. Where the `guides` differ coarsely, a small object has moved.
+    coarse = np.minimum(local_mean(local_mean(guides, 5) ** 2, 3) / _OBJECT, 30)
+    return related * weight / (weight + (1 - weight) / lenience**3 + weight * coarse**3)
 
 
 @dataclass(eq=False)
@@ -85,4 +115,12 @@ class Mean:
         """
         count = self.count
         typical = float(np.median(count[..., ::3, ::3]))
-        return estimate + np.sqrt(np.minimum(count / typical, 1)) * (self.value - estimate), typical
+        return draw_towards(estimate, self.value, count / typical), typical
+
+
+def draw_towards(estimate: np.ndarray, mean: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Even out a mean's noise in place, where it had only a `share` of the usual frames."""
+    mean -= estimate
+    mean *= np.sqrt(np.minimum(share, 1))
+    mean += estimate
+    return mean

@@ -1,8 +1,12 @@
 """The noise as an effect: its level and profile go to the model, and its description to users."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
+import numpy as np
+
+from ...forward.noise import NoiseMap, NoiseProfile
 from ...noise import Noise
 from ...notices import Notice
 from ...observation import Observation
@@ -10,6 +14,8 @@ from ...options import Options
 from ..base import Effect, Survey
 from ..outliers.effect import Outliers
 from .measuring import find_noise
+
+_MAP_STEP = 4  # pixels
 
 
 @dataclass(frozen=True)
@@ -52,10 +58,42 @@ def noise_parameters(noise: Noise, extent: float) -> dict[str, Any]:
     return {"noise": noise.kind} | numbers | words
 
 
-def noise_in(observation: Observation) -> Noise:
-    """Measure the noise of a sharp image, leaving its outliers out."""
-    survey = Survey(observation, Options())
-    survey.effects.extend(filter(None, [Outliers.find(survey)]))
-    measured = MeasuredNoise.find(survey)
-    assert measured is not None
-    return measured.noise
+@dataclass(frozen=True, eq=False)
+class KnownNoise(Effect):
+    """Noise that was measured on one frame, for use on a mean of such frames.
+
+    The mean itself misleads: its noise is too faint and too smooth to be told from texture.
+    """
+
+    noise: Noise
+    sigma: float
+    profile: NoiseProfile
+
+    @classmethod
+    def of(cls, observation: Observation) -> "KnownNoise":
+        """Measure the noise of a sharp image, leaving its outliers out."""
+        survey = Survey(observation, Options())
+        survey.effects.extend(filter(None, [Outliers.find(survey)]))
+        measured = cast(MeasuredNoise, MeasuredNoise.find(survey))
+        return cls(measured.noise, survey.sigma, cast(NoiseProfile, survey.profile))
+
+    def white(self, sigma: float) -> "KnownNoise":
+        """Return white noise of this level in its place."""
+        return replace(self, sigma=sigma, profile=NoiseProfile.white(len(self.profile.spectrum)))
+
+    def averaged(self, count: float, factors: np.ndarray | None = None) -> "KnownNoise":
+        """Return the noise of a mean of `count` frames, with `factors` on each pixel's variance."""
+        profile = self.profile
+        if factors is not None:
+            places = (np.arange(0, n, _MAP_STEP) + 0.5 for n in factors.shape)
+            each = [factors[::_MAP_STEP, ::_MAP_STEP]] * len(profile.spectrum)
+            profile = replace(profile, map=NoiseMap(np.array(each), *places))
+        return replace(self, sigma=self.sigma / count**0.5, profile=profile)
+
+    def among(self, effects: Sequence[Any]) -> list[Any]:
+        """Return the effects with this one in the place of a measurement."""
+        return [self if kind is MeasuredNoise else kind for kind in effects]
+
+    def find(self, survey: Survey) -> "KnownNoise":  # type: ignore[override]
+        survey.sigma, survey.profile = self.sigma, self.profile
+        return self

@@ -1,4 +1,8 @@
-"""Stripes as an effect. The pilot would keep them, so the whole image's estimate goes first."""
+"""Stripes as an effect.
+
+A learned prior would take stripes for detail. So they are estimated over the whole image and
+subtracted first, and each tile solves only for what is left of them.
+"""
 
 from collections import Counter
 from collections.abc import Callable
@@ -14,7 +18,7 @@ from ..base import Effect, Survey
 from .component import ResidualStripes
 from .evidence import LEAST_SIDE
 from .field import StripeField
-from .measuring import find_stripes, suspected_stripes, without_stripes
+from .measuring import find_stripes, suspected_stripes
 
 
 @dataclass(frozen=True)
@@ -30,13 +34,15 @@ class Stripes(Effect):
             return None
         degrees, alone = degrees_of(options.stripes, "stripes"), options.task == "destripe"
         strength = options.strength if alone else 1.0
-        if fields := find_stripes(given, degrees, strength) if strength else ():
-            survey.observe(without_stripes(given, fields))
-        before, after = (
-            np.where(np.isfinite(given.pixels), one.pixels.astype(given.result_type), 0)
-            for one in (given, survey.observation)
-        )
-        survey.components["stripes"] = before - after
+        fields: tuple[StripeField, ...] = ()
+        if strength:
+            fields, without = find_stripes(given, degrees, strength, options.max_memory)
+        if fields:
+            survey.observe(without)
+        with np.errstate(invalid="ignore"):  # missing pixels may hold anything
+            taken = np.subtract(given.pixels, survey.observation.pixels, dtype=given.result_type)
+        taken[~np.isfinite(taken)] = 0
+        survey.components["stripes"] = taken
         small = min(given.size[-2:]) < LEAST_SIDE
         too_few = f"stripes cannot be found in fewer than {LEAST_SIDE} rows or columns"
         reason = (too_few if small else "no stripes were found") + f", so {LEFT_ALONE}" * alone

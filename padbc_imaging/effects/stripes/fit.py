@@ -19,6 +19,11 @@ _INDEPENDENT = 0.05  # the share of the scene's steps that count, since they com
 _FINE = 16.0  # how many times more of the scene's steps count at the finest frequency across
 _WIDEST = 20  # pixels. At longer periods the spectrum is the scene's, so it is continued flat.
 _PEAK = 25.0  # times the spectrum nearby: a pattern that repeats
+_RUN = 48  # columns over which the stripes' strength is taken to be even
+_SCENERY = 9.0  # times the 40% quantile of the steps, which is 4.7 deviations of normal stripes
+_SURPLUS = 3.0  # times P; cosines with more power than this are mostly the scene's
+_WANDERING = 0.1  # the power of the slowest changes along the stripes, over that of their mean
+_WILD = 0.2  # the deviation of gains from which they are taken for a failed fit
 _GAINS = 0.5  # the median squared score of a column's gain; by chance it is under 0.15
 
 
@@ -47,12 +52,22 @@ def fit_stripes(planes: np.ndarray, segment: int, strength: float) -> Fit:
         level = steps.level()
 
     modes, power = np.zeros((*steps.across.shape[:2], len(gains)), np.float32), None
-    for _ in range(_ROUNDS):
+    for number in range(_ROUNDS):
         weights = steps.weights(level) * np.float32(strength**2)
         total, pull = weights.sum(axis=2), np.einsum("psrc,psrc->psc", weights, steps.across)
         curvature = _curvature(total)
-        power = _broad(total, pull) if power is None else _spectrum(modes, power, curvature)
+        if power is None:
+            power = _broad(total, pull)
+        else:
+            power = _spectrum(modes, power, curvature, _wandering(pull / (total + 1e-9)))
         modes = _solve(total, pull, power, modes)
+        if number:  # wide bands with more power than P are mostly the scene's own shading
+            wide = np.s_[..., : 2 * len(gains) // _WIDEST + 1]
+            energy = np.mean(modes**2, axis=0)
+            repeats = energy > _PEAK * ndimage.median_filter(energy, (1, 21), mode="mirror")
+            repeats = ndimage.maximum_filter1d(repeats & (np.arange(len(gains)) > 8), 5)
+            energy = ndimage.uniform_filter1d(energy, 5) * ~repeats
+            modes[wide] *= np.minimum(_SURPLUS * power / (energy + 1e-30), 1)[wide]
         offsets = fft.idctn(modes, axes=(1, 2), norm="ortho")
         level = np.diff(offsets)
     fine = np.s_[..., len(gains) // 8 :]
@@ -73,6 +88,9 @@ class _Steps:
         shape = len(planes), -1, segment, across.shape[2]
         self.across = np.nan_to_num(across, copy=False).reshape(shape)
         self._busy = np.where(known, busy, np.inf).reshape(shape)
+        self._busy[
+            np.broadcast_to(_scenery(self.across, np.isfinite(self._busy)), self._busy.shape)
+        ] = np.inf
 
     def level(self) -> np.ndarray:
         """Guess the stripes' own differences, as the median down each column."""
@@ -84,6 +102,23 @@ class _Steps:
         rest = np.square(self.across - level[:, :, None])
         variance = _nearby(rest.reshape(len(rest), -1, rest.shape[3])).reshape(rest.shape)
         return _INDEPENDENT / (variance + self._busy + 0.3 * rest)
+
+
+def _scenery(across: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Mark each segment's steps that are far larger than the stripes', as at a rule or a wall.
+
+    Steps are also summed over a few columns, where a ramp adds up and stripes cancel.
+    """
+    means, whole = across.mean(axis=2, keepdims=True), known.all(axis=2, keepdims=True)
+    marked, spare = np.zeros(means.shape, bool), [(0, 0)] * 3 + [(0, -means.shape[3] % _RUN)]
+    for width in (1, 5):
+        steps = np.abs(ndimage.uniform_filter1d(means, width))
+        runs = np.pad(np.where(whole, steps, np.inf), spare, "reflect")
+        runs = np.sort(runs.reshape(*runs.shape[:3], -1, _RUN))[..., 2 * _RUN // 5]
+        usual = np.maximum(runs, np.median(runs, axis=3, keepdims=True)).repeat(_RUN, 3)
+        large = steps > _SCENERY * usual[..., : steps.shape[3]]
+        marked |= ndimage.maximum_filter1d(large, width + 2)
+    return marked
 
 
 def _nearby(values: np.ndarray) -> np.ndarray:
@@ -106,7 +141,8 @@ def _gains(planes: np.ndarray, steps: _Steps, level: np.ndarray) -> np.ndarray |
     for _ in range(3):
         modes = _solve(total, pull, power, modes)
         power = _spectrum(modes, power, _curvature(total))
-    return fft.idct(modes[0, 0], norm="ortho").clip(-0.5, 1)
+    gains = fft.idct(modes[0, 0], norm="ortho").clip(-0.5, 1)
+    return gains if gains.std() < _WILD else None
 
 
 def _curvature(total: np.ndarray) -> np.ndarray:
@@ -130,13 +166,30 @@ def _broad(total: np.ndarray, pull: np.ndarray) -> np.ndarray:
     return (level * down[:, None] * (np.arange(total.shape[2] + 1) > 0)).astype(np.float32)
 
 
-def _spectrum(modes: np.ndarray, power: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+def _wandering(steps: np.ndarray) -> np.ndarray:
+    """Mark the frequencies across at which the segments' steps change much along the stripes."""
+    energy = np.mean(fft.dctn(steps, axes=(1, 2)) ** 2, axis=0)
+    energy = ndimage.uniform_filter1d(np.pad(energy, [(0, 0), (1, 0)], "edge"), 9)
+    return np.asarray(energy[1:4].sum(axis=0) > _WANDERING * energy[0])
+
+
+def _spectrum(
+    modes: np.ndarray,
+    power: np.ndarray,
+    curvature: np.ndarray,
+    wandering: np.ndarray | bool = False,
+) -> np.ndarray:
     """Update the stripes' spectrum P by expectation-maximisation, from their cosine `modes`."""
     doubt, energy = power / (1 + power * curvature), np.mean(modes**2, axis=0)
     whole, new = energy[0] + doubt[0], np.zeros_like(power)
     ground = ndimage.median_filter(whole, 21, mode="mirror")
     peaks = ndimage.maximum_filter1d((whole > _PEAK * ground) & (np.arange(len(whole)) > 12), 5)
-    new[0] = np.maximum(_smoothed(np.where(peaks, ground, whole)), peaks * whole)
+    new[0], count = _smoothed(np.where(peaks, ground, whole)), len(whole)
+    # A sensor's stripes are white. Coarse power beyond theirs that wanders is the scene's.
+    fine, middle = new[0, 3 * count // 4], new[0, 2 * count // 5]
+    if middle < _SURPLUS * fine and fine * curvature[3 * count // 4] > _SURPLUS:
+        np.minimum(new[0], max(fine, middle), out=new[0], where=wandering)
+    new[0] = np.maximum(new[0], peaks * whole)
     if len(power) > 1:
         others = energy[1:] + doubt[1:] / 2
         down = np.mean(others * np.sqrt(curvature), axis=1, keepdims=True, dtype=float)

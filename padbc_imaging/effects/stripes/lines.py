@@ -8,13 +8,16 @@ from scipy import ndimage
 _ROWS = 128  # enough for a line's medians
 _NEIGHBOURS = 7  # a median over these passes anything that is four lines wide
 _OUTLYING = 5.0  # a line is odd if its offset is this many times what is usual nearby
+_STOPPED = 0.2  # the share of its usual offset under which a line has ended
+_ALIKE = 0.7  # the concordance with a neighbour from which a line shows the scene
 _LOST = 2.5  # noise levels left after a line's offset and gain; twice this marks a dead line
 
 
 class OddLines(NamedTuple):
     """The columns that stand out: each shows ``offset + (1 + gain) · scene``, unless `dead`.
 
-    `crossing` is how much the scene changes along each line.
+    `crossing` is how much the scene changes along each line. `ends` is how far the line stands out
+    at its weaker end, over how far it does on average.
     """
 
     odd: np.ndarray
@@ -22,6 +25,7 @@ class OddLines(NamedTuple):
     offsets: np.ndarray
     gains: np.ndarray
     crossing: np.ndarray
+    ends: np.ndarray
 
 
 def find_odd_lines(planes: np.ndarray) -> OddLines:
@@ -37,11 +41,19 @@ def find_odd_lines(planes: np.ndarray) -> OddLines:
     profile = np.median(excess, axis=0)
     changing = np.median(np.abs(excess - profile), axis=0)
     noise = _usual(np.median(np.abs(bends - np.median(bends, axis=0)), axis=0), 0.5) + 1e-4
+    noise = np.maximum(noise, _usual(changing, 0.7) / 2)  # as print makes every line change
+    detail = _usual(np.quantile(np.abs(bends - np.median(bends, axis=0)), 0.6, axis=0), 0.75)
     odd = height > _OUTLYING * _usual(np.abs(profile), 0.7) + 4 * noise
-    odd |= np.minimum(changing, 1.5 * height) > _OUTLYING * noise
+    odd |= np.minimum(changing, 1.5 * height) > _OUTLYING * np.maximum(noise, detail / 2)
     # A stuck line may agree with the scene in one part, but is level where its neighbours are not.
     spread = np.ptp(np.quantile(rows, [0.1, 0.9], axis=0), axis=0)
-    odd |= (_OUTLYING * spread < ndimage.median_filter(spread, _NEIGHBOURS)) & (changing > noise)
+    beside = ndimage.median_filter(spread, _NEIGHBOURS)
+    odd |= (_OUTLYING * spread < beside) & (changing > np.maximum(noise, beside / 10))
+    # A table's rule stops at a margin, where a fault would still show against the same ground.
+    ground, depth = rows - excess, max(len(rows) // 32, 2)
+    for end in (both_ends := (np.s_[:depth], np.s_[-depth:])):
+        shown = np.abs(excess[end]) + np.abs(ground[end] - np.median(ground, axis=0))
+        odd &= (shown.mean(axis=0) >= _STOPPED * np.abs(profile)) | ~known[end].all(axis=0)
     odd &= odd[2:-2].any()  # scanners and encoders leave odd borders
 
     expected, dead = filled_in(rows, odd), np.zeros(count, bool)
@@ -50,12 +62,19 @@ def find_odd_lines(planes: np.ndarray) -> OddLines:
         scene, seen = (array[known[:, line], line] for array in (expected, rows))
         fits = [_fit(scene, seen, gain) for gain in (1.0, _slope(scene, seen))]
         misfit, offset, gain = fits[int(fits[1][0] < 0.7 * fits[0][0])]
-        dead[line] = not 0.5 < gain < 2 or misfit > 2 * _LOST * noise[line] * gain
-        if not dead[line]:
+        dead[line] = (
+            not 0.5 < gain < 2 or misfit > 2 * _LOST * max(noise[line], detail[line] / 2) * gain
+        )
+        if dead[line] and _follows_neighbour(rows, line):
+            odd[line] = dead[line] = False
+        elif not dead[line]:
             offsets[line], gains[line] = offset, gain - 1
-    return OddLines(
-        odd, dead, offsets, gains, np.ptp(np.quantile(expected, [0.1, 0.9], axis=0), axis=0)
-    )
+    apart = np.abs(rows - expected)
+    # A stuck line also keeps its value where the scene happens to come to that value.
+    held = dead * (apart.mean(axis=0) - np.abs(rows - np.median(rows, axis=0)))
+    ends = np.min([np.maximum(apart, held)[end].mean(axis=0) for end in both_ends], axis=0)
+    crossing = np.ptp(np.quantile(expected, [0.1, 0.9], axis=0), axis=0)
+    return OddLines(odd, dead, offsets, gains, crossing, ends / (apart.mean(axis=0) + 1e-9))
 
 
 def filled_in(rows: np.ndarray, lost: np.ndarray) -> np.ndarray:
@@ -69,6 +88,14 @@ def filled_in(rows: np.ndarray, lost: np.ndarray) -> np.ndarray:
     rows = rows.copy()
     rows[..., gaps] = left + place % 1 * (right - left)
     return rows
+
+
+def _follows_neighbour(rows: np.ndarray, line: int) -> bool:
+    """Tell whether a line varies together with one beside it, as the stem of a letter does."""
+    near = rows[:, max(line - 1, 0) : line + 2]
+    own, near = rows[:, line] - rows[:, line].mean(), near - near.mean(axis=0)
+    alike = 2 * own @ near > _ALIKE * (own @ own + np.sum(near**2, axis=0)) + 1e-9
+    return bool(alike.sum() > 1)
 
 
 def _usual(values: np.ndarray, quantile: float) -> np.ndarray:

@@ -1,61 +1,83 @@
 """A picture's stripes, and the picture without them. All tiles share one estimate of the whole."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from itertools import product
 
 import numpy as np
+from scipy import ndimage
 
 from ...kernels import threads
 from ...models.units import Units
 from ...networks import Network
-from ...observation.pixels import Observation, is_lazy, missing_in, with_nan
+from ...observation.pixels import Observation
 from ...observation.sample import Sample
 from ...options import DIRECTIONS
-from . import angle, evidence
+from . import evidence
 from .direction import Direction
-from .field import REACH, StripeField
+from .field import StripeField
 from .fit import fit_stripes
+from .flicker import flicker_in
 from .lines import OddLines, filled_in, find_odd_lines
+from .reading import MOST, candidates, overview, without_stripes
 
 _SEGMENT = 8  # the rows over which a stripe is taken not to change
-_OVERVIEW = 1 << 22  # pixels; a larger picture is averaged along its stripes
-_STRIP = 1 << 22  # pixels that are read at once
-_JUDGED = (512, 1024)  # the most rows and columns that the judge and the search for an angle see
+_BYTES = 160  # of working memory, for each pixel that is worked on at once
+_JUDGED = (512, 1024)  # the most rows and columns that the judge sees
 _GLANCE = 192  # the side, in pixels, of the central window that the quick first test reads
 # The log odds that are asked for: of a direction that is named, of any, and to speak unasked.
 _NAMED, _UNNAMED, _UNASKED = -2.0, 0.5, 4.0
+_ODD = 1.0  # the further log odds that are asked of single lines, since a scene's own would be lost
+# The further log odds that are asked of a second direction, or once clipped areas are left out.
+_SECOND_LOOK = 2.5
+_BLANK = 0.05, 0.7  # the least and the greatest share of a picture that such areas may be
+_SHARED = 0.6  # the least correlation between the colours' stripes for them to be one
+_DARK = 0.02  # of the mean light; it keeps a logarithm finite
 _FAINT = 0.01  # of the contrast. Many scans have stripes under this, which nobody sees.
 _CLIPPED = 0.002  # the share of pixels that makes an extreme value a limit
 
 
 def find_stripes(
-    observation: Observation, degrees: float | None, strength: float = 1.0
-) -> tuple[StripeField, ...]:
-    """Measure an image's stripes at this angle, or with None at any. Remove them in order.
+    observation: Observation, degrees: float | None, strength: float, max_memory: float | None
+) -> tuple[tuple[StripeField, ...], Observation]:
+    """Measure an image's stripes at this angle, or with None at any. Also return it without them.
 
-    What the planes of a volume have in common is found first, from their mean.
+    What the colours, or the planes of a volume, have in common is found first, from their mean.
     """
     sample, size = Sample(observation), observation.size[-2:]
     if min(size) < evidence.LEAST_SIDE or sample.extremes is None:
-        return ()
-    units, limits, found = sample.units(), _limits(sample), []
-    least = _UNNAMED if degrees is None else _NAMED
-    for direction in (
-        candidates(observation, units) if degrees is None else [Direction(degrees, size)]
-    ):
-        for pooled in (True, False) if math.prod(observation.size[:-2]) > 1 else (False,):
-            planes, binning = overview(observation, units, direction, pooled)
-            ends = units.inward(np.tile(limits, (len(planes), 1)), np.float32)
-            measure = partial(_measure, direction, binning, least, max(strength, 1.0))
-            channels = threads.parallel_map(measure, [*zip(planes, ends, strict=True)])
+        return (), observation
+    units, limits, found = sample.units(), _limits(sample), list[StripeField]()
+    del sample
+    most = int(np.clip((max_memory or math.inf) / _BYTES, MOST >> 6, MOST))
+    ends = units.inward(np.tile(limits, (len(observation.pixels), 1)), np.float32)
+    directions = (
+        [Direction(degrees, size)] if degrees is not None else candidates(observation, units, most)
+    )
+    depths = (True, False) if math.prod(observation.size[:-2]) > 1 else (False,)
+    for direction, pooled in product(directions, depths):
+        least, planes = _UNNAMED if degrees is None else _NAMED, None
+        if found and found[0].direction != direction:
+            least += _SECOND_LOOK
+        for shared in (True, False) if observation.rgb else (False,):
+            if planes is None:
+                planes, binning = overview(observation, units, direction, pooled, most)
+            measure = partial(_measure, direction, binning, max(strength, 1.0), least=least)
+            if shared:
+                channels = _in_all_colours(planes, ends, -units.offset / units.scale, measure)
+            else:
+                channels = threads.parallel_map(measure, [*zip(planes, ends, strict=True)])
             if any(channels):
                 found.append(
                     _field(direction, binning, channels, units, limits, min(strength, 1.0))
                 )
-                observation = without_stripes(observation, found[-1:])
-    return tuple(found)
+                observation = without_stripes(observation, found[-1], most)
+                planes = None
+            if channels:  # what one colour shows beyond what all share is mostly its scene
+                least = _UNASKED
+    return tuple(found), observation
 
 
 def suspected_stripes(sample: Sample) -> str | None:
@@ -68,86 +90,10 @@ def suspected_stripes(sample: Sample) -> str | None:
     plane = sample.units().inward(part, np.float32).mean(axis=0).clip(-1e4, 1e4)
     features = [evidence.describe(view, None, False) for view in (plane, plane.T)]
     odds = evidence.judge(np.stack(features), Network("stripes"))[:, 0]
-    return [*DIRECTIONS][odds.argmax()] if odds.max() > _UNASKED else None
-
-
-def without_stripes(observation: Observation, fields: Any) -> Observation:
-    """Return the observation in floats without these `StripeField`s. A Dask array stays one."""
-    pixels, mask, dtype = observation.pixels, observation.mask, observation.result_type
-    volume, mask = (a if a is None or a.ndim == 4 else a[:, None] for a in (pixels, mask))
-    remove = partial(_removed, fields, dtype)
-    if is_lazy(pixels):
-        import dask.array as da
-
-        volume = volume.rechunk({0: -1})
-        mask = da.broadcast_to(False if mask is None else mask, volume.shape).rechunk(volume.chunks)
-        places = da.indices(volume.shape[1:], np.int32, volume.chunks[1:])[:, None]
-        depth = {axis: min(REACH * len(fields), volume.shape[axis]) for axis in (2, 3)}
-        meta = np.empty((0,) * 4, dtype)
-        volume = da.map_overlap(
-            remove, volume, mask, *places, depth=depth, boundary="none", meta=meta
-        )
-    else:
-        volume = remove(volume, None if mask is None else np.asarray(mask), *np.zeros((3, 1), int))
-    return replace(observation, pixels=volume if pixels.ndim == 4 else volume[:, 0])
-
-
-def _removed(
-    fields: Any, dtype: np.dtype, pixels: np.ndarray, mask: np.ndarray | None, *places: np.ndarray
-) -> np.ndarray:
-    """Take stripes from one chunk. Missing pixels stay, and have no say in their neighbours."""
-    pixels = pixels.astype(dtype, copy=False)
-    result = with_nan(pixels, missing_in(pixels, mask))
-    for field in fields:
-        result = field.removed(result, tuple(int(index.flat[0]) for index in places))
-    return np.where(np.isfinite(result), result, pixels)
-
-
-def candidates(observation: Observation, units: Units) -> list[Direction]:
-    """List the directions to try: any slant in which the image is most striped, and both axes."""
-    size = observation.size[-2:]
-    axes = [Direction(degrees, size) for degrees in DIRECTIONS.values()]
-    sides = zip(
-        observation.size, (1, _JUDGED[0], _JUDGED[0])[-len(observation.size) :], strict=True
-    )
-    middle = tuple(slice(max(n - most, 0) // 2, (n + most) // 2) for n, most in sides)
-    plane = _read(observation, units, middle).mean(axis=(0, 1))
-    rough = Direction(angle.strongest_angle(plane), size)
-    if not rough.slope:
-        return axes
-    found = angle.refined(rough, overview(observation, units, rough, True)[0].mean(axis=(0, 1)))
-    return axes if found in axes else [found, *axes]
-
-
-def overview(
-    observation: Observation, units: Units, direction: Direction, pooled: bool
-) -> tuple[np.ndarray, int]:
-    """Read the image as (channels, planes, rows, lines), with upright stripes and binned rows.
-
-    Also return how many of the image's rows each row is the mean of. If `pooled`, the planes are
-    averaged too.
-    """
-    (rows, _), depth = direction.shape, math.prod(observation.size[:-2])
-    pixels = rows * direction.lines * (1 if pooled else depth)
-    binning = min(
-        2 ** math.ceil(math.log2(max(pixels / _OVERVIEW, 1))), rows // evidence.LEAST_SIDE
-    )
-    step, strips = binning * max(_STRIP // (binning * direction.lines * depth), 1), []
-    for top in range(0, rows // binning * binning, step):
-        region = list(observation.whole)
-        region[-1 if direction.transposed else -2] = slice(
-            top, min(top + step, rows // binning * binning)
-        )
-        strip = direction.upright(_read(observation, units, tuple(region)))
-        strip = direction.straightened(strip.mean(axis=1, keepdims=True) if pooled else strip, top)
-        strips.append(strip.reshape(*strip.shape[:2], -1, binning, direction.lines).mean(axis=3))
-    return np.ascontiguousarray(np.concatenate(strips, axis=2)), binning
-
-
-def _read(observation: Observation, units: Units, region: tuple[slice, ...]) -> np.ndarray:
-    ((pixels, mask),) = observation.read_all([region])
-    values = units.inward(with_nan(pixels, missing_in(pixels, mask)), np.float32).clip(-1e4, 1e4)
-    return values.reshape(len(values), -1, *values.shape[-2:])
+    # Stripes show in the median row as they do in the mean one. A lattice of spots does not.
+    steps = np.diff((plane, plane.T)[odds.argmax()])
+    shown = np.median(steps, axis=0).std() > steps.mean(axis=0).std() / 2
+    return [*DIRECTIONS][odds.argmax()] if shown and odds.max() > _UNASKED else None
 
 
 def _limits(sample: Sample) -> tuple[float, float]:
@@ -188,25 +134,81 @@ class _Channel:
 def _measure(
     direction: Direction,
     binning: int,
-    least: float,
     strength: float,
     channel: tuple[np.ndarray, np.ndarray],
+    least: float,
 ) -> _Channel:
+    """Measure one channel's stripes, given its planes and the values at which they are clipped."""
     planes, limits = channel
+    clipped = (planes <= limits[0]) | (planes >= limits[1])
     features, lines, mended = described(planes, direction)
-    all_over, odd = evidence.judge(features[None], Network("stripes"))[0] > least
+    all_over, odd = evidence.judge(features[None], Network("stripes"))[0] > (least, least + _ODD)
+    if not all_over and (blank := _blank_areas(clipped)) is not None:
+        # Stripes do not show in a clipped area, but nor does a bar code in its margin.
+        features, seen_lines, seen = described(np.where(blank, np.nan, planes), direction)
+        if evidence.judge(features[None], Network("stripes"))[0, 0] > least + _SECOND_LOOK:
+            all_over, lines, mended = True, seen_lines, seen
     if not (odd or all_over):
         return _Channel(np.zeros((1, 1, direction.lines)), 0 * lines.gains, lines.dead & False)
     offsets = (lines.offsets / (1 + lines.gains))[None, None]
     if not all_over:
         return _Channel(offsets, lines.gains, lines.dead)
-    mended[(planes <= limits[0]) | (planes >= limits[1])] = np.nan
+    mended[clipped] = np.nan
     fit = fit_stripes(mended, max(_SEGMENT // binning, 1), strength)
     unseen = min(_FAINT, np.nanmean(np.abs(np.diff(mended[:, ::4], axis=1))) / 10)
-    if least == _UNNAMED and not fit.gains.any() and fit.offsets.std() < unseen:
+    if least >= _UNNAMED and not fit.gains.any() and fit.offsets.std() < unseen:
         return _Channel(offsets, lines.gains, lines.dead)
     gains = (1 + lines.gains) * (1 + fit.gains) - 1
     return _Channel(offsets / (1 + fit.gains) + fit.offsets, gains, lines.dead, fit.doubt)
+
+
+def _blank_areas(clipped: np.ndarray) -> np.ndarray | None:
+    """Return where planes are clipped over a whole area, if that is a fair part of them."""
+    if clipped.mean() < _BLANK[0]:
+        return None
+    blank = ndimage.binary_opening(clipped, np.ones((1, 7, 7), bool))
+    return blank if _BLANK[0] < blank.mean() < _BLANK[1] else None
+
+
+def _in_all_colours(
+    planes: np.ndarray, limits: np.ndarray, black: np.ndarray, measure: Callable[..., _Channel]
+) -> list[_Channel]:
+    """Measure stripes that the colours share: an offset, or a gain as from a flickering lamp.
+
+    Return no channels if each colour has stripes of its own. `black` is the value of no light.
+    """
+    steps = np.nan_to_num(np.diff(planes[:, :, :: planes.shape[2] // 64 + 1]))
+    profiles = np.median(steps.reshape(3, -1, steps.shape[-1]), axis=1)
+    sizes = np.linalg.norm(profiles, axis=1)
+    if not (profiles @ profiles.T > _SHARED * np.outer(sizes, sizes)).all():
+        return []
+    grey = planes.mean(axis=0)
+    fits = [measure((grey, limits.mean(axis=0)))]
+    choices, light = [fits * 3], grey - np.float32(black.mean())
+    if np.nanmin(light) > -np.nanmean(light) / 4 and not fits[0].dead.any():
+        logs = np.log(light.clip(0) + _DARK * np.nanmean(light))
+        unit = np.nanstd(logs) + np.float32(1e-6)
+        channel = (logs - np.nanmean(logs)) / unit, np.array([-np.inf, np.inf])
+        # One pure wave is evidence itself, so the judge need be less sure of it.
+        fit = measure(channel, least=-np.inf if fits[0] else _NAMED)
+        profile = unit * fit.offsets.mean(axis=(0, 1))
+        if (wave := flicker_in(logs, profile)) is not None:
+            profile, choices = wave.astype(np.float32), []
+        if fit and (wave is not None or fits[0] or measure(channel)):
+            gains = np.expm1(profile)
+            lifts = (-np.float32(zero) * gains / (1 + gains) for zero in black)
+            choices.append(
+                [_Channel(lift[None, None], gains, fit.dead, fit.doubt) for lift in lifts]
+            )
+
+    def roughness(channels: list[_Channel]) -> float:
+        total = 0.0
+        for plane, own in zip(planes, channels, strict=True):
+            rows = np.arange(plane.shape[1]) * own.offsets.shape[1] // plane.shape[1]
+            total += np.nanmean(np.abs(np.diff(plane / (1 + own.gains) - own.offsets[:, rows])))
+        return total
+
+    return min(choices, key=roughness) if len(choices) > 1 else choices[0]
 
 
 def _field(

@@ -1,7 +1,7 @@
 """MP4, MOV, MKV and AVI. imageio decodes the frames; PyAV keeps their timing, tags and sound."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from heapq import merge
 from pathlib import Path
@@ -22,7 +22,13 @@ _LOCAL = {"format_whitelist": "mov,mp4,matroska,webm,avi", "protocol_whitelist":
 _ENCODERS = {"h264": "libx264", "hevc": "libx265", "prores": "prores_ks", "vp9": "libvpx-vp9"}
 _KEPT_CODECS = ("ffv1", "rawvideo", "png", "huffyuv", "utvideo", "mjpeg", "mpeg4")
 _TAGS = ("color_range", "color_primaries", "color_trc", "colorspace", "sample_aspect_ratio")
+_LAYOUTS = ("rgb24", "gray"), ("rgb48le", "gray16le")  # by whether it is deep, and whether grey
+# FFmpeg's quick conversion from YUV rounds down, which would darken a video by over a level.
+_EXACT = "flags=bilinear+accurate_rnd+full_chroma_int"
+# The signs of a display matrix's four upper left entries, for each of EXIF's orientations.
+_SIGNS = "+00+", "-00+", "-00-", "+00-", "0++0", "0+-0", "0--0", "0-+0"
 _QUALITY = 85  # H.264's constant rate factor 12, whose loss is hard to see
+_EMPTY = 12  # bytes; a smaller packet may give no frame
 _SHORT = 0.9  # a file with less than this share of its stated length is cut off
 
 
@@ -41,6 +47,13 @@ class _Source:
     metadata: dict[str, str]
     has_sound: bool
 
+    @property
+    def orientation(self) -> int:
+        """The EXIF orientation that turns the frames as the display `matrix` does."""
+        entries = [self.matrix[k] for k in (0, 1, 3, 4)] if self.matrix else []
+        signs = "".join("0+-"[np.sign(entry)] for entry in entries)
+        return _SIGNS.index(signs) + 1 if signs in _SIGNS else 1
+
 
 def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
     """Decode the first video stream whole, as grey or RGB of 8 or 16 bits."""
@@ -48,7 +61,7 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
         if not container.streams.video:
             raise Refusal("it holds no pictures, only sound or data; give a video or an image")
         stream: Any = container.streams.video[0]
-        times, context = _times(container, stream), stream.codec_context
+        (times, placeholders), context = _times(container, stream), stream.codec_context
         limit.check(context.width * context.height * (len(times) - 1))
         others = [s for s in container.streams if s is not stream and s.type != "audio"]
         container.seek(0)
@@ -68,14 +81,22 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
         )
     components = first.format.components
     deep, grey = components[0].bits > 8, first.format.name.startswith("gray")
-    layout = [["rgb24", "gray"], ["rgb48le", "gray16le"]][deep][grey]
+    layout = _LAYOUTS[deep][grey]
     shape = (len(times) - 1, first.height, first.width, *[3] * (not grey))
     pixels, count = np.empty(shape, np.uint16 if deep else np.uint8), 0
     file.seek(0)
-    for count, frame in enumerate(iio.imiter(_KeptOpen(file), plugin="pyav", format=layout), 1):  # type: ignore[arg-type]
+    how: dict[str, Any] = {
+        "format": layout,
+        "filter_sequence": [("scale", _EXACT), ("format", layout)],
+    }
+    for count, frame in enumerate(iio.imiter(_KeptOpen(file), plugin="pyav", **how), 1):  # type: ignore[arg-type]
         pixels[count - 1] = frame
-    if count < len(pixels):
+    if count < len(pixels) - placeholders:
         raise EOFError(f"only {count} of its {len(pixels)} frames can be decoded")
+    if count < len(pixels):  # each frame is shown for longer, so that the sound stays in step
+        starts = np.linspace(0, len(pixels), count + 1).round().astype(int)
+        pixels, times = pixels[:count], tuple(times[start] for start in starts)
+        source = replace(source, times=times)
 
     kept = ["the sound"] * source.has_sound + ["the rotation"] * bool(source.matrix)
     durations = tuple(float(1000 * step * source.time_base) for step in np.diff(times).tolist())
@@ -96,12 +117,16 @@ class _KeptOpen:
         pass
 
 
-def _times(container: Any, stream: Any) -> tuple[int, ...]:
-    """Read the frames' times from the packets, and raise EOFError if some are missing."""
+def _times(container: Any, stream: Any) -> tuple[tuple[int, ...], int]:
+    """Read the frames' times from the packets, and raise EOFError if some are missing.
+
+    Also count the packets that are too small to hold a picture, as old MPEG-4 encoders write.
+    """
     packets = [
         (
             p.dts if p.pts is None or container.format.name == "avi" else p.pts,
             p.duration,
+            p.size < _EMPTY,
             p.is_corrupt,
         )
         for p in container.demux(stream)
@@ -109,14 +134,14 @@ def _times(container: Any, stream: Any) -> tuple[int, ...]:
     ]
     if not packets or any(corrupt for *_, corrupt in packets):
         raise EOFError("frames are missing")
-    starts, lengths, _ = zip(*sorted(packets), strict=True)
+    starts, lengths, empty, _ = zip(*sorted(packets), strict=True)
     end = starts[-1] + (lengths[-1] or (starts[-1] - starts[-2] if len(starts) > 1 else 1))
     stated = stream.frames if container.format.name == "avi" else stream.duration or 0
     if not stated and not container.streams.audio:
         stated = (container.duration or 0) / av.time_base / stream.time_base
     if end + 2 < _SHORT * stated:
         raise EOFError(f"it holds {end / stated:.0%} of its length")
-    return (*starts, end)
+    return (*starts, end), sum(empty)
 
 
 def write(file: BinaryIO, series: list[Series], options: Options) -> list[str]:
@@ -196,7 +221,7 @@ def _video_stream(
 def _encoded(stream: Any, source: _Source, frames: np.ndarray) -> Any:
     """Yield the frames' packets, each with its own time and duration."""
     context, tags = stream.codec_context, source.tags
-    layout = [["rgb24", "gray"], ["rgb48le", "gray16le"]][frames.itemsize > 1][frames.shape[3] == 1]
+    layout = _LAYOUTS[frames.itemsize > 1][frames.shape[3] == 1]
     ticks = [round(time * source.time_base / context.time_base) for time in source.times]
     for k in range(1, len(ticks)):
         ticks[k] = max(ticks[k], ticks[k - 1] + 1)

@@ -1,6 +1,7 @@
 """Twice the size: the finer picture that agrees best with every frame's own samples."""
 
 import tempfile
+import weakref
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
@@ -12,7 +13,7 @@ from ...effects.motion.flow import Interpolator, splatted
 PIXEL = np.outer([0.15, 0.7, 0.15], [0.15, 0.7, 0.15]).astype(np.float32)
 
 _PULL = 0.05  # towards the enlarged mean, in frames; it settles what the shifts leave unseen
-_STEPS = 8
+_STEPS = 8  # of conjugate gradients, which start from the enlarged mean
 _IN_MEMORY = 4 << 20  # bytes of one strip's samples; more go to a temporary file
 
 
@@ -21,6 +22,7 @@ class Samples:
 
     def __init__(self) -> None:
         self._file, self._count = tempfile.SpooledTemporaryFile(_IN_MEMORY), 0  # noqa: SIM115
+        weakref.finalize(self, self._file.close)  # a merge may end before the samples are fitted
 
     def add(self, values: np.ndarray, offsets: np.ndarray, weight: np.ndarray) -> None:
         """Keep a frame's `values`, which lie `offsets` down and right of the strip's pixels."""

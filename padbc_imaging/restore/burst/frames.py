@@ -3,38 +3,46 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, cast
+from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage
 
-from ...effects import EFFECTS, Effect, Survey
+from ...effects import EFFECTS
 from ...effects.blur.finding import PsfSearch, find_psf
 from ...effects.motion.alignment import Alignment
 from ...effects.motion.drift import exposure
 from ...effects.motion.flow import Interpolator, halved, whole_shift
-from ...effects.noise.effect import MeasuredNoise
-from ...effects.outliers.effect import Outliers
-from ...forward import NoiseProfile
+from ...effects.noise.effect import KnownNoise
+from ...effects.outliers.fixed import hot_pixels, mend
 from ...forward.encodings import full_scale, light_to_srgb, srgb_to_light
-from ...forward.noise import NoiseMap
 from ...noise import Noise
 from ...observation import Observation, Sample
 from ...observation.fill import fill
 from ...observation.pixels import missing_in
 from ...options import Options
-from ..pipeline import restore, surveyed
+from ..pipeline import restore
+from ..progress import Steps, between
 from ..result import Restoration
 
-_GUIDE, _THUMBNAIL = 1_000_000, 20_000  # the most pixels from which motion, and the scene, are read
-_WINDOW = 1024  # pixels; the side of the middle part in which sharpness is measured
+# The most pixels from which a frame's motion is read, and from which its scene is recognised.
+_GUIDE, _THUMBNAIL = 1_000_000, 20_000
+# Sharpness is measured in a middle window of this side, by frequency band and by direction.
+_WINDOW = 1024
 _BANDS = 0.005, 0.025, 0.05, 0.1, 0.2, 0.3  # cycles a pixel; the lowest band gives the contrast
 _SECTORS = 6
-_SAME_SCENE = 0.5  # the least correlation of two aligned thumbnails' detail
-_PLAIN = 0.03  # of white noise's variance; twice what that noise alone gives a thumbnail's detail
-_SOFTER = 0.75  # of the base's power in a band and direction; with less, a frame has lost detail
-_SHAKEN = 0.3  # the mean log ratio of the best frame's power to the mean one's, in unequal blurs
+# Two frames show one scene if the detail of their aligned thumbnails correlates this well.
+_SAME_SCENE = 0.5
+# A thumbnail is blank if its detail has under this share of the noise's variance.
+# White noise alone gives half of that.
+_PLAIN = 0.03
+# A frame has lost detail where it has under this share of the base's power in a band and direction.
+_SOFTER = 0.75
+# Power that a frame has in only one or two directions counts against it, with this weight.
+_NARROW = 0.25
+# The blurs are unequal if the log of the best frame's power over the mean one's averages this.
+_SHAKEN = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,22 +53,6 @@ class _Glance:
     thumbnail: np.ndarray
     power: np.ndarray
     noise: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class _MeanNoise(Effect):
-    """Gives the model noise of this level and profile, in the place of a measurement."""
-
-    sigma: float
-    profile: NoiseProfile
-
-    def find(self, survey: Survey) -> "_MeanNoise":  # type: ignore[override]
-        survey.sigma, survey.profile = self.sigma, self.profile
-        if survey.options.sigma is not None:
-            survey.profile = replace(
-                NoiseProfile.white(len(self.profile.spectrum)), map=self.profile.map
-            )
-        return self
 
 
 @dataclass(eq=False)
@@ -74,7 +66,6 @@ class Burst:
     read: Callable[[int], Observation]
     count: int
     options: Options
-    progress: Callable[[float], object]
     base: int = 0
     sharpest: int = 0
     is_shaken: bool = False
@@ -82,12 +73,23 @@ class Burst:
     left_out: dict[int, str] = field(default_factory=dict)
     records: dict[int, dict[str, Any]] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        # Until the base is chosen, the callback is shown the first frame.
+        self._shown: Callable[[], Observation] = cache(partial(self.read, 0))
+        self.progress = Steps(lambda: self._shown(), self.options.callback)
+
     def survey(self, base: int | None) -> None:
-        """Read every frame once, to leave out strangers and to find the sharpest."""
+        """Read every frame once, to find those that belong, the sharpest, and any shake."""
         glances = []
         for index in range(self.count):
             glances.append(_glance(_floats(self.read(index))))
             self.progress(0.1 * (index + 1) / self.count)
+        group = self._belonging(glances, base)
+        self._compare_sharpness(group, [glances[k] for k in group], base)
+        self._shown = lambda: self.given
+
+    def _belonging(self, glances: list[_Glance], base: int | None) -> list[int]:
+        """Return the frames of the base's size and scene, or the usual ones. Leave out the rest."""
         usual = Counter(glance.shape for glance in glances).most_common(1)[0][0]
         usual = usual if base is None else glances[base].shape
         alike = [k for k, glance in enumerate(glances) if glance.shape == usual]
@@ -102,19 +104,34 @@ class Burst:
             if len(group := max(group, related(first), key=len)) > len(alike) / 2:
                 break
         self.left_out |= {k: "another scene" for k in alike if k not in group}
-        power, noise = (
-            np.array([getattr(glances[k], n) for k in group]) for n in ("power", "noise")
-        )
+        return group
+
+    def _compare_sharpness(
+        self, group: list[int], glances: list[_Glance], base: int | None
+    ) -> None:
+        """Find the sharpest of a `group`, those softer than the base, and whether blurs differ."""
+        power, noise = np.array([g.power for g in glances]), np.array([g.noise for g in glances])
         signal = np.maximum(power - noise, noise / 4) + 1e-30
-        self.sharpest = group[int(np.log(signal).mean(axis=1).argmax())]
+        # A satellite's trail adds power in one or two directions, and sharpness adds it in more.
+        usual = np.median(signal, axis=0)
+        excess = (signal / usual).reshape(len(group), -1, _SECTORS)
+        broad = usual * np.minimum(excess, np.sort(excess)[..., -3:-2]).reshape(signal.shape)
+        sharpness = np.log(broad) - _NARROW * np.log(signal / broad)
+        self.sharpest = group[int(sharpness.mean(axis=1).argmax())]
         self.base = self.sharpest if base is None else base
-        own = signal[group.index(self.base)]
+        own = broad[group.index(self.base)]
         coarse = np.median((signal / own)[:, :_SECTORS], axis=1, keepdims=True).clip(max=1)
         lost = (signal < _SOFTER * coarse * own) & ((own**0.5 - signal**0.5) ** 2 > 2 * noise)
         self.softer = [k for k, cells in zip(group, lost, strict=True) if cells.sum() >= 4]
         clear = (signal > 3 * noise).any(axis=0)
         spread = np.log(signal.max(axis=0) / signal.mean(axis=0))[clear]
         self.is_shaken = clear.sum() >= _SECTORS and spread.mean() > _SHAKEN * (1 - 1 / len(group))
+
+    def take_as_sharp(self) -> None:
+        """Forget a suspected shake, and the rigid alignments that were made for it."""
+        if self.is_shaken:
+            self.is_shaken, self.records = False, {}
+            del self._guide
 
     @property
     def others(self) -> list[int]:
@@ -135,28 +152,36 @@ class Burst:
     @cached_property
     def frame(self) -> np.ndarray:
         """The base frame."""
-        return _floats(self.given, self.white)
+        return self._mended(self.base)
 
     @cached_property
-    def _survey(self) -> Survey:
-        return surveyed(self._observed(self.frame), Options(), [Outliers, MeasuredNoise])
+    def _hot(self) -> tuple[np.ndarray, ...]:
+        options = replace(self.options, task="denoise")
+        return hot_pixels(self._observed(_floats(self.given, self.white)), options)
+
+    def _mended(self, index: int) -> np.ndarray:
+        """Read a frame without the base's hot pixels, which aligning would scatter."""
+        hot = self._hot
+        frame = _floats(self.given if index == self.base else self.read(index), self.white)
+        mend(frame[None], hot)
+        return frame
+
+    @cached_property
+    def holes(self) -> np.ndarray | None:
+        """The pixels that the base frame lacks in any channel, if there are some."""
+        missing = _read(self.given)[1]
+        return None if missing is None else missing.max(axis=0)
+
+    @cached_property
+    def known(self) -> KnownNoise:
+        """The base frame's noise, as the user gives it or as that one picture shows it."""
+        known, given = KnownNoise.of(self._observed(self.frame)), self.options.sigma
+        return known if given is None else known.white(given / self.white)
 
     @property
     def noise(self) -> Noise:
-        """The base frame's noise, as one picture shows it."""
-        return cast(MeasuredNoise, self._survey.found(MeasuredNoise)).noise
-
-    def mean_noise(
-        self, worth: float, between: float = 0.0, map: NoiseMap | None = None
-    ) -> "_MeanNoise":
-        """Describe the noise of a mean of `worth` frames, which differ by noise of level `between`.
-
-        The mean itself misleads: its noise is too faint and too smooth to be told from texture.
-        """
-        sigma, profile = self._survey.sigma, cast(NoiseProfile, self._survey.profile)
-        if sigma < between / 2:  # the base frame hid its noise too
-            sigma, profile = between, NoiseProfile.white(len(self.frame))
-        return _MeanNoise(sigma / worth**0.5, replace(profile, map=map or profile.map))
+        """The description of the base frame's noise."""
+        return self.known.noise
 
     @cached_property
     def sigma(self) -> float:
@@ -189,7 +214,7 @@ class Burst:
         Progress is reported between the shares `start` and `stop`.
         """
         for number, index in enumerate(others := self.others):
-            frame = _floats(self.read(index), self.white)
+            frame = self._mended(index)
             record = self.records.setdefault(index, {})
             if "alignment" not in record:
                 record |= self._motion_and_exposure(frame)
@@ -234,21 +259,39 @@ class Burst:
 
     def search(self, box: tuple[slice, slice]) -> PsfSearch:
         """Search a part of the sharpest frame for its PSF, as `deblur` would."""
-        frame = _floats(self.read(self.sharpest), self.white)
+        frame = self._mended(self.sharpest)
         part, encoding = self._observed(frame[:, *box]), "srgb" if self.is_srgb else "linear"
         return find_psf(part, Sample(part), encoding, None, lambda share: None)
 
     def solved(
-        self, pixels: np.ndarray, worth: float = 1.0, noise: Any = MeasuredNoise, **changes: Any
+        self,
+        pixels: np.ndarray,
+        worth: float = 1.0,
+        noise: KnownNoise | None = None,
+        is_result: bool = True,
+        **changes: Any,
     ) -> Restoration:
-        """Restore a picture that is `worth` so many frames, through the one pipeline."""
+        """Restore a picture that is `worth` so many frames, through the one pipeline.
+
+        The solve that `is_result` is reported as the last quarter of the work.
+        """
+        listens = is_result and self.options.callback is not None
+        callback = (
+            between(lambda done: self.progress(done, done >= 1), 0.75, 1) if listens else None
+        )
         sigma = self.options.sigma and self.options.sigma / self.white / worth**0.5
-        options = replace(self.options, task="denoise", sigma=sigma, callback=None)
-        effects = [noise if kind is MeasuredNoise else kind for kind in EFFECTS]
+        options = replace(self.options, task="denoise", sigma=sigma, callback=callback)
+        effects = noise.among(EFFECTS) if noise else EFFECTS
         return restore(self._observed(pixels), replace(options, **changes), effects)
 
     def _observed(self, pixels: np.ndarray) -> Observation:
         return Observation(pixels, None, 0, (1.0, 1.0), self.given.rgb and len(pixels) == 3)
+
+
+def _read(frame: Observation) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return a frame's pixels, and those that are missing."""
+    pixels, mask = frame.read_all([frame.whole])[0]
+    return pixels, missing_in(pixels, None if mask is None else np.asarray(mask))
 
 
 def _floats(frame: Observation, unit: float = 1.0) -> np.ndarray:
@@ -258,8 +301,7 @@ def _floats(frame: Observation, unit: float = 1.0) -> np.ndarray:
             f"each frame must be a plane, and one has shape {frame.size}; if its last axis is "
             "colour, give channel_axis=-1."
         )
-    pixels, mask = frame.read_all([frame.whole])[0]
-    missing = missing_in(pixels, None if mask is None else np.asarray(mask))
+    pixels, missing = _read(frame)
     with np.errstate(all="ignore"):  # missing pixels may hold anything
         values = np.multiply(pixels, 1 / unit, dtype=frame.result_type, order="C")
         values = values.astype(np.float32, copy=False)

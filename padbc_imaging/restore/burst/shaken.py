@@ -27,20 +27,26 @@ from ...solvers.splitting import SplitProblem, Term
 from ..result import Restoration
 from .frames import Burst
 
-_WINDOW = 640  # pixels; the side of the part in which the PSFs are found
-_ROUNDS = 5
-_FAINT = 0.02  # entries under this share of a PSF's peak are noise
-_MOST = 6  # frames of each half from which the sharp window is found
-_HELP = 1.05  # the least factor by which the frames must raise the best one's signal power
-_MISFIT = 3.0  # a frame whose window fits this many times worse than is usual is left out
-_GHOST = 6.0  # a part of a frame that fits this many times worse than is expected has moved
-_BURNT = 0.98  # of the top value
-_ANCHOR = 3.0  # how many other frames the blind search's PSF for the sharpest one is worth
-_RIDGE, _SPARSE = (
-    0.02,
-    0.01,
-)  # on a PSF, as in `fit_kernel`; the first is a share of the edges' energy
-_LEAST_NOISE = 0.01  # of the contrast; it stands for the PSFs' own errors
+# The PSFs are found in a window of this side, in so many rounds between the picture and the PSFs.
+_WINDOW, _ROUNDS = 640, 5
+# A PSF's entries under this share of its peak are noise.
+_FAINT = 0.02
+# The sharp window is found from at most so many frames of each half of the burst.
+_MOST = 6
+# The frames must raise the base's signal power by this factor, or it is restored alone.
+_HELP = 1.05
+# A frame whose window fits this many times worse than is usual is left out.
+_MISFIT = 3.0
+# A part of a frame that fits this many times worse than is expected has moved.
+_GHOST = 6.0
+# Pixels above this share of the top value are burnt out.
+_BURNT = 0.98
+# The PSF that the blind search gives for the sharpest frame counts as much as so many other frames.
+_ANCHOR = 3.0
+# The two penalties of `fit_kernel`. The ridge is given as a share of the edges' energy.
+_RIDGE, _SPARSE = 0.02, 0.01
+# The noise is taken to be at least this share of the contrast, for the PSFs' own errors.
+_LEAST_NOISE = 0.01
 
 
 def merged(burst: Burst) -> Restoration | None:
@@ -72,14 +78,15 @@ def merged(burst: Burst) -> Restoration | None:
         warn("the other frames are too blurred to help, so the base frame was restored alone")
         burst.left_out |= dict.fromkeys(burst.others, "too blurred to help")
         with collected():
-            result = burst.solved(burst.frame, task="deblur", psf="auto", encoding=encoding)
+            settings: dict[str, Any] = {"task": "deblur", "psf": "auto", "encoding": encoding}
+            result = burst.solved(burst.frame, is_result=False, **settings)
         return result if result.iterations else burst.solved(burst.frame)
     joint = fft.fftshift(fft.irfft2(np.sqrt(total)))
     joint = joint[*[slice(2 * side - side // 2, 2 * side + side // 2 + 1)] * 2].clip(0)
     # Its wide, faint halo is left out, which only makes the coarse noise weaker than white.
     joint = support.pruned(joint, _FAINT).astype(np.float32)
-    picture = burst.values(_reduced(burst, psfs, joint))
-    noise, settings = burst.mean_noise(len(psfs)), {"psf": joint[None], "encoding": encoding}
+    picture = burst.values(_coadded(burst, psfs, joint))
+    noise, settings = burst.known.averaged(len(psfs)), {"psf": joint[None], "encoding": encoding}
     result = burst.solved(picture, len(psfs), noise, task="deblur", **settings)
     return replace(result, psf=psfs[burst.base])
 
@@ -125,7 +132,7 @@ def _psfs(
     if found.size > 1:
         with collected():
             settings: dict[str, Any] = {"psf": found[None], "encoding": "linear", "model": "tv"}
-            alone = burst.solved(alone, task="deblur", **settings).image
+            alone = burst.solved(alone, is_result=False, task="deblur", **settings).image
     sharp = _periodic(alone[0], side, grid)
     point = np.pad(np.ones((1, 1)), side // 2)
     psfs, misfits = dict.fromkeys(windows, point), dict.fromkeys(windows, 1.0)
@@ -185,7 +192,7 @@ def _by_tv(
     return run(problem, tol=0, max_iter=6).x[0]
 
 
-def _reduced(burst: Burst, psfs: dict[int, np.ndarray], joint: np.ndarray) -> np.ndarray:
+def _coadded(burst: Burst, psfs: dict[int, np.ndarray], joint: np.ndarray) -> np.ndarray:
     """Return the one picture, in light, that the frames amount to under the `joint` PSF.
 
     Where a frame is far from what the base frame predicts, the prediction takes its place.
@@ -193,10 +200,8 @@ def _reduced(burst: Burst, psfs: dict[int, np.ndarray], joint: np.ndarray) -> np
     base, side = burst.light(burst.frame), len(joint)
     size = base.shape[1:]
     grid = tuple(fft.next_fast_len(n + 2 * side, real=True) for n in size)
-    view, whole = (
-        np.s_[side : side + size[0], side : side + size[1]],
-        (slice(0, size[0]), slice(0, size[1])),
-    )
+    view = np.s_[side : side + size[0], side : side + size[1]]
+    whole = slice(0, size[0]), slice(0, size[1])
 
     def modes_of(plane: np.ndarray) -> np.ndarray:
         return fft.rfft2(_periodic(plane, side, grid), workers=threads.count())
@@ -206,31 +211,27 @@ def _reduced(burst: Burst, psfs: dict[int, np.ndarray], joint: np.ndarray) -> np
 
     own = _transfer(psfs[burst.base], grid)
     power = np.abs(own) ** 2
-    inverse, total = (
-        own.conj() / (power + np.float32(0.003)),
-        [own.conj() * modes_of(c) for c in base],
-    )
+    inverse = own.conj() / (power + np.float32(0.003))
+    total = [own.conj() * modes_of(channel) for channel in base]
     grey = modes_of(base.mean(axis=0))
     contrast = local_mean(np.sum(_gradient(plane_of(own * grey)) ** 2, axis=0), 15)
     # Blur is not linear beside a burnt-out lamp, so there the base frame stands alone.
     burnt = (burst.frame >= _BURNT * burst.frame.max()).any(axis=0) & (burst.noise.clipped > 1e-4)
     burnt = ndimage.uniform_filter(ndimage.maximum_filter(burnt, side // 2).astype("f4"), 9)
     for index, frame, alignment in burst.aligned(0.5, 0.75):
-        light, transfer = (
-            burst.light(_moved(burst.frame, frame, alignment, whole)),
-            _transfer(psfs[index], grid),
-        )
+        light = burst.light(_moved(burst.frame, frame, alignment, whole))
+        transfer = _transfer(psfs[index], grid)
         del frame
         # Each of two frames under the other's blur is the same picture.
         misfit = local_mean(plane_of(own * modes_of(light.mean(axis=0)) - transfer * grey) ** 2, 15)
         expected = _GHOST * np.median(misfit[::4, ::4]) + 4 * contrast + 1e-20
-        moved = 1 - (1 - burnt) / (1 + np.minimum(misfit / expected, 30) ** 4)
+        replaced = 1 - (1 - burnt) / (1 + np.minimum(misfit / expected, 30) ** 4)
         for channel, plane, modes in zip(base, light, total, strict=True):
-            if moved.max() > 0.1:
-                plane += moved * (plane_of(transfer * inverse * modes_of(channel)) - plane)
+            if replaced.max() > 0.1:
+                plane += replaced * (plane_of(transfer * inverse * modes_of(channel)) - plane)
             modes += transfer.conj() * modes_of(plane)
         power += np.abs(transfer) ** 2
-        del light, plane, transfer, misfit, expected, moved  # before the next frame is read
+        del light, plane, transfer, misfit, expected, replaced  # before the next frame is read
     target = _transfer(joint, grid) / (power + np.float32(1e-5))
     return np.array([plane_of(target * modes) for modes in total])
 

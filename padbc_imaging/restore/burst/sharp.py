@@ -6,21 +6,29 @@ import numpy as np
 
 from ...effects.motion.alignment import Alignment
 from ...effects.motion.flow import Interpolator
-from ...effects.motion.matching import Mean, local_mean, match
+from ...effects.motion.matching import Mean, draw_towards, local_mean, match
 from ...effects.noise.temporal import TemporalNoise
-from ...forward.noise import NoiseMap
 from ...kernels import threads
 from ...notices import warn
 from ..result import Restoration
 from .finer import PIXEL, Samples, enlarged
 from .frames import Burst
 
-_ROWS, _HALO = 96, 5  # of a strip that is merged at a time, and those that its weights read
-_EXCESS = 2.5  # how far the noise between frames may exceed what one frame shows, as a deviation
-_CAUTION = 1.5  # a power on the extra noise where frames did not match, which is partly their error
-_USEFUL = 0.1  # a frame whose mean weight is under this is reported as left out
-_ALIASED = 0.25  # the share of the finest detail's energy by which two frames may differ
-_LENIENCE = 7.0  # variances of the smoothed difference that make one unit of `match`'s guides
+# The rows of a strip that is merged at a time, and the further ones that its weights read.
+_ROWS, _HALO = 96, 5
+# The noise between frames is taken to be at most this many times what one frame shows.
+_EXCESS = 2.5
+# Where few frames matched, the mean also holds some of their error. So its excess of variance over
+# the usual one is raised to this power, up to one frame's variance.
+_CAUTION = 1.5
+# A frame whose mean weight is under this is left out.
+_USEFUL = 0.1
+# Through aliasing, two frames may differ by this share of the finest detail's energy.
+_ALIASED = 0.25
+# The 3×3 mean of two frames' difference is given to `match` in units of this many of its variances.
+_LENIENCE = 7.0
+# In a hole of the base, the other frames outweigh what was filled in there by this factor.
+_IN_HOLES = 1000
 
 
 def merged(burst: Burst, scale: int) -> Restoration:
@@ -29,16 +37,18 @@ def merged(burst: Burst, scale: int) -> Restoration:
     strips = [_Strip(burst, top, scale) for top in range(0, burst.frame.shape[1], _ROWS)]
     noises = []
     for index, frame, alignment in burst.aligned(0.1, 0.7):
-        judge = _Judge(burst, frame, alignment)
-        # A frame that had to be brightened has more noise.
-        worth = float(np.clip(1 / burst.records[index]["gain"].mean(), 0.1, 1))
-        weights = threads.parallel_map(partial(_Strip.add, judge=judge, worth=worth), strips)
-        share = sum(weights) / burst.frame[0].size
-        burst.records[index]["share"] = worth * share
-        if share < _USEFUL:
+        matcher = _Matcher(burst, frame, alignment)
+        noises.append(matcher.sigma)
+        if matcher.mean_weight() < _USEFUL:
             burst.left_out[index] = "hardly any of it matches"
-        noises.append(judge.sigma)
-        del judge, frame
+        else:
+            # A frame that had to be brightened has more noise.
+            worth = float(np.clip(1 / burst.records[index]["gain"].mean(), 0.1, 1))
+            weights = threads.parallel_map(
+                partial(_Strip.add, matcher=matcher, worth=worth), strips
+            )
+            burst.records[index]["share"] = worth * sum(weights) / burst.frame[0].size
+        del matcher, frame
 
     count = np.concatenate([strip.mean.count[strip.core] for strip in strips])
     if count.mean() < 1.05:
@@ -49,13 +59,13 @@ def merged(burst: Burst, scale: int) -> Restoration:
     burst.progress(0.75)
     worth = float(np.median(count[::3, ::3]))
     if scale == 1:
-        # The noise is stronger where fewer frames matched.
-        factors = local_mean(worth / count, 7)[None, ::4, ::4] ** _CAUTION
-        places = (np.arange(0, n, 4) + 0.5 for n in count.shape)
-        uneven = NoiseMap(np.broadcast_to(factors, (len(image), *factors.shape[1:])), *places)
-        return burst.solved(image, worth, burst.mean_noise(worth, min(noises), uneven))
-    pilot = enlarged(burst.solved(burst.frame).image)
-    image = _towards(image, pilot, count.repeat(2, 0).repeat(2, 1) / worth)
+        noise = burst.known
+        if burst.options.sigma is None and noise.sigma < min(noises) / 2:  # one frame hid its noise
+            noise = noise.white(min(noises))
+        factors = np.minimum(local_mean(worth / count, 7) ** _CAUTION, worth)
+        return burst.solved(image, worth, noise.averaged(worth, factors))
+    pilot = enlarged(burst.solved(burst.frame, is_result=False).image)
+    image = draw_towards(pilot, image, count.repeat(2, 0).repeat(2, 1) / worth)
     return burst.solved(image, worth / 3, task="deblur", psf=PIXEL[None], encoding="linear")
 
 
@@ -67,16 +77,22 @@ class _Strip:
         self.rows = range(max(top - _HALO, 0), min(top + _ROWS + _HALO, height))
         self.core = slice(top - self.rows.start, min(top + _ROWS, height) - self.rows.start)
         self.mean = Mean(own := burst.light(burst.frame[:, self.rows.start : self.rows.stop]))
+        self._known = np.ones(own.shape[1:], bool)
+        if burst.holes is not None:
+            self._known = ~burst.holes[self.rows.start : self.rows.stop]
         self._samples = Samples() if scale == 2 else None
         if self._samples:
-            self._samples.add(own, np.zeros((2, *own.shape[1:])), np.ones(own.shape[1:]))
+            self._samples.add(own, np.zeros((2, *own.shape[1:])), self._known)
 
-    def add(self, judge: "_Judge", worth: float) -> float:
+    def add(self, matcher: "_Matcher", worth: float) -> float:
         """Add a frame where it matches, and return the sum of its weights."""
-        moved, weight = judge(self.rows)
-        self.mean.add(self._burst.light(moved) - self.mean.frame, worth * weight)
+        moved, weight = matcher(self.rows)
+        boosted = (
+            weight if self._burst.holes is None else np.where(self._known, 1, _IN_HOLES) * weight
+        )
+        self.mean.add(self._burst.light(moved) - self.mean.frame, worth * boosted)
         if self._samples:
-            values, offsets = judge.nearest(self.rows)
+            values, offsets = matcher.nearest(self.rows)
             self._samples.add(self._burst.light(values), offsets, worth * weight)
         return float(weight[self.core].sum())
 
@@ -88,24 +104,17 @@ class _Strip:
         return self._burst.values(finer[:, 2 * self.core.start : 2 * self.core.stop])
 
 
-def _towards(mean: np.ndarray, pilot: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """Even a mean's noise out in place, by drawing it to the pilot where it had a small share."""
-    mean -= pilot
-    mean *= np.sqrt(np.minimum(share, 1))
-    mean += pilot
-    return mean
-
-
-class _Judge:
+class _Matcher:
     """Warps strips of one frame onto the base, and weighs each pixel by how well it matches."""
 
     def __init__(self, burst: Burst, frame: Interpolator, alignment: Alignment) -> None:
         self._base, self._frame, self._alignment = burst.frame, frame, alignment
+        self._holes = burst.holes
         height, self._top = self._base.shape[1], float(self._base.max())
         starts = np.unique(np.linspace(0, max(height - 40, 0), 8).astype(int))
-        samples = [range(start, min(start + 40, height)) for start in starts]
+        self._samples = [range(start, min(start + 40, height)) for start in starts]
         steps, brightness = [], []
-        for rows in samples:
+        for rows in self._samples:
             (moved, inside), own = frame(self._flow(rows)), self._base[:, rows.start : rows.stop]
             steps.append(np.where(inside, moved - own, np.nan) * np.float32(0.5**0.5))
             brightness.append(own)
@@ -120,6 +129,10 @@ class _Judge:
     def sigma(self) -> float:
         """The level of one frame's noise, as this frame's difference from the base shows it."""
         return self._fine.sigma
+
+    def mean_weight(self) -> float:
+        """Estimate the frame's mean weight from a few strips."""
+        return float(np.mean([self(rows[:16])[1].mean() for rows in self._samples]))
 
     def _flow(self, rows: range) -> np.ndarray:
         flow = self._alignment.flow(np.array(rows), np.arange(self._base.shape[2]))
@@ -137,6 +150,8 @@ class _Judge:
         (moved, inside), own = self._frame(self._flow(rows)), self._base[:, rows.start : rows.stop]
         np.copyto(moved, self._top, where=(own >= self._top) & (moved > self._top))
         difference, level = (moved - own) * inside, local_mean(own, 3)
+        if self._holes is not None:  # there the base has nothing to disagree with
+            difference *= ~self._holes[rows.start : rows.stop]
         # Fine detail is aliased, and so differs between frames even where nothing has moved.
         aliasing = local_mean(np.mean(own - level, axis=0) ** 2, 3)
         aliasing = _ALIASED * np.maximum(aliasing - self._fine.sigma**2, 0)

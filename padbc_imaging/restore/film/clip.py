@@ -19,6 +19,7 @@ from ...observation.fill import fill
 from ...observation.pixels import missing_in
 from ...options import Options
 from ..pipeline import restore
+from ..progress import between
 from ..result import Restoration
 
 #: Gives the still part of frame t.
@@ -63,7 +64,6 @@ class Clip:
             sigma=options.sigma and options.sigma / unit,
             weight=options.weight and options.weight / unit,
             bounds=None,
-            callback=None,
             max_memory=options.max_memory or _SOLVER_MEMORY,
         )
         geometry = given[0].spacing, given[0].rgb
@@ -78,19 +78,31 @@ class Clip:
         return lambda array: offset + unit * array.astype(dtype)
 
     def solved(
-        self, pixels: np.ndarray, effects: Sequence[Any] = EFFECTS, **changes: Any
+        self,
+        pixels: np.ndarray,
+        effects: Sequence[Any] = EFFECTS,
+        missing: np.ndarray | None = None,
+        shares: tuple[float, float] | None = None,
+        **changes: Any,
     ) -> Restoration:
-        """Denoise a frame, or a plane's frames as a volume, through the one pipeline."""
-        spacing = changes.pop("spacing", self.spacing)
-        observation = Observation(pixels, None, 0, spacing, self.rgb)
-        result = restore(observation, replace(self.options, **changes), effects)
+        """Denoise a frame, or a plane's frames as a volume, through the one pipeline.
+
+        A long solve reports its progress between two `shares` of the clip's work.
+        """
+        observation = Observation(
+            pixels, missing, 0, changes.pop("spacing", self.spacing), self.rgb
+        )
+        callback = self.options.callback and shares and between(self.progress, *shares)
+        result = restore(observation, replace(self.options, callback=callback, **changes), effects)
         self.solves.append(replace(result, image=None, components={}))
         return result
 
     def alone(self, t: int) -> np.ndarray:
         """Denoise frame t by itself."""
+        holes = None if self.missing is None else self.missing[t]
+        holes = holes if holes is not None and 0 < holes.mean() < 1 else None
         with collected() as self.notices[t]:
-            return self.solved(self.frames[t]).image
+            return self.solved(self.frames[t], missing=holes).image
 
     @cached_property
     def drift(self) -> np.ndarray:
@@ -210,7 +222,9 @@ def _read(given: Sequence[Observation]) -> tuple[np.ndarray, np.ndarray | None, 
         for own, hole in zip(missing, holes, strict=True):
             own[...] = False if hole is None else hole
         if missing.all():
-            raise ValueError("every pixel of some frames is missing; leave those frames out.")
+            raise ValueError(
+                f"every pixel of {len(given)} frames in a row is missing; leave those frames out."
+            )
     known = pixels if missing is None else pixels[~missing]
     low, extent = float(known.min()), float(known.max()) - float(known.min())
     offset = low if abs(low) > 1000 * extent else 0.0

@@ -14,9 +14,9 @@ from ...notices import Notice, collected, warn
 from ...observation import Observation, is_lazy
 from ...options import Options
 from ...solvers import ConvergenceWarning, StopReason
-from ...solvers.driver import asks_to_stop
-from ..progress import Stopped
-from ..result import Restoration, Status
+from ..progress import Steps, Stopped
+from ..result import Restoration, hardest_of
+from . import joint
 from .clip import BUDGET
 from .segment import Segment, restore_segment
 
@@ -55,24 +55,20 @@ def restored_frames(frames: Sequence[Observation], options: Options) -> Iterator
             "a film is not denoised together with stripes, or by a model with parts of its own; "
             "destripe it first, or take each frame alone."
         )
+    has_own_weight = options.weight is not None and options.noise in ("poisson", "impulse")
+    if has_own_weight and not joint.applies(options, frames[0]):
+        raise ValueError(
+            f"in a film, a weight with {options.noise} noise needs model='tv' and planes; leave "
+            "the weight out, or take each frame alone."
+        )
     spans = _spans(frames, options)
     if is_lazy(frames[0].pixels):
         yield from _as_graph(frames, spans, replace(options, callback=None))
         return
-    began, held, origin, stopped = time.perf_counter(), dict[range, Segment](), np.zeros(2), False
+    held, steps, stopped = dict[range, Segment](), Steps(lambda: frames[0], options.callback), False
 
     def progress(span: range, share: float) -> None:
-        fraction = (spans.index(span) + share) / len(spans)
-        status = Status(
-            iteration=span.start + max(round(share * len(span)), 1),
-            residual=math.inf,
-            seconds=time.perf_counter() - began,
-            fraction=fraction,
-            region=frames[0].whole,
-            _image=lambda: frames[span.start].as_given(frames[span.start].pixels),
-        )
-        if options.callback is not None and asks_to_stop(options.callback(status)):
-            raise Stopped
+        steps((spans.index(span) + share) / len(spans), finished=share >= 1)
 
     for t, frame in enumerate(frames):
         shares = _shares(spans, t)
@@ -125,7 +121,7 @@ def _spans(frames: Sequence[Observation], options: Options) -> list[range]:
     """Cut the frames into segments of about one length, which overlap by an eighth."""
     count, size = len(frames), 4 * math.prod(frames[0].pixels.shape)
     longest = int(np.clip((options.max_memory or BUDGET) / _COPIES / size, *_LENGTHS))
-    if count <= longest or (options.weight is not None and options.prior.name == "tv"):
+    if count <= longest or (options.weight is not None and joint.applies(options, frames[0])):
         return [range(count)]
     overlap = longest // 8 + 1
     starts = np.linspace(0, count - overlap, math.ceil((count - overlap) / (longest - overlap)) + 1)
@@ -188,7 +184,7 @@ def denoise_film(frames: list[Observation], time_axis: int, options: Options) ->
     def still() -> np.ndarray:
         return np.stack([make() for make in stills], time_axis)
 
-    hardest = max(outcomes, key=lambda outcome: (not outcome.converged, outcome.iterations))
+    hardest = hardest_of(outcomes)
     drift = [outcome.parameters.get("drift", [0.0, 0.0]) for outcome in outcomes]
     return replace(
         hardest,

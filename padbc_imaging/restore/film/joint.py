@@ -20,7 +20,7 @@ def applies(options: Options, frame: Observation) -> bool:
 def solved(clip: Clip) -> tuple[np.ndarray, Still]:
     """Solve for both parts at once. Return the frames, and the still part."""
     volume, spacing = clip.frames.swapaxes(0, 1), (1.0, *clip.spacing)
-    result = clip.solved(volume, [], spacing=spacing, **_settings(clip))
+    result = clip.solved(volume, [], _holes(clip), (0, 0.99), spacing=spacing, **_settings(clip))
     still = result.components["still"]
     still = still + (result.image - still).mean(axis=(1, 2, 3), keepdims=True)
     return result.image.swapaxes(0, 1), lambda t: still[:, t]
@@ -40,8 +40,12 @@ def as_joint_problem(film: tuple[Any, ...], options: Options) -> tuple[Observati
     if "sigma" in settings:
         settings["sigma"] *= clip.unit
     axis = None if frames[0].channel_axis is None else -1
-    observation = Observation(volume, None, axis, (1.0, *clip.spacing), clip.rgb)
+    observation = Observation(volume, _holes(clip), axis, (1.0, *clip.spacing), clip.rgb)
     return observation, replace(options, **settings)
+
+
+def _holes(clip: Clip) -> np.ndarray | None:
+    return None if clip.missing is None else clip.missing.swapaxes(0, 1)
 
 
 def _settings(clip: Clip) -> dict[str, Any]:

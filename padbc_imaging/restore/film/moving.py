@@ -1,23 +1,41 @@
 """Moving footage: each frame is averaged with its warped neighbours, and then denoised."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from scipy import ndimage
 
+from ...effects import EFFECTS
 from ...effects.motion.drift import exposure
 from ...effects.motion.flow import Guide, flow_between, warped
-from ...effects.motion.matching import Mean, edges_of, local_mean, match, relatedness
+from ...effects.motion.matching import (
+    Ageing,
+    Mean,
+    by_scene,
+    edges_of,
+    local_mean,
+    match,
+)
+from ...effects.noise.effect import KnownNoise
 from ...effects.noise.temporal import TemporalNoise
 from ...kernels import threads
 from ...notices import collected
+from ...observation import Observation
 from .clip import Clip
 
+# Warping smooths the neighbours' noise, so their mean has this many times less variance again.
+_WARP_SMOOTHING = 1.4
+# The most neighbours that are averaged with a frame; the nearest in time are taken.
 _NEIGHBOURS = 14
-_LARGE = 1 << 20  # pixels, from which motion is read at half the size
-_PILOT = (
-    0.8  # frames. The pilot errs in other ways than the result, which gains by this much of it.
-)
-_USEFUL = 1.05  # frames; a mean that is worth fewer is not denoised again
-_RESIDUAL = 1.5  # the noise's variance, at most, over that of what denoising takes from a frame
+# In frames with more pixels than this, motion is read at half the size.
+_LARGE = 1 << 20
+# The pilot errs in other ways than the result, so it is mixed in with the weight of so many frames.
+_PILOT_WEIGHT = 0.8
+# A mean that is worth fewer frames than this is not denoised again.
+_USEFUL = 1.05
+# The noise's variance is at most this many times that of what denoising takes from a frame.
+_RESIDUAL = 1.5
 
 
 def each_frame(clip: Clip, share: float = 1.0) -> np.ndarray:
@@ -36,8 +54,12 @@ def along_motion(clip: Clip) -> np.ndarray:
     """
     frames, pilots = clip.frames, each_frame(clip, 0.2)
     some = slice(None, None, len(frames) // 4 + 1)
+    removed = frames[some] - pilots[some]
+    if clip.missing is not None:  # holes hold the mean frame, which would be a ghost here
+        np.copyto(frames, pilots, where=clip.missing)
+        removed[clip.missing[some]] = np.nan
     # Motion adds to the differences between frames, so the pilots set a limit on the noise.
-    limit = TemporalNoise.of(frames[some] - pilots[some], pilots[some], clip.rgb)
+    limit = TemporalNoise.of(removed, pilots[some], clip.rgb)
     if not limit.sigma:
         return pilots
     unit = min(clip.noise.sigma, limit.sigma) / frames.shape[1] ** 0.25
@@ -49,7 +71,7 @@ def along_motion(clip: Clip) -> np.ndarray:
         variance = np.minimum(clip.noise.variance(pilots[t]), _RESIDUAL * limit.variance(pilots[t]))
         mean, precision = Mean(frames[t]), 1 / variance
         scale = unit * frames.shape[1] ** 0.25 / np.sqrt(variance.mean(axis=0))
-        edges = edges_of(greys[t])
+        edges, ageing = edges_of(greys[t]), Ageing()
         for other in sorted(range(len(frames)), key=lambda k: abs(k - t))[1 : _NEIGHBOURS + 1]:
             flow = flow_between(guides[t], guides[other], size, int(np.prod(size) > _LARGE))
             both, inside = warped(np.concatenate([frames[other], greys[other, None]]), flow)
@@ -57,8 +79,11 @@ def along_motion(clip: Clip) -> np.ndarray:
             moved = gain * both[:-1] + offset * np.float32(unit)
             guide = (gain * both[-1:] + offset)[0] - greys[t]
             moved -= frames[t]
-            weight = inside * match(moved, guide * scale, precision)
-            mean.add(moved, weight * relatedness(weight, edges * inside))
+            guide *= scale
+            weight = inside * match(moved, guide, precision)
+            weight = by_scene(weight, edges * inside, guide)
+            weight /= np.maximum(gain.mean() ** 2, 1)  # a brightened neighbour has more noise
+            mean.add(moved, weight * ageing(moved * np.sqrt(precision)))
         return mean
 
     batch = threads.count()
@@ -81,7 +106,11 @@ def _finished(clip: Clip, mean: Mean, pilot: np.ndarray) -> np.ndarray:
         near = np.minimum(10 * local_mean(clipped.astype(np.float32), 9), 1)
         evened += near * ndimage.gaussian_filter(pilot - evened, 2.5, axes=(-2, -1))
     sigma = clip.options.sigma and clip.options.sigma / count**0.5
+    effects: Sequence[Any] = EFFECTS
+    if sigma is None and clip.options.weight is None:
+        noise = KnownNoise.of(Observation(frame, None, 0, clip.spacing, clip.rgb))
+        effects = noise.averaged(count * _WARP_SMOOTHING).among(EFFECTS)
     with collected():  # the pilot has said it already
-        result = clip.solved(evened, sigma=sigma).image
-    result += _PILOT / max(count, 2) * (pilot - result)
+        result = clip.solved(evened, effects, sigma=sigma).image
+    result += _PILOT_WEIGHT / max(count, 2) * (pilot - result)
     return result + (pilot - result).mean(axis=tuple(range(1, frame.ndim)), keepdims=True)

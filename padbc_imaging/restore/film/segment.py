@@ -12,7 +12,7 @@ from ...models import Learned
 from ...notices import Notice
 from ...observation import Observation
 from ...options import Options
-from ..result import Restoration
+from ..result import Restoration, hardest_of
 from . import joint, moving, steady
 from .clip import Clip, Still
 
@@ -59,7 +59,7 @@ def restore_segment(
         if holds_light:
             clip.each(lambda t: _hold_light(clip, result, t))
 
-    hardest = max(clip.solves, key=lambda solve: (not solve.converged, solve.iterations))
+    hardest = hardest_of(clip.solves)
     found: dict[str, Any] = clip.solves[0].parameters | {
         "film": "steady" if is_steady else "moving" if has_noise else "none",
         "light_held": holds_light,
@@ -71,6 +71,9 @@ def restore_segment(
     elif found["sigma"]:
         found["sigma"] = options.sigma or unit * found["sigma"]
 
+    if clip.missing is not None:
+        for t in np.flatnonzero(clip.missing.reshape(len(frames), -1).all(axis=1)).tolist():
+            clip.notices[t] = [Notice("a frame with no known pixel was made from the others")]
     progress(1.0)
     result = outward(result)
     if limits := options.limits_in(first.result_type):

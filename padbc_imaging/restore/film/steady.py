@@ -1,25 +1,35 @@
 """A film that stands still, once its drift is followed: a still part plus a changing part."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
-from ...effects import Survey
+from ...effects import EFFECTS
+from ...effects.motion.drift import shifted
 from ...effects.motion.matching import local_mean
-from ...effects.noise.effect import noise_in
+from ...effects.noise.effect import KnownNoise
 from ...effects.noise.temporal import KnownSpectrum
-from ...effects.outliers.effect import Outliers, outliers_notice
-from ...notices import warn
+from ...effects.outliers.fixed import hot_pixels, mend
 from ...observation import Observation
 from .clip import Clip, Still
 
-_SHORTEST = 6  # frames; with fewer, the changing part is too thin a volume
-_WHITE = 1.5  # the coarseness under which differences between frames are surely noise
-_EXCESS = 1.3  # over one frame's own noise; coarse differences above this are the scene's
-_WIDESPREAD = 0.7  # the excess in a frame's mean `Clip.changes`, cut off at 25, that means motion
-_SUDDEN = 49  # an entry of `Clip.changes` that noise never reaches: seven deviations, squared
-_CLIPPED = 0.02  # a share of the samples
+# With fewer frames than this, the changing part is too thin to be denoised as a volume.
+_SHORTEST = 6
+# Differences between frames whose `coarseness` is under this are surely noise.
+_WHITE = 1.5
+# Coarser differences are the scene's if they exceed one frame's own noise by this factor.
+_EXCESS = 1.3
+# A frame has motion all over if the mean of its `Clip.changes` is this much above that of noise.
+_WIDESPREAD = 0.7
+# Noise never reaches this entry of `Clip.changes`, which is seven deviations, squared.
+_SUDDEN = 49
+# A pixel whose variance over time is this many times that of all its neighbours is a noisy one.
+_FLICKER = 3.0
+# With a larger share of clipped samples, the mean frame is biased.
+_CLIPPED = 0.02
 
 
 def is_steady(clip: Clip, trained: bool) -> bool:
@@ -30,10 +40,10 @@ def is_steady(clip: Clip, trained: bool) -> bool:
         return False
     middle = frames[len(frames) // 2]
     if not clip.is_sparse and np.isin(middle, (middle.min(), middle.max())).mean() > _CLIPPED:
-        return False  # the mean of clipped noise is biased
+        return False
     if noise.coarseness > _WHITE and not clip.is_sparse:
         observation = Observation(middle, None, 0, clip.spacing, clip.rgb)
-        if not trained or noise.sigma > _EXCESS * noise_in(observation).sigma:
+        if not trained or noise.sigma > _EXCESS * KnownNoise.of(observation).noise.sigma:
             return False
     chance = 1 + 0.55 * np.log2(len(middle))  # the mean of the largest of so many channels
     return max(np.minimum(change, 25).mean() for change in clip.changes) < chance + _WIDESPREAD
@@ -45,18 +55,7 @@ def without_hot_pixels(clip: Clip) -> None:
     An object's image is wider than a pixel, and drifts with the scene.
     """
     mean = np.minimum(*(half.mean(axis=0) for half in np.array_split(clip.frames, 2)))
-    survey = Survey(Observation(mean, None, 0, clip.spacing, clip.rgb), clip.options)
-    mended, hot = outliers.removed(mean) if (outliers := Outliers.find(survey)) else (mean, None)
-    hot = np.isnan(mended) if hot is None else hot
-    if not hot.any():
-        return
-    at: Any = np.nonzero(hot)
-    *outer, rows, columns = at
-    down, across = (np.delete(np.mgrid[-1:2, -1:2].reshape(2, 9), 4, axis=1))[..., None]
-    ring = (rows + down).clip(0, mean.shape[-2] - 1), (columns + across).clip(0, mean.shape[-1] - 1)
-    clip.frames[:, *at] = np.median(clip.frames[:, *outer, *ring], axis=1)
-    for notice in outliers_notice(int(hot.any(axis=0).sum())):
-        warn(notice)
+    mend(clip.frames, hot_pixels(Observation(mean, None, 0, clip.spacing, clip.rgb), clip.options))
 
 
 def in_stages(clip: Clip) -> tuple[np.ndarray, Still]:
@@ -66,7 +65,7 @@ def in_stages(clip: Clip) -> tuple[np.ndarray, Still]:
     """
     count, noise, place = len(clip.frames), clip.noise, clip.as_in_frame
     sigma = clip.options.sigma and clip.options.sigma / count**0.5
-    still = clip.solved(clip.mean, sigma=sigma).image
+    still = clip.solved(clip.mean, _effects_of_mean(clip), sigma=sigma).image
     clip.progress(0.15)
 
     result, deviation = np.empty_like(clip.frames), np.empty_like(clip.frames)
@@ -78,14 +77,18 @@ def in_stages(clip: Clip) -> tuple[np.ndarray, Still]:
         added = np.maximum(local_mean(change, 3) - np.sqrt(noise.variance(here)), 0)
         deviation[t] = np.sqrt(noise.variance(here + added))
         result[t] = change / deviation[t]
+        if clip.missing is not None:  # a hole shows the still part
+            result[t][clip.missing[t]] = 0
 
     clip.each(normalise)
+    result /= _excess_of_noisy_pixels(result)
     volumes = result if result.ndim == 5 else result[:, :, None]
     known = {"sigma": 1.0, "noise": "gaussian", "spacing": (1.0, *clip.spacing[-2:])}
     for plane in range(volumes.shape[2]):
         volume = volumes[:, :, plane].swapaxes(0, 1)
-        volume[...] = clip.solved(volume, [KnownSpectrum(noise.spectrum)], **known).image
-        clip.progress(0.15 + 0.7 * (plane + 1) / volumes.shape[2])
+        start, stop = (0.15 + 0.7 * done / volumes.shape[2] for done in (plane, plane + 1))
+        effects = [KnownSpectrum(noise.spectrum)]
+        volume[...] = clip.solved(volume, effects, None, (start, stop), **known).image
     result *= deviation
 
     for t in range(count):
@@ -93,4 +96,32 @@ def in_stages(clip: Clip) -> tuple[np.ndarray, Still]:
         if (sudden := (clip.changes[max(t - 1, 0) : t + 1] > _SUDDEN).all(axis=0)).any():
             share = local_mean((local_mean(sudden.astype("f4"), 7) > 0).astype("f4"), 3)
             result[t] += share * (clip.alone(t) - result[t])
+    # Skewed noise, as of a few photons, pulls the denoised mean down.
+    over: dict[str, Any] = {"axis": (0, *range(2, result.ndim)), "keepdims": True, "dtype": float}
+    result += clip.frames.mean(**over) - result.mean(**over)
     return result, lambda t: place(still, t)
+
+
+def _excess_of_noisy_pixels(changes: np.ndarray) -> np.ndarray:
+    """Return the deviation of each lone pixel that flickers, as on an sCMOS sensor, and else 1.
+
+    `changes` has the frames first, and is in noise levels. Objects change their neighbours too.
+    """
+    variance = np.einsum("t...,t...->...", changes, changes) / len(changes)
+    ring = np.arange(9).reshape(3, 3) != 4
+    around = ndimage.maximum_filter(variance, footprint=ring, mode="mirror", axes=(-2, -1))
+    return np.where(variance > _FLICKER * np.maximum(around, 1), np.sqrt(variance), 1)
+
+
+def _effects_of_mean(clip: Clip) -> Sequence[Any]:
+    """Return the effects for the mean frame. After a drift, its noise is known better than read.
+
+    Interpolation has smoothed that noise, and near the borders fewer frames went into the mean.
+    """
+    if clip.options.sigma is not None or clip.options.weight is not None or not clip.drift.any():
+        return EFFECTS
+    count, blank = len(clip.frames), np.zeros(clip.frames.shape[-2:], np.float32)
+    seen = np.maximum(sum(shifted(blank, shift)[1] for shift in clip.drift), 1)
+    frame = Observation(clip.frames[count // 2], None, 0, clip.spacing, clip.rgb)
+    noise = KnownNoise.of(frame).averaged(count, count / seen if len(frame.size) == 2 else None)
+    return noise.among(EFFECTS) if noise.sigma else EFFECTS

@@ -6,7 +6,8 @@ from scipy import fft, ndimage, signal
 
 from padbc_imaging.effects.blur.alternation import Networks, advance
 from padbc_imaging.effects.blur.plane import Plane
-from padbc_imaging.effects.blur.search import doubled, recentred
+from padbc_imaging.effects.blur.search import recentred
+from padbc_imaging.effects.blur.support import enlarged
 
 
 def lopsided(random, shape):
@@ -51,7 +52,7 @@ def test_a_picture_moves_against_its_recentred_kernel():
 def test_a_doubled_kernel_blurs_as_it_did_on_the_halved_plane():
     random = np.random.default_rng(0)
     kernel, image = lopsided(random, (7, 9)), ndimage.gaussian_filter(random.random((128, 128)), 5)
-    fine = doubled(kernel) / doubled(kernel).sum()
+    fine = enlarged(kernel, 2) / enlarged(kernel, 2).sum()
 
     def halved(data):
         return Plane(data, data, data).halved().data

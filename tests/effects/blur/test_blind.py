@@ -144,7 +144,7 @@ def test_a_psf_that_would_leave_dark_rims_is_not_used(monkeypatch):
     def too_wide(planes, *_):
         return replace(polished(planes[0], pi.psf.disk(12)), psf=pi.psf.disk(12))
 
-    monkeypatch.setattr(psf_finding, "estimate", too_wide)
+    monkeypatch.setattr("padbc_imaging.effects.blur.finder.estimate", too_wide)
     image, _ = simulated(pi.psf.disk(2))
     with pytest.warns(UserWarning, match="no PSF could be trusted"):
         np.testing.assert_array_equal(pi.deblur(image).image, image)
@@ -163,7 +163,7 @@ def test_a_kernel_that_a_coarse_level_has_turned_is_turned_back(monkeypatch):
         return search.Found(kernel, np.array([-likeness(kernel, SHAKE), 0]))
 
     monkeypatch.setattr(search, "refined", unchanged)
-    monkeypatch.setattr(search, "doubled", lambda kernel: kernel)
+    monkeypatch.setattr(search.support, "enlarged", lambda kernel, factor: kernel)
     plane = Plane(*np.ones((3, 200, 200), np.float32))
     kept, turned = (search.search(plane, 40, print, turn).kernel for turn in (False, True))
     assert likeness(turned, SHAKE) > 0.99 > likeness(kept, SHAKE)

@@ -1,6 +1,7 @@
 """Stripes of every kind go, and a scene's own lines stay."""
 
 import json
+import warnings
 
 import cvxpy as cp
 import dask.array as da
@@ -13,8 +14,9 @@ from skimage import data
 import padbc_imaging as pi
 from apps.benchmarks.common import model_and_tile, psnr
 from apps.simulation import Library, simulate
+from apps.simulation.scenery import SCENERY
 from apps.simulation.steps import noisily_blurred, noisy
-from apps.simulation.stripes import STRIPES, fenced, slanted
+from apps.simulation.stripes import STRIPES, fenced, flicker, slanted
 from padbc_imaging.effects.stripes import measuring as estimate
 from padbc_imaging.effects.stripes.component import ResidualStripes
 from padbc_imaging.effects.stripes.direction import Direction
@@ -140,8 +142,7 @@ def test_dask_gives_the_same(kind):
 
 
 def test_a_large_picture_is_read_in_strips_and_averaged(monkeypatch):
-    monkeypatch.setattr(estimate, "_OVERVIEW", SCENE.size // 3)
-    monkeypatch.setattr(estimate, "_STRIP", SCENE.size // 5)
+    monkeypatch.setattr(estimate, "MOST", SCENE.size // 3)
     assert psnr(pi.destripe(striped()).image, SCENE) > 36
 
 
@@ -225,3 +226,36 @@ def test_the_command_takes_directions_as_displayed(tmp_path, capsys):
     )
     assert psnr(result / 255, SCENE) > 36
     assert rms(result + stripes, pi.io.read(tmp_path / "a.png").pixels) < 0.5
+
+
+@pytest.mark.parametrize("kind", ["table", "chart", "sinogram"])
+@pytest.mark.parametrize("seed", [1, 3])
+def test_rules_and_walls_are_not_stripes(kind, seed):
+    given = noisy(SCENERY[kind](np.random.default_rng(seed), Library.held_out(), 256), 0.005)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        assert rms(pi.destripe(given).image, given) < 0.01
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_a_tubes_wall_stays_while_the_stripes_go(seed):
+    random = np.random.default_rng(seed)
+    truth = noisy(SCENERY["sinogram"](random, Library.held_out(), 256), 0.008)
+    given = STRIPES["offsets"](random, truth, 0.025)
+    assert rms(pi.destripe(given).image, truth) < 0.8 * rms(given, truth)
+
+
+def test_flicker_goes_and_leaves_no_colour():
+    truth = 0.85 * data.chelsea()[:288, 80:368] / 255
+    given = noisy(flicker(np.random.default_rng(0), truth), 0.008)
+    error = pi.destripe(given, channel_axis=-1).image - truth
+    assert error.std() < 0.5 * rms(given, truth)
+    assert np.diff(error.mean(axis=1)).std() < 0.005
+
+
+@pytest.mark.parametrize("fill", [0, 1])
+def test_a_blank_margin_does_not_hide_stripes(fill):
+    given = striped().clip(0.01, 0.99)
+    given[:64] = fill
+    result = pi.destripe(given).image
+    assert psnr(result[64:], SCENE[64:]) > psnr(given[64:], SCENE[64:]) + 5
+    np.testing.assert_array_equal(result[:64], fill)
