@@ -71,7 +71,7 @@ def _exif(block: bytes) -> bytes:
 
 
 def _blanked(data: bytes) -> bytes:
-    """With zeros in the place of each JPEG inside."""
+    """A block of metadata with each JPEG preview inside it overwritten by zeros."""
     *parts, rest = data.split(b"\xff\xd9")
     return b"".join(_JPEG.sub(lambda m: bytes(len(m[0])), p + b"\xff\xd9") for p in parts) + rest
 

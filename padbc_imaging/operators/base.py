@@ -232,7 +232,7 @@ class Product(Operator):
 
 
 class Componentwise(Operator):
-    """The same operator on each component of a vector field, whose first axis counts them."""
+    """One operator applied to each component of a vector field, stacked on the first axis."""
 
     def __init__(self, operator: Operator, count: int) -> None:
         super().__init__((count, *operator.input_shape), (count, *operator.output_shape))

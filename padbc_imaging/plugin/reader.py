@@ -43,7 +43,7 @@ def read_layers(path: str) -> list[Layer]:
 
 
 def _as_displayed(series: io.Series) -> io.Series:
-    """With the axes in the usual order, and samples only for RGB and RGBA."""
+    """The series as napari shows it: axes in the usual order, samples only for RGB and RGBA."""
     if series.colour in ("cmyk", "lab"):
         series = to_grey_or_rgb(series)
     if series.premultiplied:

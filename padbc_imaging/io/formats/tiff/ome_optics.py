@@ -104,7 +104,7 @@ def _element(tag: str, **attributes: Any) -> str:
 
 
 def _known(**values: Any) -> dict[str, Any]:
-    """Those that are given, with a space for each character that XML does not allow."""
+    """The OME attributes that have a value. Characters that XML forbids become spaces."""
     return {
         name: _NOT_IN_XML.sub(" ", value).strip() if isinstance(value, str) else value
         for name, value in values.items()
