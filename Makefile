@@ -4,6 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # A folder of public test images (see docs/benchmarks.md). The tests pass without it.
 DATA ?=
+TESTING := $(VENV)/.test,large,microscopy,photo,dicom,fits,video
 
 .PHONY: demo test test-quick test-napari lint docs train gallery check-gallery check-install bench quality harm clean
 
@@ -11,21 +12,20 @@ demo: $(VENV)/.base
 	$(BIN)/padbc denoise sample_images/astronaut-noisy.png -o demo/astronaut.png \
 		--reference sample_images/astronaut.png --figure demo/before-after.png --overwrite
 
-test: $(VENV)/.test $(VENV)/.large $(VENV)/.microscopy $(VENV)/.photo $(VENV)/.dicom $(VENV)/.fits $(VENV)/.video
+test: $(TESTING)
 	$(BIN)/pytest -q -n auto $(if $(DATA),--data=$(DATA))
 
 # Files, the command and a quick part of the rest, for another Python:
 # make test-quick PYTHON=python3.14 VENV=.venv-3.14
-test-quick: $(VENV)/.base
-	$(BIN)/pip install -q -e ".[test,large,microscopy,photo,dicom,fits,video]"
+test-quick: $(TESTING)
 	$(BIN)/pytest -q -n auto tests/io tests/cli tests/release tests/solvers tests/operators \
 		tests/pictures tests/networks tests/restore/test_parallel.py
 
 # The widget's tests, which need a screen. On Linux without one: xvfb-run -a make test-napari
-test-napari: $(VENV)/.test $(VENV)/.napari
+test-napari: $(TESTING) $(VENV)/.napari
 	$(BIN)/pytest -q --gui tests/plugin
 
-lint: $(VENV)/.lint $(VENV)/.large $(VENV)/.video
+lint: $(VENV)/.lint,large,video
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -83,7 +83,7 @@ $(VENV)/.base: pyproject.toml
 	$(BIN)/pip install -q -e .
 	touch $@
 
-# Any other stamp is an extra of the same name.
+# Any other stamp is named after the extras that it installs.
 $(VENV)/.%: $(VENV)/.base
 	$(BIN)/pip install -q -e ".[$*]"
 	touch $@
