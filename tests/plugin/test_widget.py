@@ -9,6 +9,7 @@ from PIL import Image
 import padbc_imaging as pi
 from apps.simulation.steps import noisy
 from padbc_imaging.io import Channel, Metadata, Objective, Picture, Series
+from padbc_imaging.restore.film.film import restore_segment
 from padbc_imaging.restore.tasks import perform
 from tests.images import astronaut, camera, rms
 
@@ -140,7 +141,7 @@ def test_the_work_is_off_the_gui_thread_and_can_be_cancelled(viewer, widget, set
         return perform(task, arguments)
 
     monkeypatch.setattr("padbc_imaging.pictures.parts.perform", slow)
-    viewer.add_image(np.stack([GREY] * 4), axis_labels=tuple("TYX"))
+    viewer.add_image(np.stack([GREY] * 4), axis_labels=tuple("IYX"))
     widget.apply.click()
     settle(lambda: widget.progress.value() >= 25)
     widget.cancel.click()
@@ -148,6 +149,26 @@ def test_the_work_is_off_the_gui_thread_and_can_be_cancelled(viewer, widget, set
     settle()
     assert (len(viewer.layers), len(planes), widget.apply.isEnabled()) == (1, 2, True)
     assert threading.main_thread() not in planes
+
+
+def test_a_film_is_cancelled_in_the_middle_of_a_segment(viewer, widget, settle, monkeypatch):
+    clicked, begun, finished = threading.Event(), [], []
+
+    def slow(*arguments):
+        begun.append(threading.current_thread())
+        clicked.wait(60)
+        finished.append(restore_segment(*arguments))
+        return finished[-1]
+
+    monkeypatch.setattr("padbc_imaging.restore.film.film.restore_segment", slow)
+    viewer.add_image(noisy(np.stack([camera(64)] * 4), 0.1), axis_labels=tuple("TYX"))
+    widget.apply.click()
+    settle(lambda: bool(begun))
+    widget.cancel.click()
+    clicked.set()
+    settle()
+    assert (len(viewer.layers), len(finished), widget.apply.isEnabled()) == (1, 0, True)
+    assert threading.main_thread() not in begun
 
 
 def test_layers_may_go_while_the_preview_is_on(viewer, widget, settle):

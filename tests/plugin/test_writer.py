@@ -52,7 +52,7 @@ def test_the_alpha_of_a_grey_picture_is_saved(resave):
 
 
 def test_a_transparent_colour_is_saved(resave):
-    Image.fromarray(PIXELS[..., :3]).save("a.png", transparency=tuple(PIXELS[0, 0, :3]))
+    Image.fromarray(PIXELS[..., :3]).save("a.png", transparency=tuple(PIXELS[0, 0, :3].tolist()))
     resave("a.png", data=PIXELS[..., 1:].copy())
     assert np.argwhere(
         np.array(Image.open("saved-a.png").convert("RGBA"))[..., 3] == 0
