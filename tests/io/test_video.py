@@ -1,5 +1,6 @@
 """Video files come back with their timing, sound, rotation, depth and colour tags."""
 
+import pickle
 from fractions import Fraction
 
 import numpy as np
@@ -18,18 +19,19 @@ FRAMES = np.uint8(255 * np.array([np.roll(astronaut(64), t, 1) for t in range(8)
 def record(path, codec="libx264", layout="yuv420p", sound="aac", noise=0):
     random = np.random.default_rng(0)
     with av.open(path, "w") as container:
+        container.metadata["title"] = "The cafe"
         stream = container.add_stream(codec, rate=25, options={"crf": "1"} if "26" in codec else {})
-        stream.width, stream.height, stream.pix_fmt = 64, 64, layout
-        stream.codec_context.time_base = Fraction(1, 25)
+        context = stream.codec_context
+        context.width, context.height, context.pix_fmt = 64, 64, layout
+        context.time_base = Fraction(1, 25)
         if layout.startswith("yuv") and path.suffix != ".avi":
-            context = stream.codec_context
             context.colorspace = context.color_primaries = context.color_trc = 1
             stream.set_display_rotation(90)
         audio = container.add_stream(sound, rate=8000, layout="mono") if sound else None
         for pixels, time in zip(FRAMES, TIMES, strict=True):
             pixels = np.uint8(random.normal(pixels, noise).clip(0, 255))
             frame = av.VideoFrame.from_ndarray(pixels, "rgb24")
-            frame = frame.reformat(format=layout, dst_colorspace=stream.codec_context.colorspace)
+            frame = frame.reformat(format=layout, dst_colorspace=context.colorspace)
             frame.pts, frame.time_base = time // 40, Fraction(1, 25)
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
@@ -71,6 +73,14 @@ def test_a_round_trip(tmp_path, name, codec, layout, sound):
     assert rms(pi.io.read(target).pixels / white, picture.pixels / white) < 0.025
     if "gray" not in layout:
         assert rms(picture.pixels / white, FRAMES / 255) < 0.04
+
+
+def test_a_tag_that_is_not_utf_8_is_kept(tmp_path):
+    source, latin = record(tmp_path / "a.mp4"), "The café".encode("latin-1")
+    source.write_bytes(source.read_bytes().replace(b"The cafe", latin))
+    picture = pickle.loads(pickle.dumps(pi.io.read(source)))  # as it travels to a worker
+    assert pi.io.write(tmp_path / "b.mp4", picture) == []
+    assert latin in (tmp_path / "b.mp4").read_bytes()
 
 
 def test_other_formats_go_to_video_and_back_with_notices(tmp_path):

@@ -19,6 +19,10 @@ from . import Options
 _CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".avi": "avi"}
 # These demuxers open no other file or address. Those of playlists do.
 _LOCAL = {"format_whitelist": "mov,mp4,matroska,webm,avi", "protocol_whitelist": "none"}
+# Tags that are not UTF-8 pass through unchanged. From PyAV 19 on they always do, with no argument.
+_ANY_TEXT: dict[str, Any] = (
+    {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
+)
 _ENCODERS = {"h264": "libx264", "hevc": "libx265", "prores": "prores_ks", "vp9": "libvpx-vp9"}
 _KEPT_CODECS = ("ffv1", "rawvideo", "png", "huffyuv", "utvideo", "mjpeg", "mpeg4")
 _TAGS = ("color_range", "color_primaries", "color_trc", "colorspace", "sample_aspect_ratio")
@@ -57,7 +61,7 @@ class _Source:
 
 def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
     """Decode the first video stream whole, as grey or RGB of 8 or 16 bits."""
-    with av.open(file, "r", options=_LOCAL, metadata_errors="replace") as container:
+    with av.open(file, "r", options=_LOCAL, **_ANY_TEXT) as container:
         if not container.streams.video:
             raise Refusal("it holds no pictures, only sound or data; give a video or an image")
         stream: Any = container.streams.video[0]
@@ -71,8 +75,8 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
             Path(file.name).absolute(),
             context.codec.canonical_name,
             first.format.name,
-            stream.time_base,
-            stream.guessed_rate or Fraction(25),
+            Fraction(stream.time_base),
+            Fraction(stream.guessed_rate or 25),
             times,
             None if turn is None else tuple(np.frombuffer(bytes(turn), np.int32).tolist()),
             {name: getattr(context, name) for name in _TAGS},
@@ -89,8 +93,9 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
         "format": layout,
         "filter_sequence": [("scale", _EXACT), ("format", layout)],
     }
-    for count, frame in enumerate(iio.imiter(_KeptOpen(file), plugin="pyav", **how), 1):  # type: ignore[arg-type]
-        pixels[count - 1] = frame
+    with iio.imopen(_KeptOpen(file), "r", plugin="pyav", **_ANY_TEXT) as video:  # type: ignore[call-overload]
+        for count, frame in enumerate(video.iter(**how), 1):
+            pixels[count - 1] = frame
     if count < len(pixels) - placeholders:
         raise EOFError(f"only {count} of its {len(pixels)} frames can be decoded")
     if count < len(pixels):  # each frame is shown for longer, so that the sound stays in step
@@ -153,7 +158,7 @@ def write(file: BinaryIO, series: list[Series], options: Options) -> list[str]:
     source = source if is_own else _plain_source(series[0], frames)
     kind = _CONTAINERS[Path(options.name).suffix]
     with ExitStack() as stack:
-        container = stack.enter_context(av.open(file, "w", format=kind))
+        container = stack.enter_context(av.open(file, "w", format=kind, **_ANY_TEXT))
         container.metadata.update(source.metadata)
         stream = _video_stream(container, source, frames, options.quality, notices)
         sound = _sound(stack, container, source, notices)
@@ -185,16 +190,17 @@ def _video_stream(
         name = "libx264"
         notices.append(f"the video was {source.codec}, and is now H.264")
     stream = container.add_stream(name, rate=source.rate)
-    stream.height, stream.width = frames.shape[1:3]
-    layouts = [layout.name for layout in stream.codec_context.codec.video_formats or ()]
-    stream.pix_fmt = source.pixel_format
+    context = stream.codec_context
+    context.height, context.width = frames.shape[1:3]
+    layouts = [layout.name for layout in context.codec.video_formats or ()]
+    context.pix_fmt = source.pixel_format
     if layouts and source.pixel_format not in layouts:
         wanted = "yuv444p10le" if frames.itemsize > 1 else "yuv444p"
-        stream.pix_fmt = wanted if wanted in layouts else layouts[0]
-        notices.append(f"its pixels were {source.pixel_format}, and are now {stream.pix_fmt}")
+        context.pix_fmt = wanted if wanted in layouts else layouts[0]
+        notices.append(f"its pixels were {source.pixel_format}, and are now {context.pix_fmt}")
     coarseness = 100 - (quality or _QUALITY)
     step = str(1 + coarseness // 10)
-    stream.options = {
+    context.options = {
         "libx264": {"crf": f"{min(0.8 * coarseness, 51):.0f}"},
         "libx265": {"crf": f"{min(0.8 * coarseness, 51):.0f}", "x265-params": "log-level=none"},
         "libvpx-vp9": {"crf": f"{min(coarseness, 63)}", "b": "0"},
@@ -203,14 +209,12 @@ def _video_stream(
     }.get(name, {})
     is_avi = container.format.name == "avi"  # whose frames each take one tick
     coarse = is_avi or name == "mpeg4"
-    stream.time_base = stream.codec_context.time_base = (
-        1 / source.rate if coarse else source.time_base
-    )
+    stream.time_base = context.time_base = 1 / source.rate if coarse else source.time_base
     if is_avi:
-        stream.codec_context.max_b_frames = 0
+        context.max_b_frames = 0
     for tag, value in source.tags.items():
         if value is not None:
-            setattr(stream.codec_context, tag, value)
+            setattr(context, tag, value)
     if source.matrix and is_avi:
         notices.append("not kept in AVI: the rotation")
     elif source.matrix:
@@ -227,14 +231,14 @@ def _encoded(stream: Any, source: _Source, frames: np.ndarray) -> Any:
         ticks[k] = max(ticks[k], ticks[k - 1] + 1)
     lengths = dict(zip(ticks, np.diff(ticks).tolist(), strict=False))
     colours = {"dst_colorspace": tags["colorspace"], "dst_color_range": tags["color_range"]}
-    if not stream.pix_fmt.startswith("yuv"):
+    if not context.pix_fmt.startswith("yuv"):
         colours = {}
     for pixels, tick in zip([*frames, None], ticks, strict=True):
         frame = None
         if pixels is not None:
             pixels = np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
             frame = av.VideoFrame.from_ndarray(pixels, layout)
-            frame = frame.reformat(format=stream.pix_fmt, **colours)
+            frame = frame.reformat(format=context.pix_fmt, **colours)
             frame.pts, frame.time_base = tick, context.time_base
         for packet in stream.encode(frame):
             packet.duration = lengths.get(packet.pts, packet.duration)
@@ -246,7 +250,8 @@ def _sound(stack: ExitStack, container: Any, source: _Source, notices: list[str]
     if not source.has_sound:
         return ()
     try:
-        original = av.open(stack.enter_context(source.path.open("rb")), "r", options=_LOCAL)
+        file = stack.enter_context(source.path.open("rb"))
+        original = av.open(file, "r", options=_LOCAL, **_ANY_TEXT)
     except (OSError, av.FFmpegError):
         notices.append(f"the sound was not kept, since {source.path.name} can no longer be read")
         return ()
