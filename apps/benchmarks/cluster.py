@@ -7,7 +7,6 @@ It starts two workers on this machine, and needs about 5 GB in the temporary fol
 
 import logging
 import os
-import resource
 import signal
 import tempfile
 import time
@@ -67,7 +66,7 @@ def measure() -> list[tuple[str, str]]:
 
         processes = {nanny.worker_address: nanny.pid for nanny in cluster.workers.values()}
         calm_seconds = _restore(noisy, calm)
-        peaks = client.run(lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+        peaks = client.run(_peak_bytes)
         if set(peaks) != set(processes):
             raise RuntimeError("a worker outgrew its limit and was restarted")
         killer = Killer(processes)
@@ -87,6 +86,11 @@ def measure() -> list[tuple[str, str]]:
         ("time with a worker killed midway", f"{upset_seconds:.0f} s"),
         ("largest difference between the two results", f"{gap:g}"),
     ]
+
+
+def _peak_bytes() -> int:
+    """Give this process's own peak memory; `getrusage` would count its parent's peak too."""
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def _squares() -> np.ndarray:
