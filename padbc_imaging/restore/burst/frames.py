@@ -220,9 +220,10 @@ class Burst:
                 record |= self._motion_and_exposure(frame)
             frame *= record["gain"]
             frame += record["offset"]
-            interpolator = Interpolator(frame)
+            # No reference stays here, so that the caller can free the frame once it is warped.
+            handed = [Interpolator(frame)]
             del frame
-            yield index, interpolator, record["alignment"]
+            yield index, handed.pop(), record["alignment"]
             self.progress(start + (stop - start) * (number + 1) / len(others))
 
     def _motion_and_exposure(self, frame: np.ndarray) -> dict[str, Any]:

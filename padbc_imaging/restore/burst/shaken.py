@@ -109,8 +109,10 @@ def _moved(
 ) -> np.ndarray:
     """Warp a frame onto a part of the base. What it does not show is taken from the base."""
     flow = alignment.flow(*(np.arange(side.start, side.stop) for side in box))
-    moved, inside = frame(flow + np.array([side.start for side in box], np.float32)[:, None, None])
-    return np.where(inside, moved, base[:, *box])
+    flow += np.array([side.start for side in box], np.float32)[:, None, None]
+    moved, inside = frame(flow)
+    np.copyto(moved, base[:, *box], where=~inside)
+    return moved
 
 
 def _psfs(
@@ -219,9 +221,9 @@ def _coadded(burst: Burst, psfs: dict[int, np.ndarray], joint: np.ndarray) -> np
     burnt = (burst.frame >= _BURNT * burst.frame.max()).any(axis=0) & (burst.noise.clipped > 1e-4)
     burnt = ndimage.uniform_filter(ndimage.maximum_filter(burnt, side // 2).astype("f4"), 9)
     for index, frame, alignment in burst.aligned(0.5, 0.75):
-        light = burst.light(_moved(burst.frame, frame, alignment, whole))
-        transfer = _transfer(psfs[index], grid)
+        light = _moved(burst.frame, frame, alignment, whole)
         del frame
+        light, transfer = burst.light(light), _transfer(psfs[index], grid)
         # Each of two frames under the other's blur is the same picture.
         misfit = local_mean(plane_of(own * modes_of(light.mean(axis=0)) - transfer * grey) ** 2, 15)
         expected = _GHOST * np.median(misfit[::4, ::4]) + 4 * contrast + 1e-20
