@@ -214,17 +214,18 @@ class Burst:
         Progress is reported between the shares `start` and `stop`.
         """
         for number, index in enumerate(others := self.others):
-            frame = self._mended(index)
-            record = self.records.setdefault(index, {})
-            if "alignment" not in record:
-                record |= self._motion_and_exposure(frame)
-            frame *= record["gain"]
-            frame += record["offset"]
-            # No reference stays here, so that the caller can free the frame once it is warped.
-            handed = [Interpolator(frame)]
-            del frame
-            yield index, handed.pop(), record["alignment"]
+            # The frame gets no name here, so that the caller can free it once it is warped.
+            yield index, Interpolator(self._exposed(index)), self.records[index]["alignment"]
             self.progress(start + (stop - start) * (number + 1) / len(others))
+
+    def _exposed(self, index: int) -> np.ndarray:
+        """Read a frame at the base's exposure. The first reading also records its motion."""
+        frame, record = self._mended(index), self.records.setdefault(index, {})
+        if "alignment" not in record:
+            record |= self._motion_and_exposure(frame)
+        frame *= record["gain"]
+        frame += record["offset"]
+        return frame
 
     def _motion_and_exposure(self, frame: np.ndarray) -> dict[str, Any]:
         (fixed, factor), size = self._guide, frame.shape[1:]
