@@ -45,7 +45,7 @@ def gains(kind: str, burst: bursts.Burst) -> list[float]:
 def harm(
     data: Path | None = None, kinds=tuple(bursts.BURSTS), counts=(2, 4, 8, 16)
 ) -> Iterator[Row]:
-    """For each number of frames: the mean gain, and the least, on anything watched too."""
+    """Give the mean and least gain by number of frames. The least counts moving things too."""
     scenes = (
         samples.astronaut()[:288, 100:388],
         samples.coffee()[40:328, 150:438],

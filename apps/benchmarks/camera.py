@@ -95,7 +95,7 @@ def kohler(folder: Path) -> Iterator[Row]:
 
 
 def blind(folder: Path) -> Iterator[Row]:
-    """With no options. A found PSF may be shifted, so results are registered on the truth."""
+    """Score blind deblurring, registered on the truth since a found PSF may be shifted."""
     (sharp,) = load(folder, "motion_blur/sharp.png")
     captures = load(folder, "motion_blur/captured*")
     yield "motion_blur", _spread([registered(pi.deblur(seen).image, sharp) for seen in captures])

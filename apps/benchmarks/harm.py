@@ -44,7 +44,7 @@ class Outcome(NamedTuple):
 
     @property
     def gain(self) -> float:
-        """In dB."""
+        """The result's PSNR less the input's, in dB."""
         return self.after - self.before
 
     @property

@@ -29,7 +29,7 @@ class Library:
 
     @classmethod
     def held_out(cls) -> "Library":
-        """For benchmarks and tests: photographs that scikit-image ships, and the DejaVu fonts."""
+        """Return the library for benchmarks and tests: scikit-image's photographs, and DejaVu."""
         folder = Path(skimage.__file__).parent / "data"  # `data_dir` moves if pooch is installed
         names = "astronaut camera chelsea coffee coins ihc moon motorcycle_left rocket"
         return cls(
@@ -42,7 +42,7 @@ class Library:
 
     @classmethod
     def training(cls, folder: Path) -> "Library":
-        """For fitting: the photographs of `apps/training/credits.csv`, and other fonts."""
+        """Return the library for fitting: `apps/training/credits.csv`, and fonts of its own."""
         photographs = tuple(sorted([*folder.glob("*.png"), *folder.glob("*.jpg")]))
         if not photographs:
             raise FileNotFoundError(f"no photographs in {folder}; see docs/training.md")

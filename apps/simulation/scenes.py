@@ -168,7 +168,7 @@ def _aged(random: Generator, library: Library, image: np.ndarray) -> np.ndarray:
 
 
 def _roughened(random: Generator, library: Library, image: np.ndarray) -> np.ndarray:
-    """With grass, gravel or paper on some surfaces: detail as fine as the pixels, or aliased."""
+    """Lay grass, gravel or paper on some surfaces, as fine as the pixels or aliased."""
     side = len(image)
     if random.random() < 0.6:
         kernel = random.choice([Image.Resampling.NEAREST, Image.Resampling.LANCZOS])

@@ -103,7 +103,7 @@ def flicker(random: Generator, image: np.ndarray) -> np.ndarray:
 def slanted(
     random: Generator, image: np.ndarray, kind: str, level: float, degrees: float
 ) -> np.ndarray:
-    """With additive stripes that run at this angle, anticlockwise from the horizontal."""
+    """Add stripes to an image at this angle, anticlockwise from the horizontal."""
     side = int(np.hypot(*image.shape)) + 4
     field = ndimage.rotate(
         STRIPES[kind](random, np.zeros((side, side)), level), degrees - 90, reshape=False

@@ -159,7 +159,7 @@ def _is_shift(operator: Any) -> bool:
 
 
 def _flags(size: tuple[int, ...], periodic: bool) -> np.ndarray:
-    """For each pixel, bit k tells whether it has a difference along axis k."""
+    """Return a byte for each pixel, whose bit k is set if it has a difference along axis k."""
     flags = np.full(size, (1 << len(size)) - 1, np.uint8)
     for axis in range(len(size)):
         flags[along(axis, -1, None)] &= 0 if periodic else 0xFF ^ (1 << axis)

@@ -66,7 +66,7 @@ def cut(series: Series, name: str) -> Iterator[Part]:
 
 
 def _absent_planes(series: Series) -> list[np.ndarray]:
-    """For each of the `units`, True on its planes that were never recorded."""
+    """Return a mask of the planes that were never recorded, for each of the series' `units`."""
     shape = [
         1 if axis in "YXS" else n for axis, n in zip(series.axes, series.pixels.shape, strict=True)
     ]

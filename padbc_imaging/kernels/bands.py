@@ -63,9 +63,10 @@ def _exchange_ghosts(states: Any, margin: int, ghost: int) -> None:
 
 @kernel
 def sweep_bands(bands: Bands, layout: Layout, norm: Norm, band: int) -> None:
-    """For band 0, lead: have every band swept once, leaving the results in `sums`.
+    """Do one thread's part in sweeping the image's bands.
 
-    For any other, sweep it whenever that is asked for, until it has not been for a while.
+    Band 0's thread leads: it has every band swept once, which leaves the results in `sums`. Any
+    other thread sweeps its own band whenever it is asked to, and returns after a long wait.
     """
     count, leading = len(bands.states), band == 0
     if leading:

@@ -22,7 +22,7 @@ def _distance(cells: Any, k: int, n: int, width: int, o: int) -> Any:
 
 @kernel
 def match(pixels: Any, places: Any, width: int, start: int, cells: Any, best: Any) -> None:
-    """For the patches `start` onwards, find the candidates that are most alike, 64 at a time.
+    """Find the most similar candidates for each patch from `start` onwards, 64 at a time.
 
     A patch is four cells of 4×4 pixels, numbered row by row, `width` to a row. Pixel p of cell n
     is ``pixels[places[0, p] + n]``, and candidate o has it at ``places[o, p] + n``. Each column

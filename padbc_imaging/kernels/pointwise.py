@@ -116,8 +116,9 @@ def back_substitute(
 
 @kernel
 def deconvolve(start: int, stop: int, rhs: Any, dual: Any, transfer: Any, inverse: Any) -> None:
-    """On Fourier modes (channels, n): û = inverse · (rhs + K̄ dual) into `rhs`, and Kû into `dual`.
+    """Solve the linear system of a deblurring step, on Fourier modes of shape (channels, n).
 
+    û = inverse · (rhs + K̄ dual) is written into `rhs`, and Kû into `dual`.
     `transfer` and `inverse` have one row for all channels, or one for each.
     """
     for c in range(len(rhs)):

@@ -145,7 +145,7 @@ class Blur(_Convolution):
 
     @cached_property
     def transfer(self) -> np.ndarray:
-        """For the periodic boundary, ``rfftn`` of the centred kernel, in the PSF's precision."""
+        """The periodic blur's transfer function: the centred PSF's ``rfftn``, in its precision."""
         return self._transfer(float_type(self.psf))
 
     def gram(self) -> Spectrum | None:

@@ -31,7 +31,7 @@ def cosine_basis(size: int) -> np.ndarray:
 
 @cache
 def _bases(side: int) -> np.ndarray:
-    """For each run of samples in a block, numbered ``first * side + length - 1``, its DCT.
+    """Return the DCT matrix of each run of a block's samples, at ``first * side + length - 1``.
 
     A short run's frequencies go to the rows where a full block has the nearest ones.
     """

@@ -105,7 +105,7 @@ class Mean:
 
     @property
     def count(self) -> np.ndarray:
-        """At each pixel, the number of equal frames whose mean has as little noise."""
+        """Each pixel's effective number of frames: how many equal ones would leave its noise."""
         return self._weights**2 / self._squares
 
     def evened(self, estimate: np.ndarray) -> tuple[np.ndarray, float]:
