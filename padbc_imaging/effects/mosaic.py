@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..notices import LEFT_ALONE, warn
-from ..observation import Region
+from ..observation import Observation, Region
 from ..observation.sample import Sample
 from .base import Effect, Survey
 
@@ -41,9 +41,19 @@ class Mosaic(Effect):
                 f"{LEFT_ALONE}; demosaic it first"
             )
             return None
-        mask = None if seen.mask is None else _split(np.broadcast_to(seen.mask, seen.pixels.shape))
-        survey.observe(replace(seen, pixels=_split(seen.pixels), mask=mask, channel_axis=0))
+        survey.observe(as_channels(seen))
         return cls(seen.size)
+
+    @classmethod
+    def of_frame(cls, frame: Observation, declared: bool = False) -> "Mosaic | None":
+        """Return the mosaic that a frame shows, or that its file has `declared`."""
+        is_grey_plane = frame.pixels.shape[:-2] == (1,)
+        found = is_grey_plane and (declared or is_mosaic(Sample(frame), False))
+        return cls(frame.size) if found else None
+
+    def joined(self, channels: np.ndarray) -> np.ndarray:
+        """Put four whole channels back into one plane."""
+        return self.placed(channels, tuple(slice(0, n) for n in channels.shape[1:]))
 
     def placed(self, array: Any, region: Region) -> Any:
         *_, rows, columns = array.shape
@@ -56,6 +66,12 @@ class Mosaic(Effect):
 
     def parameters(self) -> dict[str, Any]:
         return {"mosaic": True}
+
+
+def as_channels(seen: Observation) -> Observation:
+    """Return a grey plane's four kinds of pixel as channels, which can be warped without mixing."""
+    mask = None if seen.mask is None else _split(np.broadcast_to(seen.mask, seen.pixels.shape))
+    return replace(seen, pixels=_split(seen.pixels), mask=mask, channel_axis=0)
 
 
 def _split(image: Any) -> Any:

@@ -66,11 +66,13 @@ def merge_picture(
     **options: Any,
 ) -> RestoredPicture:
     """Merge a burst as ``padbc merge`` does. The keywords are those of `merge`."""
-    settings = Options(task="merge", **options)
-    if settings.encoding == "auto":
-        first = frames.picture(0)
-        if is_photograph(first) or first.format in ("camera raw", "video"):
-            settings = replace(settings, encoding="srgb")
+    first = frames.picture(0)
+    is_mosaic = any(series.metadata.mosaic is not None for series in first.series)
+    settings = Options(task="merge", mosaic=is_mosaic, **options)
+    is_encoded = is_photograph(first) or first.format in ("camera raw", "video")
+    if settings.encoding == "auto" and is_encoded:
+        settings = replace(settings, encoding="srgb")
+    del first
     with collected() as notices:
         outcome = merge_frames(frames.observation, frames.names, base, scale, settings)
         picture = frames.picture(outcome.parameters["base"])

@@ -6,6 +6,7 @@ from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+from ..effects.mosaic import Mosaic
 from ..models.prior import Prior
 from ..notices import Notice, once_of_each_kind, warn
 from ..observation import Observation
@@ -101,7 +102,13 @@ def merge_frames(
         )
     if base is not None and not (isinstance(base, Integral) and -count <= int(base) < count):
         raise ValueError(f"base must be the index of one of the {count} frames; got {base!r}.")
-    burst = Burst(read, count, options)
+    if Mosaic.of_frame(read(0), bool(options.mosaic)):
+        # Each of the four colours is too aliased to be warped as a channel of its own.
+        raise ValueError(
+            "the frames are a sensor's Bayer mosaics, whose colours aligning would mix; demosaic "
+            "them first, or denoise them as a film."
+        )
+    burst = Burst(read, count, replace(options, mosaic=False))
     try:
         burst.survey(None if base is None else int(base) % count)
         if count > 1 and not burst.others:

@@ -12,6 +12,7 @@ from ...notices import Notice
 from ...observation import Observation
 from ...options import Options
 from ..base import Effect, Survey
+from ..mosaic import Mosaic
 from ..outliers.effect import Outliers
 from .measuring import find_noise
 
@@ -91,8 +92,11 @@ class KnownNoise(Effect):
         return replace(self, sigma=self.sigma / count**0.5, profile=profile)
 
     def among(self, effects: Sequence[Any]) -> list[Any]:
-        """Return the effects with this one in the place of a measurement."""
-        return [self if kind is MeasuredNoise else kind for kind in effects]
+        """Return the effects with this one in the place of a measurement.
+
+        `Mosaic` is left out, since the noise is known only for the channels that it was read in.
+        """
+        return [self if kind is MeasuredNoise else kind for kind in effects if kind is not Mosaic]
 
     def find(self, survey: Survey) -> "KnownNoise":  # type: ignore[override]
         survey.sigma, survey.profile = self.sigma, self.profile

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...effects.mosaic import Mosaic, as_channels
 from ...effects.noise.effect import noise_parameters
 from ...functions.object_light import ObjectLight, objects_in
 from ...models import Learned
@@ -38,6 +39,10 @@ def restore_segment(
     if options.weight is not None and not stated:  # it is the level of noise to remove
         options = replace(options, model=prior, sigma=options.weight, weight=None)
     clip = Clip.of(given, options, progress)
+    middle = replace(first, pixels=clip.frames[len(given) // 2], mask=None)
+    if not stated and (mosaic := Mosaic.of_frame(middle)):
+        del clip, middle
+        return _as_mosaic(restore_segment([*map(as_channels, given)], options, progress), mosaic)
     frames, unit, outward = clip.frames, clip.unit, clip.outward
     trained = isinstance(prior, Learned)
     if trained and len(frames) > 1:
@@ -81,6 +86,18 @@ def restore_segment(
     drift = clip.drift if has_noise else np.zeros((len(frames), 2))
     outcome = replace(hardest, parameters=found, error_bound=None)
     return Segment(result, lambda t: outward(still(t)), drift, outcome, clip.notices)
+
+
+def _as_mosaic(split: Segment, mosaic: Mosaic) -> Segment:
+    """Put a segment that was restored as four channels back onto the sensor's grid."""
+    still, outcome = split.still, split.outcome
+    return Segment(
+        np.array([mosaic.joined(frame) for frame in split.frames]),
+        lambda t: mosaic.joined(still(t)),
+        2 * split.drift,
+        replace(outcome, parameters=outcome.parameters | mosaic.parameters()),
+        split.notices,
+    )
 
 
 def _hold_light(clip: Clip, result: np.ndarray, t: int) -> None:
