@@ -65,6 +65,7 @@ quality: $(VENV)/.bench
 # The worst cases, on simulated pictures. It draws the ten worst in demo/worst.png.
 harm: $(VENV)/.base
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.benchmarks.harm
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.benchmarks.measurements
 	$(BIN)/python -m apps.benchmarks.films . harm
 	$(BIN)/python -m apps.benchmarks.bursts . harm
 	$(BIN)/python -m apps.benchmarks.photographs

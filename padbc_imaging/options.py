@@ -51,6 +51,8 @@ class Options:
     boundary: str = "unknown"
     encoding: str = "auto"
     stripes: str | float | None = None
+    preserve_flux: bool | None = None
+    align: bool = False
     solver: Solver | None = None
     tol: float | None = None
     max_iter: int | None = None
@@ -62,6 +64,7 @@ class Options:
         check_choice("noise", self.noise, NOISES)
         check_choice("boundary", self.boundary, tuple(BOUNDARIES))
         check_choice("encoding", self.encoding, ENCODINGS)
+        check_choice("preserve_flux", self.preserve_flux, (None, True, False))
         check_amount("strength", self.strength)
         for name in ("sigma", "weight", "max_memory"):
             if getattr(self, name) is not None:

@@ -17,7 +17,6 @@ from skimage import data as samples
 import padbc_imaging as pi
 from apps.simulation import films
 from padbc_imaging.restore.film import moving
-from padbc_imaging.restore.film.clip import Clip
 
 from .common import Row, load, psnr, show
 
@@ -71,17 +70,16 @@ def stages(data: Path) -> Iterator[Row]:
         traces = (frames * pixels).sum(axis=(2, 3)) / pixels.sum(axis=(2, 3))
         return np.mean([a[t] - a[t - 6 : t].mean() for a, t in zip(traces, onsets, strict=True)])
 
-    with mock.patch.object(Clip, "holds_light", return_value=False):
-        free = pi.denoise(film.noisy, time_axis=0)
+    free = pi.denoise(film.noisy, time_axis=0, preserve_flux=False)
     for name, frames in {
         "frame by frame": each_frame(film.noisy),
         "the still part": free.components["still"],
         "with the changing part": free.image,
-        "with the light held": pi.denoise(film.noisy, time_axis=0).image,
+        "with flux preserved": pi.denoise(film.noisy, time_axis=0).image,
     }.items():
         gain = _decibels(frames - film.truth) - _decibels(film.noisy - film.truth)
         yield name, f"{gain:+.1f}; {rise(frames) / rise(film.truth):.0%} of the rise"
-    with mock.patch.object(moving, "_finished", lambda clip, mean, pilot: mean.value):
+    with mock.patch.object(moving, "_finished", lambda clip, t, mean, pilot: mean.value):
         yield from ((f"{name}, the mean alone", scores) for name, scores in footage(data))
 
 

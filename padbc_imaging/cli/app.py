@@ -17,11 +17,14 @@ from .options import (
     Boundary,
     Conduct,
     Direction,
+    EachFrame,
     Encoding,
     Extras,
     Files,
+    Like,
     Model,
     Overwrite,
+    PreserveFlux,
     Reference,
     Scale,
     Strength,
@@ -67,9 +70,12 @@ def denoise(
     film: Annotated[
         bool, Option("--film", help="Take numbered files, or unnamed pages, as one film.")
     ] = False,
-    each_frame: Annotated[
-        bool, Option("--each-frame", help="Denoise each frame of a film alone.")
+    each_frame: EachFrame = False,
+    align: Annotated[
+        bool, Option("--align", help="Take the drift out of a series, along Z too.")
     ] = False,
+    preserve_flux: PreserveFlux = None,
+    like: Like = None,
     stripes: Stripes = None,
     model: Model,
     extras: Extras,
@@ -87,8 +93,13 @@ def denoise(
     with opened(conduct) as console:
         if film and each_frame:
             raise ValueError("--film and --each-frame are opposites; give one of them.")
-        time: dict[str, Any] = {"film": film} if film or each_frame else {}
-        _restore(console, "denoise", files, model, extras, scale, stripes=stripes, **time)
+        if align and each_frame:
+            raise ValueError("--align takes a series as a whole; leave out --each-frame.")
+        further = _given(
+            stripes=stripes, preserve_flux=preserve_flux, like=like, align=align or None
+        )
+        further |= {"film": film} if film or each_frame else {}
+        _restore(console, "denoise", files, model, extras, scale, **further)
 
 
 @app.command(cls=SectionedCommand)
@@ -107,6 +118,9 @@ def deblur(
     encoding: Encoding = "auto",
     boundary: Boundary = "unknown",
     stripes: Stripes = None,
+    each_frame: EachFrame = False,
+    preserve_flux: PreserveFlux = None,
+    like: Like = None,
     files: Files,
     model: Model,
     extras: Extras,
@@ -122,10 +136,10 @@ def deblur(
     Angles run anticlockwise from the horizontal, in the picture as it is displayed.
     """
     blur: dict[str, Any] = {"boundary": boundary, "encoding": encoding, "psf_size": psf_size}
+    blur |= _given(stripes=stripes, preserve_flux=preserve_flux, like=like)
+    blur |= {"film": False} if each_frame else {}
     with opened(conduct) as console:
-        _restore(
-            console, "deblur", files, model, extras, scale, psf, save_psf, stripes=stripes, **blur
-        )
+        _restore(console, "deblur", files, model, extras, scale, psf, save_psf, **blur)
 
 
 @app.command(cls=SectionedCommand)
@@ -222,6 +236,7 @@ def compare(
     encoding: Encoding = "auto",
     boundary: Boundary = "unknown",
     stripes: Stripes = None,
+    preserve_flux: PreserveFlux = None,
     model: Model,
     conduct: Conduct,
 ) -> None:
@@ -241,7 +256,12 @@ def compare(
         task = Comparing.of(
             model,
             psf,
-            {"boundary": boundary, "encoding": encoding, "stripes": stripes},
+            {
+                "boundary": boundary,
+                "encoding": encoding,
+                "stripes": stripes,
+                "preserve_flux": preserve_flux,
+            },
             axes,
             overwrite,
         )
@@ -299,6 +319,10 @@ def degrade(
         run(task, Batch.of(files, "degraded"), console)
 
 
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
 def _restore(
     console: Console,
     name: str,
@@ -316,9 +340,8 @@ def _restore(
     from .runner import run
 
     task = Restoring.of(name, files, model, extras, scale, psf, further)
-    batch = Batch.of(
-        files, PARTICIPLES[name], model.mask, extras.reference, extras.figure, save_psf
-    )
+    companions = model.mask, extras.reference, extras.figure, save_psf, further.get("like")
+    batch = Batch.of(files, PARTICIPLES[name], *companions)
     if further.get("film") and len(batch.jobs) > 1:
         from .sequences import Sequences
 

@@ -24,6 +24,7 @@ class Job:
     reference: Path | None = None
     figure: Path | None = None
     psf: Path | None = None
+    like: Path | None = None
 
     @property
     def in_place(self) -> bool:
@@ -57,6 +58,7 @@ class Batch:
         reference: Path | None = None,
         figure: Path | None = None,
         psf: Path | None = None,
+        like: Path | None = None,
     ) -> "Batch":
         """Find the inputs and name the outputs; raise ValueError if two files would collide."""
         files = replace(files, inputs=expanded(files.inputs))
@@ -80,7 +82,7 @@ class Batch:
             if psf and (not single or psf.is_dir()):
                 saved = psf / written.with_name(f"{written.name}-{verb}-psf.tif")
             companions = _companion(mask, name), _companion(reference, name)
-            job = Job(source, target, *companions, drawn, saved)
+            job = Job(source, target, *companions, drawn, saved, like)
             first = jobs.setdefault((identity(source), identity(target)), job)
             if os.path.abspath(first.source) != os.path.abspath(source):  # noqa: PTH100
                 repeats.append(job)
@@ -184,7 +186,9 @@ def _companion(given: Path | None, name: Path) -> Path | None:
 
 
 def _check_collisions(jobs: list[Job]) -> None:
-    read = {identity(p) for job in jobs for p in (job.source, job.mask, job.reference) if p}
+    read = {
+        identity(p) for job in jobs for p in (job.source, job.mask, job.reference, job.like) if p
+    }
     writers: dict[str, Path] = {}
     for job in jobs:
         for path in filter(None, (job.target, job.figure, job.psf)):

@@ -70,7 +70,7 @@ class Comparing:
         part = next(inputs.picture.parts())
         reference = inputs.references.get(part.label)
         image, geometry, used = part.image, inputs.geometry(part), part.label
-        frames = [other for other in inputs.picture.parts() if _is_frame_of(other, part)]
+        frames = [other for other in inputs.picture.parts() if other._is_frame_beside(part)]
         is_tv = self.model.model in ("auto", "tv") and self.model.weight is None
         plain = self.psf is None and self.blur["stripes"] is None and geometry["mask"] is None
         if is_tv and plain and len(frames) > 1 and len(part.size) == 2:
@@ -99,12 +99,6 @@ class Comparing:
         notices = (f"only {used} was used",) if used else ()
         facts = result.to_dict()
         return Report(job.source, job.target, "done", summary, facts, notices, table=str(result))
-
-
-def _is_frame_of(part: io.Part, first: io.Part) -> bool:
-    """Tell whether two parts differ only in time."""
-    alike = part._series is first._series and part.image.shape == first.image.shape
-    return alike and dict(part._place) | {"T": 0} == dict(first._place) | {"T": 0}
 
 
 def _as_displayed(result: Comparison, part: io.Part) -> Comparison:

@@ -6,7 +6,8 @@ from typer.core import TyperCommand
 
 _SECTIONS = {
     "Usual options": "output psf base scale direction strength mask overwrite recursive figure",
-    "Films": "film each-frame",
+    "Films": "film each-frame align",
+    "For measuring": "preserve-flux like",
     "The blur": "psf-size save-psf encoding boundary",
     "The noise": "stripes noise sigma gain amount exposure clip seed",
     "The files": "axes spacing dtype quality no-record",
@@ -39,7 +40,8 @@ class SectionedCommand(TyperCommand):
 
 
 def _row(parameter: Any) -> tuple[str, str]:
-    flags = sorted((flag for flag in parameter.opts if flag.startswith("-")), key=len)
+    names = *parameter.opts, *parameter.secondary_opts
+    flags = sorted((flag for flag in names if flag.startswith("-")), key=len)
     text, default = parameter.help or "", parameter.default
     if isinstance(default, float | str) and default:
         text += f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."

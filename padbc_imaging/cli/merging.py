@@ -7,6 +7,7 @@ from typing import Any
 
 from ..io.reading import format_of, output_name
 from ..pictures.bursts import Frames, merge_picture
+from ..restore.fit import poor_fit
 from . import saving
 from .batch import Batch, Job, identity, output_folder, tagged
 from .options import Files
@@ -70,11 +71,12 @@ class Merging:
         found = outcome.parameters
         kind = "shaken frames" if found["shaken"] else "frames"
         summary = f"{found['frames_used']} of {len(frames.names)} {kind} counted"
-        summary += f"; the base is {frames.names[found['base']]}; {seconds:.2f} s"
+        clauses = f"the base is {frames.names[found['base']]}", *poor_fit(outcome.fit)
+        summary = "; ".join([summary, *map(str, clauses), f"{seconds:.2f} s"])
         facts = {
             name: getattr(outcome, name) for name in ("converged", "stop", "reason", "iterations")
         }
-        facts |= {"error_bound": None, "parameters": found, "seconds": seconds}
+        facts |= {"error_bound": None, "fit": outcome.fit, "parameters": found, "seconds": seconds}
         return Report(job.source, job.target, "done", summary, facts, notices)
 
 

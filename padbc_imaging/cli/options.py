@@ -169,6 +169,26 @@ class Model:
         return {name: getattr(self, name) for name in names}
 
 
+PreserveFlux = Annotated[
+    bool | None,
+    Option(
+        "--preserve-flux/--no-preserve-flux",
+        help="Hold each object's flux and position to the data's; by default in fluorescence, "
+        "star fields and the like. Without that the image is smoother, and for display only.",
+        show_default=False,
+    ),
+]
+Like = Annotated[
+    Path | None,
+    Option(
+        metavar="PATH",
+        help="Make every choice on this file, such as a control, and apply it to each input.",
+        readable=False,
+    ),
+]
+EachFrame = Annotated[bool, Option("--each-frame", help="Take each frame of a film alone.")]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Extras:
     """What is made beside the restored file."""
@@ -176,7 +196,9 @@ class Extras:
     reference: Reference = None
     figure: Annotated[
         Path | None,
-        Option(metavar="PATH", help="Draw before and after here; in a batch, a folder."),
+        Option(
+            metavar="PATH", help="Draw before, after and the residual here; in a batch, a folder."
+        ),
     ] = None
     components: Annotated[
         bool,

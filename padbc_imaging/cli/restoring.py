@@ -17,6 +17,7 @@ from ..restore import Restoration
 from ..solvers import PADBC
 from . import saving, values
 from .batch import Job, tagged
+from .figure import Sketch
 from .options import Extras, Files, Model, Scale
 from .report import Report, printable
 from .scoring import Scores
@@ -32,14 +33,12 @@ _NO_COMPONENTS = (
 
 @dataclass
 class _Observer:
-    """Scores each part against its reference, and keeps the middle one's PSF and previews."""
+    """Scores each part against its reference, and keeps the middle one's PSF and figure."""
 
     inputs: Inputs
     rounded: bool
-    draws: bool
+    sketch: Sketch | None = None
     scores: Scores = field(default_factory=Scores)
-    previews: tuple[np.ndarray, np.ndarray] | None = None
-    layout: dict[str, Any] = field(default_factory=dict)
     psf: np.ndarray | None = None
     label: str = ""
     seen: int = 0
@@ -49,12 +48,8 @@ class _Observer:
             self.scores.add(part, outcome.image, references[part.label], self.rounded)
         if self.seen in (0, self.inputs.picture.part_count // 2):
             self.psf, self.label = outcome.psf, part.label
-            if self.draws and len(part.size) == 3:
-                self.previews = part.image, outcome.image
-                spacing = self.inputs.geometry(part)["spacing"]
-                self.layout = {"channel_axis": part.channel_axis, "spacing": spacing}
-            elif self.draws:
-                self.previews = part.preview(), part.preview(outcome.image)
+        if self.sketch:
+            self.sketch.add(part, outcome)
         self.seen += 1
 
 
@@ -89,7 +84,8 @@ class Restoring:
         parts += ("stripes",) * (name == "destripe" or further.get("stripes") is not None)
         if name == "destripe":
             keywords = further | {"strength": model.strength, "max_memory": scale.max_memory}
-        timed = extras.components and uses_time(name, keywords, model.mask is not None)
+        timed = extras.components and name == "denoise"
+        timed = timed and uses_time(name, keywords, model.mask is not None)
         if further.get("film", timed and _may_have_time(files)):
             parts += _OF_FILMS
         if extras.components and not parts:
@@ -99,6 +95,8 @@ class Restoring:
             raise ValueError("--psf-size limits the search for a PSF; leave it out with --psf.")
         components = parts if extras.components else ()
         whole = scale.max_memory or _BUDGET
+        if like := further.get("like"):
+            keywords["like"] = io.read(like, axes=files.axes, max_memory=whole)
         return cls(name, files, keywords, kernel, model.spacing, components, whole)
 
     def check(self, job: Job) -> None:
@@ -120,7 +118,10 @@ class Restoring:
         picture = io.read(job.source, axes=self.files.axes, max_memory=limit)
         inputs = Inputs.of(picture, self.psf, self.spacing, reference=job.reference)
         saving.check_picture(job, self.files, inputs.picture)
-        observer = _Observer(inputs, "float" not in (self.files.dtype or ""), bool(job.figure))
+        observer = _Observer(inputs, "float" not in (self.files.dtype or ""))
+        if job.figure:
+            middle = [*inputs.picture.parts()][inputs.picture.part_count // 2]
+            observer.sketch = Sketch(middle, inputs.geometry(middle)["spacing"])
         result = self.restored(inputs.picture, job, progress, observer)
         return self.saved(job, result, progress, began, observer)
 
@@ -151,7 +152,7 @@ class Restoring:
         observer: _Observer | None = None,
     ) -> Report:
         """Write a job's outputs, and report on the job."""
-        observer = observer or _Observer(Inputs.of(result.picture), rounded=False, draws=False)
+        observer = observer or _Observer(Inputs.of(result.picture), rounded=False)
         # The result goes last: a batch that finds it takes the whole job for done.
         self._save_extras(job, result, observer)
         notices = (*result.notices, *saving.save_picture(job, self.files, result.picture, progress))
@@ -169,18 +170,14 @@ class Restoring:
         psf = observer.psf
         if job.psf and psf is not None:
             saving.save_psf(job.psf, psf, self.files.overwrite)
-        if job.figure and observer.previews:
-            from ..plots import before_after
-
-            labels, title = observer.scores.captions(), printable(job.source.name)
-            figure = before_after(
-                *observer.previews,
-                labels=labels,
-                title=title,
+        if job.figure and observer.sketch:
+            figure = observer.sketch.figure(
+                labels=observer.scores.captions(),
+                title=printable(job.source.name),
                 psf=psf if psf is not None and psf.ndim == 2 else None,
-                **observer.layout,
             )
-            saving.save_figure(job.figure, figure, self.files.overwrite)
+            if figure:
+                saving.save_figure(job.figure, figure, self.files.overwrite)
 
 
 def _may_have_time(files: Files) -> bool:

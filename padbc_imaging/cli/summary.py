@@ -1,5 +1,7 @@
 """The line that sums a restored file up, and the same for ``--json``."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 from ..observation.pixels import is_lazy
@@ -19,7 +21,7 @@ def describe(result: RestoredPicture, scores: Scores, seconds: float) -> tuple[s
 
     def facts_of(outcome: Restoration) -> dict[str, Any]:
         solved = {name: None if by_chunks else getattr(outcome, name) for name in _OUTCOME}
-        return solved | {"parameters": outcome.parameters}
+        return solved | {"fit": outcome.fit, "parameters": outcome.parameters}
 
     facts = facts_of(worst) | {"seconds": seconds, "parts": len(outcomes)}
     work = f"{worst.iterations} iteration{'s' * (worst.iterations != 1)}"
@@ -28,6 +30,8 @@ def describe(result: RestoredPicture, scores: Scores, seconds: float) -> tuple[s
         bounds = [part["error_bound"] for part in each]
         facts |= {
             "error_bound": None if None in bounds else max(bounds),
+            "fit": result.fit,
+            "parameters": worst.parameters | _drift_of_film(worst, outcomes, labels),
             "parameters_of": labels[outcomes.index(worst)],
             "each_part": each,
         }
@@ -37,6 +41,17 @@ def describe(result: RestoredPicture, scores: Scores, seconds: float) -> tuple[s
     solved = "model" in worst.parameters or not worst.parameters
     effort = [f"{len(outcomes)} {noun}"] * (len(outcomes) > 1) + [work] * solved
     effort.append(f"{seconds:.2f} s")
-    said = {k: clauses(outcome.parameters) for k, outcome in zip(labels, outcomes, strict=True)}
+    said = {k: clauses(outcome) for k, outcome in zip(labels, outcomes, strict=True)}
     found = summed_up(said, result.picture, name_all=False)
     return "; ".join([*found, ", ".join(effort), *scores.phrases()]), facts | scores.facts()
+
+
+def _drift_of_film(
+    frame: Restoration, outcomes: Sequence[Restoration], labels: Sequence[str]
+) -> dict[str, Any]:
+    """Return the drift of every frame in the film that this frame belongs to, if it is in one."""
+    films = [re.sub(r"(T|page|series) \d+", "", label) for label in labels]
+    own = films[outcomes.index(frame)]
+    frames = (other.parameters for other, film in zip(outcomes, films, strict=True) if film == own)
+    drift = [found["drift"] for found in frames if "drift" in found]
+    return {"drift": drift} if drift else {}

@@ -9,6 +9,7 @@ from .clipping import Clipping, Saturation
 from .encoding import ToneCurve
 from .floor import Floor
 from .fluorescence import Fluorescence
+from .flux import Flux
 from .margins import Margins
 from .mosaic import Mosaic
 from .motion.effect import Motion
@@ -23,7 +24,7 @@ from .trivial import Trivial
 EFFECTS: tuple[type[Effect], ...] = (
     *(SensorSamples, Mosaic, Stripes, Trivial, Margins, Padding, Blur, BlankPlanes, Outliers),
     *(MeasuredNoise, SuspectedStripes, Clipping, Saturation, Fluorescence, Bleaching, ToneCurve),
-    *(Floor, ModelError, Motion),
+    *(Floor, ModelError, Flux, Motion),
 )
 
 __all__ = ["EFFECTS", "Effect", "Survey", "Tile"]

@@ -43,6 +43,8 @@ class Survey:
         Arrays with the channels first that were taken from the observation, by name.
     verdict
         Why there is nothing to solve. Once it is set, no further effect is looked for.
+    choices
+        The attributes from `physics` to `zero`, as they stood after each effect's `find`.
     """
 
     observation: Observation
@@ -58,6 +60,7 @@ class Survey:
     background: np.ndarray | None = None
     components: dict[str, Any] = field(default_factory=dict)
     verdict: str | None = None
+    choices: list[dict[str, Any]] = field(default_factory=list)
     _memory: dict[Callable, Any] = field(default_factory=dict)
 
     @cached_property
@@ -158,6 +161,10 @@ class Effect:
     run in the order of `EFFECTS`, from the file back to the scene; `amend`, `finish` and `placed`
     run in the opposite order.
     """
+
+    #: Whether finding it is a choice of treatment, which a reference image makes for others. An
+    #: effect that is a defect of the one image, such as its hot pixels, is found in each.
+    is_choice = False
 
     @classmethod
     def find(cls, survey: Survey) -> "Effect | None":

@@ -29,6 +29,8 @@ class ToneCurve(Effect):
 
     white: float
 
+    is_choice = True
+
     @classmethod
     def find(cls, survey: Survey) -> "ToneCurve | None":
         options, sample = survey.options, survey.sample

@@ -77,6 +77,14 @@ class NoiseProfile:
             factors *= map_coordinates(self.map.factors[curve], places, order=1, mode="nearest")
         return factors
 
+    def extended_to(self, brightness: float) -> "NoiseProfile":
+        """Return the profile with each straight curve carried on to a greater `brightness`."""
+        curves = tuple(
+            (np.append(x, brightness), np.append(y, y[-1] + slope * (brightness - x[-1])))
+            for (x, y), slope in zip(self.curves, self.slopes, strict=False)
+        )
+        return replace(self, curves=curves)
+
     def seen_from(self, origin: tuple[int, ...]) -> "NoiseProfile":
         """Return the profile with its map moved for a tile that starts at this pixel."""
         if self.map is None:
@@ -95,3 +103,14 @@ class NoiseProfile:
             offset = offset.mean(keepdims=True)
         units = zip(self.curves, offset, scale, strict=False)
         return replace(self, curves=tuple(((x - o) / s, factors) for (x, factors), o, s in units))
+
+
+def variance_under_gaussian(spectrum: np.ndarray, width: float) -> float:
+    """Return the variance of noise with these 64 cosines after a Gaussian, over white noise's.
+
+    The blocks' means are not measured, so they are taken to be like the coarsest cosines.
+    """
+    frequencies = np.pi * np.arange(SIDE) / SIDE
+    passed = np.exp(-((width * frequencies) ** 2)) * np.where(frequencies, 2, 1)
+    spectrum = np.r_[spectrum[[1, SIDE]].mean(), spectrum[1:]]
+    return max(float(np.average(spectrum, weights=np.outer(passed, passed).ravel())), 1e-3)

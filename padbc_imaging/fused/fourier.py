@@ -1,5 +1,7 @@
 """The exact step on u under a periodic blur, in four FFTs and not six."""
 
+from functools import reduce
+
 import numpy as np
 
 from ..kernels import pointwise, threads
@@ -8,12 +10,12 @@ from ..operators.gram import Solve
 
 
 class SharedBlur:
-    """Applies K and Kᵀ for one row while the linear solve is in the Fourier domain anyway.
+    """Applies K and Kᵀ for some rows while the linear solve is in the Fourier domain anyway.
 
     Attributes
     ----------
-    dual
-        β(z + y) of the row, or None. The next solve adds Kᵀ of it to its right-hand side.
+    duals
+        β(z + y) of each row, by its id. The next solve adds Kᵀ of them to its right-hand side.
     blurred
         Ku for the last solution.
     """
@@ -21,7 +23,7 @@ class SharedBlur:
     def __init__(self, blur: Blur, dtype: np.dtype) -> None:
         self._shape, self._axes = blur.input_shape, blur.axes
         self._transfer = blur._transfer(dtype)
-        self.dual: np.ndarray | None = None
+        self.duals: dict[int, np.ndarray] = {}
         self.blurred = np.empty(0)
 
     def solver(self, penalty: float, others: list[np.ndarray | float]) -> Solve:
@@ -41,9 +43,8 @@ class SharedBlur:
         def solve(rhs: np.ndarray) -> np.ndarray:
             with fft.set_workers(threads.for_transform(rhs.size)):
                 modes = fft.rfftn(rhs, axes=axes)
-                dual = (
-                    np.zeros_like(modes) if self.dual is None else fft.rfftn(self.dual, axes=axes)
-                )
+                total = reduce(np.add, self.duals.values()) if self.duals else None
+                dual = np.zeros_like(modes) if total is None else fft.rfftn(total, axes=axes)
                 arrays = modes.reshape(len(rhs), -1), dual.reshape(len(rhs), -1), transfer, inverse
                 threads.parallel_range(
                     lambda start, stop: pointwise.deconvolve(start, stop, *arrays),

@@ -22,16 +22,19 @@ def is_tight(operator: Operator) -> bool:
 
 
 def share_blur(rows: list[Row], hessian: Any) -> None:
-    """Let the solve for u apply a row's blur, if the FFT makes all of its matrix diagonal."""
+    """Let the solve for u apply the rows' blur, if the FFT makes all of its matrix diagonal."""
     first, *others = (row for row in rows if "u" in row.operators)
     blur: Any = first.operators["u"]
     spatial = tuple(range(1, len(blur.input_shape)))
     if type(blur) is not Blur or (blur.boundary, blur.axes) != ("periodic", spatial):
         return
-    operators: Any = [row.operators["u"] for row in others]
+    sharing = [first, *(row for row in others if row.operators["u"] is blur)]
+    operators: Any = [row.operators["u"] for row in others if row not in sharing]
     diagonal = all(is_tight(a) or (type(a) is Gradient and a.periodic) for a in operators)
-    if diagonal and others and len(first.operators) == 1 and isinstance(hessian, float):
-        first.shared = SharedBlur(blur, first.z.dtype)
+    if diagonal and operators and len(first.operators) == 1 and isinstance(hessian, float):
+        shared = SharedBlur(blur, first.z.dtype)
+        for row in sharing:
+            row.shared = shared
 
 
 def _spectra(operator: Any) -> list[Any]:
@@ -47,7 +50,8 @@ def linear_solver(rows: list[Row], name: str, penalty: Penalty, hessian: Any) ->
         pairs = (pair for pair in zip(rows, penalty, strict=True) if not pair[0].shared)
         terms = [(row.operators["u"], beta) for row, beta in pairs if "u" in row.operators]
         spectra = [beta * values for operator, beta in terms for values in _spectra(operator)]
-        return rows[index].shared.solver(penalty[index], [hessian, *spectra])  # type: ignore[union-attr]
+        total = sum(beta for row, beta in zip(rows, penalty, strict=True) if row.shared)
+        return rows[index].shared.solver(total, [hessian, *spectra])  # type: ignore[union-attr]
     loose = [(a, beta) for a, beta in zip(operators, weights, strict=True) if not is_tight(a)]
     if isinstance(hessian, float) and len(loose) == 1:
         ((gradient, beta),) = loose

@@ -108,7 +108,7 @@ class Row:
 
     def _adjoints(self, total: np.ndarray) -> Adjoints:
         if self.shared:
-            self.shared.dual = total
+            self.shared.duals[id(self)] = total
             return {}
         return {name: operator.adjoint(total) for name, operator in self.operators.items()}
 

@@ -127,6 +127,11 @@ class Part:
             )
         return np.broadcast_to(marked, shape)
 
+    def _is_frame_beside(self, other: "Part") -> bool:
+        """Tell whether two parts differ only in time."""
+        alike = self._series is other._series and self.image.shape == other.image.shape
+        return alike and dict(self._place) | {"T": 0} == dict(other._place) | {"T": 0}
+
     def preview(self, image: np.ndarray | None = None) -> np.ndarray:
         """Render `image`, or a result of its shape, as displayed: grey or RGB float32 in 0..1.
 

@@ -27,11 +27,14 @@ class Regulariser:
         A better start for u than the data, if the prior has one.
     trust
         A factor on each pixel's data term, if the prior has found where the forward model fails.
+    is_centred
+        Whether the terms measure the distance from the array `guess`, and follow a change to it.
     """
 
     terms: list[Term]
     guess: np.ndarray | None = None
     trust: np.ndarray | None = None
+    is_centred: bool = False
 
 
 class Prior(ABC):

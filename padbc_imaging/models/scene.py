@@ -33,6 +33,12 @@ class Scene:
         The value of no light, which broadcasts to the data.
     estimate : ndarray or None
         A first solution. It is there if the prior is weighted by brightness, or uses the U-Net.
+    preserves_flux : bool
+        Whether each object's flux and position are held to the data's.
+    is_series : bool
+        Whether the planes are the frames of a time series.
+    still : ndarray or None
+        For one frame of a steady series, the part of the `estimate` that all frames share.
     """
 
     data: np.ndarray
@@ -43,6 +49,9 @@ class Scene:
     units: Units = field(default_factory=lambda: Units(np.zeros(1), np.ones(1)))
     background: np.ndarray | float = 0.0
     estimate: np.ndarray | None = None
+    preserves_flux: bool = False
+    is_series: bool = False
+    still: np.ndarray | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..functions import L21
-from ..functions.object_light import ObjectLight, objects_in
-from ..operators import Gradient, Identity, Operator, Spectrum
+from ..operators import Gradient, Operator, Spectrum
 from ..operators.spectrum import weighted_sum
-from ..solvers.splitting import Term
 from .prior import Prior, Regulariser
 from .rules import norm_term
 from .scene import Scene
@@ -20,11 +18,8 @@ from .tv import VECTORIAL_AXES
 class StillAndChanging(Prior):
     """min over s of w Σ|∇(u − s)| + w √T Σ|∇s|, for a volume u whose T planes are frames.
 
-    s is one plane. The first ∇ runs over time too. If it `holds_light`, each object of the mean
-    frame also keeps the data's light in every frame.
+    s is one plane. The first ∇ runs over time too.
     """
-
-    holds_light: bool = False
 
     name = "tv"
     parts = (("changing", "u"), ("still", "s"))
@@ -42,21 +37,7 @@ class StillAndChanging(Prior):
             norm_term(scene, L21(weight, VECTORIAL_AXES), changes, weight),
             norm_term(scene, L21(weight * root, VECTORIAL_AXES), {"s": still.plane}, weight * root),
         ]
-        if self.holds_light:
-            terms.append(Term(light_of(scene.data, weight), {"u": Identity(scene.shape)}, 1.0))
         return Regulariser(terms)
-
-
-def light_of(film: np.ndarray, noise: float) -> ObjectLight:
-    """Return the constraint on each frame of (channels, frames, rows, columns)."""
-    from scipy.ndimage import gaussian_filter
-
-    mean = gaussian_filter(film.mean(axis=1), 1.0, axes=(1, 2))
-    profile, labels = objects_in(mean, 2 * noise)
-    frames = np.arange(film.shape[1])[:, None, None] * labels.size
-    return ObjectLight(
-        film, np.broadcast_to(profile[:, None], film.shape), labels[:, None] + frames
-    )
 
 
 class _StillGradient(Operator):

@@ -1,6 +1,7 @@
 """What the pixel values alone tell: padding, quantisation, clipping and a rough noise level."""
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -81,3 +82,10 @@ def smoothed(values: np.ndarray) -> np.ndarray:
     from scipy.ndimage import uniform_filter
 
     return uniform_filter(values, SMOOTHING, axes=(-2, -1))
+
+
+def block_means(planes: np.ndarray, side: int) -> np.ndarray:
+    """Average (..., rows, columns) over blocks, and drop what is left over at the far borders."""
+    rows, columns = (n // side * side for n in planes.shape[-2:])
+    down = reduce(np.add, (planes[..., k:rows:side, :columns] / side**2 for k in range(side)))
+    return reduce(np.add, (down[..., k::side] for k in range(side)))

@@ -28,6 +28,8 @@ class Sample:
         (channels, windows, [planes,] rows, columns). `missing` is None if nothing is.
     extremes
         The least and the greatest known value in the sample, or None if there is none.
+    regions
+        Where each window lies in the image.
     corners
         For each axis, where the windows start; empty if they do not lie on a grid.
     white
@@ -46,8 +48,9 @@ class Sample:
             np.unique([part.start for part in axis]) for axis in zip(*regions, strict=True)
         ]
         if not (lazy or complete) and all(_content(window) < 2 for window in windows):
-            windows = _fullest_windows(observation, len(windows))
-            self.corners = []
+            regions = _fullest_windows(observation, len(windows))
+            windows, self.corners = observation.read_all(regions), []
+        self.regions = regions
         pixels, masks = zip(*windows, strict=True)
         self.pixels = np.ascontiguousarray(pixels[0][:, None] if complete else np.stack(pixels, 1))
         self.missing = missing_in(
@@ -151,16 +154,13 @@ def _content(window: tuple[np.ndarray, np.ndarray | None]) -> int:
     return max((1 + (values.min() < values.max()) for values in known if values.size), default=0)
 
 
-def _fullest_windows(
-    observation: Observation, count: int
-) -> list[tuple[np.ndarray, np.ndarray | None]]:
+def _fullest_windows(observation: Observation, count: int) -> list[Region]:
     """Search a mostly blank image for the parts that show something."""
     cuts = [
         [slice(max(stop - side, 0), stop) for stop in (*range(side, size, side), size)]
         for size, side in zip(observation.size, _WINDOW[len(observation.size)], strict=True)
     ]
-    windows = [observation.read(region) for region in itertools.product(*cuts)]
-    return sorted(windows, key=_content)[-count:]
+    return sorted(itertools.product(*cuts), key=lambda at: _content(observation.read(at)))[-count:]
 
 
 def _windows(observation: Observation, complete: bool) -> list[Region]:

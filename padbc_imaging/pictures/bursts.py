@@ -16,6 +16,7 @@ from ..notices import collected, printed, warn
 from ..observation import Observation
 from ..options import Options
 from ..restore.merging import merge_frames
+from ..restore.result import without_arrays
 from .parts import is_photograph
 from .record import settings_of
 from .restoring import RestoredPicture
@@ -63,9 +64,13 @@ def merge_picture(
     scale: int = 1,
     dtype: DTypeLike | None = None,
     record: bool = True,
+    residual: bool = False,
     **options: Any,
 ) -> RestoredPicture:
-    """Merge a burst as ``padbc merge`` does. The keywords are those of `merge`."""
+    """Merge a burst as ``padbc merge`` does. The keywords are those of `merge`.
+
+    With `residual`, the base frame's residual is kept as the component of that name.
+    """
     first = frames.picture(0)
     is_mosaic = any(series.metadata.mosaic is not None for series in first.series)
     settings = Options(task="merge", mosaic=is_mosaic, **options)
@@ -76,6 +81,11 @@ def merge_picture(
     with collected() as notices:
         outcome = merge_frames(frames.observation, frames.names, base, scale, settings)
         picture = frames.picture(outcome.parameters["base"])
+        components = {}
+        if residual:
+            components["residual"] = picture.map(
+                lambda part: to_stored(outcome.residual, part._orientation, 0), dtype="float32"
+            )
         picture = _doubled(picture) if scale == 2 else picture
         picture = picture.map(
             lambda part: to_stored(outcome.image, part._orientation, 0), dtype=dtype
@@ -87,10 +97,10 @@ def merge_picture(
         picture = with_record(picture, "merge", settings_of(options | used, [parameters]))
     return RestoredPicture(
         picture=picture,
-        parts=(replace(outcome, image=None, parameters=parameters),),
+        parts=(replace(without_arrays(outcome), parameters=parameters),),
         labels=("",),
         notices=tuple(printed(notices)),
-        components={},
+        components=components,
     )
 
 

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -65,13 +66,17 @@ def load_psf(given: Any) -> Psf | None:
 
 @dataclass(frozen=True)
 class Inputs:
-    """A picture with the user's PSF and spacing, and its masks and references by part's label."""
+    """A picture with the user's PSF and spacing, and its masks and references by part's label.
+
+    The references are true images to score against. `like` is the picture that choices are made on.
+    """
 
     picture: io.Picture
     psf: Psf | None
     spacing: tuple[float, ...] | None
     masks: dict[str, np.ndarray]
     references: dict[str, np.ndarray]
+    like: io.Picture | None = None
     _psfs: dict = field(default_factory=dict)
 
     @classmethod
@@ -82,19 +87,45 @@ class Inputs:
         spacing: Sequence[float] | None = None,
         mask: PictureLike | np.ndarray | None = None,
         reference: PictureLike | np.ndarray | None = None,
+        like: PictureLike | None = None,
     ) -> "Inputs":
         """Bring the arguments together; raise ValueError if they do not fit one another."""
         psf = load_psf(psf)
+        like = like if like is None or isinstance(like, io.Picture) else io.read(like)
         sides = None if spacing is None else tuple(spacing)
         if (
             len(sides or ()) == 3
             or (sides is None and isinstance(psf, Optics))
             or _is_3d(psf, picture)
         ):
-            picture = picture.as_volume()
+            picture, like = picture.as_volume(), like and like.as_volume()
         masks = _fitted(picture, mask, "mask", io.Part.as_mask)
         references = _fitted(picture, reference, "reference", io.Part.as_reference)
-        return cls(picture, psf, sides, masks, references)
+        return cls(picture, psf, sides, masks, references, like)
+
+    def like_for(self, part: io.Part) -> io.Part | None:
+        """Return the reference's part of the same channel: at the same place, or else its first."""
+        if self.like is None:
+            return None
+        by_label, by_channel = self._like_parts
+        found = by_label.get(part.label) or by_channel.get(part._channel)
+        if found is None or found.image.ndim != part.image.ndim or found.rgb != part.rgb:
+            axes = self.picture.axes, self.like.axes
+            raise ValueError(
+                "its channels or axes differ from those of the file that it is to be treated like "
+                "({} and {}); give a reference that was recorded in the same way".format(*axes)
+            )
+        if (ours := part.image.dtype) != found.image.dtype:
+            raise ValueError(
+                f"it is {ours} and the file that it is to be treated like {found.image.dtype}, so "
+                "their units may differ; save both in one depth"
+            )
+        return found
+
+    @cached_property
+    def _like_parts(self) -> tuple[dict[str, io.Part], dict[int | None, io.Part]]:
+        parts = list(self.like.parts() if self.like else ())
+        return {part.label: part for part in parts}, {part._channel: part for part in parts[::-1]}
 
     @property
     def outgrows_8_bits(self) -> bool:

@@ -5,6 +5,7 @@ import math
 import re
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from ..io.series import native_content
 from ..notices import by_sides
 from ..options import Options, degrees_of
 from ..restore import Restoration, deblur, denoise, destripe, inpaint
+from ..restore.dispatch import perform
 from ..restore.preview import Preview
-from ..restore.tasks import perform
+from ..restore.result import rearranged
 from ..solvers import StopReason
 from .inputs import Inputs
 from .optics import Optics
@@ -48,22 +50,15 @@ def check_keywords(task: str, options: dict[str, Any]) -> None:
     )
 
 
-def restore_part(
+def keywords_for(
     inputs: Inputs,
     part: io.Part,
     task: str,
     options: dict[str, Any],
-    preview: Preview | None = None,
-) -> Restoration:
-    """Add to the user's `options` what the file says, and make the call."""
-    check_keywords(task, options)
+) -> dict[str, Any]:
+    """Return the user's `options`, with what the file says of a part."""
     keywords, raw = inputs.geometry(part) | options, inputs.picture.format == RAW.name
     optics = inputs.psf if isinstance(inputs.psf, Optics) else None
-    if optics and optics.passes_over(part):
-        reason = "the channel has no wavelength"
-        return Restoration(
-            image=part.image, converged=True, reason=reason, stop=StopReason.CONVERGED
-        )
     for name in {"stripes", "direction"} & {name for name in options if options[name] is not None}:
         degrees = degrees_of(options[name], name)
         keywords[name] = "auto" if degrees is None else turned_angle(degrees, part._orientation)
@@ -77,10 +72,33 @@ def restore_part(
             keywords["encoding"] = "linear" if optics else "srgb" if raw else likely
         if keywords.get("bounds") is None and stays_above_zero(part.image, len(part.size)):
             keywords["bounds"] = (0.0, None)
+    return keywords
+
+
+def restore_part(
+    inputs: Inputs,
+    part: io.Part,
+    task: str,
+    options: dict[str, Any],
+    preview: Preview | None = None,
+) -> Restoration:
+    """Make the call on arrays for one part, with the choices of the part that it is like."""
+    check_keywords(task, options)
+    optics = inputs.psf if isinstance(inputs.psf, Optics) else None
+    if optics and optics.passes_over(part):
+        reason = "the channel has no wavelength"
+        return Restoration(
+            image=part.image, converged=True, reason=reason, stop=StopReason.CONVERGED
+        )
+    keywords = keywords_for(inputs, part, task, options)
+    if like := inputs.like_for(part):
+        keywords |= {"like": like.image, "like_mask": like.missing}
     call = partial(_performed, task, preview, part._series.metadata.mosaic is not None)
     if task == "denoise" and preview is None and (file := _raw_file(part, keywords)):
         from .raw import denoise_raw
 
+        if like:
+            raise ValueError("a camera's raw file takes no reference; develop both files first.")
         return denoise_raw(file, part, options)
     is_cut = len(part.size) == 3 and part.size[1] == 1 and (optics or task != "deblur")
     if preview is None and _wraps_around(part) and not isinstance(inputs.psf, Streak):
@@ -108,9 +126,10 @@ def _around_seam(call: Any, image: np.ndarray, **keywords: Any) -> Restoration:
     columns = np.arange(-margin, width + margin) % width
     if keywords["mask"] is not None:
         keywords["mask"] = keywords["mask"][:, columns]
-    outcome, inner = call(image[:, columns], **keywords), np.s_[:, margin : margin + width]
-    components = {name: part[inner] for name, part in outcome.components.items()}
-    return replace(outcome, image=outcome.image[inner], components=components)
+    if (like := keywords.get("like")) is not None and like.shape == image.shape:
+        keywords |= {"like": like[:, columns], "like_mask": None}
+    outcome = call(image[:, columns], **keywords)
+    return rearranged(outcome, itemgetter(np.s_[:, margin : margin + width]))
 
 
 def _search(given: Any, part: io.Part) -> str:
@@ -140,13 +159,12 @@ def _performed(
 
 def _on_xz_plane(call: Any, image: np.ndarray, **keywords: Any) -> Restoration:
     """Restore a scan of one line at many depths as a plane, and not as a volume of one row."""
-    for name, cut in (("mask", np.s_[:, 0]), ("spacing", np.s_[::2])):
-        keywords[name] = None if keywords[name] is None else keywords[name][cut]
+    for name in ("mask", "like", "like_mask", "spacing"):
+        if keywords.get(name) is not None:
+            keywords[name] = keywords[name][np.s_[::2] if name == "spacing" else np.s_[:, 0]]
     if "psf" in keywords:
         keywords["psf"] = keywords["psf"].sum(axis=1)
-    outcome = call(image[:, 0], **keywords)
-    parts = {name: part[:, None] for name, part in outcome.components.items()}
-    return replace(outcome, image=outcome.image[:, None], components=parts)
+    return rearranged(call(image[:, 0], **keywords), itemgetter(np.s_[:, None]))
 
 
 def _raw_file(part: io.Part, keywords: dict[str, Any]) -> Any:

@@ -12,6 +12,7 @@ from ..observation import Observation, Region
 from ..options import Options
 from ..restore import Restoration
 from ..restore.preview import Preview
+from ..restore.result import without_arrays
 from .films import uses_time
 from .inputs import Inputs
 from .parts import restore_part
@@ -47,13 +48,12 @@ class Previewer:
         preview.region = region = tuple(view[axis] for axis in spatial)
         options = self._options | options
         with collected() as notices:
-            if "T" in dict(part._place) and uses_time(
-                self._task, options, bool(self._inputs.masks)
-            ):
+            in_time = "T" in dict(part._place) and self._task == "denoise"
+            if in_time and uses_time(self._task, options, bool(self._inputs.masks)):
                 outcome, region = self._in_film(part, region, Options.among(options))
             else:
                 outcome = restore_part(self._inputs, part, self._task, options, preview)
-        self.outcome = as_displayed(replace(outcome, image=None, components={}), part)
+        self.outcome = as_displayed(without_arrays(outcome, keep_fit=False), part)
         image = np.asarray(outcome.image[region], np.float32)
         others = [axis for axis in range(len(axes)) if axis not in spatial]
         image = np.moveaxis(image[*[None] * len(others)], range(len(axes)), others + spatial)

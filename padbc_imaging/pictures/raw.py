@@ -13,8 +13,10 @@ import numpy as np
 from .. import io
 from ..effects.noise.effect import noise_parameters
 from ..io.formats.camera_raw import Frame, RawFile, tiled
+from ..observation import Observation
 from ..restore import Restoration, estimate_noise
-from ..restore.tasks import perform
+from ..restore.dispatch import perform
+from ..restore.result import with_residual, without_arrays
 
 
 def denoise_raw(raw: RawFile, part: io.Part, options: dict[str, Any]) -> Restoration:
@@ -26,7 +28,7 @@ def denoise_raw(raw: RawFile, part: io.Part, options: dict[str, Any]) -> Restora
         given = {"image": frame.counts - black, "channel_axis": -1}
         mosaic = False if frame.colours is None else frame.colours
         outcome = perform("denoise", options | given | {"mosaic": mosaic})
-        outcomes.append(replace(outcome, image=None, components={}))
+        outcomes.append(without_arrays(outcome))
         return outcome.image + black
 
     pixels = raw.develop(clean)
@@ -36,4 +38,5 @@ def denoise_raw(raw: RawFile, part: io.Part, options: dict[str, Any]) -> Restora
     inner, found = outcome.parameters, noise_parameters(noise, part.full_scale)
     weight = inner["weight"] * noise.sigma / (inner["sigma"] or math.inf)
     parameters = inner | found | {"weight": weight, "before_developing": True}
-    return replace(outcome, image=image, error_bound=None, parameters=parameters)
+    outcome = replace(outcome, image=image, error_bound=None, parameters=parameters)
+    return with_residual(outcome, Observation.of(part.image, part.channel_axis), image.astype("f4"))

@@ -13,7 +13,16 @@ from .measured import MeasuredPsf
 from .optics import Optics
 
 #: The `parameters` that say what was done, where the user left the choice to us.
-_CHOSEN = ("model", "data_term", "sigma", "weight", "encoding", "psf_description", "film")
+_CHOSEN = (
+    "model",
+    "data_term",
+    "sigma",
+    "weight",
+    "encoding",
+    "psf_description",
+    "film",
+    "light_held",
+)
 _NO_EFFECT = ("callback", "max_memory")
 
 

@@ -12,7 +12,8 @@ from ..io.history import with_record
 from ..io.previews import without_previews
 from ..notices import Notice, collected, printed, warn
 from ..restore import Restoration, Status
-from ..restore.result import hardest_of
+from ..restore.fit import Fit, joined
+from ..restore.result import hardest_of, without_arrays
 from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
 from ..solvers.settings import check_choice
@@ -57,6 +58,11 @@ class RestoredPicture:
         )
         return hardest_of(self.parts or [nothing])
 
+    @property
+    def fit(self) -> Fit | None:
+        """`Restoration.fit` for the whole picture, in which all parts count alike."""
+        return joined(part.fit for part in self.parts)
+
 
 def restore_picture(
     picture: PictureLike,
@@ -64,10 +70,12 @@ def restore_picture(
     *,
     psf: ArrayLike | PictureLike | Psf | None = None,
     mask: PictureLike | np.ndarray | None = None,
+    like: PictureLike | None = None,
     spacing: Sequence[float] | None = None,
     dtype: DTypeLike | None = None,
     film: bool | None = None,
     components: bool = False,
+    residual: bool = False,
     record: bool = True,
     callback: Callable[[Status], object] | None = None,
     on_part: Callable[[io.Part, Restoration], object] | None = None,
@@ -88,6 +96,8 @@ def restore_picture(
         last. By default it is found from each plane, unless those may be a focal series.
     mask : io.Picture, path or ndarray, optional
         Bright or True on the pixels to fill. An array lies as ``picture.pixels`` does.
+    like : io.Picture or path, optional
+        A reference, such as a control, on which every choice is made, channel by channel.
     spacing : sequence of float, optional
         The size of a voxel as displayed, in the place of the file's; in µm for a microscope's PSF.
     dtype : dtype, optional
@@ -96,9 +106,11 @@ def restore_picture(
     film : bool, optional
         Whether "denoise" lets frames help each other. By default they do along a time axis, unless
         a `weight`, `mask` or `stripes` is given. With True, unnamed pages are frames too, and so
-        are series that have no time axis.
+        are series that have no time axis. With False, "deblur" too takes each frame alone.
     components : bool
         Whether to keep the parts of a model that has some.
+    residual : bool
+        Whether to keep `Restoration.residual` too, as the component "residual".
     record : bool
         Whether to add this package's version, the task and its settings to ``metadata.history``.
     callback : callable, optional
@@ -124,10 +136,12 @@ def restore_picture(
     check_choice("task", task, tuple(TASKS))
     if psf is not None and task != "deblur":
         raise ValueError("a psf goes with the task 'deblur', and with no other.")
-    if film and task != "denoise":
-        raise ValueError("film goes with the task 'denoise', and with no other.")
+    if (film or like is not None) and task not in ("denoise", "deblur"):
+        raise ValueError("film and like go with the tasks 'denoise' and 'deblur', and no other.")
+    if options.get("align") and film is False:
+        raise ValueError("a series is aligned as a whole, so its frames cannot be taken alone.")
     read = picture if isinstance(picture, io.Picture) else io.read(picture)
-    inputs = Inputs.of(read, psf, spacing, mask)
+    inputs = Inputs.of(read, psf, spacing, mask, like=like)
     outcomes: list[Restoration] = []
     said: dict[str, list[Notice]] = {}  # by each part's label
     count, fills = (
@@ -153,7 +167,7 @@ def restore_picture(
     films = None
     if film or (film is None and uses_time(task, options, mask is not None)):
         check_keywords(task, options)
-        films = Films(inputs, options | {"callback": callback and report_film}, bool(film))
+        films = Films(inputs, task, options | {"callback": callback and report_film}, bool(film))
 
     def restore(part: io.Part) -> np.ndarray:
         with collected() as said[part.label]:
@@ -168,7 +182,11 @@ def restore_picture(
         if on_part is not None:
             on_part(part, outcome)
         kept = outcome.components if components else {}
-        outcomes.append(replace(outcome, image=None, components=kept))
+        if residual:
+            kept = dict(kept) | {
+                "residual": 0 * outcome.image if outcome.residual is None else outcome.residual
+            }
+        outcomes.append(replace(without_arrays(outcome), components=kept))
         if fills:
             return _only_filled(part, outcome.image, inputs.masks.get(part.label))
         return outcome.image
@@ -181,6 +199,7 @@ def restore_picture(
         check_alpha(inputs.picture, task)
     names = [*dict.fromkeys(name for outcome in outcomes for name in outcome.components)]
     used = {"psf": inputs.psf, "mask": mask is not None or None, "spacing": inputs.spacing}
+    used["like"] = like is not None or None
     settings = settings_of(options | used, [outcome.parameters for outcome in outcomes])
 
     def recorded(result: io.Picture, **more: str) -> io.Picture:

@@ -7,6 +7,8 @@ from typing import Any
 from .. import io
 from ..effects import EFFECTS
 from ..notices import LEFT_ALONE, Notice, printed
+from ..restore import Restoration
+from ..restore.fit import poor_fit
 
 _NAMED = 4  # parts; more are only counted
 
@@ -20,9 +22,10 @@ def noun_for(picture: io.Picture) -> str:
     return "images" if len(volumes) > 1 else "volumes" if True in volumes else "planes"
 
 
-def clauses(parameters: dict[str, Any]) -> list[Notice]:
-    """Return what each effect has to say in the summary of a result with these parameters."""
-    return [clause for effect in EFFECTS for clause in effect.summary(parameters)]
+def clauses(outcome: Restoration) -> list[Notice]:
+    """Return what each effect has to say in a result's summary, and the fit if that is poor."""
+    found = [clause for effect in EFFECTS for clause in effect.summary(outcome.parameters)]
+    return found + poor_fit(outcome.fit)
 
 
 def summed_up(

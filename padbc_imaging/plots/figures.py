@@ -1,6 +1,7 @@
 """The figures."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,6 +17,7 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  #
 _WIDTH = 9  # inches
 _BRIGHTER = 1.3
 _CHARTS = 3.7  # inches for the row of curves
+_TRACES = 2.4  # inches for the row of traces
 _CAPTION = 0.5  # inches for the description of the problem
 
 
@@ -29,6 +31,8 @@ def before_after(
     crop: Crop | None = None,
     psf: ArrayLike | None = None,
     spacing: Sequence[float] | None = None,
+    residual: ArrayLike | None = None,
+    traces: Mapping[str, tuple[ArrayLike, ArrayLike]] | None = None,
 ) -> Figure:
     """Draw two pictures side by side, on one scale of brightness, each above a zoomed crop.
 
@@ -49,6 +53,10 @@ def before_after(
         A 2-D kernel, to show in a corner of the first picture.
     spacing : sequence of float, optional
         A volume's voxel along Z, Y and X, for the proportions of the side view.
+    residual : array_like, optional
+        `Restoration.residual`, as a third picture in which grey is zero. It should show only noise.
+    traces : dict, optional
+        For a series, pairs of a raw and a restored trace by their name, to draw below.
 
     Examples
     --------
@@ -58,38 +66,64 @@ def before_after(
     """
     if np.shape(before) != np.shape(after):
         raise ValueError(f"the pictures differ in shape: {np.shape(before)} and {np.shape(after)}.")
-    planes = [plane_of(image, channel_axis) for image in (before, after)]
-    view = View.of(planes[1], crop)
-    if is_volume(before, channel_axis):
-        stretch = 1 if spacing is None else spacing[0] / spacing[-1]
-        sheet = _volumes((before, after), channel_axis, labels, view, title, stretch)
-    else:
-        sheet = gallery(planes, labels, view, title=title, width=_WIDTH)
+    images, labels = [before, after], list(labels)
+    planes = [plane_of(image, channel_axis) for image in images]
+    views, sides = [View.of(planes[1], crop)] * 2, []
+    if is_volume(before, channel_axis):  # the side view is a cut along the crop's brightest row
+        detail = np.atleast_3d(views[1].detail(planes[1]))
+        row = views[1].crop[0].start + int(detail.sum(axis=(1, 2)).argmax())
+        sides = [plane_of(image, channel_axis, row) for image in images]
+        views, labels = _views_of_volumes(views[1], planes, sides, labels)
+    if residual is not None:
+        planes.append(plane_of(residual, channel_axis))
+        sides += [plane_of(residual, channel_axis, row)] if sides else []
+        limit = 1.5 * float(np.quantile(np.abs(planes[-1]), 0.99)) or 1.0
+        views.append(replace(views[0], black=-limit, white=limit))
+        labels.append(f"residual\nshown from {-limit:.3g} to {limit:.3g}")
+    sheet = gallery(
+        planes,
+        labels,
+        views,
+        title=title,
+        width=_WIDTH * len(planes) / 2,
+        below=_TRACES if traces else 0,
+        sides=sides,
+        stretch=1 if spacing is None else spacing[0] / spacing[-1],
+    )
+    if traces:
+        _draw_traces(sheet, traces)
     if psf is not None and np.size(psf) > 1:
         _show_psf(sheet.axes[0].inset_axes((0.02, 0.7, 0.28, 0.28)), np.asarray(psf))
     return sheet
 
 
-def _volumes(
-    images: Sequence[ArrayLike],
-    channel_axis: int | None,
-    labels: Sequence[str],
-    view: View,
-    title: str | None,
-    stretch: float,
-) -> Figure:
-    """The side view is a cut along the brightest row of the zoomed crop."""
-    planes = [plane_of(image, channel_axis) for image in images]
-    detail = np.atleast_3d(view.detail(planes[1]))
-    row = view.crop[0].start + int(detail.sum(axis=(1, 2)).argmax())
-    sides = [plane_of(image, channel_axis, row) for image in images]
+def _views_of_volumes(
+    view: View, planes: list[np.ndarray], sides: list[np.ndarray], labels: list[str]
+) -> tuple[list[View], list[str]]:
+    """Give both volumes the result's scale; if that is far wider, each its own, in its label."""
     views = [view.fitted_to(plane, side) for plane, side in zip(planes, sides, strict=True)]
-    if views[1].white - views[1].black > _BRIGHTER * (views[0].white - views[0].black):
-        pairs = zip(labels, views, strict=True)
-        labels = [f"{label}\nshown from {v.black:.5g} to {v.white:.5g}" for label, v in pairs]
-    else:
-        views[0] = views[1]
-    return gallery(planes, labels, views, title=title, width=_WIDTH, sides=sides, stretch=stretch)
+    if views[1].white - views[1].black <= _BRIGHTER * (views[0].white - views[0].black):
+        return [views[1]] * 2, labels
+    pairs = zip(labels, views, strict=True)
+    return views, [f"{label}\nshown from {v.black:.5g} to {v.white:.5g}" for label, v in pairs]
+
+
+def _draw_traces(sheet: Sheet, traces: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> None:
+    width = (sheet.get_figwidth() - 2 * MARGIN) / len(traces)
+    top = sheet.get_figheight() - MARGIN - _TRACES + 0.45
+    for number, (name, (raw, restored)) in enumerate(traces.items()):
+        axes = sheet.place(MARGIN + number * width + 0.55, top, width - 0.7, _TRACES - 0.85)
+        axes.plot(raw, color=FAINT, lw=0.8, label="raw")
+        axes.plot(restored, color=_COLOURS[1], lw=1.4, label="restored")
+        _dress(axes, name, "frame")
+    axes.legend(
+        frameon=False,
+        labelcolor=INK,
+        fontsize=9,
+        loc="lower right",
+        bbox_to_anchor=(1, 0.97),
+        ncols=2,
+    )
 
 
 def _show_psf(axes: Axes, psf: np.ndarray) -> None:
@@ -145,8 +179,8 @@ def comparison(result: Comparison, *, title: str | None = None, crop: Crop | Non
         axes.axhline(goal, color=FAINT, lw=1, ls="--", zorder=1)
         place = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points"}
         axes.annotate(f"error {goal:.2g}", (0, goal), (4, 4), color=FAINT, size=9, **place)  # type: ignore[arg-type]
-    _dress(by_count, "iterations")
-    _dress(by_time, "seconds")
+    for axes, unit in ((by_count, "iterations"), (by_time, "seconds")):
+        _dress(axes, f"RMS distance from the minimiser, by {unit}", unit)
     if any((run.errors > 0).any() for run in result.runs):
         by_count.set_yscale("log")
         by_count.yaxis.set_major_formatter(_Decimals())
@@ -193,8 +227,8 @@ def _label(run: Run, goal: float) -> str:
     return "\n".join(filter(None, lines))
 
 
-def _dress(axes: Axes, unit: str) -> None:
-    axes.set_title(f"RMS distance from the minimiser, by {unit}", loc="left", size=11, color=INK)
+def _dress(axes: Axes, title: str, unit: str) -> None:
+    axes.set_title(title, loc="left", size=11, color=INK, parse_math=False)
     axes.set_xlabel(unit, color=FAINT, size=9.5)
     axes.set_xlim(left=0)
     axes.grid(color=RULE, linewidth=0.7)

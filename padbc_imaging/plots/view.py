@@ -84,10 +84,10 @@ class View:
 
 
 def _levels(values: np.ndarray) -> tuple[float, float]:
-    """0 and 1, or 0 and 255, if the values look like it; else their own range."""
+    """0 and 1, or 0 and 255, if the values fill much of that; else their own range."""
     low, high = np.percentile(values, [0.1, 99.9]) if values.size else (0, 1)
     for white in (1, 255):
-        if -white / 4 <= low and white / 3 < high <= 1.25 * white:
+        if -white / 4 <= low and low + white / 3 < high <= 1.25 * white:
             return 0, white
     return (low, high) if low < high else (low - 1, high + 1)
 

@@ -24,7 +24,7 @@ _CURES = {
 
 def sentences(notices: list[str], outcome: Restoration | None = None) -> str:
     """A paragraph for what was found, and one for each notice."""
-    found = "; ".join(map(str, clauses(outcome.parameters))) if outcome else ""
+    found = "; ".join(map(str, clauses(outcome))) if outcome else ""
     paragraphs = []
     for text in filter(None, (found, *notices)):
         for pattern, cure in _CURES.items():

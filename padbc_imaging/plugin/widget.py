@@ -42,6 +42,8 @@ class RestoreWidget(QWidget):
         super().__init__()
         self._viewer, self.form, self.worker = napari_viewer, Form(), Worker(self)
         self.live = QCheckBox("Preview what is in view")
+        self.residual = QCheckBox("Add the residual as a layer")
+        self.residual.setToolTip("The data less the result, which should show nothing but noise.")
         self.apply, self.cancel = QPushButton("Apply"), QPushButton("Cancel")
         self.progress, self.message = QProgressBar(), QLabel()
         self.message.setWordWrap(True)
@@ -64,6 +66,7 @@ class RestoreWidget(QWidget):
             buttons.addWidget(button)
         column.addWidget(self.form)
         column.addWidget(self.live)
+        column.addWidget(self.residual)
         column.addLayout(buttons)
         column.addWidget(self.progress)
         column.addWidget(self.psf)
@@ -186,7 +189,12 @@ class RestoreWidget(QWidget):
         microscope = "Z" in self.form.letters or not self.form.voxel.isHidden()
         dtype = "float32" if task == "deblur" and microscope and not layer.rgb else None
         call: Any = _merged if task == "merge" else restore_picture
-        restore = partial(call, strength=self.form.strength.value(), dtype=dtype)
+        restore = partial(
+            call,
+            strength=self.form.strength.value(),
+            dtype=dtype,
+            residual=self.residual.isChecked(),
+        )
         self._set_applying(True)
         self._show([])
         self.worker.submit(
@@ -216,20 +224,33 @@ class RestoreWidget(QWidget):
             **place,
             **layers.shown_like(layer, pixels, task == "deblur"),
         )
+        self._add_residual(layer, result, place)
         layer.visible &= layer.blending != "additive"  # or the two would be summed
         self._show(list(result.notices), result.hardest)
+
+    def _add_residual(self, layer: Any, result: RestoredPicture, place: dict[str, Any]) -> None:
+        """Add the residual if it was asked for, hidden, as the mean of any colours."""
+        if (picture := result.components.get("residual")) is None:
+            return
+        pixels = picture.pixels[..., :3].mean(axis=-1) if layer.rgb else picture.pixels
+        middle = np.asarray(pixels[*(n // 2 for n in pixels.shape[:-2])])
+        limit = 3 * float(np.nan_to_num(middle).std()) or 1.0
+        look = {"rgb": False, "colormap": "gray", "contrast_limits": (-limit, limit)}
+        self._viewer.add_image(pixels, name=f"{layer.name} residual", visible=False, **place | look)
 
     def _add_merged(self, layer: Any, result: RestoredPicture) -> None:
         """Add a burst's one plane, over its frames."""
         pixels, found = result.picture.pixels, result.hardest.parameters
+        place = {name: getattr(layer, name)[-2:] for name in ("scale", "translate", "units")}
         self._viewer.add_image(
             pixels,
             name=f"{layer.name} merged",
             metadata={layers.SOURCE: result.picture, "parameters": found},
             rgb=layer.rgb,
-            **{name: getattr(layer, name)[-2:] for name in ("scale", "translate", "units")},
+            **place,
             **layers.shown_like(layer, pixels, False),
         )
+        self._add_residual(layer, result, place)
         self._show([f"{found['frames_used']} frames counted", *result.notices])
 
     def _cancel(self) -> None:
@@ -239,7 +260,7 @@ class RestoreWidget(QWidget):
         self._show(["cancelled"])
 
     def _set_applying(self, applying: bool) -> None:
-        for widget in (self.form, self.live, self.apply):
+        for widget in (self.form, self.live, self.residual, self.apply):
             widget.setEnabled(not applying)
         self.cancel.setEnabled(applying)
 

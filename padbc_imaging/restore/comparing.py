@@ -97,11 +97,11 @@ def compare(
         if psf is not None or operator is not None:
             raise ValueError("a film is compared on denoising; give time_axis no psf or operator.")
         frames = (image, time_axis, channel_axis, spacing, mask, rgb)
-        observation, settings = as_joint_problem(frames, settings)
+        observation, settings, frames_effect = as_joint_problem(frames, settings)
         if reference is not None and np.ndim(reference) == np.ndim(image):
             old = [time_axis, *[channel_axis] * (channel_axis is not None)]
             reference = np.moveaxis(np.asarray(reference), old, [0, -1][: len(old)])  # type: ignore[arg-type]
-        channel_axis, effects = observation.channel_axis, []
+        channel_axis, effects = observation.channel_axis, [frames_effect]
     elif operator is not None:
         if psf is not None or mask is not None:
             raise ValueError("an operator takes no psf or mask; build them into it, or use NaN.")

@@ -28,10 +28,15 @@ def in_memory(
     tiling: Tiling,
     reporter: Reporter,
     preview: Preview | None = None,
-) -> Restoration:
-    """Solve every tile now, as many at once as fit. The result has its channels first."""
+) -> tuple[Restoration, np.ndarray]:
+    """Solve every tile now, as many at once as fit.
+
+    Return the result and the data that it predicts, both with their channels first.
+    """
     cuts, names = tiling.cuts(), [name for name, _ in model.prior.parts]
     image = observation.new_result()
+    is_blurred = model.scene.forward.physics.kernel is not None
+    predicted = observation.new_result() if is_blurred else image
     extras = [component.name for component in model.scene.forward.components]
     components = {name: observation.new_result() for name in names[1:] + extras}
     counts: list[dict[str, int]] = []
@@ -51,6 +56,8 @@ def in_memory(
             model.image(tile, solution.step.x[0], out=image)
         else:
             image[:, *cut.core] = picture(solution)
+        if is_blurred:
+            predicted[:, *cut.core] = model.predicted(tile, solution.step.x[0])[:, *cut.inner]
         for name, part in model.components(tile, solution).items():
             components[name][:, *cut.core] = part[:, *cut.inner]
         counts.extend([effect.count(tile, cut.inner) for effect in model.effects])
@@ -77,7 +84,7 @@ def in_memory(
     if names:
         components = {names[0]: image - sum(components[name] for name in names[1:])} | components
     parameters = worst.parameters | {"tiles": len(cuts)}
-    return replace(worst, image=image, components=components, parameters=parameters)
+    return replace(worst, image=image, components=components, parameters=parameters), predicted
 
 
 def _solve(model: Model, tile: Tile, callback: Any = None, start: Any = None) -> Solution:

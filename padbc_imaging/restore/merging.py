@@ -3,15 +3,20 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..effects.mosaic import Mosaic
+from ..forward.encodings import light_to_srgb, srgb_to_light
 from ..models.prior import Prior
 from ..notices import Notice, once_of_each_kind, warn
 from ..observation import Observation
 from ..options import Options
 from ..solvers import StopReason
+from .fit import Fit, fit_of, residual_of
 from .progress import Stopped
 from .result import Restoration, Status
 
@@ -126,14 +131,46 @@ def merge_frames(
         warn(Notice("left out {names}: {reason}", names=some, reason=reason))
     image = result.image.astype(burst.given.result_type, copy=False)
     image *= burst.white
+    given, known = burst.given, burst.known
+    predicted = partial(_as_base_frame, image, int(scale), result.psf, burst.is_srgb, burst.white)
+    noise = (
+        known.sigma * burst.white,
+        known.profile.in_units(np.zeros(len(image)), np.full(len(image), 1 / burst.white)),
+    )
     return replace(
         result,
+        _residual=partial(_residual, given, predicted),
+        _fit=partial(_fit, given, predicted, *noise),
         image=burst.given.as_given(image),
         seconds=time.perf_counter() - began,
         error_bound=None,
         components={},
         parameters=_parameters(burst, result.parameters) | {"scale": int(scale)},
     )
+
+
+def _as_base_frame(
+    image: np.ndarray, scale: int, psf: np.ndarray | None, is_srgb: bool, white: float
+) -> np.ndarray:
+    """Return the base frame that a merged image predicts: binned, and under that frame's PSF."""
+    from scipy.signal import fftconvolve
+
+    if scale == 2:
+        image = sum(image[:, i::2, j::2] for i, j in np.ndindex(2, 2)) / 4  # type: ignore[assignment]
+    if psf is None or psf.size == 1:
+        return image
+    light = srgb_to_light(image / white) if is_srgb else image
+    light = np.pad(light, [(0, 0), *(((n - 1) // 2, n // 2) for n in psf.shape)], "edge")
+    light = fftconvolve(light, psf[None].astype(light.dtype), "valid", axes=(1, 2))
+    return white * light_to_srgb(light) if is_srgb else light
+
+
+def _residual(base: Observation, predicted: Callable[[], np.ndarray]) -> np.ndarray:
+    return base.as_given(residual_of(base.pixels, base.mask, predicted()))
+
+
+def _fit(base: Observation, predicted: Callable[[], np.ndarray], sigma: float, profile: Any) -> Fit:
+    return fit_of(base, predicted(), sigma, profile, base.rgb)
 
 
 def _restored(burst: "Burst", scale: int) -> Restoration:

@@ -10,6 +10,7 @@ from ..effects import Effect, Tile
 from ..fused import is_exact
 from ..models import Prior, Scene
 from ..models.builder import Bounds, ImagingProblem
+from ..models.flux import with_flux_preserved
 from ..models.reweighting import tv_estimate
 from ..observation import Observation, Region
 from ..observation.fill import fill
@@ -18,6 +19,7 @@ from ..options import Options
 from ..solvers import Solution
 
 _MAX_ITER = 2000
+_FLUX_FOOTPRINT = 24  # arrays of the image's size, for the sparse matrix Φ and its block
 _MAX_DEVIATION = 1e9  # contrasts; a pixel that the sample has missed may lie anywhere
 
 
@@ -65,6 +67,7 @@ class Model:
         arrays = self.prior.footprint(self.scene) + self.scene.forward.footprint
         constrained = any(type(e).constrain is not Effect.constrain for e in self.effects)
         arrays += 5 * (constrained or self.bounds is not None)
+        arrays += _FLUX_FOOTPRINT * self.scene.preserves_flux
         solver = self.options.solver
         # Other variants have no fused steps, and keep several copies of every row.
         return arrays if solver is None or is_exact(solver) else 4 * arrays
@@ -80,6 +83,7 @@ class Model:
             "weight": self.weight * self.scene.weight_unit,
             "tol": self.tol,
             "max_iter": self.max_iter,
+            "light_held": self.scene.preserves_flux,
         }
 
     def tile(self, pixels: np.ndarray, mask: np.ndarray | None, region: Region) -> Tile:
@@ -118,6 +122,8 @@ class Model:
         """Return the tile of a region, which may be the whole image, with its `problem`."""
         scene = self.started(tile := self.tile(pixels, mask, region))
         regulariser = self.prior.regulariser(scene, self.weight)
+        if scene.preserves_flux:
+            regulariser = with_flux_preserved(scene, regulariser, tile.bounds)
         tile.problem = ImagingProblem(scene, regulariser, tile.bounds)
         return tile
 
@@ -131,13 +137,23 @@ class Model:
         light = forward.picture(u)
         if tile.bounds is not None and tile.bounds.automatic:
             light = np.maximum(light, forward.picture(np.broadcast_to(tile.bounds.lower, u.shape)))
-        image = self.scene.units.outward(forward.encoding.encode(light), self.result_type, out=out)
-        for effect in reversed(self.effects):
-            effect.finish(tile, image)
+        image = self._finished(tile, light, out)
         if forward.likelihood.exact:
             tile.keep(image, np.ones(1, bool) if forward.known is None else forward.known)
         if self.options.limits is not None:
             np.clip(image, *self.options.limits, out=image)
+        return image
+
+    def predicted(self, tile: Tile, u: np.ndarray) -> np.ndarray:
+        """Return the data that a tile's block u would give without noise, in the user's units."""
+        forward = tile.scene.forward
+        return self._finished(tile, forward.visible(forward.observed(forward.operator.apply(u))))
+
+    def _finished(self, tile: Tile, light: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        values = tile.scene.forward.encoding.encode(light)
+        image = self.scene.units.outward(values, self.result_type, out=out)
+        for effect in reversed(self.effects):
+            effect.finish(tile, image)
         return image
 
     def components(self, tile: Tile, solution: Solution) -> dict[str, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ from numpy.typing import ArrayLike
 from ..effects.operator import Measurements
 from ..models.prior import Prior
 from ..observation import Observation
+from ..operators import Operator
 from ..operators.foreign import as_operator
 from ..options import Bounds, Options
 from ..solvers import Solver
 from ..solvers.settings import check_choice
+from .fit import Fit, fit_of, residual_of
 from .pipeline import restore
 from .result import Restoration, Status
 
@@ -73,7 +76,26 @@ def reconstruct(
     options = Options.among(locals() | {"task": "reconstruct"})
     task = Inversion.of(data, operator, shape, options, channel_axis, spacing, rgb)
     result = restore(task.rough, task.options, [task.effect])
-    return replace(result, parameters=task.in_users_terms(result.parameters))
+    data = np.ma.filled(np.ma.asarray(data, np.result_type(np.asarray(data), "f4")), np.nan)
+    residual = partial(_residual, data, as_operator(operator, shape, data.shape), result.image)
+    return replace(
+        result,
+        parameters=task.in_users_terms(result.parameters),
+        _residual=residual,
+        _fit=partial(_fit, data, residual, task.effect.sigma),
+    )
+
+
+def _residual(data: np.ndarray, operator: Operator, image: np.ndarray) -> np.ndarray:
+    return residual_of(data, None, np.asarray(operator.apply(image)))
+
+
+def _fit(data: np.ndarray, residual: Callable[[], np.ndarray], sigma: float | None) -> Fit:
+    """Judge the residual as planes along its last axis, where anything was recorded."""
+    left = np.where(np.isfinite(data) & (data != 0), residual(), np.nan)
+    parts = np.array([left.real, left.imag + 0 * left.real] if np.iscomplexobj(left) else [left])
+    plane = Observation(parts.reshape(1, -1, data.shape[-1]), None, None, (1.0, 1.0), False)
+    return fit_of(plane, np.zeros(plane.pixels.shape, np.float32), sigma or 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,15 @@
 """What a restoration reports, while it runs and when it is done."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from ..observation import Observation
 from ..solvers import StopReason
+from .fit import Fit, residual_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,6 +43,15 @@ class Restoration:
         for, "stripes". For a film, "still" and "changing", which are made when they are read.
     psf : ndarray or None
         From `deblur`, the PSF that was used, summing to 1. Passing it back repeats the result.
+    residual : ndarray
+        The data less K·image, in the data's shape and units, with 0 on missing pixels. K is the
+        blur or the operator, if there is one. For `merge` the data is the base frame. It is made
+        from the input and `image` when it is first read, so read it before you change either.
+    fit : dict
+        "residual" is the residual's RMS over the noise's; near 1 is good. "unexplained" is the
+        share of the image where the residual is clearly more than noise, at any scale. "flux" is
+        the result's flux above the background over the data's, or None unless flux is preserved
+        and there is enough of it to measure. A Dask array has no fit.
     """
 
     image: Any = field(repr=False)
@@ -56,6 +68,44 @@ class Restoration:
     parameters: dict[str, Any] = field(default_factory=dict)
     components: dict[str, np.ndarray] = field(repr=False, default_factory=dict)
     psf: np.ndarray | None = field(repr=False, default=None)
+    _residual: Callable[[], Any] | None = field(repr=False, default=None)
+    _fit: Callable[[], Fit | None] | Fit | None = field(repr=False, default=None)
+
+    @cached_property
+    def residual(self) -> Any:
+        return self._residual and self._residual()
+
+    @cached_property
+    def fit(self) -> Fit | None:
+        return self._fit() if callable(self._fit) else self._fit
+
+
+def without_arrays(result: Restoration, keep_fit: bool = True) -> Restoration:
+    """Return the record of a result, which holds on to neither its image nor its data."""
+    fit = result.fit if keep_fit else None
+    return replace(result, image=None, components={}, _residual=None, _fit=fit)
+
+
+def rearranged(result: Restoration, change: Callable[[Any], Any]) -> Restoration:
+    """Apply one change of layout to a result's image, components and residual."""
+    return replace(
+        result,
+        image=change(result.image),
+        components={name: change(part) for name, part in result.components.items()},
+        _residual=result._residual and partial(_composed, change, result._residual),
+    )
+
+
+def with_residual(result: Restoration, data: Observation, predicted: Any) -> Restoration:
+    """Give a result the residual of the `predicted` data, laid out as the data was given."""
+    mask = None if data.mask is None else data.as_given(data.mask)
+    return replace(
+        result, _residual=partial(residual_of, data.as_given(data.pixels), mask, predicted)
+    )
+
+
+def _composed(change: Callable[[Any], Any], make: Callable[[], Any]) -> Any:
+    return change(make())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..observation.windows import window_at
 from ..options import Options
 from ..psf import gaussian
 from ..solvers import StopReason
-from .pipeline import restore
+from .pipeline import reference_survey, restore
 from .preview import Preview
 from .result import Restoration, hardest_of
 
@@ -39,7 +40,9 @@ class _LensModelError(ModelError):
         return []
 
 
-def deblur_soft(observation: Observation, options: Options, preview: Preview | None) -> Restoration:
+def deblur_soft(
+    observation: Observation, options: Options, preview: Preview | None, like: Observation | None
+) -> Restoration:
     """Measure the blur, deblur with a few Gaussians, and blend those by each place's width.
 
     The result's `psf` is that of the picture's middle.
@@ -49,6 +52,8 @@ def deblur_soft(observation: Observation, options: Options, preview: Preview | N
     observation, softness, fringes, is_srgb = remembered(
         memory, "soft", lambda: _measured(observation, options)
     )
+    if like is not None:
+        like, softness, _, is_srgb = _measured(like, options)
     facts: dict[str, Any] = {
         "softness": softness and [softness.middle, softness.corner],
         "fringes": fringes,
@@ -71,7 +76,7 @@ def deblur_soft(observation: Observation, options: Options, preview: Preview | N
     levels = levels.mean(keepdims=True) if preview else levels
     widths, image = softness.widths(observation.size), np.zeros((), observation.result_type)
     effects = [_LensModelError if kind is ModelError else kind for kind in EFFECTS]
-    results = []
+    results, shares = [], []
     with once_of_each_kind():
         for number, width in enumerate(levels):
 
@@ -81,16 +86,26 @@ def deblur_soft(observation: Observation, options: Options, preview: Preview | N
 
             psf = observation.fit_psf(gaussian(max(width, _SHARP / 2)))
             settings = replace(options, psf=psf, callback=options.callback and report)
-            result = restore(observation, settings, effects, preview)
+            chosen = reference_survey(like, settings, effects) if like else None
+            result = restore(observation, settings, effects, preview, chosen)
             results.append(replace(result, image=None))
-            share = np.interp(widths, levels, np.eye(len(levels))[number]).astype(np.float32)
+            shares.append(
+                share := np.interp(widths, levels, np.eye(len(levels))[number]).astype(np.float32)
+            )
             if len(levels) == 1 or result.stop is StopReason.CALLBACK:
                 image = result.image
                 break
             image = image + observation.as_given(share[None]) * result.image
     result = replace(hardest_of(results[::-1]), psf=results[0].psf)
+    if len(results) > 1 and all(own._residual for own in results):
+        weights = [observation.as_given(share[None]) for share in shares]
+        result = replace(result, _residual=partial(_blended_residual, results, weights))
     seconds = time.perf_counter() - began
     return replace(result, image=image, parameters=result.parameters | facts, seconds=seconds)
+
+
+def _blended_residual(results: list[Restoration], weights: list[np.ndarray]) -> Any:
+    return sum(weight * result.residual for result, weight in zip(results, weights, strict=True))
 
 
 def _measured(

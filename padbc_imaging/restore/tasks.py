@@ -1,25 +1,23 @@
 """The calls that users make."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..effects.blur.effect import search_notice
-from ..effects.blur.finding import find_psf, is_searched
+from ..effects.blur.finding import find_psf
 from ..effects.margins import Margins
 from ..effects.noise.effect import KnownNoise
 from ..models.prior import Prior
 from ..noise import Noise
 from ..notices import warn
 from ..observation import Observation
-from ..options import Bounds, Options, degrees_of
+from ..options import Bounds, Options
 from ..solvers import Solver
-from .pipeline import restore, surveyed
+from .dispatch import perform
+from .pipeline import surveyed
 from .result import Restoration, Status
-from .soft import deblur_soft
 
 
 def denoise(
@@ -31,7 +29,10 @@ def denoise(
     strength: float = 1.0,
     weight: float | None = None,
     stripes: str | float | None = None,
+    preserve_flux: bool | None = None,
+    like: ArrayLike | None = None,
     time_axis: int | None = None,
+    align: bool = False,
     channel_axis: int | None = None,
     rgb: bool | None = None,
     spacing: Sequence[float] | None = None,
@@ -69,9 +70,18 @@ def denoise(
     stripes : {None, "auto", "vertical", "horizontal"} or float
         Also remove stripes, as `destripe` does for this `direction`. What is left of them is then
         solved for together with the picture, and all are in ``components["stripes"]``.
+    preserve_flux : bool, optional
+        Whether each object's flux and position are held to the data's, as a constraint of the
+        problem. By default they are in quantitative data, such as fluorescence and stars, unless
+        a `weight` is given. False gives the smoothest image, for display only.
+    like : array_like or Dask array, optional
+        A reference with the image's axes and units, such as a control. Every choice is made on it
+        and applied unchanged: the noise model, the weights, and whether flux is preserved.
     time_axis : int, optional
         The axis of a film's frames, each of which is a plane or a volume. Frames then help each
         other, and ``components`` has the "still" and the "changing" part. See docs/films.md.
+    align : bool
+        Whether to take the drift out of a series, so that every frame lies as the first does.
     channel_axis : int, optional
         The axis of the colours or other channels.
     rgb : bool, optional
@@ -128,6 +138,9 @@ def deblur(
     strength: float = 1.0,
     weight: float | None = None,
     stripes: str | float | None = None,
+    preserve_flux: bool | None = None,
+    like: ArrayLike | None = None,
+    time_axis: int | None = None,
     channel_axis: int | None = None,
     rgb: bool | None = None,
     spacing: Sequence[float] | None = None,
@@ -161,6 +174,10 @@ def deblur(
         "prefer-srgb", but it takes a close call for sRGB.
     boundary : {"unknown", "reflect", "periodic"}
         What lay outside the picture. "unknown" estimates it, and is right for real captures.
+    time_axis : int, optional
+        The axis of a series' frames. A quantitative series with a given PSF is denoised as a
+        whole and then passes through one linear filter, so that ΔF/F is kept. Any other series is
+        deblurred frame by frame.
 
     The other parameters, and the result, are those of `denoise`.
 
@@ -337,29 +354,3 @@ def estimate_noise(
     ('gaussian', 5)
     """
     return KnownNoise.of(Observation.of(image, channel_axis, None, mask, rgb)).noise
-
-
-def perform(task: str, arguments: dict[str, Any]) -> Restoration:
-    """Do the task of this name, given its arguments by name and perhaps a `preview`."""
-    if task == "destripe":
-        degrees_of(direction := arguments.get("direction", "auto"), "direction")
-        arguments = arguments | {"stripes": direction}
-    options = Options.among(arguments | {"task": task})
-    geometry = map(arguments.get, ("channel_axis", "spacing", "mask", "rgb"))
-    if (time_axis := arguments.get("time_axis")) is not None:
-        from .film.clip import frames_of
-        from .film.film import denoise_film
-
-        return denoise_film(frames_of(arguments["image"], time_axis, *geometry), time_axis, options)
-    observation, psf = Observation.of(arguments["image"], *geometry), options.psf
-    if isinstance(psf, str) and psf in ("soft", "stars") and options.psf_size is not None:
-        raise ValueError(f"the PSF {psf!r} takes its size from the picture; leave psf_size out.")
-    if isinstance(psf, str) and psf == "soft":
-        return deblur_soft(observation, options, arguments.get("preview"))
-    if task == "deblur" and not (isinstance(psf, str) and is_searched(psf)):
-        if options.psf_size is not None:
-            raise ValueError(
-                "psf_size limits the search for a PSF; leave it out if you give the PSF."
-            )
-        options = replace(options, psf=observation.fit_psf(psf))
-    return restore(observation, options, preview=arguments.get("preview"))

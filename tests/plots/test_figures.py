@@ -72,3 +72,14 @@ def test_the_side_view_of_a_sparse_stack_cuts_through_its_object():
     stack[2:7, 5:9, 20:26] = 1
     figure = pi.plots.before_after(stack, stack, crop=np.s_[0:48, 0:48], spacing=(3, 1, 1))
     np.testing.assert_array_equal(figure.axes[-1].images[0].get_array(), stack[:, 6])
+
+
+def test_a_dim_series_is_stretched_and_has_its_residual_and_traces():
+    after = 100 + 20 * np.tri(64)
+    before = np.random.default_rng(0).normal(after, 3)
+    traces = {"x 3, y 4": ([1, 3, 2], [2, 2, 2])}
+    figure = pi.plots.before_after(before, after, residual=before - after, traces=traces)
+    shown = [axes.images[0].get_array() for axes in figure.axes[:6:2]]
+    assert np.ptp(shown[1]) == 1
+    assert np.corrcoef(shown[2].ravel(), (before - after).ravel())[0, 1] > 0.99
+    assert [list(line.get_ydata()) for line in figure.axes[-1].lines] == [[1, 3, 2], [2, 2, 2]]

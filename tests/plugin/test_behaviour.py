@@ -10,7 +10,7 @@ import padbc_imaging as pi
 from apps.simulation.steps import blurred, noisy
 from padbc_imaging.effects.blur import support
 from padbc_imaging.io import Channel, Metadata, Picture, Series
-from padbc_imaging.restore.tasks import perform
+from padbc_imaging.restore.dispatch import perform
 from tests.images import astronaut, camera, rms
 
 GREY = noisy(camera(64, 64), 0.08).astype(np.float32)

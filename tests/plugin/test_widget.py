@@ -9,8 +9,8 @@ from PIL import Image
 import padbc_imaging as pi
 from apps.simulation.steps import noisy
 from padbc_imaging.io import Channel, Metadata, Objective, Picture, Series
+from padbc_imaging.restore.dispatch import perform
 from padbc_imaging.restore.film.film import restore_segment
-from padbc_imaging.restore.tasks import perform
 from tests.images import astronaut, camera, rms
 
 GREY = noisy(camera(200, 240), 0.08).astype(np.float32)
@@ -188,3 +188,13 @@ def test_a_layers_planes_are_merged(viewer, widget, settle):
     widget.apply.click()
     settle()
     np.testing.assert_allclose(viewer.layers[-1].data, pi.merge(frames).image, atol=1e-5)
+
+
+def test_the_residual_can_be_added_as_a_layer(viewer, widget, settle):
+    viewer.add_image(GREY, name="grey", scale=(2, 2))
+    widget.residual.setChecked(True)
+    widget.apply.click()
+    settle()
+    residual = viewer.layers["grey residual"]
+    np.testing.assert_allclose(residual.data, GREY - viewer.layers["grey denoised"].data, atol=1e-6)
+    assert tuple(residual.scale) == (2, 2)

@@ -12,7 +12,10 @@ from apps.benchmarks.films import each_frame
 from apps.simulation import films
 from padbc_imaging.effects.motion.drift import shifted
 from padbc_imaging.effects.motion.flow import Guide, flow_between, warped
-from padbc_imaging.models.still_changing import light_of
+from padbc_imaging.options import Options
+from padbc_imaging.restore.film.joint import as_joint_problem
+from padbc_imaging.restore.modelling import make_model
+from padbc_imaging.restore.pipeline import surveyed
 from tests.cli.command import padbc
 from tests.images import astronaut, rms
 from tests.models import reference
@@ -89,14 +92,14 @@ def test_tv_against_cvxpy(sparse):
     changing = volume.u - cp.vstack([plane.u] * count)
     prior = reference.tv(volume, changing) + count**0.5 * reference.tv(plane)
     held = []
-    if sparse:  # the constraint's rows, read off its projection
-        hold = light_of(film[None], weight)
-        moves = [hold.prox(film[None] + e.reshape(film.shape), 1) - film for e in np.eye(film.size)]
-        rows = np.eye(film.size) - np.reshape(moves, (film.size, -1))
-        assert round(np.trace(rows)) >= count
-        held = [
-            np.linalg.svd(rows)[2][: round(np.trace(rows))] @ (volume.u[:, 0] - film.ravel()) == 0
-        ]
+    if sparse:
+        observation, options, effect = as_joint_problem(
+            (film, 0, None, None, None, None), Options(model="tv", weight=weight, tol=0)
+        )
+        model = make_model(surveyed(observation, options, [effect]), options)
+        tile = model.posed(observation.pixels, None, observation.whole)
+        basis = tile.problem.terms[-1].function.basis
+        held = [basis @ (volume.u[:, 0] - film.ravel()) == 0]
     reference.minimise(cp.sum_squares(volume.u[:, 0] - film.ravel()) / 2 + weight * prior, held)
     assert rms(result.image, volume.picture(volume.u)[0]) < 2e-3
 

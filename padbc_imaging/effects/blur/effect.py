@@ -16,6 +16,8 @@ class Blur(Effect):
 
     search: PsfSearch | None
 
+    is_choice = True
+
     @classmethod
     def find(cls, survey: Survey) -> "Blur | None":
         options, search = survey.options, None

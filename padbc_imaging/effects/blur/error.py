@@ -72,6 +72,8 @@ class ModelError(Effect):
     extremes: tuple[float, float]
     searched: bool
 
+    is_choice = True
+
     #: Whether a PSF that does not fit the picture is a reason to leave that as it is.
     refuses = True
 

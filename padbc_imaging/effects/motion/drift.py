@@ -10,12 +10,22 @@ _BAND = 0.15  # cycles a pixel. Finer detail is mostly noise, and a sensor's fix
 _EXACT = 0.1  # pixels; a drift with a smaller error is not smoothed, and a smaller drift is none
 
 
-def drift_of(planes: np.ndarray) -> np.ndarray:
-    """Return (frames, 2): how far down and right each plane's content lies from its mean place.
+def drift_of(frames: np.ndarray) -> np.ndarray:
+    """Return (frames, spatial axes): how far each frame's content lies from its mean place.
 
-    Each frame is correlated with the aligned mean of the others. Two halves of the frequencies
-    give two estimates, whose difference tells the error. A drift within its error is none.
+    Positive is deeper, down and right. Each frame is correlated with the aligned mean of the
+    others. Two halves of the data give two estimates, whose difference tells the error. A drift
+    within its error is none.
     """
+    if len(frames) < 2:
+        return np.zeros((len(frames), frames.ndim - 1))
+    if frames.ndim == 3:
+        return _lateral_drift(frames)
+    lateral = _lateral_drift(frames.mean(axis=1))
+    return np.column_stack([_axial_drift(frames, lateral), lateral])
+
+
+def _lateral_drift(planes: np.ndarray) -> np.ndarray:
     factor = 1
     while min(planes.shape[1:]) > _LARGEST:
         planes, factor = np.array([halved(plane) for plane in planes]), 2 * factor
@@ -44,8 +54,49 @@ def drift_of(planes: np.ndarray) -> np.ndarray:
         gaps.append(_peak(product * half, size) - _peak(product * ~half, size))
         total += moved_back(t)
 
-    error = factor * float(np.quantile(np.abs(gaps), 0.85)) / 2.9  # as a standard deviation
-    shifts *= factor
+    return _beyond_error(factor * shifts, factor * np.array(gaps))
+
+
+def _axial_drift(volumes: np.ndarray, lateral: np.ndarray) -> np.ndarray:
+    """Return (frames, 1), by correlating the planes that overlap at each offset along Z."""
+    count, depth = volumes.shape[:2]
+    if depth < 3:
+        return np.zeros((count, 1))
+    details = []
+    for volume, shift in zip(volumes, lateral, strict=True):
+        small = shifted(volume, shift)[0]
+        small = halved(small) if min(small.shape[1:]) >= 16 else small
+        details.append(small - small.mean(axis=(1, 2), keepdims=True))
+    stripes = np.arange(details[0].shape[-1]) // 4 % 2 == 0
+
+    def offset(own: np.ndarray, others: np.ndarray) -> float:
+        a, b = (x.reshape(depth, -1).astype(np.float64) for x in (own, others))
+        products, energies = a @ b.T, np.sum(b * b, axis=1)
+        own_energies = np.sum(a * a, axis=1)
+        steps, scores = range(-(depth // 2), depth // 2 + 1), []
+        for step in steps:
+            planes = np.arange(max(-step, 0), depth - max(step, 0))
+            norm = np.sqrt(own_energies[planes + step].sum() * energies[planes].sum())
+            scores.append(np.trace(products, -step) / (norm or 1))
+        best = int(np.clip(np.argmax(scores), 1, len(scores) - 2))
+        return steps[best] + float(np.clip(_vertex(*scores[best - 1 : best + 2]), -1, 1))
+
+    shifts, gaps, total = np.zeros((count, 1)), [], details[0].copy()
+    for t in range(1, count):
+        shifts[t] = offset(details[t], total)
+        total += shifted(details[t], np.r_[shifts[t], 0, 0])[0]
+    for t in range(count):
+        others = total - shifted(details[t], np.r_[shifts[t], 0, 0])[0]
+        halves = [offset(details[t][..., half], others[..., half]) for half in (stripes, ~stripes)]
+        shifts[t] = offset(details[t], others)
+        gaps.append(halves[0] - halves[1])
+    return _beyond_error(shifts, np.array(gaps))
+
+
+def _beyond_error(shifts: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Smooth and centre a drift, given the `gaps` between two independent estimates of it."""
+    count = len(shifts)
+    error = float(np.quantile(np.abs(gaps), 0.85)) / 2.9  # as a standard deviation
     if error > 3 * _EXACT:
         width = min(error / _EXACT, count / 4)
         shifts = ndimage.median_filter(shifts, (min(5, count), 1), mode="nearest")
@@ -61,14 +112,19 @@ def _peak(product: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
     for axis, step in enumerate(np.eye(2, dtype=int)):
         low, top, high = (float(values[*(at + k * step) % size]) for k in (-1, 0, 1))
         whole = (at[axis] + size[axis] // 2) % size[axis] - size[axis] // 2
-        place.append(whole + (high - low) / (2 * (2 * top - low - high) or 1))
+        place.append(whole + _vertex(low, top, high))
     return np.array(place)
 
 
+def _vertex(before: float, middle: float, after: float) -> float:
+    """Return where the parabola through three values peaks, in steps from the middle one."""
+    return (after - before) / (2 * (2 * middle - before - after) or 1)
+
+
 def shifted(planes: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Read (..., rows, columns) this far down and right, by Lanczos. Tell where that was inside."""
-    inside = np.ones(planes.shape[-2:], bool)
-    for axis, step in zip((-2, -1), shift.tolist(), strict=True):
+    """Read an array this far along its last axes, by Lanczos. Tell where that was inside."""
+    inside = np.ones(planes.shape[-len(shift) :], bool)
+    for axis, step in enumerate(shift.tolist(), -len(shift)):
         if not step:
             continue
         whole, size = int(np.floor(step)), planes.shape[axis]
@@ -77,7 +133,7 @@ def shifted(planes: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, np.ndarr
         planes = ndimage.correlate1d(planes, taps / taps.sum(), axis, mode="nearest")
         planes = planes.take(np.arange(size) + whole, axis, mode="clip")
         seen = np.abs(np.arange(size) + step - (size - 1) / 2) <= size / 2
-        inside &= seen[:, None] if axis == -2 else seen
+        inside &= seen.reshape(-1, *[1] * (-1 - axis))
     return planes, inside
 
 

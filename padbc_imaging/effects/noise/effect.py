@@ -26,6 +26,8 @@ class MeasuredNoise(Effect):
     noise: Noise
     extent: float
 
+    is_choice = True
+
     @classmethod
     def find(cls, survey: Survey) -> "MeasuredNoise | None":
         if not survey.options.measures_noise:

@@ -85,6 +85,13 @@ class TemporalNoise:
         ]
         return np.maximum(each, least, dtype=np.float32, casting="unsafe")
 
+    def profile(self, low: float, high: float, rgb: bool) -> NoiseProfile:
+        """Return the noise as a model takes it, relative to `sigma`, between two brightnesses."""
+        at = np.linspace(low, high, 64)
+        factors = self.variance(np.tile(at, (len(self.curves), 1))) / np.float32(self.sigma**2)
+        factors = factors.mean(axis=0, keepdims=True) if rgb else factors
+        return NoiseProfile(self.spectrum, tuple((at, own) for own in factors))
+
     def described(self, unit: float) -> Noise:
         """Return the public description, for values that are `unit` times as large."""
         bands = BAND >= 5, np.isin(BAND, (3, 4)), np.isin(BAND, (1, 2))

@@ -114,7 +114,7 @@ class Learned(Prior):
         if not scene.forward.uniform:
             scene = replace(scene, estimate=centre)
         terms = _terms(scene, FrameDistance(thresholds, frame, centre), frame, threshold)
-        return Regulariser(terms, centre)
+        return Regulariser(terms, centre, is_centred=True)
 
     def _for_any_operator(self, scene: Scene, weight: float, frame: Operator) -> Regulariser:
         """Return the prior under the user's operator: a centre that fits the data, held firmly."""

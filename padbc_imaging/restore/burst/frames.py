@@ -282,7 +282,9 @@ class Burst:
             between(lambda done: self.progress(done, done >= 1), 0.75, 1) if listens else None
         )
         sigma = self.options.sigma and self.options.sigma / self.white / worth**0.5
-        options = replace(self.options, task="denoise", sigma=sigma, callback=callback)
+        options = replace(
+            self.options, task="denoise", sigma=sigma, callback=callback, preserve_flux=False
+        )
         effects = noise.among(EFFECTS) if noise else EFFECTS
         return restore(self._observed(pixels), replace(options, **changes), effects)
 

@@ -1,6 +1,5 @@
 """Some consecutive frames, and what is measured on them: drift, exposure, noise and change."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from ...effects import EFFECTS
+from ...effects.flux import is_quantitative
 from ...effects.motion.drift import drift_of, exposure, shifted
 from ...effects.motion.matching import local_mean
 from ...effects.noise.temporal import TemporalNoise
+from ...forward import NoiseProfile
 from ...kernels import threads
 from ...notices import Notice, collected
-from ...observation import Observation, is_lazy
-from ...observation.fill import fill
-from ...observation.pixels import missing_in
+from ...observation import Observation, Sample
 from ...options import Options
-from ..pipeline import restore
+from ..pipeline import restore, surveyed
 from ..progress import between
-from ..result import Restoration
+from ..result import Restoration, without_arrays
+from .frames import read
 
 #: Gives the still part of frame t.
 Still = Callable[[int], np.ndarray]
@@ -36,7 +36,9 @@ class Clip:
     """`frames` is (frames, channels, [planes,] rows, columns), in float32 and with no hole.
 
     The user's values are `offset` + `unit` · `frames`.
-    `missing` marks the pixels that were filled in. `progress` is told the share that is done.
+    `missing` marks the pixels that were filled in, and `margins` those of them that are the zeros
+    left by motion correction. `progress` is told the share that is done. Every choice of treatment
+    is made on the clip `like`, if there is one.
     `solves` gathers the outcome of each problem that was solved, without its image, and
     `notices` what was said of single frames.
     """
@@ -49,25 +51,52 @@ class Clip:
     progress: Callable[[float], object]
     offset: float
     unit: float
+    given_type: np.dtype
     result_type: np.dtype
+    margins: np.ndarray | None = None
+    like: "Clip | None" = None
     solves: list[Restoration] = field(default_factory=list)
     notices: dict[int, list[Notice]] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, given: Sequence[Observation], options: Options, progress: Callable[[float], object]
+        cls,
+        given: Sequence[Observation],
+        options: Options,
+        progress: Callable[[float], object],
+        like: "Clip | None" = None,
     ) -> "Clip":
         """Read the frames, and restate the options for them."""
-        frames, missing, offset, unit = _read(given)
+        units = (like.offset, like.unit) if like else None
+        frames, missing, margins, (offset, unit) = read(given, units, not options.states_objective)
         inner = replace(
             options,
             sigma=options.sigma and options.sigma / unit,
             weight=options.weight and options.weight / unit,
             bounds=None,
+            preserve_flux=False,
             max_memory=options.max_memory or _SOLVER_MEMORY,
         )
         geometry = given[0].spacing, given[0].rgb
-        return cls(frames, missing, *geometry, inner, progress, offset, unit, given[0].result_type)
+        types = given[0].pixels.dtype, given[0].result_type
+        return cls(frames, missing, *geometry, inner, progress, offset, unit, *types, margins, like)
+
+    @property
+    def reference(self) -> "Clip":
+        """The clip on which the choices are made."""
+        return self.like or self
+
+    def observed(self, pixels: np.ndarray, missing: np.ndarray | None = None) -> Observation:
+        """Return an image with the frames' layout as an observation."""
+        return Observation(pixels, missing, 0, self.spacing, self.rgb)
+
+    def frame(self, t: int) -> Observation:
+        """Return frame t with its holes, or the last frame if there are fewer."""
+        t = min(t, len(self.frames) - 1)
+        holes = None if self.missing is None else self.missing[t]
+        return self.observed(
+            self.frames[t], holes if holes is not None and 0 < holes.mean() < 1 else None
+        )
 
     @property
     def outward(self) -> Callable[[np.ndarray], np.ndarray]:
@@ -83,6 +112,7 @@ class Clip:
         effects: Sequence[Any] = EFFECTS,
         missing: np.ndarray | None = None,
         shares: tuple[float, float] | None = None,
+        like: Observation | None = None,
         **changes: Any,
     ) -> Restoration:
         """Denoise a frame, or a plane's frames as a volume, through the one pipeline.
@@ -93,26 +123,31 @@ class Clip:
             pixels, missing, 0, changes.pop("spacing", self.spacing), self.rgb
         )
         callback = self.options.callback and shares and between(self.progress, *shares)
-        result = restore(observation, replace(self.options, callback=callback, **changes), effects)
-        self.solves.append(replace(result, image=None, components={}))
+        options = replace(self.options, callback=callback, **changes)
+        with collected():
+            chosen = surveyed(like, options, effects) if like else None
+        chosen = None if chosen and chosen.verdict else chosen  # as for a blank frame
+        result = restore(observation, options, effects, like=chosen)
+        self.solves.append(without_arrays(result, keep_fit=False))
         return result
 
     def alone(self, t: int) -> np.ndarray:
         """Denoise frame t by itself."""
-        holes = None if self.missing is None else self.missing[t]
-        holes = holes if holes is not None and 0 < holes.mean() < 1 else None
+        like = self.like.frame(t) if self.like else None
         with collected() as self.notices[t]:
-            return self.solved(self.frames[t], missing=holes).image
+            return self.solved(self.frames[t], missing=self.frame(t).mask, like=like).image
 
     @cached_property
     def drift(self) -> np.ndarray:
-        """(frames, 2): how far down and right each frame's content lies from its usual place."""
-        return drift_of(self.frames.mean(axis=tuple(range(1, self.frames.ndim - 2))))
+        """(frames, spatial axes): how far each frame's content lies from its usual place."""
+        return drift_of(
+            self.frames[:, 0] if self.frames.shape[1] == 1 else self.frames.mean(axis=1)
+        )
 
     @cached_property
     def mean(self) -> np.ndarray:
         """The mean frame, with the drift taken out."""
-        total, count = np.zeros(self.frames.shape[1:]), np.zeros(self.frames.shape[-2:])
+        total, count = np.zeros(self.frames.shape[1:]), np.zeros(self.frames.shape[2:])
         for frame, shift in zip(self.frames, self.drift, strict=True):
             aligned, inside = shifted(frame, shift)
             total += aligned * (weight := inside + np.float32(1e-6))
@@ -125,18 +160,24 @@ class Clip:
         mean, drift = self.mean, self.drift
         return self.each(lambda t: exposure(self.frames[t], shifted(mean, -drift[t])[0]))
 
-    @property
-    def as_in_frame(self) -> Callable[[np.ndarray, int], np.ndarray]:
-        """The function that gives a still picture the position and brightness of frame t.
+    def placer(self, slow: bool = False) -> Callable[[np.ndarray, int], np.ndarray]:
+        """Return the function that gives a still image the position and brightness of frame t.
 
-        It holds no frame, so it may outlive the clip.
+        It holds no frame, so it may outlive the clip. A `slow` one follows only the trend of the
+        brightness, as in bleaching, since a frame's gain cannot be told from cells that fire
+        together.
         """
-        drift, exposures = self.drift, self.exposures
+        drift, exposures = self.drift, np.array(self.exposures)
+        if slow:
+            trends = np.vander(np.linspace(-1, 1, len(drift)), 3)
+            exposures = np.tensordot(np.float32(trends @ np.linalg.pinv(trends)), exposures, 1)
         return lambda still, t: exposures[t][0] * shifted(still, -drift[t])[0] + exposures[t][1]
 
     @cached_property
     def noise(self) -> TemporalNoise:
         """The noise: the user's, or that of what the `mean` leaves of consecutive frames."""
+        if self.like:
+            return self.like.noise
         if self.options.sigma is not None:
             return TemporalNoise.white(self.options.sigma, self.frames.shape[1])
         starts = np.unique(np.linspace(0, len(self.frames) - 2, _PAIRS).astype(int))
@@ -145,11 +186,16 @@ class Clip:
             steps[self.missing[starts] | self.missing[starts + 1]] = np.nan
         return TemporalNoise.of(steps, brightness, self.rgb)
 
+    @cached_property
+    def profile(self) -> NoiseProfile:
+        """The `noise` as a model takes it."""
+        return self.noise.profile(float(self.frames.min()), float(self.frames.max()), self.rgb)
+
     def _step(self, t: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the change from frame t to the next, with one frame's noise, and their mean."""
         first, second = self.frames[t : t + 2]
-        step = second - first
-        expected = self.as_in_frame(self.mean, t + 1) - self.as_in_frame(self.mean, t)
+        step, place = second - first, self.placer()
+        expected = place(self.mean, t + 1) - place(self.mean, t)
         np.subtract(step, expected, out=step, where=step.any(axis=(-2, -1), keepdims=True))
         return step * np.float32(0.5**0.5), (first + second) / 2
 
@@ -172,69 +218,17 @@ class Clip:
     @cached_property
     def is_sparse(self) -> bool:
         """Whether it shows bright objects on a dark ground, as a fluorescence film does."""
-        low, middle, high = np.quantile(local_mean(self.mean, 3), [0.01, 0.75, 0.999])
+        low, middle, high = np.quantile(local_mean(self.reference.mean, 3), [0.01, 0.75, 0.999])
         return bool(high - middle > _SKEW * (middle - low))
 
-    def holds_light(self, steady: bool) -> bool:
-        """Tell whether its objects' light may be measured, and so is held to the data's."""
-        return self.is_sparse or bool(steady and not self.rgb and self.noise.gains.any())
+    def is_quantitative(self, steady: bool) -> bool:
+        """Tell whether the clip shows objects on a background, or is `steady` in photon noise."""
+        if steady and not self.rgb and self.noise.gains.any():
+            return True
+        clip = self.reference
+        images = clip.observed(clip.mean), clip.frame(len(clip.frames) // 2)
+        return any(is_quantitative(Sample(image), clip.given_type, clip.rgb) for image in images)
 
     def each(self, work: Callable[[int], Any]) -> list[Any]:
         """Do some work for each frame's number, on threads."""
         return threads.parallel_map(work, range(len(self.frames)))
-
-
-def frames_of(
-    image: Any, time_axis: Any, channel_axis: Any, spacing: Any, mask: Any, rgb: bool | None
-) -> list[Observation]:
-    """Check the arguments that describe a film, and return its frames. Nothing is copied."""
-    image = image if is_lazy(image) else np.asanyarray(image)
-    axes = [time_axis] if channel_axis is None else [time_axis, channel_axis]
-    valid = all(isinstance(a, int | np.integer) and -image.ndim <= a < image.ndim for a in axes)
-    if not valid or len({a % image.ndim for a in axes}) < len(axes) or image.ndim - len(axes) < 2:
-        raise ValueError(
-            f"time_axis must be an axis other than channel_axis, beside two or three spatial ones; "
-            f"got time_axis={time_axis!r} and channel_axis={channel_axis!r} for {image.shape}."
-        )
-    t, *c = (int(a) % image.ndim for a in axes)
-    if not image.shape[t]:
-        raise ValueError(f"the film has no frames: its shape is {image.shape}.")
-    masks: Any = [mask] * image.shape[t]
-    plain = tuple(n for axis, n in enumerate(image.shape) if axis not in c)
-    if mask is not None and (shape := np.shape(mask)) in (image.shape, plain):
-        masks = np.moveaxis(mask, t - (shape != image.shape and c[0] < t), 0)
-    own_axis = c[0] - (c[0] > t) if c else None
-    each = zip(np.moveaxis(image, t, 0), masks, strict=True)
-    return [Observation.of(frame, own_axis, spacing, own, rgb) for frame, own in each]
-
-
-def _read(given: Sequence[Observation]) -> tuple[np.ndarray, np.ndarray | None, float, float]:
-    """Return the frames as float32 with their holes filled, the holes, and the offset and unit.
-
-    Values that float32 holds well keep their own units.
-    """
-    parts = [frame.read_all([frame.whole])[0] for frame in given]
-    pixels = np.array([part for part, _ in parts])
-    holes = [missing_in(part, None if mask is None else np.asarray(mask)) for part, mask in parts]
-    missing = None
-    if any(hole is not None for hole in holes):
-        missing = np.zeros(pixels.shape, bool)
-        for own, hole in zip(missing, holes, strict=True):
-            own[...] = False if hole is None else hole
-        if missing.all():
-            raise ValueError(
-                f"every pixel of {len(given)} frames in a row is missing; leave those frames out."
-            )
-    known = pixels if missing is None else pixels[~missing]
-    low, extent = float(known.min()), float(known.max()) - float(known.min())
-    offset = low if abs(low) > 1000 * extent else 0.0
-    unit = 1.0 if not extent or 1e-4 < extent < 1e6 else 2.0 ** round(math.log2(extent))
-    with np.errstate(all="ignore"):  # missing pixels may hold anything
-        pixels = pixels if (offset, unit) == (0, 1) else (pixels - offset) / unit
-        frames = pixels.astype(np.float32, copy=False)
-    if missing is not None:
-        frames[missing] = 0
-        seen = (~missing).sum(axis=0)
-        mean = (frames.sum(axis=0) / np.maximum(seen, 1)).astype(np.float32)
-        np.copyto(frames, np.where(seen > 0, mean, fill(mean, seen > 0)), where=missing)
-    return frames, missing, offset, unit

@@ -1,8 +1,7 @@
 """A whole film: overlapping segments that are restored when they are needed, and faded together."""
 
 import math
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -10,45 +9,33 @@ from typing import Any
 
 import numpy as np
 
-from ...notices import Notice, collected, warn
+from ...notices import collected, warn
 from ...observation import Observation, is_lazy
 from ...options import Options
-from ...solvers import ConvergenceWarning, StopReason
+from ...solvers import StopReason
 from ..progress import Steps, Stopped
-from ..result import Restoration, hardest_of
+from ..result import Restoration, with_residual
 from . import joint
+from .alignment import moved_back
 from .clip import BUDGET
+from .gathering import OnDemand
 from .segment import Segment, restore_segment
 
 _LENGTHS = 12, 64  # the least and the most frames in a segment
 _COPIES = 14  # of a segment in float32, that fill the working memory
 
 
-class OnDemand(dict):
-    """A dict whose values are functions until they are first read, since each is a whole film."""
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        if callable(value := super().__getitem__(name)):
-            self[name] = value = value()
-        return value
-
-    def __iter__(self) -> Iterator[str]:  # so that `dict(self)` goes through `__getitem__`
-        return super().__iter__()
-
-    def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self else default  # noqa: SIM401
-
-    def values(self) -> Any:
-        return dict(self).values()
-
-    def items(self) -> Any:
-        return dict(self).items()
-
-
-def restored_frames(frames: Sequence[Observation], options: Options) -> Iterator[Restoration]:
+def restored_frames(
+    frames: Sequence[Observation],
+    options: Options,
+    like: Sequence[Observation] | None = None,
+    drift: np.ndarray | None = None,
+) -> Iterator[Restoration]:
     """Yield each frame's result in turn, laid out as that frame was given.
 
-    Only two segments are held at a time. Dask arrays give Dask arrays, and nothing is computed.
+    Only two segments are held at a time. Dask arrays give Dask arrays, and nothing is solved.
+    The choices for each segment are made on the same stretch of the series `like`, if there is one.
+    A `drift` for each frame is taken out of the results.
     """
     if options.stripes is not None or options.prior.parts:
         raise ValueError(
@@ -63,7 +50,7 @@ def restored_frames(frames: Sequence[Observation], options: Options) -> Iterator
         )
     spans = _spans(frames, options)
     if is_lazy(frames[0].pixels):
-        yield from _as_graph(frames, spans, replace(options, callback=None))
+        yield from _as_graph(frames, spans, replace(options, callback=None), like, drift)
         return
     held, steps, stopped = dict[range, Segment](), Steps(lambda: frames[0], options.callback), False
 
@@ -77,7 +64,9 @@ def restored_frames(frames: Sequence[Observation], options: Options) -> Iterator
             for span in shares.keys() - held.keys() if not stopped else ():
                 with collected() as notices:
                     own = frames[span.start : span.stop]
-                    segment = restore_segment(own, options, partial(progress, span))
+                    segment = restore_segment(
+                        own, options, partial(progress, span), _part(like, span)
+                    )
                 own_notices = {k: notices + segment.notices.get(k, []) for k in range(len(span))}
                 segment = replace(segment, notices=own_notices)
                 origin = sum(s.drift[t - at.start] for at, s in held.items()) + np.zeros(2)
@@ -95,26 +84,52 @@ def restored_frames(frames: Sequence[Observation], options: Options) -> Iterator
                 parameters=found,
             )
         else:
-            yield _frame(frame, [(held[span], t - span.start, w) for span, w in shares.items()])
+            parts = [(held[span], t - span.start, w) for span, w in shares.items()]
+            yield _frame(frame, parts, options, None if drift is None else drift[t])
 
 
-def _frame(given: Observation, parts: list[tuple[Segment, int, float]]) -> Restoration:
+def _part(like: Sequence[Observation] | None, span: range) -> Sequence[Observation] | None:
+    """Return the reference's frames in a span, or as many from its end if it is shorter."""
+    return like and like[max(min(span.start, len(like) - len(span)), 0) : span.stop]
+
+
+def _frame(
+    given: Observation,
+    parts: list[tuple[Segment, int, float]],
+    options: Options,
+    drift: np.ndarray | None,
+) -> Restoration:
     """Fade one frame's results from each segment, at this index and with this share."""
-    image = given.as_given(sum(share * segment.frames[at] for segment, at, share in parts))
+    laid_out = partial(_laid_out, given, drift)
+    image = predicted = sum(share * segment.frames[at] for segment, at, share in parts)
+    if options.task == "deblur":
+        predicted = sum(share * segment.predicted[at] for segment, at, share in parts)
+    image = laid_out(image)
     stills = [(segment.still, at, share) for segment, at, share in parts]
     segment, at, _ = max(parts, key=lambda part: part[2])
     for notice in segment.notices[at]:
         warn(notice)
 
     def still() -> np.ndarray:
-        return given.as_given(sum(share * make(at) for make, at, share in stills))
+        return laid_out(sum(share * make(at) for make, at, share in stills))
 
-    return replace(
+    shift = segment.drift[at] if drift is None else drift
+    result = replace(
         segment.outcome,
         image=image,
-        parameters=segment.outcome.parameters | {"drift": segment.drift[at].round(3).tolist()},
+        parameters=segment.outcome.parameters
+        | {"drift": shift.round(3).tolist(), "aligned": drift is not None},
         components=OnDemand(still=still, changing=lambda: image - still()),
+        _fit=segment.fits[at],
     )
+    if options.task == "deblur":
+        psf = options.psf[0] if len(options.psf) == 1 else given.as_given(options.psf)
+        result = replace(result, components={}, psf=psf)
+    return with_residual(result, given, given.as_given(predicted))
+
+
+def _laid_out(given: Observation, drift: np.ndarray | None, image: Any) -> Any:
+    return given.as_given(image if drift is None else moved_back(image, drift))
 
 
 def _spans(frames: Sequence[Observation], options: Options) -> list[range]:
@@ -135,61 +150,34 @@ def _shares(spans: list[range], t: int) -> dict[range, float]:
 
 
 def _as_graph(
-    frames: Sequence[Observation], spans: list[range], options: Options
+    frames: Sequence[Observation],
+    spans: list[range],
+    options: Options,
+    like: Sequence[Observation] | None,
+    drift: np.ndarray | None,
 ) -> Iterator[Restoration]:
     import dask
     import dask.array as da
 
     first, results = replace(frames[0], pixels=None, mask=None), {}
     for span in spans:
-        arrays = [(frames[t].pixels, frames[t].mask) for t in span]
-        task = dask.delayed(partial(_restore_arrays, first, options))(arrays)
+        clips = frames[span.start : span.stop], _part(like, span) or ()
+        arrays = ([(frame.pixels, frame.mask) for frame in clip] for clip in clips)
+        task = dask.delayed(partial(_restore_arrays, first, options))(*arrays)
         shape = (len(span), *frames[0].pixels.shape)
         results[span] = da.from_delayed(task, shape, frames[0].result_type)
     for t, frame in enumerate(frames):
         image = sum(w * results[span][t - span.start] for span, w in _shares(spans, t).items())
         reason = "not solved yet: compute or store the Dask array"
-        found = {"model": options.prior.name}
-        yield Restoration(
-            image=frame.as_given(image), converged=False, reason=reason, parameters=found
+        found: dict[str, Any] = {"model": options.prior.name}
+        if (shift := None if drift is None else drift[t]) is not None:
+            found["drift"] = shift.round(3).tolist()
+        result = Restoration(
+            image=_laid_out(frame, shift, image), converged=False, reason=reason, parameters=found
         )
+        yield with_residual(result, frame, frame.as_given(image)) if options.psf is None else result
 
 
-def _restore_arrays(like: Observation, options: Options, arrays: list[Any]) -> np.ndarray:
-    frames = [replace(like, pixels=pixels, mask=mask) for pixels, mask in arrays]
-    return restore_segment(frames, options, lambda share: None).frames
-
-
-def denoise_film(frames: list[Observation], time_axis: int, options: Options) -> Restoration:
-    """Restore a film, and gather its frames along `time_axis`."""
-    began, each = time.perf_counter(), restored_frames(frames, options)
-    if is_lazy(frames[0].pixels):
-        lazy = list(each)
-        return replace(lazy[0], image=np.stack([one.image for one in lazy], time_axis))
-    shape = (len(frames), *frames[0].as_given(frames[0].pixels).shape)
-    image, outcomes = np.empty(shape, frames[0].result_type), []
-    stills: list[Callable[[], np.ndarray]] = []
-    said: dict[str, Notice] = {}
-    for t in range(len(frames)):
-        with collected() as notices:
-            outcome = next(each)
-        said = {notice.kind: notice for notice in notices} | said
-        image[t] = outcome.image
-        stills.append(dict.get(outcome.components, "still", partial(image.__getitem__, t)))  # type: ignore[arg-type]
-        outcomes.append(replace(outcome, image=None, components={}))
-    for notice in said.values():
-        warn(notice, UserWarning if all(o.converged for o in outcomes) else ConvergenceWarning)
-    film = np.moveaxis(image, 0, time_axis)
-
-    def still() -> np.ndarray:
-        return np.stack([make() for make in stills], time_axis)
-
-    hardest = hardest_of(outcomes)
-    drift = [outcome.parameters.get("drift", [0.0, 0.0]) for outcome in outcomes]
-    return replace(
-        hardest,
-        image=film,
-        seconds=time.perf_counter() - began,
-        parameters=hardest.parameters | {"drift": drift},
-        components=OnDemand(still=still, changing=lambda: film - still()),
-    )
+def _restore_arrays(layout: Observation, options: Options, *clips: list[Any]) -> np.ndarray:
+    frames, like = ([replace(layout, pixels=a, mask=mask) for a, mask in clip] for clip in clips)
+    return restore_segment(frames, options, lambda share: None, like or None).frames

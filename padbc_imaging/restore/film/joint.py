@@ -1,15 +1,17 @@
 """A film as one convex problem with no trained part: TV on its still and on its changing part."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ...models import TV
+from ...effects import Effect, Survey
+from ...models import TV, Scene
 from ...models.still_changing import StillAndChanging
 from ...observation import Observation
 from ...options import Options
-from .clip import Clip, Still, frames_of
+from .clip import Clip, Still
+from .frames import frames_of
 
 
 def applies(options: Options, frame: Observation) -> bool:
@@ -17,17 +19,33 @@ def applies(options: Options, frame: Observation) -> bool:
     return options.prior == TV() and len(frame.size) == 2
 
 
-def solved(clip: Clip) -> tuple[np.ndarray, Still]:
+@dataclass(frozen=True)
+class Frames(Effect):
+    """Tells the model that the volume's planes are frames, and whether it `preserves_flux`."""
+
+    preserves_flux: bool
+
+    def find(self, survey: Survey) -> "Frames":  # type: ignore[override]
+        return self
+
+    def amend(self, scene: Scene, options: Options) -> Scene:
+        return replace(scene, is_series=True, preserves_flux=self.preserves_flux)
+
+
+def solved(clip: Clip, preserve_flux: bool) -> tuple[np.ndarray, Still]:
     """Solve for both parts at once. Return the frames, and the still part."""
     volume, spacing = clip.frames.swapaxes(0, 1), (1.0, *clip.spacing)
-    result = clip.solved(volume, [], _holes(clip), (0, 0.99), spacing=spacing, **_settings(clip))
+    settings: dict[str, Any] = _settings(clip) | {"spacing": spacing}
+    result = clip.solved(volume, [Frames(preserve_flux)], _holes(clip), (0, 0.99), **settings)
     still = result.components["still"]
     still = still + (result.image - still).mean(axis=(1, 2, 3), keepdims=True)
     return result.image.swapaxes(0, 1), lambda t: still[:, t]
 
 
-def as_joint_problem(film: tuple[Any, ...], options: Options) -> tuple[Observation, Options]:
-    """Return a film as a volume, with the options that state its problem.
+def as_joint_problem(
+    film: tuple[Any, ...], options: Options
+) -> tuple[Observation, Options, Frames]:
+    """Return a film as a volume, with the options and the effect that state its problem.
 
     `film` holds the arguments of `frames_of`.
     """
@@ -37,11 +55,12 @@ def as_joint_problem(film: tuple[Any, ...], options: Options) -> tuple[Observati
     clip = Clip.of(frames, options, lambda share: None)
     volume = clip.outward(clip.frames).swapaxes(0, 1)
     settings = _settings(clip)
-    if "sigma" in settings:
-        settings["sigma"] *= clip.unit
+    settings["sigma"] *= clip.unit
     axis = None if frames[0].channel_axis is None else -1
     observation = Observation(volume, _holes(clip), axis, (1.0, *clip.spacing), clip.rgb)
-    return observation, replace(options, **settings)
+    preserve_flux = options.preserve_flux
+    effect = Frames(clip.is_quantitative(steady=True) if preserve_flux is None else preserve_flux)
+    return observation, replace(options, **settings), effect
 
 
 def _holes(clip: Clip) -> np.ndarray | None:
@@ -49,5 +68,4 @@ def _holes(clip: Clip) -> np.ndarray | None:
 
 
 def _settings(clip: Clip) -> dict[str, Any]:
-    known = {"sigma": clip.noise.sigma} if clip.options.weight is None else {}
-    return {"model": StillAndChanging(clip.holds_light(steady=True)), **known}
+    return {"model": StillAndChanging(), "sigma": clip.noise.sigma}

@@ -21,7 +21,6 @@ from ...effects.noise.effect import KnownNoise
 from ...effects.noise.temporal import TemporalNoise
 from ...kernels import threads
 from ...notices import collected
-from ...observation import Observation
 from .clip import Clip
 
 # Warping smooths the neighbours' noise, so their mean has this many times less variance again.
@@ -90,13 +89,13 @@ def along_motion(clip: Clip) -> np.ndarray:
     for start in range(0, len(frames), batch):
         numbers = range(start, min(start + batch, len(frames)))
         for t, mean in zip(numbers, threads.parallel_map(averaged, numbers), strict=True):
-            result[t] = _finished(clip, mean, pilots[t])
+            result[t] = _finished(clip, t, mean, pilots[t])
             clip.progress(0.2 + 0.8 * (t + 1) / len(frames))
     return result
 
 
-def _finished(clip: Clip, mean: Mean, pilot: np.ndarray) -> np.ndarray:
-    """Denoise a frame's mean, and give it the frame's own brightness."""
+def _finished(clip: Clip, t: int, mean: Mean, pilot: np.ndarray) -> np.ndarray:
+    """Denoise the mean for frame t, and give it the frame's own brightness."""
     if mean.count.mean() < _USEFUL:
         return pilot
     evened, count = mean.evened(pilot)
@@ -108,7 +107,7 @@ def _finished(clip: Clip, mean: Mean, pilot: np.ndarray) -> np.ndarray:
     sigma = clip.options.sigma and clip.options.sigma / count**0.5
     effects: Sequence[Any] = EFFECTS
     if sigma is None and clip.options.weight is None:
-        noise = KnownNoise.of(Observation(frame, None, 0, clip.spacing, clip.rgb))
+        noise = KnownNoise.of(clip.observed(clip.reference.frame(t).pixels))
         effects = noise.averaged(count * _WARP_SMOOTHING).among(EFFECTS)
     with collected():  # the pilot has said it already
         result = clip.solved(evened, effects, sigma=sigma).image

@@ -13,7 +13,6 @@ from ...effects.motion.matching import local_mean
 from ...effects.noise.effect import KnownNoise
 from ...effects.noise.temporal import KnownSpectrum
 from ...effects.outliers.fixed import hot_pixels, mend
-from ...observation import Observation
 from .clip import Clip, Still
 
 # With fewer frames than this, the changing part is too thin to be denoised as a volume.
@@ -24,8 +23,6 @@ _WHITE = 1.5
 _EXCESS = 1.3
 # A frame has motion all over if the mean of its `Clip.changes` is this much above that of noise.
 _WIDESPREAD = 0.7
-# Noise never reaches this entry of `Clip.changes`, which is seven deviations, squared.
-_SUDDEN = 49
 # A pixel whose variance over time is this many times that of all its neighbours is a noisy one.
 _FLICKER = 3.0
 # With a larger share of clipped samples, the mean frame is biased.
@@ -42,7 +39,7 @@ def is_steady(clip: Clip, trained: bool) -> bool:
     if not clip.is_sparse and np.isin(middle, (middle.min(), middle.max())).mean() > _CLIPPED:
         return False
     if noise.coarseness > _WHITE and not clip.is_sparse:
-        observation = Observation(middle, None, 0, clip.spacing, clip.rgb)
+        observation = clip.observed(middle)
         if not trained or noise.sigma > _EXCESS * KnownNoise.of(observation).noise.sigma:
             return False
     chance = 1 + 0.55 * np.log2(len(middle))  # the mean of the largest of so many channels
@@ -55,15 +52,12 @@ def without_hot_pixels(clip: Clip) -> None:
     An object's image is wider than a pixel, and drifts with the scene.
     """
     mean = np.minimum(*(half.mean(axis=0) for half in np.array_split(clip.frames, 2)))
-    mend(clip.frames, hot_pixels(Observation(mean, None, 0, clip.spacing, clip.rgb), clip.options))
+    mend(clip.frames, hot_pixels(clip.observed(mean), clip.options))
 
 
-def in_stages(clip: Clip) -> tuple[np.ndarray, Still]:
-    """Denoise the mean frame as a picture, and then what it leaves as a volume in x, y and t.
-
-    Where something changes suddenly, the frame is denoised alone.
-    """
-    count, noise, place = len(clip.frames), clip.noise, clip.as_in_frame
+def in_stages(clip: Clip, quantitative: bool) -> tuple[np.ndarray, Still]:
+    """Denoise the mean frame as an image, and then what it leaves as a volume in x, y and t."""
+    count, noise, place = len(clip.frames), clip.noise, clip.placer(slow=quantitative)
     sigma = clip.options.sigma and clip.options.sigma / count**0.5
     still = clip.solved(clip.mean, _effects_of_mean(clip), sigma=sigma).image
     clip.progress(0.15)
@@ -83,19 +77,20 @@ def in_stages(clip: Clip) -> tuple[np.ndarray, Still]:
     clip.each(normalise)
     result /= _excess_of_noisy_pixels(result)
     volumes = result if result.ndim == 5 else result[:, :, None]
-    known = {"sigma": 1.0, "noise": "gaussian", "spacing": (1.0, *clip.spacing[-2:])}
+    known: dict[str, Any] = {
+        "sigma": 1.0,
+        "noise": "gaussian",
+        "spacing": (1.0, *clip.spacing[-2:]),
+    }
     for plane in range(volumes.shape[2]):
         volume = volumes[:, :, plane].swapaxes(0, 1)
-        start, stop = (0.15 + 0.7 * done / volumes.shape[2] for done in (plane, plane + 1))
+        start, stop = (0.15 + 0.5 * done / volumes.shape[2] for done in (plane, plane + 1))
         effects = [KnownSpectrum(noise.spectrum)]
         volume[...] = clip.solved(volume, effects, None, (start, stop), **known).image
     result *= deviation
 
     for t in range(count):
         result[t] += place(still, t)
-        if (sudden := (clip.changes[max(t - 1, 0) : t + 1] > _SUDDEN).all(axis=0)).any():
-            share = local_mean((local_mean(sudden.astype("f4"), 7) > 0).astype("f4"), 3)
-            result[t] += share * (clip.alone(t) - result[t])
     # Skewed noise, as of a few photons, pulls the denoised mean down.
     over: dict[str, Any] = {"axis": (0, *range(2, result.ndim)), "keepdims": True, "dtype": float}
     result += clip.frames.mean(**over) - result.mean(**over)
@@ -118,10 +113,15 @@ def _effects_of_mean(clip: Clip) -> Sequence[Any]:
 
     Interpolation has smoothed that noise, and near the borders fewer frames went into the mean.
     """
-    if clip.options.sigma is not None or clip.options.weight is not None or not clip.drift.any():
+    if clip.options.sigma is not None:
         return EFFECTS
-    count, blank = len(clip.frames), np.zeros(clip.frames.shape[-2:], np.float32)
-    seen = np.maximum(sum(shifted(blank, shift)[1] for shift in clip.drift), 1)
-    frame = Observation(clip.frames[count // 2], None, 0, clip.spacing, clip.rgb)
-    noise = KnownNoise.of(frame).averaged(count, count / seen if len(frame.size) == 2 else None)
+    count, reference = len(clip.frames), clip.reference
+    if reference.drift.any():
+        blank = np.zeros(clip.frames.shape[-2:], np.float32)
+        seen = np.maximum(sum(shifted(blank, shift[-2:])[1] for shift in clip.drift), 1)
+        frame = reference.observed(reference.frames[len(reference.frames) // 2])
+        noise = KnownNoise.of(frame).averaged(count, count / seen if len(frame.size) == 2 else None)
+    else:
+        noise = KnownNoise.of(reference.observed(reference.mean))
+        noise = noise.averaged(count / len(reference.frames))
     return noise.among(EFFECTS) if noise.sigma else EFFECTS

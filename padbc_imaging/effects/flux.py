@@ -1,0 +1,113 @@
+"""Whether the image is quantitative data, whose objects must keep their flux and position."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..models import Scene
+from ..notices import Notice
+from ..observation import Sample
+from ..observation.levels import block_means
+from ..options import Options
+from .base import Effect, Survey
+from .encoding import ToneCurve
+
+_SIDE = 512  # pixels; of a larger plane only the middle is looked at
+_TAIL = 0.004  # the share of an image from which its darkest and its brightest detail are read
+_SKEW = 3.0  # objects on a dark background rise this many times further than it falls
+_QUIET = 3.3  # noise levels; a background's darkest detail is no darker, and noise alone gives 2.7
+_BRIGHTER = {False: 1.2, True: 2.0}  # bright detail over dark detail: in grey, and in RGB
+
+
+@dataclass(frozen=True)
+class Flux(Effect):
+    """Quantitative data. Its flux is `preserved` unless the user has turned that off."""
+
+    preserved: bool
+
+    is_choice = True
+
+    @classmethod
+    def find(cls, survey: Survey) -> "Flux | None":
+        options, seen = survey.options, survey.observation
+        robust = options.noise == "impulse" and survey.data_term == "auto"
+        if options.task not in ("denoise", "deblur", "compare") or options.unregularised:
+            return None
+        if options.preserve_flux and robust:
+            raise ValueError(
+                "preserve_flux would hold the result to the impulse noise; leave one of them out."
+            )
+        if options.preserve_flux:
+            return cls(True)
+        is_jpeg = seen.rgb and survey.profile is not None and survey.profile.compressed
+        from_camera = any([is_jpeg, survey.found(ToneCurve), isinstance(options.mosaic, np.ndarray)])
+        if robust or from_camera or options.states_objective:
+            return None
+        if is_quantitative(survey.cleaned, seen.pixels.dtype, seen.rgb):
+            return cls(options.preserve_flux is None)
+        return None
+
+    def amend(self, scene: Scene, options: Options) -> Scene:
+        return replace(scene, preserves_flux=self.preserved)
+
+    def parameters(self) -> dict[str, Any]:
+        return flux_parameters(True, self.preserved)
+
+    @staticmethod
+    def summary(parameters: dict[str, Any]) -> list[Notice]:
+        if parameters.get("for_display"):
+            return [Notice("for display only, since flux was not preserved")]
+        return [Notice("flux preserved")] * parameters.get("light_held", False)
+
+
+def flux_parameters(quantitative: bool, preserved: bool) -> dict[str, Any]:
+    """Return the entries of `Restoration.parameters` that say whether a result may be measured."""
+    return {"light_held": preserved, "for_display": quantitative and not preserved}
+
+
+def is_quantitative(sample: Sample, dtype: np.dtype, rgb: bool) -> bool:
+    """Tell objects on a background, such as fluorescence and stars, from a photograph.
+
+    Grey integers of more than 8 bits are a detector's counts. Other data is judged by its detail:
+    a photograph has dark features as well as bright ones, and a background has only noise.
+    """
+    if not rgb and dtype.kind in "iu" and dtype.itemsize > 1:
+        return True
+    planes = sample.floats()
+    middle = (slice(max(n - _SIDE, 0) // 2, (n + _SIDE) // 2) for n in planes.shape[-2:])
+    planes = planes[:, :: planes.shape[1] // 16 + 1, *middle]
+    groups = [planes.mean(axis=0)] if rgb else planes
+    return any(_has_objects_on_background(group, rgb) for group in groups)
+
+
+@np.errstate(all="ignore")
+def _has_objects_on_background(planes: np.ndarray, rgb: bool) -> bool:
+    """Judge (planes, rows, columns) by the means of 3×3 and of 9×9 pixels. NaN is missing."""
+    fine = block_means(planes, 3)
+    dark, low, high, bright = _quantiles(_detail(fine), _TAIL, 0.16, 0.84, 1 - _TAIL)
+    noise = (high - low) / 2
+    is_quiet = -dark < _QUIET * noise
+    has_spots = bool(is_quiet and bright > -_BRIGHTER[rgb] * dark)
+    if has_spots or rgb:
+        return has_spots
+    coarse = block_means(fine, 3)
+    for means in (fine, coarse):
+        least, median, most = _quantiles(means, 0.01, 0.5, 1 - _TAIL / 2)
+        if most - median > _SKEW * (median - least):
+            return True
+    return bool(is_quiet and median - least < _QUIET * noise / 2)
+
+
+def _detail(planes: np.ndarray) -> np.ndarray:
+    """Return each pixel less the median of the four that lie two steps from it."""
+    around = [planes[:, :-4, 2:-2], planes[:, 4:, 2:-2], planes[:, 2:-2, :-4], planes[:, 2:-2, 4:]]
+    middle = sum(around) - np.maximum.reduce(around) - np.minimum.reduce(around)
+    return planes[:, 2:-2, 2:-2] - middle / 2
+
+
+def _quantiles(values: np.ndarray, *shares: float) -> np.ndarray:
+    """Return quantiles of the known values, or NaN if there are too few to tell."""
+    known = np.sort(values[np.isfinite(values)])
+    at = (np.array(shares) * len(known)).astype(int)
+    return known[at] if len(known) >= 16 else np.full(len(shares), np.nan)

@@ -1,0 +1,63 @@
+"""The block that holds each object's flux and position to the data, under any prior."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..functions.flux import FluxConstraint
+from ..objects import object_basis
+from ..solvers.splitting import Term
+from . import rules
+from .builder import Bounds
+from .prior import Regulariser
+from .reweighting import tv_estimate
+from .scene import Scene
+
+_CENTRED_PENALTY = 0.1  # the start meets the constraint, and a full β would slow the other blocks
+
+
+def with_flux_preserved(
+    scene: Scene, regulariser: Regulariser, bounds: Bounds | None
+) -> Regulariser:
+    """Add the constraint Φᵀ(Ku − f) = 0, with Φ read from the data and the prior's own estimate.
+
+    In a sharp image a prior's centre is first moved onto the constraint. What the estimate lost
+    then comes back in its object's shape, and not in the shapes that the prior's norm favours.
+    """
+    forward, estimate = scene.forward, regulariser.guess
+    if estimate is None:
+        estimate = tv_estimate(scene, rules.tv_weight(forward), bounds)
+    constraint, penalty = flux_constraint(scene, estimate), regulariser.terms[0].penalty
+    if not forward.direct:
+        penalty = rules.data_penalty(forward, penalty)
+    elif regulariser.is_centred:
+        estimate[...], penalty = constraint.project(estimate), _CENTRED_PENALTY
+    else:
+        estimate, penalty = constraint.project(estimate), 1.0
+    term = Term(constraint, {"u": forward.operator}, penalty)
+    return replace(regulariser, terms=[*regulariser.terms, term], guess=estimate)
+
+
+def flux_constraint(scene: Scene, estimate: np.ndarray) -> FluxConstraint:
+    """Return the constraint on Ku for the objects of each channel, and of each frame of a series.
+
+    Where the data is missing or clipped, the `estimate` of u stands in for it.
+    """
+    from scipy.sparse import block_diag
+
+    forward = scene.forward
+    predicted = forward.observed(forward.operator.apply(estimate))
+    data = predicted + forward.residual(scene.data, estimate) / forward.encoding.slope(scene.data)
+    factors = forward.profile.variance_factors(predicted).clip(1e-3)
+    variance = np.broadcast_to(np.float32(scene.sigma**2) * factors, data.shape)
+    still = predicted.mean(axis=1, keepdims=True) if scene.is_series else scene.still
+    still = None if still is None else np.broadcast_to(still, data.shape)
+    bases = []
+    for index in np.ndindex(data.shape[: 1 + scene.is_series]):
+        images = data[index], predicted[index], variance[index]
+        spectrum, origin = forward.profile.spectrum[index[0]], forward.origin[scene.is_series :]
+        bases.append(
+            object_basis(*images, spectrum, origin, still if still is None else still[index])
+        )
+    basis = bases[0] if len(bases) == 1 else block_diag(bases, "csr")
+    return FluxConstraint(data, basis, forward.grid.window)
