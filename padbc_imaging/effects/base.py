@@ -37,6 +37,8 @@ class Survey:
         The operator A, the name of the likelihood, and a prior in place of the default one.
     sigma, profile
         The noise's standard deviation, and how it varies with frequency, brightness and place.
+    compression
+        The standard deviation of what JPEG has changed in a blurred image, beside that noise.
     zero, background
         For each channel, the value from which photons are counted, and the value of no object.
     components
@@ -56,6 +58,7 @@ class Survey:
     prior: Prior | None = None
     sigma: float = 0.0
     profile: NoiseProfile | None = None
+    compression: float = 0.0
     zero: np.ndarray | None = None
     background: np.ndarray | None = None
     components: dict[str, Any] = field(default_factory=dict)

@@ -15,7 +15,10 @@ from .encoding import ToneCurve
 
 _SIDE = 512  # pixels; of a larger plane only the middle is looked at
 _TAIL = 0.004  # the share of an image from which its darkest and its brightest detail are read
-_SKEW = 3.0  # objects on a dark background rise this many times further than it falls
+# Objects on a dark background rise this many times further than it falls: in any noise, and in
+# photon noise.
+_SKEW = {False: 3.0, True: 2.2}
+_FEW = 200  # samples of detail, which are too few to show its tails
 _QUIET = 3.3  # noise levels; a background's darkest detail is no darker, and noise alone gives 2.7
 _BRIGHTER = {False: 1.2, True: 2.0}  # bright detail over dark detail: in grey, and in RGB
 
@@ -41,10 +44,13 @@ class Flux(Effect):
         if options.preserve_flux:
             return cls(True)
         is_jpeg = seen.rgb and survey.profile is not None and survey.profile.compressed
-        from_camera = any([is_jpeg, survey.found(ToneCurve), isinstance(options.mosaic, np.ndarray)])
+        from_camera = any(
+            [is_jpeg, survey.found(ToneCurve), isinstance(options.mosaic, np.ndarray)]
+        )
         if robust or from_camera or options.states_objective:
             return None
-        if is_quantitative(survey.cleaned, seen.pixels.dtype, seen.rgb):
+        counts_photons = survey.profile is not None and any(survey.profile.slopes)
+        if is_quantitative(survey.cleaned, seen.rgb, counts_photons):
             return cls(options.preserve_flux is None)
         return None
 
@@ -66,35 +72,34 @@ def flux_parameters(quantitative: bool, preserved: bool) -> dict[str, Any]:
     return {"light_held": preserved, "for_display": quantitative and not preserved}
 
 
-def is_quantitative(sample: Sample, dtype: np.dtype, rgb: bool) -> bool:
+def is_quantitative(sample: Sample, rgb: bool, counts_photons: bool) -> bool:
     """Tell objects on a background, such as fluorescence and stars, from a photograph.
 
-    Grey integers of more than 8 bits are a detector's counts. Other data is judged by its detail:
-    a photograph has dark features as well as bright ones, and a background has only noise.
+    A photograph has dark detail as well as bright, and a background has only noise. Noise that
+    `counts_photons` is a sign of linear values, and less is then asked of the objects.
     """
-    if not rgb and dtype.kind in "iu" and dtype.itemsize > 1:
-        return True
     planes = sample.floats()
     middle = (slice(max(n - _SIDE, 0) // 2, (n + _SIDE) // 2) for n in planes.shape[-2:])
     planes = planes[:, :: planes.shape[1] // 16 + 1, *middle]
     groups = [planes.mean(axis=0)] if rgb else planes
-    return any(_has_objects_on_background(group, rgb) for group in groups)
+    return any(_has_objects_on_background(group, rgb, _SKEW[counts_photons]) for group in groups)
 
 
 @np.errstate(all="ignore")
-def _has_objects_on_background(planes: np.ndarray, rgb: bool) -> bool:
+def _has_objects_on_background(planes: np.ndarray, rgb: bool, skew: float) -> bool:
     """Judge (planes, rows, columns) by the means of 3×3 and of 9×9 pixels. NaN is missing."""
     fine = block_means(planes, 3)
-    dark, low, high, bright = _quantiles(_detail(fine), _TAIL, 0.16, 0.84, 1 - _TAIL)
+    detail = _detail(fine)
+    dark, low, high, bright = _quantiles(detail, _TAIL, 0.16, 0.84, 1 - _TAIL)
     noise = (high - low) / 2
-    is_quiet = -dark < _QUIET * noise
+    is_quiet = detail.size > _FEW and -dark < _QUIET * noise
     has_spots = bool(is_quiet and bright > -_BRIGHTER[rgb] * dark)
     if has_spots or rgb:
         return has_spots
     coarse = block_means(fine, 3)
     for means in (fine, coarse):
         least, median, most = _quantiles(means, 0.01, 0.5, 1 - _TAIL / 2)
-        if most - median > _SKEW * (median - least):
+        if most - median > skew * (median - least):
             return True
     return bool(is_quiet and median - least < _QUIET * noise / 2)
 

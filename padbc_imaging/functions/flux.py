@@ -1,5 +1,7 @@
 """The constraint that an image has its data's flux and position in each of its objects."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,13 +19,16 @@ class FluxConstraint(ConvexSet):
     """
 
     def __init__(self, data: np.ndarray, basis: Any, window: Any = ...) -> None:
+        self.data, self.basis, self._window = data, basis, window
+
+    @cached_property
+    def _solve(self) -> Callable[[np.ndarray], np.ndarray]:
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
-        self.data, self.basis, self._window = data, basis, window
-        gram = basis @ basis.T
+        gram = self.basis @ self.basis.T
         gram = gram + sparse.diags_array(_RIDGE * gram.diagonal() + np.finfo(float).tiny)
-        self._solve = splu(gram.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+        return splu(gram.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
 
     def project(self, v: np.ndarray) -> np.ndarray:
         x, moments = v.copy(), self.basis @ (self.data - v[self._window]).ravel()

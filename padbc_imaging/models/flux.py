@@ -28,6 +28,8 @@ def with_flux_preserved(
     if estimate is None:
         estimate = tv_estimate(scene, rules.tv_weight(forward), bounds)
     constraint, penalty = flux_constraint(scene, estimate), regulariser.terms[0].penalty
+    if not constraint.basis.nnz:
+        return regulariser
     if not forward.direct:
         penalty = rules.data_penalty(forward, penalty)
     elif regulariser.is_centred:
@@ -52,12 +54,11 @@ def flux_constraint(scene: Scene, estimate: np.ndarray) -> FluxConstraint:
     variance = np.broadcast_to(np.float32(scene.sigma**2) * factors, data.shape)
     still = predicted.mean(axis=1, keepdims=True) if scene.is_series else scene.still
     still = None if still is None else np.broadcast_to(still, data.shape)
-    bases = []
+    # Under a blur the background is left free, since the data term already fixes it.
+    origin, bases = forward.origin[scene.is_series :] if forward.direct else None, []
     for index in np.ndindex(data.shape[: 1 + scene.is_series]):
-        images = data[index], predicted[index], variance[index]
-        spectrum, origin = forward.profile.spectrum[index[0]], forward.origin[scene.is_series :]
-        bases.append(
-            object_basis(*images, spectrum, origin, still if still is None else still[index])
-        )
+        images, spectrum = (data[index], predicted[index]), forward.profile.spectrum[index[0]]
+        own_still = None if still is None else still[index]
+        bases.append(object_basis(*images, variance[index], spectrum, origin, own_still))
     basis = bases[0] if len(bases) == 1 else block_diag(bases, "csr")
     return FluxConstraint(data, basis, forward.grid.window)

@@ -11,9 +11,11 @@ from .spots import spots_in
 # A series' estimate is so much cleaner than its frames that a peak counts from these
 # signal-to-noise ratios in one frame: in the estimate itself, and in its changing part.
 _OBJECT, _CHANGE = 1.2, 1.5
+_LEAST_CHANGE = 0.03  # noise levels; most of the changing part lies under this, and is passed over
 _SMOOTHING = 1.0  # pixels; the changing part keeps a trace of its frame's noise, which Φ must not
 _LOCATED = 0.65  # pixels; a position that one frame gives less precisely would add only noise
 _APERTURES = 0.25, 0.01  # of a spot's peak: where its inner and its outer aperture end
+_WIDE = 20  # pixels across; a wider spot may have a flat top, and so gets the inner aperture too
 _PITCH = 32  # pixels between the knots of the background
 
 
@@ -22,7 +24,7 @@ def object_basis(
     estimate: np.ndarray,
     variance: np.ndarray,
     spectrum: np.ndarray,
-    origin: tuple[int, ...],
+    origin: tuple[int, ...] | None,
     still: np.ndarray | None = None,
 ) -> Any:
     """Return Φᵀ, as a sparse matrix with a row for each function and a column for each pixel.
@@ -39,6 +41,7 @@ def object_basis(
         The noise's variance at each pixel, and the factor on each of the 64 local cosines.
     origin
         Where the image starts in a larger one, so that all tiles share the background's knots.
+        With None the background is left free.
     still
         For a frame of a series, the part of the estimate that all frames share.
     """
@@ -47,10 +50,16 @@ def object_basis(
     size, alone = data.shape, estimate if still is None else None
     spots = spots_in(data - estimate, np.sqrt(variance), spectrum, alone)
     rows = [spots.rows(size), *spots.centroid_rows(size)]
-    rows += [spots.aperture_rows(size, share) for share in _APERTURES]
+    inner, outer = (spots.aperture_rows(size, share) for share in _APERTURES)
+    rows += [outer, inner[np.flatnonzero(np.bincount(spots.labels) > _WIDE ** len(size))]]
     if still is not None:
         rows += _rows_of_frame(estimate, still, variance)
-    return vstack([*rows, _background(size, origin)], format="csr")
+    if origin is not None and still is not None:
+        rows.append(_background(size, origin))
+    elif origin is not None and len(spots.labels):  # their flux was smeared into the background
+        splines, covered = _background(size, origin), np.bincount(spots.pixels, None, data.size) > 0
+        rows.append(splines[np.flatnonzero(splines @ covered)])
+    return vstack(rows, format="csr")
 
 
 def _rows_of_frame(estimate: np.ndarray, still: np.ndarray, variance: np.ndarray) -> list[Any]:
@@ -65,7 +74,8 @@ def _rows_of_frame(estimate: np.ndarray, still: np.ndarray, variance: np.ndarray
     centroids = objects.centroid_rows(size)
     energies = np.bincount(objects.labels, objects.heights**2)
     errors = 2 * np.sqrt(centroids[-1].power(2) @ variance.ravel()) / energies
-    changes = [peaks_of(sign * change, variance, _CHANGE) for sign in (1, -1) if change.any()]
+    floor = _LEAST_CHANGE * float(np.sqrt(variance.mean()))
+    changes = [peaks_of(sign * change, variance, _CHANGE, floor) for sign in (1, -1)]
     located = [rows[np.flatnonzero(errors < _LOCATED)] for rows in centroids]
     return [*(shapes.rows(size) for shapes in (objects, *changes)), *located]
 

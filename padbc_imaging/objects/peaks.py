@@ -14,11 +14,15 @@ _FLATTEST = (
 )
 
 
-def peaks_of(image: np.ndarray, variance: np.ndarray, least_snr: float) -> Shapes:
+def peaks_of(
+    image: np.ndarray, variance: np.ndarray, least_snr: float, floor: float = -np.inf
+) -> Shapes:
     """Return the height of each peak above its own base, which falls to zero at its outline.
 
     `variance` is that of the data's noise, in which a peak must reach the `least_snr` under a
-    matched filter. The peaks are the leaves of a max-tree, as in Teeninga and others (2016).
+    matched filter. Pixels under the `floor` are not looked at.
+
+    The peaks are the leaves of a max-tree, as in Teeninga and others (2016).
     """
     from ..kernels import peaks
 
@@ -28,13 +32,13 @@ def peaks_of(image: np.ndarray, variance: np.ndarray, least_snr: float) -> Shape
     values, precision = padded.ravel(), precision.ravel()
     roots, bases = np.full(padded.size, peaks.DRY), np.full(padded.size, peaks.OPEN)
     arguments = values, precision, least_snr**2, _SPREAD, roots, np.zeros((padded.size, peaks.SUMS))
+    pixels = np.flatnonzero(image > floor)
+    inner = inner[pixels]
     peaks.flood(inner[np.argsort(-values[inner])], np.r_[steps, -steps], *arguments, bases)
 
     roots = roots[inner]
-    heights = values[inner] - bases[roots]
-    pixels = np.flatnonzero(heights > 0)
-    roots, heights = roots[pixels], heights[pixels]
-    in_noise_levels = np.bincount(roots, heights**2 * np.sqrt(precision[inner[pixels]]))
+    heights = np.maximum(values[inner] - bases[roots], 0)
+    in_noise_levels = np.bincount(roots, heights**2 * np.sqrt(precision[inner]))
     is_kept = in_noise_levels > _FLATTEST * np.bincount(roots, heights)
-    kept = is_kept[roots]
+    kept = is_kept[roots] & (heights > 0)
     return Shapes((np.cumsum(is_kept) - 1)[roots[kept]], pixels[kept], heights[kept])

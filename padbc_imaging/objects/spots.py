@@ -13,13 +13,15 @@ from .shapes import Shapes
 _WIDTHS = 1.2, 1.7  # pixels: the Gaussians of one octave
 _OCTAVES = {2: 4, 3: 2}  # in a plane and in a volume
 _CANDIDATE = 2.5  # deviations; lower peaks are not looked at
-# Spots are kept down to the score at which there are this many times more than noise would give
-# (the local false discovery rate of Efron, 2004). That is low in a crowded field.
-_ODDS = 1.5
-_RARE = 2e-5  # a spot is always kept if noise gives fewer as strong as it, for each pixel
+# A field is crowded if it has this many more faint spots than twice what noise would give. Spots
+# that are brighter than so many deviations say little of the faint ones, and are not counted.
+_CROWD, _BRIGHT = 5, 6.0
+_SEARCHES = 1.3  # independent ones, to which the two widths of an octave amount
+_RARE = 6e-6  # a spot is always kept if noise gives fewer as strong as it, for each pixel
 _REACH, _SURROUNDINGS = 4.0, 4.5  # widths: the radius of a spot, and that of the ring around it
+_ROUNDNESS = 0.5  # a spot must rise above its surroundings by this share of their range
 _NARROW = 2  # octaves; an estimate may dim a wider spot, but what it keeps is not looked for
-_OUTLIER = 6.0  # deviations; one pixel counts for no more, so that it does not pass for a spot
+_OUTLIER = 4.0  # deviations; one pixel counts for no more, so that it does not pass for a spot
 
 
 def spots_in(
@@ -31,8 +33,12 @@ def spots_in(
     `estimate`, what that has kept of a bright spot counts towards finding it.
     """
     found = np.concatenate([*_candidates(residual, deviation, spectrum, estimate)])
-    bright, dark = (found[sign * found[:, 0] > 0] for sign in (1, -1))
-    kept = np.concatenate([_significant(_strongest(own), residual.size) for own in (bright, dark)])
+    kinds = []
+    for sign in (1, -1):
+        own = _strongest(found[sign * found[:, 0] > 0])
+        octaves = np.log2(own[:, 1] / _WIDTHS[0] * 1.01).astype(int)
+        kinds += [own[octaves == octave] for octave in range(_OCTAVES[residual.ndim])]
+    kept = np.concatenate([_significant(kind, residual.size) for kind in kinds])
     return _gaussians(kept[:, 1], kept[:, 2:], residual.shape)
 
 
@@ -57,6 +63,7 @@ def _candidates(
             if estimate is not None and octave < _NARROW:
                 smooth = gaussian_filter(estimate, width, truncate=3)
                 lowest, highest = _surroundings(smooth, _SURROUNDINGS * width)
+                highest += _ROUNDNESS * (highest - lowest)
                 decoys = scores + np.minimum(smooth - lowest, 0) / deviation
                 scores = scores + np.maximum(smooth - highest, 0) / deviation
             in_pixels, white = width * 2**octave, (4 * np.pi * width**2) ** (-ndim / 4)
@@ -92,9 +99,10 @@ def _local_excess(scaled: np.ndarray) -> np.ndarray:
     """Return the factor by which the noise around each pixel exceeds its usual level, or 1."""
     from scipy.ndimage import uniform_filter
 
-    steps = np.diff(scaled, axis=-1, append=scaled[..., -1:]).clip(-_OUTLIER, _OUTLIER)
+    steps = np.diff(scaled, axis=-1, append=scaled[..., -1:]).clip(-6, 6)
     energy = uniform_filter(steps * steps, 25, axes=(-2, -1))
-    usual = np.median(energy.ravel()[:: energy.size // 8000 | 1])
+    some = energy.ravel()[:: energy.size // 8000 | 1]
+    usual = np.median(some[some >= 0.01 * some.max()])  # missing pixels show no noise
     return np.sqrt(np.maximum(energy / (1.25 * usual + 1e-9), 1))
 
 
@@ -140,14 +148,21 @@ def _strongest(found: np.ndarray) -> np.ndarray:
 
 
 def _significant(found: np.ndarray, pixels: int) -> np.ndarray:
-    """Keep the candidates that chance does not explain, by the density of peaks in smooth noise."""
+    """Keep those candidates of one sign and octave that chance does not explain.
+
+    In a crowded field they are kept down to the score at which noise alone gives as many: a local
+    false discovery rate (Efron, 2004) of 1.
+    """
     z, widths, ndim = np.abs(found[:, 0]), found[:, 1], found.shape[1] - 2
+    # The density of peaks this high in smooth noise (Adler, 1981).
     density = z ** (ndim - 1) * np.exp(-(z**2) / 2) / (2 * np.pi) ** ((ndim + 1) / 2)
-    rates = _OCTAVES[ndim] * density / (2 * widths**2) ** (ndim / 2)
+    rates = _SEARCHES * density / (2 * widths**2) ** (ndim / 2)
     order = np.argsort(rates)
-    surplus = np.r_[0, np.arange(1, len(order) + 1) - _ODDS * pixels * rates[order]]
-    in_crowd = surplus.argmax() if surplus.max() > 2 else 0  # chance alone leaves a small surplus
-    return found[order[: max(in_crowd, np.sum(rates < _RARE))]]
+    faint, by_chance = np.cumsum(z[order] < _BRIGHT), pixels * rates[order]
+    count = int(np.sum(rates < _RARE))
+    if np.any(faint - 2 * by_chance > _CROWD):
+        count = max(count, int(np.argmax(faint - by_chance)) + 1)
+    return found[order[:count]]
 
 
 def _gaussians(widths: np.ndarray, centres: np.ndarray, size: tuple[int, ...]) -> Shapes:

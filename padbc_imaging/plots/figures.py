@@ -79,7 +79,7 @@ def before_after(
         sides += [plane_of(residual, channel_axis, row)] if sides else []
         limit = 1.5 * float(np.quantile(np.abs(planes[-1]), 0.99)) or 1.0
         views.append(replace(views[0], black=-limit, white=limit))
-        labels.append(f"residual\nshown from {-limit:.3g} to {limit:.3g}")
+        labels.append(f"residual\nshown from {-limit:.4g} to {limit:.4g}")
     sheet = gallery(
         planes,
         labels,
@@ -115,6 +115,7 @@ def _draw_traces(sheet: Sheet, traces: Mapping[str, tuple[ArrayLike, ArrayLike]]
         axes = sheet.place(MARGIN + number * width + 0.55, top, width - 0.7, _TRACES - 0.85)
         axes.plot(raw, color=FAINT, lw=0.8, label="raw")
         axes.plot(restored, color=_COLOURS[1], lw=1.4, label="restored")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         _dress(axes, name, "frame")
     axes.legend(
         frameon=False,

@@ -65,17 +65,18 @@ def fit_of(
     )
     return {
         "residual": math.sqrt(np.sum(scaled**2, dtype=float) / max(known.sum(), 1)),
-        "unexplained": _unexplained(scaled, max(*coarseness, 1.0) * len(data) ** 0.5),
+        "unexplained": _unexplained(scaled, max(*coarseness, 1.0), rgb),
         "flux": flux,
     }
 
 
-def _unexplained(scaled: np.ndarray, coarseness: float) -> float:
+def _unexplained(scaled: np.ndarray, coarseness: float, rgb: bool) -> float:
     """Return the share of blocks with too much energy, or within a wider block with an offset."""
     rows, columns = (-(-n // SIDE) for n in scaled.shape[-2:])
     scaled = np.pad(scaled, [(0, 0), (0, 0), *((0, -n % (4 * SIDE)) for n in scaled.shape[-2:])])
     marked = block_means(scaled**2, SIDE).mean(axis=0) > _ENERGY
-    means = block_means(scaled, SIDE)
+    # Blotches of colour are wider than the noise model reaches, so RGB is judged by its luma.
+    means = block_means(scaled.mean(axis=0, keepdims=True) if rgb else scaled, SIDE)
     for group in (1, 2, 4):
         offset = np.abs(block_means(means, group)).max(axis=0) * group * SIDE
         marked |= (offset > _OFFSET * coarseness**0.5).repeat(group, -2).repeat(group, -1)
@@ -94,7 +95,7 @@ def _flux(predicted: np.ndarray, residual: np.ndarray, scaled: np.ndarray) -> fl
     detected = 3 * ndimage.uniform_filter(seen, 3, **planar) > _DETECTED * noise
     apertures = ndimage.maximum_filter(detected, SIDE - 1, **planar)
     total = np.sum(seen, where=apertures, dtype=float)
-    if not total > 30 * noise * math.sqrt(apertures.sum()):  # too faint to tell a loss of 12%
+    if not total > 50 * noise * math.sqrt(apertures.sum()):  # too faint to tell a loss of 12%
         return None
     return float(np.sum(height, where=apertures, dtype=float) / total)
 

@@ -19,7 +19,9 @@ from ..options import Options
 from ..solvers import Solution
 
 _MAX_ITER = 2000
-_FLUX_FOOTPRINT = 24  # arrays of the image's size, for the sparse matrix Φ and its block
+# Arrays of the image's size for the constraint on flux: for its block, and for each spline of the
+# background that covers a pixel.
+_FLUX_FOOTPRINT, _SPLINE_FOOTPRINT = 6, 10
 _MAX_DEVIATION = 1e9  # contrasts; a pixel that the sample has missed may lie anywhere
 
 
@@ -67,7 +69,9 @@ class Model:
         arrays = self.prior.footprint(self.scene) + self.scene.forward.footprint
         constrained = any(type(e).constrain is not Effect.constrain for e in self.effects)
         arrays += 5 * (constrained or self.bounds is not None)
-        arrays += _FLUX_FOOTPRINT * self.scene.preserves_flux
+        if self.scene.preserves_flux:
+            splines = 2 ** len(self.scene.axes) * self.scene.forward.direct
+            arrays += _FLUX_FOOTPRINT + _SPLINE_FOOTPRINT * splines
         solver = self.options.solver
         # Other variants have no fused steps, and keep several copies of every row.
         return arrays if solver is None or is_exact(solver) else 4 * arrays

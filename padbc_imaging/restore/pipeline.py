@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..effects import EFFECTS, Effect, Survey
-from ..effects.blur.effect import Blur
-from ..notices import remembered
+from ..notices import LEFT_ALONE, remembered, warn
 from ..observation import Observation, is_lazy
 from ..observation.pixels import missing_in
 from ..options import Options
@@ -30,7 +29,7 @@ _DEEPEST_HOLE = 128  # pixels; beyond this a tile's halo stops growing
 
 
 #: The attributes of a survey that decide how an image is treated.
-_CHOICES = "physics", "data_term", "prior", "sigma", "profile", "zero"
+_CHOICES = "physics", "data_term", "prior", "sigma", "profile", "compression", "zero"
 
 
 def surveyed(
@@ -54,6 +53,7 @@ def surveyed(
         if like and survey.verdict is None:
             vars(survey).update(like.choices[step])
             if like.verdict and step == len(like.choices) - 1:
+                warn(f"{LEFT_ALONE}, as its reference would be")
                 survey.verdict = like.verdict
         survey.choices.append({name: getattr(survey, name) for name in _CHOICES})
     if like and survey.verdict is None:
@@ -71,7 +71,7 @@ def reference_survey(
 ) -> Survey:
     """Make every choice on a reference, for `restore` to apply to images that are like it."""
     survey = surveyed(reference, options, effects)
-    if survey.verdict is not None and not options.unregularised and not survey.found(Blur):
+    if survey.verdict is not None and not options.unregularised and options.psf is None:
         raise ValueError(f"nothing can be chosen on the reference, since {survey.verdict}.")
     return survey
 
@@ -123,7 +123,8 @@ def restore(
         result = with_residual(result, observation, as_given(predicted))
     if predicted is not None and preview is None and not is_lazy(predicted):
         data = survey.observation if survey.verdict else survey.cleaned
-        noise = options.sigma or survey.sigma, survey.profile, survey.observation.rgb
+        sigma = options.sigma or math.hypot(survey.sigma, survey.compression)
+        noise = sigma, survey.profile, survey.observation.rgb
         held = parameters.get("light_held", False)
         result = replace(result, _fit=partial(fit_of, data, predicted, *noise, held))
     return replace(result, seconds=time.perf_counter() - began)

@@ -87,7 +87,7 @@ def test_tiles_know_where_they_lie():
     model = model_and_tile(image, None, model="tv", weight=0.01, tol=1e-3)[0]
     model = replace(model, scene=model.scene.with_forward(components=(Spikes(first=100),)))
     tiling = replace(Tiling.of(model, image.shape), core=(40, 40), halo=(8, 16))
-    result = in_memory(seen := Observation.of(image), model, tiling, Reporter(seen, None))
+    result, _ = in_memory(seen := Observation.of(image), model, tiling, Reporter(seen, None))
     assert result.parameters["tiles"] == 4
     assert not result.components["spikes"][..., :100].round(1).any()
     assert result.image[..., :100].max() > 1.5

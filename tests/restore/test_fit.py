@@ -51,7 +51,8 @@ def test_a_series_and_a_burst():
     np.testing.assert_allclose(merged.residual, data[2] - merged.image)
     doubled = pi.merge(data, scale=2)
     assert doubled.residual.shape == SCENE.shape
-    for result in (series, merged, doubled):
+    assert rms(doubled.residual) < 1.5 * rms(merged.residual)
+    for result in (series, merged):
         assert result.fit["residual"] == pytest.approx(1, abs=0.15)
 
 
@@ -88,7 +89,7 @@ def test_the_flux_figure_sees_dimmed_spots():
 
 def test_the_summary_names_only_a_poor_fit(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    pi.io.write("a.tif", np.float32(noisy(SCENE, 0.02)))
+    pi.io.write("a.tif", np.float32(noisy(SCENE)))
     good = padbc("denoise a.tif -o b.tif --json")
     assert good.records[0]["fit"]["residual"] == pytest.approx(0.9, abs=0.2)
     assert "fit" not in padbc("denoise a.tif -o c.tif").err

@@ -1,5 +1,6 @@
 """One treatment for several samples, and series with their drift taken out."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,11 @@ from tests.cli.command import padbc
 from tests.images import camera, rms
 
 
+@pytest.fixture(autouse=True)
+def _lattices_may_pass_for_stripes(_warnings_are_errors):
+    warnings.filterwarnings("ignore", "the picture has .* stripes")
+
+
 def spots(seed, **settings):
     return assays.spots(np.random.default_rng(seed), **settings)
 
@@ -20,7 +26,9 @@ def write(name, pixels, axes):
     pi.io.write(name, pi.io.Picture((pi.io.Series(np.uint16(100 + 4 * pixels), axes),)))
 
 
-@pytest.mark.parametrize("kind", ["plane", "stack", "blurred", "steady", "moving", "blurred series"])
+@pytest.mark.parametrize(
+    "kind", ["plane", "stack", "blurred", "steady", "moving", "blurred series"]
+)
 def test_its_own_reference_gives_the_plain_result(kind):
     random = np.random.default_rng(0)
     cells = films.cells(random, frames=18)[0].noisy[:, :48, :48]
@@ -29,7 +37,10 @@ def test_its_own_reference_gives_the_plain_result(kind):
         "stack": (cells, {}),
         "blurred": (spots(0, blur=1.5).raw[:96, :96], {"psf": "gaussian:1.5"}),
         "steady": (cells, {"time_axis": 0}),
-        "moving": (films.footage(random, "pan", camera(256, 256), 0.05).noisy[:4], {"time_axis": 0}),
+        "moving": (
+            films.footage(random, "pan", camera(256, 256), 0.05).noisy[:4],
+            {"time_axis": 0},
+        ),
         "blurred series": (cells, {"time_axis": 0, "psf": "gaussian:1"}),
     }[kind]
     task = pi.deblur if "psf" in options else pi.denoise
@@ -60,7 +71,7 @@ def test_a_shared_region_comes_out_the_same():
 def test_a_series_takes_its_references_noise():
     random = np.random.default_rng(0)
     control, treated = (random.normal(camera(32, 32), sigma, (8, 32, 32)) for sigma in (0.1, 0.07))
-    result = pi.denoise(treated[:7], time_axis=0, like=control)
+    result = pi.denoise(treated, time_axis=0, like=control)
     assert result.parameters["sigma"] == pi.denoise(control, time_axis=0).parameters["sigma"]
 
 

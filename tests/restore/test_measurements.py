@@ -1,5 +1,7 @@
 """What people measure on a result agrees with the same measurement on the raw data."""
 
+import warnings
+
 import numpy as np
 import pytest
 from skimage import data
@@ -12,6 +14,11 @@ from tests.cli.command import padbc
 from tests.images import rms
 
 TOLERANCES = {"flux": 0.12, "ΔF/F": 0.1, "diffusion": 0.15, "size": 0.15}
+
+
+@pytest.fixture(autouse=True)
+def _lattices_may_pass_for_stripes(_warnings_are_errors):
+    warnings.filterwarnings("ignore", "the picture has .* stripes")
 
 
 @pytest.mark.parametrize("name", assays.ASSAYS)
@@ -46,7 +53,7 @@ def test_tiles_hold_the_same_flux():
     assert abs(biases(assay, tiled.image)["flux"]) < 0.12
 
 
-@pytest.mark.parametrize("name", ["camera", "astronaut", "coins", "page", "brick", "chelsea"])
+@pytest.mark.parametrize("name", ["camera", "astronaut", "coffee", "page", "gravel", "chelsea"])
 @pytest.mark.parametrize("sigma", [5, 50])
 def test_a_photograph_has_no_constraint(name, sigma):
     noisy = np.random.default_rng(0).normal(getattr(data, name)()[:256, :256], sigma)

@@ -83,7 +83,8 @@ class ModelError(Effect):
         if blur is None or options.states_objective:
             return None
         error, jpeg = survey.once(psf_error), survey.once(was_jpeg)
-        level = max(error.level, jpeg * _JPEG_ERROR * survey.sample.white)
+        survey.compression = jpeg * _JPEG_ERROR * survey.sample.white
+        level = max(error.level, survey.compression)
         if isinstance(options.psf, str) and options.psf == "stars":
             level = max(level, _STARS_ERROR * float(survey.sample.units().scale[0]))
         found = cls(

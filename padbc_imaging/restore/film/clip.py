@@ -51,7 +51,6 @@ class Clip:
     progress: Callable[[float], object]
     offset: float
     unit: float
-    given_type: np.dtype
     result_type: np.dtype
     margins: np.ndarray | None = None
     like: "Clip | None" = None
@@ -78,8 +77,8 @@ class Clip:
             max_memory=options.max_memory or _SOLVER_MEMORY,
         )
         geometry = given[0].spacing, given[0].rgb
-        types = given[0].pixels.dtype, given[0].result_type
-        return cls(frames, missing, *geometry, inner, progress, offset, unit, *types, margins, like)
+        dtype = given[0].result_type
+        return cls(frames, missing, *geometry, inner, progress, offset, unit, dtype, margins, like)
 
     @property
     def reference(self) -> "Clip":
@@ -223,11 +222,13 @@ class Clip:
 
     def is_quantitative(self, steady: bool) -> bool:
         """Tell whether the clip shows objects on a background, or is `steady` in photon noise."""
-        if steady and not self.rgb and self.noise.gains.any():
+        counts_photons = bool(self.noise.gains.any())
+        if steady and counts_photons and not self.rgb:
             return True
         clip = self.reference
         images = clip.observed(clip.mean), clip.frame(len(clip.frames) // 2)
-        return any(is_quantitative(Sample(image), clip.given_type, clip.rgb) for image in images)
+        verdicts = (is_quantitative(Sample(image), clip.rgb, counts_photons) for image in images)
+        return any(verdicts) if steady else all(verdicts)
 
     def each(self, work: Callable[[int], Any]) -> list[Any]:
         """Do some work for each frame's number, on threads."""

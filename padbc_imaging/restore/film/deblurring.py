@@ -16,6 +16,7 @@ from ...models.tikhonov import Tikhonov
 from ...observation import Observation
 from ...options import Options
 from .clip import Clip
+from .steady import is_steady
 
 # The filter's damping is the first times the squared ratio of noise to contrast, plus the second
 # for the errors of the PSF.
@@ -34,7 +35,7 @@ def with_one_filter(frames: Sequence[Observation], options: Options) -> Options 
     if isinstance(options.psf, str) or options.preserve_flux is False or len(frames) < 2:
         return None
     clip = Clip.of(frames[:_FRAMES], options, lambda share: None)
-    if not (options.preserve_flux or clip.is_quantitative(steady=False)):
+    if not (options.preserve_flux or clip.is_quantitative(is_steady(clip, trained=True))):
         return None
     contrast = max(float(clip.mean.std()), clip.noise.sigma / 10) or 1.0
     damping = options.strength * (_DAMPING * (clip.noise.sigma / contrast) ** 2 + _LEAST_DAMPING)

@@ -11,6 +11,7 @@ from ...models import Scene
 from ...models.centred import Centred
 from ...options import Options
 from .clip import Clip, Still
+from .steady import excess_of_noisy_pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +49,15 @@ def against_data(clip: Clip, estimates: np.ndarray, still: Still, preserve_flux:
         "strength": 1,
     }
 
+    pairs = zip(clip.frames, estimates, strict=True)
+    variance = sum((frame - own) ** 2 / clip.noise.variance(own) for frame, own in pairs)
+    trust = 1 / excess_of_noisy_pixels(np.asarray(variance) / len(estimates))
+
     def solve(t: int) -> None:
         known = _Known(clip.noise.sigma, clip.profile, estimates[t], still(t), preserve_flux)
-        frame = clip.frames[t]
-        if clip.missing is not None:  # the estimate stands in for the data, and so stays
-            frame = np.where(clip.missing[t], estimates[t], frame)
+        # The estimate stands in for missing data, and in part for a pixel that flickers.
+        share = trust if clip.missing is None else trust * ~clip.missing[t]
+        frame = estimates[t] + share * (clip.frames[t] - estimates[t])
         estimates[t] = clip.solved(frame, [known], **settings).image
 
     clip.each(solve)

@@ -56,7 +56,11 @@ def without_hot_pixels(clip: Clip) -> None:
 
 
 def in_stages(clip: Clip, quantitative: bool) -> tuple[np.ndarray, Still]:
-    """Denoise the mean frame as an image, and then what it leaves as a volume in x, y and t."""
+    """Denoise the mean frame as an image, and then the changes that it leaves.
+
+    In `quantitative` data those are faint and mostly slow, and are denoised as a volume in x, y and
+    t. In footage they are things that move fast, and each frame's are denoised alone.
+    """
     count, noise, place = len(clip.frames), clip.noise, clip.placer(slow=quantitative)
     sigma = clip.options.sigma and clip.options.sigma / count**0.5
     still = clip.solved(clip.mean, _effects_of_mean(clip), sigma=sigma).image
@@ -75,18 +79,20 @@ def in_stages(clip: Clip, quantitative: bool) -> tuple[np.ndarray, Still]:
             result[t][clip.missing[t]] = 0
 
     clip.each(normalise)
-    result /= _excess_of_noisy_pixels(result)
-    volumes = result if result.ndim == 5 else result[:, :, None]
-    known: dict[str, Any] = {
-        "sigma": 1.0,
-        "noise": "gaussian",
-        "spacing": (1.0, *clip.spacing[-2:]),
-    }
-    for plane in range(volumes.shape[2]):
-        volume = volumes[:, :, plane].swapaxes(0, 1)
-        start, stop = (0.15 + 0.5 * done / volumes.shape[2] for done in (plane, plane + 1))
-        effects = [KnownSpectrum(noise.spectrum)]
-        volume[...] = clip.solved(volume, effects, None, (start, stop), **known).image
+    result /= excess_of_noisy_pixels(np.einsum("t...,t...->...", result, result) / count)
+    known: dict[str, Any] = {"sigma": 1.0, "noise": "gaussian"}
+    known["effects"] = [KnownSpectrum(noise.spectrum)]
+    if quantitative:
+        volumes = result if result.ndim == 5 else result[:, :, None]
+        known["spacing"] = 1.0, *clip.spacing[-2:]
+        for plane in range(volumes.shape[2]):
+            volume = volumes[:, :, plane].swapaxes(0, 1)
+            start, stop = (0.15 + 0.5 * done / volumes.shape[2] for done in (plane, plane + 1))
+            volume[...] = clip.solved(volume, shares=(start, stop), **known).image
+    else:
+        for t in range(count):
+            result[t] = clip.solved(result[t], **known).image
+            clip.progress(0.15 + 0.5 * (t + 1) / count)
     result *= deviation
 
     for t in range(count):
@@ -97,12 +103,12 @@ def in_stages(clip: Clip, quantitative: bool) -> tuple[np.ndarray, Still]:
     return result, lambda t: place(still, t)
 
 
-def _excess_of_noisy_pixels(changes: np.ndarray) -> np.ndarray:
+def excess_of_noisy_pixels(variance: np.ndarray) -> np.ndarray:
     """Return the deviation of each lone pixel that flickers, as on an sCMOS sensor, and else 1.
 
-    `changes` has the frames first, and is in noise levels. Objects change their neighbours too.
+    `variance` is that of each pixel over time, in noise variances. An object changes the pixels
+    around it too.
     """
-    variance = np.einsum("t...,t...->...", changes, changes) / len(changes)
     ring = np.arange(9).reshape(3, 3) != 4
     around = ndimage.maximum_filter(variance, footprint=ring, mode="mirror", axes=(-2, -1))
     return np.where(variance > _FLICKER * np.maximum(around, 1), np.sqrt(variance), 1)
