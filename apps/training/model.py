@@ -9,7 +9,7 @@ from numpy.random import Generator
 from torch import Tensor, nn
 
 from padbc_imaging.kernels import network
-from padbc_imaging.kernels.lanes import LANES
+from padbc_imaging.kernels.lanes import AREA
 from padbc_imaging.models.learned import prior as learned
 from padbc_imaging.models.learned import rule as trained
 from padbc_imaging.operators import LocalCosines
@@ -24,13 +24,13 @@ _RELAXATION = 1.8
 class _Network(nn.Module):
     def __init__(self, features: int, width: int, terms: int) -> None:
         super().__init__()
-        self.first = nn.Linear(features * LANES, width)
+        self.first = nn.Linear(features * AREA, width)
         self.settings = nn.Linear(trained.SETTINGS, width, bias=False)
         self.second = nn.Linear(width, width)
-        self.last = nn.Linear(width, (1 + terms) * LANES)
+        self.last = nn.Linear(width, (1 + terms) * AREA)
         with torch.no_grad():  # it starts by returning about the pilot
             self.last.weight *= 0.1
-            self.last.bias.view(-1, LANES)[:] = torch.tensor([0.7, -0.8, -0.1, 0.1][: 1 + terms])[
+            self.last.bias.view(-1, AREA)[:] = torch.tensor([0.7, -0.8, -0.1, 0.1][: 1 + terms])[
                 :, None
             ]
 
@@ -40,7 +40,7 @@ class _Network(nn.Module):
             hidden = self.first(features[..., : self.first.in_features])
             hidden = torch.relu(hidden + self.settings(settings)[:, None])
             outputs = self.last(torch.relu(self.second(hidden)))
-        exponent, *gains = outputs.split(LANES, dim=-1)
+        exponent, *gains = outputs.split(AREA, dim=-1)
         value = terms[..., 0, :]
         for k, gain in enumerate(gains, 1):
             value = torch.addcmul(value, gain, terms[..., k, :])
@@ -78,8 +78,8 @@ class Batch:
         """Return the rule's features, terms and settings, with a row for each crop and slice."""
         count, tables = self.frame.output_shape[1], self.rules[0].frame.tables(np.float32)
         jobs = [(k, rule, *slice_) for k, rule in enumerate(self.rules) for slice_ in slices]
-        features = torch.empty(len(jobs), count, network.FOLLOWER_FEATURES * LANES)
-        terms, space = torch.empty(len(jobs), count, 4, LANES), trained.scratch(1, 1)
+        features = torch.empty(len(jobs), count, network.FOLLOWER_FEATURES * AREA)
+        terms, space = torch.empty(len(jobs), count, 4, AREA), trained.scratch(1, 1)
         for row, (k, rule, c, d) in enumerate(jobs):
             space = space._replace(features=features[row].numpy(), terms=terms[row].numpy())
             if lead is not None:
@@ -104,8 +104,8 @@ class Model(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.lead = _Network(network.LEAD_FEATURES, 2 * LANES, network.LEAD_TERMS)
-        self.follower = _Network(network.FOLLOWER_FEATURES, LANES, network.FOLLOWER_TERMS)
+        self.lead = _Network(network.LEAD_FEATURES, 2 * AREA, network.LEAD_TERMS)
+        self.follower = _Network(network.FOLLOWER_FEATURES, AREA, network.FOLLOWER_TERMS)
 
     def forward(self, batch: Batch, steps: int) -> list[Tensor]:
         """Return the prior's centre, and if there are `steps`, u after that many of the solver."""
@@ -116,9 +116,9 @@ class Model(nn.Module):
             parts.append(self.follower(*batch.describe(others, parts[0][0])))
 
         def joined(which: int) -> Tensor:
-            slices = [p[which].reshape(len(batch.rules), -1, blocks, LANES) for p in parts]
+            slices = [p[which].reshape(len(batch.rules), -1, blocks, AREA) for p in parts]
             whole = torch.cat(slices, dim=1) if others else slices[0]
-            return whole.reshape(-1, depth, blocks, LANES).transpose(1, 2)
+            return whole.reshape(-1, depth, blocks, AREA).transpose(1, 2)
 
         centre = _Frame.apply(joined(0), batch.frame, True)
         if not steps:

@@ -11,7 +11,7 @@ from ..functions.masked import Masked
 from ..functions.symmetric import SymmetricL21
 from ..kernels import threads
 from ..kernels.jit import switch
-from ..kernels.lanes import LANES, aligned_zeros, whole_lanes
+from ..kernels.lanes import AREA, aligned_zeros, whole_lanes
 from ..kernels.variation import CHUNK, COUNTED, Layout, Norm
 from ..operators import Gradient, Identity
 from ..operators.base import Componentwise, Scaled, along
@@ -111,9 +111,9 @@ class Flat:
         arguments = self.state, self.layout, self.norm, *numbers
 
         def piece(start: int, stop: int) -> Any:
-            return kernel(self.start + LANES * start, self.start + LANES * stop, *arguments)
+            return kernel(self.start + AREA * start, self.start + AREA * stop, *arguments)
 
-        return threads.parallel_range(piece, self.span // LANES, LANES * self.state.shape[1])
+        return threads.parallel_range(piece, self.span // AREA, AREA * self.state.shape[1])
 
     def on_edges(self, values: np.ndarray) -> np.ndarray:
         """Return a split z or scaled multiplier y, zeroed where ∇ is, as TV's kernels need."""

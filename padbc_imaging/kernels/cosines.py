@@ -9,28 +9,40 @@ along each of the three. ``bases[i]`` is an 8×8 matrix followed by its transpos
 from typing import Any, NamedTuple
 
 from .jit import Switch, inline, kernel
-from .lanes import add_patch, load, load_patch, prefetch, store, total, zeros
+from .lanes import AREA, LANES, load, prefetch, store, total, zeros
+from .patches import add_from_image, add_to_image, copy_from_image, multiply, scratch_like
 
 _AHEAD = 8  # blocks
 
 
 @inline
-def transform(image: Any, c: int, blocks: Any, n: int, d: int, bases: Any, depth_bases: Any) -> Any:
-    patch = zeros(image)
-    for k in range(depth_bases.shape[1]):
-        corner = (c, blocks[n, 0] + k, blocks[n, 1], blocks[n, 2])
-        patch += depth_bases[blocks[n, 3], d, k] * load_patch(image, corner)
-    return load(bases, (blocks[n, 4], 0)) @ patch @ load(bases, (blocks[n, 5], 1))
+def gather(image: Any, corner: Any, weights: Any, out: Any, at: Any) -> None:
+    """Write the weighted sum of the patches in consecutive planes to ``out[at]``."""
+    c, plane, top, left = corner
+    copy_from_image(image, corner, weights[0], out, at)
+    for k in range(1, len(weights)):
+        add_from_image(image, (c, plane + k, top, left), weights[k], out, at)
 
 
 @inline
-def add_inverse(
-    image: Any, c: int, blocks: Any, n: int, d: int, bases: Any, depth_bases: Any, value: Any
-) -> None:
-    patch = load(bases, (blocks[n, 4], 1)) @ value @ load(bases, (blocks[n, 5], 0))
+def transform(image: Any, tables: Any, c: int, n: int, d: int, out: Any, at: Any) -> None:
+    """Write the cosines of block n to ``out[at]``. `tables` are the blocks and both bases."""
+    blocks, bases, depth_bases = tables
+    corner = c, blocks[n, 0], blocks[n, 1], blocks[n, 2]
+    gather(image, corner, depth_bases[blocks[n, 3], d], out, at)
+    multiply(bases, (blocks[n, 4], 0), out, at, out, at)
+    multiply(out, at, bases, (blocks[n, 5], 1), out, at)
+
+
+@inline
+def add_inverse(image: Any, tables: Any, c: int, n: int, d: int, values: Any, at: Any) -> None:
+    """Add the patch with the cosines ``values[at]`` to block n of the image."""
+    (blocks, bases, depth_bases), patch = tables, scratch_like(image)
+    multiply(bases, (blocks[n, 4], 1), values, at, patch, (0,))
+    multiply(patch, (0,), bases, (blocks[n, 5], 0), patch, (0,))
     for k in range(depth_bases.shape[1]):
         corner = (c, blocks[n, 0] + k, blocks[n, 1], blocks[n, 2])
-        add_patch(image, corner, depth_bases[blocks[n, 3], d, k] * patch)
+        add_to_image(patch, (0,), depth_bases[blocks[n, 3], d, k], image, corner)
 
 
 @kernel
@@ -41,7 +53,7 @@ def analyse(
     for c in range(len(image)):
         for n in range(start, stop):
             for d in range(depth_bases.shape[1]):
-                store(out, (c, n, d), transform(image, c, blocks, n, d, bases, depth_bases))
+                transform(image, (blocks, bases, depth_bases), c, n, d, out, (c, n, d))
 
 
 @kernel
@@ -52,8 +64,7 @@ def synthesise(
     for c in range(len(out)):
         for n in range(start, stop):
             for d in range(depth_bases.shape[1]):
-                value = load(coefficients, (c, n, d))
-                add_inverse(out, c, blocks, n, d, bases, depth_bases, value)
+                add_inverse(out, (blocks, bases, depth_bases), c, n, d, coefficients, (c, n, d))
 
 
 class WeightedL1(NamedTuple):
@@ -65,22 +76,25 @@ class WeightedL1(NamedTuple):
 
 
 @inline
-def _trial(
-    a: Any, state: Any, norm: WeightedL1, step: float, relaxation: float, c: int, n: int, d: int
-) -> tuple[Any, Any, Any, Any]:
-    """z, y, z − z̃ and y − ỹ for the row a − z = 0, with y = λ/β.
-
-    A later block's values are asked for too, so that they arrive during the transforms.
-    """
+def _fetch_ahead(state: Any, norm: WeightedL1, c: int, n: int, d: int) -> None:
+    """Ask for a later block's values, so that they arrive during the transforms."""
     prefetch(state, (0, c, n + _AHEAD, d))
     prefetch(state, (1, c, n + _AHEAD, d))
     prefetch(norm.weight, (c, n + _AHEAD, d))
-    z, y = load(state, (0, c, n, d)), load(state, (1, c, n, d))
-    threshold = step * load(norm.weight, (c, n, d))
-    v = deviation = z + relaxation * (a - z) - y
     if len(norm.centred):
         prefetch(norm.centre, (c, n + _AHEAD, d))
-        deviation = v - load(norm.centre, (c, n, d))
+
+
+@inline
+def _trial(
+    a: Any, state: Any, norm: WeightedL1, step: float, relaxation: float, at: Any
+) -> tuple[Any, Any, Any, Any]:
+    """z, y, z − z̃ and y − ỹ for the row a − z = 0, with y = λ/β."""
+    z, y = load(state, (0, *at)), load(state, (1, *at))
+    threshold = step * load(norm.weight, at)
+    v = deviation = z + relaxation * (a - z) - y
+    if len(norm.centred):
+        deviation = v - load(norm.centre, at)
     clipped = min(max(deviation, -threshold), threshold)
     return z, y, z - v + clipped, y + clipped
 
@@ -99,15 +113,20 @@ def measure(
     relaxation: float,
 ) -> tuple[float, float]:
     """‖e_z‖² + ‖e_y‖² and e_zᵀe_y at the trial image. `state` is (z, y) and `step` 1/β."""
-    squares, cross = zeros(image), zeros(image)
+    squares, cross, a = 0.0, 0.0, scratch_like(image)
     for c in range(len(image)):
         for n in range(start, stop):
             for d in range(depth_bases.shape[1]):
-                a = transform(image, c, blocks, n, d, bases, depth_bases)
-                _, _, ez, ey = _trial(a, state, norm, step, relaxation, c, n, d)
-                squares += ez * ez + ey * ey
-                cross += ez * ey
-    return total(squares), total(cross)
+                _fetch_ahead(state, norm, c, n, d)
+                transform(image, (blocks, bases, depth_bases), c, n, d, a, (0,))
+                own_squares, own_cross = zeros(image), zeros(image)
+                for k in range(0, AREA, LANES):
+                    at = c, n, d, k
+                    _, _, ez, ey = _trial(load(a, (0, k)), state, norm, step, relaxation, at)
+                    own_squares += ez * ez + ey * ey
+                    own_cross += ez * ey
+                squares, cross = squares + total(own_squares), cross + total(own_cross)
+    return squares, cross
 
 
 @kernel
@@ -127,13 +146,17 @@ def correct(
     out: Any,
 ) -> None:
     """Move (z, y) by −α e, rescale y to the next `penalty`, and add β Wᵀ(z + y) to `out`."""
-    rescale = 1 / (step * penalty)
+    rescale, tables, a = 1 / (step * penalty), (blocks, bases, depth_bases), scratch_like(image)
     for c in range(len(image)):
         for n in range(start, stop):
             for d in range(depth_bases.shape[1]):
-                a = transform(image, c, blocks, n, d, bases, depth_bases)
-                z, y, ez, ey = _trial(a, state, norm, step, relaxation, c, n, d)
-                z, y = z - alpha * ez, (y - alpha * ey) * rescale
-                store(state, (0, c, n, d), z)
-                store(state, (1, c, n, d), y)
-                add_inverse(out, c, blocks, n, d, bases, depth_bases, penalty * (z + y))
+                _fetch_ahead(state, norm, c, n, d)
+                transform(image, tables, c, n, d, a, (0,))
+                for k in range(0, AREA, LANES):
+                    at = c, n, d, k
+                    z, y, ez, ey = _trial(load(a, (0, k)), state, norm, step, relaxation, at)
+                    z, y = z - alpha * ez, (y - alpha * ey) * rescale
+                    store(state, (0, *at), z)
+                    store(state, (1, *at), y)
+                    store(a, (0, k), penalty * (z + y))
+                add_inverse(out, tables, c, n, d, a, (0,))

@@ -7,14 +7,15 @@ network, which also sees the lead's result.
 
 from typing import Any, NamedTuple
 
-from .cosines import add_inverse, transform
+from .cosines import add_inverse, gather, transform
 from .jit import inline, kernel
-from .lanes import LANES, load, load_patch, rough_log2, store, total, zeros
+from .lanes import AREA, LANES, load, rough_log2, store, total, zeros
+from .patches import multiply, scratch_like
 
 #: How many runs of 64 features `describe` writes, and for how many of its terms there is a gain.
 LEAD_FEATURES, FOLLOWER_FEATURES = 4, 6
 LEAD_TERMS, FOLLOWER_TERMS = 2, 3
-#: The rows that `dense` takes at a time. Their sums fill AVX-512's registers.
+#: The rows that `dense` takes at a time. Their sums take three quarters of the registers.
 ROWS = 6
 _MAX_CHANGE = 6.0  # in noise levels; the bound on each term
 _FADING = 1 / 25  # so that, as in a Wiener filter, strong coefficients hardly shrink
@@ -40,7 +41,7 @@ class Inputs(NamedTuple):
 
 
 class Network(NamedTuple):
-    """Two hidden layers and the output. Weights are (outputs / 64, inputs, 64)."""
+    """Two hidden layers and the output. Weights are (outputs / `LANES`, inputs, `LANES`)."""
 
     first: Any
     second: Any
@@ -79,14 +80,41 @@ def _magnitude(value: Any) -> Any:
 
 
 @inline
-def _surroundings(inputs: Inputs, c: int, blocks: Any, n: int, d: int, depth_bases: Any) -> Any:
-    """The lower 64 cosines of the 16×16 pixels around a block, without their mean."""
-    patch = zeros(inputs.coarse)
-    for k in range(depth_bases.shape[1]):
-        corner = (c, blocks[n, 0] + k, blocks[n, 1] // 2, blocks[n, 2] // 2)
-        patch += depth_bases[blocks[n, 3], d, k] * load_patch(inputs.coarse, corner)
-    patch -= total(patch) / LANES
-    return load(inputs.taper, (0,)) @ patch @ load(inputs.taper, (1,))
+def _surroundings(inputs: Inputs, tables: Any, c: int, n: int, d: int, out: Any, row: int) -> None:
+    """Write the lower 64 cosines of the 16×16 pixels around a block, without their mean."""
+    blocks, _, depth_bases = tables
+    corner, sums = (c, blocks[n, 0], blocks[n, 1] // 2, blocks[n, 2] // 2), zeros(out)
+    gather(inputs.coarse, corner, depth_bases[blocks[n, 3], d], out, (row,))
+    for k in range(0, AREA, LANES):
+        sums += load(out, (row, k))
+    for k in range(0, AREA, LANES):
+        store(out, (row, k), load(out, (row, k)) - total(sums) * (1 / AREA))
+    multiply(inputs.taper, (0,), out, (row,), out, (row,))
+    multiply(out, (row,), inputs.taper, (1,), out, (row,))
+
+
+@inline
+def _describe_follower(inputs: Inputs, scratch: Scratch, own: Any, row: int, bounds: Any) -> None:
+    """Add a follower's features. Within a block, it is often a multiple of the lead.
+
+    `own` has the pilot's detail, what the pilot removed, and one over the noise.
+    """
+    c, d, level = bounds
+    products, squares = zeros(own), zeros(own)
+    for k in range(0, AREA, LANES):
+        inverse = load(own, (2, k))
+        lead = load(scratch.lead, (row, k)) * load(inputs.detail, (0, k)) * inverse
+        products += lead * (load(own, (0, k)) + 0.5 * load(own, (1, k))) * inverse
+        squares += lead * lead
+        store(own, (3, k), lead)
+    ratio = total(products) / (total(squares) + 1)
+    for k in range(0, AREA, LANES):
+        inverse, lead = load(own, (2, k)), load(own, (3, k))
+        pilot = load(own, (0, k)) * inverse * load(inputs.detail, (0, k))
+        miss = _clip(ratio * lead - pilot, _MAX_CHANGE)
+        store(scratch.features, (row, 4 * AREA + k), _magnitude(lead))
+        store(scratch.features, (row, 5 * AREA + k), _clip(miss * load(own, (1, k)) * inverse, 2.0))
+        store(scratch.terms, (row, 3, k), miss * load(inputs.noise, (c, d, k)) * level)
 
 
 @kernel
@@ -102,32 +130,32 @@ def describe(
     scratch: Scratch,
 ) -> None:
     """Write the features and the terms of one slice of these blocks."""
-    features, terms, detail = scratch.features, scratch.terms, load(inputs.detail, (d,))
-    unit = 1.0 / load(inputs.noise, (c, d))
+    features, terms, tables = scratch.features, scratch.terms, (blocks, bases, depth_bases)
+    own = scratch_like(features)
     for n in range(start, stop):
         row, level = n - start, inputs.level[c, n]
-        inverse, bound = unit * (1 / level), load(inputs.noise, (c, d)) * (_MAX_CHANGE * level)
-        noisy = transform(inputs.noisy, c, blocks, n, d, bases, depth_bases)
-        pilot = transform(inputs.pilot, c, blocks, n, d, bases, depth_bases)
-        removed, pilot = noisy - pilot, pilot * detail
-        around = _surroundings(inputs, c, blocks, n, d, depth_bases)
-        sign = _clip(3.0 * pilot * inverse, 1.0)
-        store(features, (row, 0), _magnitude(pilot * inverse))
-        store(features, (row, LANES), _magnitude(noisy * detail * inverse) - 0.4)
-        store(features, (row, 2 * LANES), _clip(removed * inverse * sign, 2.0))
-        store(features, (row, 3 * LANES), _magnitude(around * inverse) - 0.3)
-        store(terms, (row, 0), noisy)
-        store(terms, (row, 1), _clip(removed, bound))
-        store(
-            terms, (row, 2), pilot / (1.0 + min(pilot * inverse * pilot * inverse, 1e9) * _FADING)
-        )
-        if _follows(inputs, c, d):  # within a block, a follower is often a multiple of the lead
-            lead = load(scratch.lead, (row,)) * load(inputs.detail, (0,)) * inverse
-            ratio = total(lead * (pilot + 0.5 * removed) * inverse) / (total(lead * lead) + 1)
-            miss = _clip(ratio * lead - pilot * inverse * load(inputs.detail, (0,)), _MAX_CHANGE)
-            store(features, (row, 4 * LANES), _magnitude(lead))
-            store(features, (row, 5 * LANES), _clip(miss * removed * inverse, 2.0))
-            store(terms, (row, 3), miss * bound * (1 / _MAX_CHANGE))
+        transform(inputs.noisy, tables, c, n, d, terms, (row, 0))
+        transform(inputs.pilot, tables, c, n, d, own, (0,))
+        _surroundings(inputs, tables, c, n, d, own, 3)
+        for k in range(0, AREA, LANES):
+            noise, detail = load(inputs.noise, (c, d, k)) * level, load(inputs.detail, (d, k))
+            noisy, pilot, inverse = load(terms, (row, 0, k)), load(own, (0, k)), 1.0 / noise
+            removed, pilot = noisy - pilot, pilot * detail
+            store(features, (row, AREA + k), _magnitude(noisy * detail * inverse) - 0.4)
+            store(terms, (row, 1, k), _clip(removed, noise * _MAX_CHANGE))
+            store(own, (0, k), pilot)
+            store(own, (1, k), removed)
+            store(own, (2, k), inverse)
+        for k in range(0, AREA, LANES):
+            pilot, inverse = load(own, (0, k)), load(own, (2, k))
+            signal = pilot * inverse
+            sign = _clip(3.0 * signal, 1.0)
+            store(features, (row, k), _magnitude(signal))
+            store(features, (row, 2 * AREA + k), _clip(load(own, (1, k)) * inverse * sign, 2.0))
+            store(features, (row, 3 * AREA + k), _magnitude(load(own, (3, k)) * inverse) - 0.3)
+            store(terms, (row, 2, k), pilot / (1.0 + min(signal * signal, 1e9) * _FADING))
+        if _follows(inputs, c, d):
+            _describe_follower(inputs, scratch, own, row, (c, d, level))
 
 
 @kernel
@@ -184,15 +212,18 @@ def apply_rule(
                 dense(hidden[0], network.second, network.second_bias, count, 0.0, hidden[1])
                 dense(hidden[1], network.last, network.last_bias, count, -8.0, outputs)
                 for row in range(count):
-                    value, n = load(terms, (row, 0)), first + row
-                    for k in range(1, len(network.last)):
-                        value += load(outputs, (row, k * LANES)) * load(terms, (row, k))
-                    if not _follows(inputs, c, d):
-                        store(lead, (row,), value)
-                    add_inverse(centre, c, blocks, n, d, bases, depth_bases, value)
-                    if not len(thresholds):
-                        continue
-                    power = 1.0 + 0.125 * min(load(outputs, (row,)), 8.0)
-                    for _ in range(3):
-                        power *= power
-                    store(thresholds, (c, n, d), power * load(unit, (c, d)) * gain[c, n])
+                    n = first + row
+                    for k in range(0, AREA, LANES):
+                        value = load(terms, (row, 0, k))
+                        for j in range(1, len(network.last_bias) // AREA):
+                            value += load(outputs, (row, j * AREA + k)) * load(terms, (row, j, k))
+                        store(terms, (row, 0, k), value)
+                        if not _follows(inputs, c, d):
+                            store(lead, (row, k), value)
+                        if len(thresholds):
+                            power = 1.0 + 0.125 * min(load(outputs, (row, k)), 8.0)
+                            for _ in range(3):
+                                power *= power
+                            at = c, n, d, k
+                            store(thresholds, at, power * load(unit, (c, d, k)) * gain[c, n])
+                    add_inverse(centre, (blocks, bases, depth_bases), c, n, d, terms, (row, 0))

@@ -15,7 +15,7 @@ U, TRIAL, DATA, Z, Y = range(5)
 COUNTED = 1 << 4
 _TINY = 1e-30
 #: The pixels that one stage of a sweep does before the next takes over.
-CHUNK = 16 * LANES
+CHUNK = 1024
 
 
 class Layout(NamedTuple):

@@ -4,15 +4,15 @@ from functools import cache
 
 import numpy as np
 
-from ...kernels.groups import HEAT, match
-from ...kernels.lanes import TAGS, aligned_zeros, whole_lanes
+from ...kernels.groups import HEAT, corners, match
+from ...kernels.lanes import aligned_zeros, whole_lanes
 from ...operators.cosines import SIDE
 
 GROUP_SIZE = 16
 #: Pixels from one reference patch to the next. A cell is a square of this side.
 STRIDE = SIDE // 2
 _SEARCH_RADIUS = {2: 13, 3: 5}  # in a plane or a volume, for about 500 candidates
-_BATCH = 1024  # patches matched together, so that their rankings stay in cache
+_BATCH = 2048  # patches matched together, so that their rankings stay in cache
 _OUTSIDE = np.float32(1e15)  # the value outside the image, which matches nothing
 
 
@@ -52,14 +52,9 @@ class BlockMatching:
             best += np.float32(1e38)
             cells = aligned_zeros((HEAT, whole_lanes(size + width + 1)), np.float32)
             match(self._pixels, self._places, width, first + start, cells, best)
-            rankings.append(best.T)
-        best = np.concatenate(rankings)[:count].reshape(bottom - top, width, -1)[:, : self.columns]
-        # With too few candidates inside the image, the patch itself is repeated.
-        chosen = np.where(best < _OUTSIDE**2 / 2, best.view(np.int32) & (TAGS - 1), 0)
-        groups = self._offsets[np.pad(chosen, [(0, 0), (0, 0), (1, 0)])]
-        groups[..., 0] += plane
-        groups[..., 1] += STRIDE * np.arange(top, bottom)[:, None, None]
-        groups[..., 2] += STRIDE * np.arange(self.columns)[:, None]
+            rankings.append(best)
+        groups = np.empty((bottom - top, self.columns, GROUP_SIZE, 3), np.int32)
+        corners(np.hstack(rankings), self._offsets, plane, top, width, _OUTSIDE**2 / 2, groups)
         return groups.reshape(-1, GROUP_SIZE, 3)
 
 

@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...forward.noise import NoiseProfile
 from ...kernels import threads
-from ...kernels.groups import threshold
-from ...kernels.lanes import aligned_zeros
+from ...kernels.groups import normalise, threshold
+from ...kernels.lanes import aligned, aligned_zeros
 from ...operators.colour import OPPONENT, mix
 from ...operators.cosines import SIDE, cosine_basis
 from .matching import GROUP_SIZE, STRIDE, BlockMatching
@@ -44,8 +44,8 @@ def _filter(
     volume = np.ascontiguousarray(volume)
     search = BlockMatching(volume[0], shared=len(volume) > 1)
     sums, weights = np.zeros((2, *volume.shape), np.float32)
-    basis = np.stack([cosine_basis(SIDE), cosine_basis(SIDE).T]).astype(np.float32)
-    window = np.outer(*[np.kaiser(SIDE, 2.0)] * 2).astype(np.float32)[None]
+    dct, taper = cosine_basis(SIDE), np.kaiser(SIDE, 2.0)
+    basis = aligned(np.stack([dct, dct.T, (dct * taper).T, dct * taper]))
     patches = sliding_window_view(volume[0], (SIDE, SIDE), (1, 2))
 
     def stripe(top: int) -> None:
@@ -56,8 +56,11 @@ def _filter(
             if profile.varies:
                 means = patches[tuple(groups[:, 0].T)].mean(axis=(1, 2))
                 factor = profile.block_factors(curve, means / len(volume) ** 0.5, groups[:, 0, 1:])
-            threshold(volume, groups, limits, factor, basis, window, stack, sums, weights)
+            threshold(volume, groups, limits, factor, basis, stack, sums, weights)
 
     threads.parallel_map_even_odd(stripe, range(0, search.rows, _BAND_ROWS))
-    sums /= weights
+    planes = sums.reshape(-1, *volume.shape[2:]), weights.reshape(-1, *volume.shape[2:])
+    line = np.zeros(SIDE + volume.shape[-1], np.float32)
+    for pair in zip(*planes, strict=True):
+        normalise(*pair, taper.astype(np.float32), line)
     return sums

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...kernels import network
-from ...kernels.lanes import LANES, aligned, aligned_zeros
+from ...kernels.lanes import AREA, aligned, aligned_zeros
 from ...networks import Network
 from ...operators import LocalCosines
 from ...operators.colour import OPPONENT, mix
@@ -19,7 +19,7 @@ from ..scene import Scene
 from .pilot import Pilot
 
 #: The number of settings that `Rule.settings` has for a slice.
-SETTINGS = LANES + 10
+SETTINGS = AREA + 10
 _CHUNK = 8 * network.ROWS  # blocks whose features stay in cache
 
 
@@ -49,7 +49,7 @@ class Rule:
         level, self.gain = np.ones((2, channels, blocks), np.float32)
         if forward.profile.varies or not forward.likelihood.quadratic:
             self._follow_brightness(estimate, level)
-        detail = np.ones((depth, LANES), np.float32)
+        detail = np.ones((depth, AREA), np.float32)
         detail[0, 0] = 0
         noise = aligned(frame.noise_gain * scene.sigma * (own * np.sqrt(pilot.gain)).clip(1e-4))
         self.inputs = network.Inputs(
@@ -96,11 +96,11 @@ def scratch(rows: int, width: int) -> network.Scratch:
     """Allocate the kernels' working space for this many blocks and hidden layers of this width."""
     runs = network.FOLLOWER_TERMS + 1
     shapes = (
-        (rows, network.FOLLOWER_FEATURES * LANES),
-        (rows, runs, LANES),
+        (rows, network.FOLLOWER_FEATURES * AREA),
+        (rows, runs, AREA),
         (2, rows, width),
-        (rows, runs * LANES),
-        (rows, LANES),
+        (rows, runs * AREA),
+        (rows, AREA),
     )
     return network.Scratch(*(aligned_zeros(shape, np.float32) for shape in shapes))
 
