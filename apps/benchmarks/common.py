@@ -17,6 +17,7 @@ from skimage.registration import phase_cross_correlation
 
 import padbc_imaging as pi
 from padbc_imaging.effects import Tile
+from padbc_imaging.kernels.machine import MACHINE
 from padbc_imaging.observation import Observation
 from padbc_imaging.options import Options
 from padbc_imaging.restore.model import Model
@@ -35,7 +36,8 @@ def show(title: str, rows: Iterable[Row]) -> None:
 
 def machine() -> str:
     """What the figures were measured on."""
-    return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    processor = f"{platform.machine()} with {MACHINE.name}"
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"
 
 
 def optional(name: str) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..forward import SRGB
+from ..kernels.threads import parallel_map
 from ..models import Scene
 from ..notices import Notice
 from ..observation import Sample
@@ -88,13 +89,13 @@ def is_srgb(
     srgb = likely = stated == "prefer-srgb" or compressed
     if trials is None:
         return srgb
-    plain, decoded = trials.spectrum(False), trials.spectrum(True)
+    plain, decoded = parallel_map(trials.spectrum, [False, True])
     if plain and decoded and max(plain.evidence, decoded.evidence) > MIN_EVIDENCE:
         ratio, margin = _MARK[likely]
         srgb = decoded.evidence > ratio * plain.evidence + margin
     if not srgb:
         return False
     # A smooth PSF has no valleys to go by, and a wrong curve shows only in the result.
-    linear, curved = trials.deblurred(False), trials.deblurred(True)
+    linear, curved = parallel_map(trials.deblurred, [False, True])
     crushed = curved.negative_light > 2 * max(linear.negative_light, NEGATIVE_LIGHT)
     return not (curved.objective > _VETO[likely] * linear.objective or (crushed and not sparse))

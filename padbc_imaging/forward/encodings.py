@@ -11,16 +11,19 @@ _DARKEST = 0.18  # of white. Darker values are no more exact than this one, and 
 
 def srgb_to_light(values: np.ndarray) -> np.ndarray:
     """Decode sRGB (IEC 61966-2-1), with white at 1. The curve goes on beyond black and white."""
-    return np.where(
-        values > 0.04045, ((np.maximum(values, 0) + 0.055) / 1.055) ** 2.4, values / 12.92
-    )
+    curved = _power((np.maximum(values, 0) + 0.055) / 1.055, 2.4)
+    return np.where(values > 0.04045, curved, values / 12.92)
 
 
 def light_to_srgb(light: np.ndarray) -> np.ndarray:
     """Encode light as sRGB, with white at 1. This is the inverse of `srgb_to_light`."""
-    return np.where(
-        light > 0.0031308, 1.055 * np.maximum(light, 0) ** (1 / 2.4) - 0.055, 12.92 * light
-    )
+    curved = 1.055 * _power(np.maximum(light, 0.003), 1 / 2.4) - 0.055
+    return np.where(light > 0.0031308, curved, 12.92 * light)
+
+
+def _power(positive: np.ndarray, exponent: float) -> np.ndarray:
+    """Raise to a power. NumPy's own is vectorised only for AVX-512, and is else 4 times slower."""
+    return np.exp(exponent * np.log(positive))
 
 
 def full_scale(dtype: np.dtype, low: float, high: float) -> float:
@@ -91,4 +94,4 @@ class SRGB(Encoding):
 
 def _derivative(values: np.ndarray) -> np.ndarray:
     """Return the derivative of `srgb_to_light`, above its straight part."""
-    return 2.4 / 1.055 * ((values + 0.055) / 1.055) ** 1.4
+    return 2.4 / 1.055 * _power((values + 0.055) / 1.055, 1.4)

@@ -8,6 +8,7 @@ import numpy as np
 from ..functions import Function, LeastSquares, SquaredError, Zero
 from ..functions.one_sided import OneSided
 from ..kernels.rowwise import by_rows
+from ..kernels.threads import parallel_map
 from ..operators import Identity, Operator, gram_solver
 from ..operators.cosines import SIDE
 from ..solvers.splitting import Term
@@ -157,7 +158,8 @@ class ForwardModel:
         for channel in point:  # at a corner of a block, so that all tiles get the same answer
             channel[tuple(n // (2 * SIDE) * SIDE for n in channel.shape)] = 1
         embedded = self.physics.embedded(self.grid, residual, a.output_shape)
-        return solve(a.adjoint(embedded)), solve(a.adjoint(point))
+        detail, response = parallel_map(lambda x: solve(a.adjoint(x)), [embedded, point])
+        return detail, response
 
     def visible(self, light: np.ndarray) -> np.ndarray:
         """Return a copy of the light, clipped at saturation."""
@@ -168,7 +170,8 @@ class ForwardModel:
     def residual(self, data: np.ndarray, u: np.ndarray) -> np.ndarray:
         """Return what u leaves unexplained of the data, in the data's values; 0 where unknown."""
         light = self.observed(self.operator.apply(u))
-        residual = (self.encoding.decode(data) - light) * self.encoding.slope(data)
+        curve = self.encoding
+        residual = by_rows(lambda f, au: (curve.decode(f) - au) * curve.slope(f), data, light)
         if self.saturation is not None:
             np.maximum(residual, 0, out=residual, where=data >= self.saturation)
         return residual if self.known is None else residual * self.known

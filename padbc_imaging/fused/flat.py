@@ -12,7 +12,7 @@ from ..functions.symmetric import SymmetricL21
 from ..kernels import threads
 from ..kernels.jit import switch
 from ..kernels.lanes import AREA, aligned_zeros, whole_lanes
-from ..kernels.variation import CHUNK, COUNTED, Layout, Norm
+from ..kernels.variation import CHUNK, Layout, Norm
 from ..operators import Gradient, Identity
 from ..operators.base import Componentwise, Scaled, along
 from ..solvers.splitting import Term
@@ -79,18 +79,21 @@ class Flat:
         self.span = min(CHUNK * math.ceil(self._pixels / count / CHUNK), whole_lanes(self._pixels))
         count = math.ceil(self._pixels / self.span)
         self.ghost = _REACH * margin * (count > 1)
+        # Fields that lie a multiple of 4 KiB apart would compete for the same lines of the cache.
+        margin += AREA * ((self.span + 2 * (margin + self.ghost)) % (4 * AREA) == 0)
         self.start = margin + self.ghost
         length = self.span + 2 * self.start
         fields = 3 + (2 + shifted) * len(size)
         self.states = aligned_zeros((count, fields, channels, length), dtype)
         self.state = self.states[0]
 
-        flags = _flags(self.size, self.gradient.periodic)
+        flags = _neighbours(self.size, self.gradient.periodic)
         mask: Any = term.function.mask if isinstance(term.function, Masked) else None
-        for axis in range(len(size)) if mask is not None else ():
-            counted = mask[axis, axis, 0] if symmetric else mask[axis, 0]
-            flags[tuple(map(slice, size))] |= counted * np.uint8(COUNTED << axis)
-        self.flags = np.zeros((count, length), np.uint8)
+        if mask is not None:
+            flags = np.concatenate([flags, 0 * flags])
+            for axis, counted in enumerate(flags[len(size) :]):
+                counted[*map(slice, size)] -= mask[axis, axis, 0] if symmetric else mask[axis, 0]
+        self.flags = np.zeros((count, len(flags), length), np.int8)
         self.put(self.flags, flags)
 
         scales = tuple(dtype.type(1 / step) for step in self.gradient.spacing)
@@ -158,9 +161,9 @@ def _is_shift(operator: Any) -> bool:
     return type(operator) is Componentwise and type(_negated(operator.operator)) is Identity
 
 
-def _flags(size: tuple[int, ...], periodic: bool) -> np.ndarray:
-    """Return a byte for each pixel, whose bit k is set if it has a difference along axis k."""
-    flags = np.full(size, (1 << len(size)) - 1, np.uint8)
+def _neighbours(size: tuple[int, ...], periodic: bool) -> np.ndarray:
+    """Return (axes, *size) bytes: −1 where a pixel has a difference along that axis, and else 0."""
+    flags = np.full((len(size), *size), -1, np.int8)
     for axis in range(len(size)):
-        flags[along(axis, -1, None)] &= 0 if periodic else 0xFF ^ (1 << axis)
+        flags[slice(None) if periodic else axis, *along(axis, -1, None)] = 0
     return flags

@@ -11,6 +11,7 @@ from ..operators import Blur, Gradient, Operator
 from ..operators.base import Componentwise, Scaled
 from ..operators.gram import Gram, Solve
 from .fourier import SharedBlur
+from .planar import PlanarBlur
 from .rows import Row, VariationRow
 from .steps import Penalty
 
@@ -32,7 +33,8 @@ def share_blur(rows: list[Row], hessian: Any) -> None:
     operators: Any = [row.operators["u"] for row in others if row not in sharing]
     diagonal = all(is_tight(a) or (type(a) is Gradient and a.periodic) for a in operators)
     if diagonal and operators and len(first.operators) == 1 and isinstance(hessian, float):
-        shared = SharedBlur(blur, first.z.dtype)
+        dtype = first.z.dtype
+        shared = (PlanarBlur if PlanarBlur.suits(blur, dtype) else SharedBlur)(blur, dtype)
         for row in sharing:
             row.shared = shared
 

@@ -119,10 +119,9 @@ def threshold(
 
     Images are (channels, planes, rows, columns), and ``groups[n, m]`` is the corner of member m
     of group n. A coefficient is small if its square is under ``limits[channel] * gain[n]``; a
-    group's mean always stays. The less noise a group keeps, the more it weighs; that weight is added to
-    `weights` at each member's corner. `basis` is the
-    DCT and its transpose, followed by their inverses with a taper in them. `stack` is scratch
-    space for one group.
+    group's mean always stays. The less noise a group keeps, the more it weighs; that weight is
+    added to `weights` at each member's corner. `basis` is the DCT and its transpose, followed by
+    their inverses with a taper in them. `stack` is scratch space for one group.
     """
     size = len(stack)
     for n in range(len(groups)):

@@ -52,16 +52,16 @@ def aligned(array: np.ndarray) -> NDArray[np.float32]:
 
 
 class _Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: Any, count: int = LANES) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Lanes({dtype}, {count})")
 
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: _Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
 def pick(builder: Any, lanes: Iterable[int], a: Any, b: Any = None) -> Any:
@@ -80,7 +80,7 @@ def broadcast(builder: Any, number: Any, width: int = LANES) -> Any:
 def _as_lanes(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes) -> Any:
     if isinstance(kind, _Lanes):
         return value
-    return broadcast(builder, context.cast(builder, value, kind, lanes.dtype))
+    return broadcast(builder, context.cast(builder, value, kind, lanes.dtype), lanes.count)
 
 
 def address(context: Any, builder: Any, kinds: Any, args: Any, width: int, row: int = 0) -> Any:
@@ -101,22 +101,29 @@ def address(context: Any, builder: Any, kinds: Any, args: Any, width: int, row: 
     return builder.bitcast(first, vector.as_pointer())
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """The `LANES` values from ``array[index]`` on; `index` is a tuple, padded with zeros."""
+def _loader(count: int) -> Any:
+    @intrinsic
+    def load(_: Any, array: Any, index: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(address(context, builder, signature.args, args, count), align=1)
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(address(context, builder, signature.args, args, LANES), align=1)
+        return _Lanes(array.dtype, count)(array, index), build
 
-    return _Lanes(array.dtype)(array, index), build
+    return load
+
+
+#: ``(array, index)``: the `LANES` values, or the eight values, from ``array[index]`` on. The index
+#: is a tuple, which is padded with zeros.
+load, load_row = _loader(LANES), _loader(SIDE)
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write `LANES` values from ``array[index]`` on."""
+    """Write the lanes from ``array[index]`` on."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], address(context, builder, signature.args, args, LANES), align=1)
+        place = address(context, builder, signature.args, args, value.count)
+        builder.store(args[2], place, align=1)
 
     return types.void(array, index, value), build
 
@@ -148,16 +155,16 @@ def zeros(_: Any, array: Any) -> Any:
 
 
 @intrinsic
-def flagged(_: Any, flags: Any, index: Any, bit: Any, value: Any) -> Any:
-    """`value` in the lanes where the bytes from ``flags[index]`` on have `bit` set, else zero."""
+def flagged(_: Any, flags: Any, index: Any, value: Any) -> Any:
+    """`value` in the lanes where the bytes from ``flags[index]`` on are −1, and zero where 0."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         bytes_ = builder.load(address(context, builder, signature.args, args, LANES), align=1)
-        mask = broadcast(builder, context.cast(builder, args[2], bit, types.uint8))
-        isset = builder.icmp_unsigned("!=", builder.and_(bytes_, mask), bytes_.type(None))
-        return builder.select(isset, args[3], args[3].type(None))
+        bits = ir.VectorType(ir.IntType(value.dtype.bitwidth), LANES)
+        kept = builder.and_(builder.sext(bytes_, bits), builder.bitcast(args[2], bits))
+        return builder.bitcast(kept, args[2].type)
 
-    return value(flags, index, bit, value), build
+    return value(flags, index, value), build
 
 
 @intrinsic
@@ -228,7 +235,9 @@ def _builtin(name: str) -> Callable[..., Any]:
         vector = operands[0].type
         bits = 32 if vector.element == ir.FloatType() else 64
         kind = ir.FunctionType(vector, [vector] * len(operands))
-        function = cgutils.get_or_insert_function(builder.module, kind, f"{name}.v{LANES}f{bits}")
+        function = cgutils.get_or_insert_function(
+            builder.module, kind, f"{name}.v{vector.count}f{bits}"
+        )
         return builder.call(function, operands, fastmath=FAST)
 
     return emit

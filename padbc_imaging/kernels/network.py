@@ -210,13 +210,17 @@ def apply_rule(
                 describe(blocks, bases, depth_bases, first, first + count, inputs, c, d, scratch)
                 dense(features, network.first, network.first_bias[c, d], count, 0.0, hidden[0])
                 dense(hidden[0], network.second, network.second_bias, count, 0.0, hidden[1])
-                dense(hidden[1], network.last, network.last_bias, count, -8.0, outputs)
+                unused = 0 if len(thresholds) else AREA
+                last = network.last[unused // LANES :], network.last_bias[unused:]
+                dense(hidden[1], last[0], last[1], count, -8.0, outputs)
                 for row in range(count):
                     n = first + row
                     for k in range(0, AREA, LANES):
                         value = load(terms, (row, 0, k))
                         for j in range(1, len(network.last_bias) // AREA):
-                            value += load(outputs, (row, j * AREA + k)) * load(terms, (row, j, k))
+                            value += load(outputs, (row, j * AREA - unused + k)) * load(
+                                terms, (row, j, k)
+                            )
                         store(terms, (row, 0, k), value)
                         if not _follows(inputs, c, d):
                             store(lead, (row, k), value)

@@ -89,6 +89,25 @@ def multiply(_: Any, a: Any, at_a: Any, b: Any, at_b: Any, out: Any, at_out: Any
     return types.void(a, at_a, b, at_b, out, at_out), build
 
 
+@intrinsic
+def transpose(_: Any, source: Any, at: Any, out: Any, at_out: Any) -> Any:
+    """Write the transpose of a flat patch to another."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        old, new = (address(context, builder, signature.args[k:], args[k:], AREA) for k in (0, 2))
+        rows = [builder.load(_at(builder, old, k * SIDE, SIDE), align=1) for k in range(SIDE)]
+        for bit in (4, 2, 1):  # exchange the off-diagonal blocks of this side
+            low = [SIDE + lane - bit if lane & bit else lane for lane in range(SIDE)]
+            for k in (k for k in range(SIDE) if not k & bit):
+                pair = rows[k], rows[k + bit]
+                rows[k] = pick(builder, low, *pair)
+                rows[k + bit] = pick(builder, [lane + bit for lane in low], *pair)
+        for k, row in enumerate(rows):
+            builder.store(row, _at(builder, new, k * SIDE, SIDE), align=1)
+
+    return types.void(source, at, out, at_out), build
+
+
 def _joined(builder: Any, parts: list[Any]) -> Any:
     while len(parts) > 1:
         both = range(2 * parts[0].type.count)

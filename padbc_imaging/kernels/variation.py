@@ -12,7 +12,6 @@ from .jit import Switch, inline, kernel
 from .lanes import LANES, flagged, load, store, total, zeros
 
 U, TRIAL, DATA, Z, Y = range(5)
-COUNTED = 1 << 4
 _TINY = 1e-30
 #: The pixels that one stage of a sweep does before the next takes over.
 CHUNK = 1024
@@ -21,8 +20,8 @@ CHUNK = 1024
 class Layout(NamedTuple):
     """Where a pixel's neighbours are. Loops over the tuples unroll when a kernel is compiled."""
 
-    #: Bit k tells whether a pixel has a neighbour along axis k; `COUNTED` << k, whether the norm
-    #: counts that difference.
+    #: A row of bytes for each axis: −1 where a pixel has a neighbour along it, and else 0. If the
+    #: norm is masked, as many rows follow for the differences that it counts.
     flags: Any
     #: How much further on that neighbour lies.
     offsets: tuple[int, ...]
@@ -43,7 +42,7 @@ class Norm(NamedTuple):
     weight: float
     #: Below this length the norm is rounded to a parabola, as by Huber.
     delta: float
-    #: Whether only the differences that are flagged `COUNTED` count.
+    #: Whether only the differences that are flagged for it count.
     masked: Switch
     #: Whether the rows are ∇x − p − z, as in TGV's first term.
     shifted: Switch
@@ -72,7 +71,7 @@ def _per_length(layout: Layout, k: int, change: Any) -> Any:
 @inline
 def _difference(state: Any, layout: Layout, field: int, k: int, c: int, n: int) -> Any:
     change = load(state, (field, c, n + layout.offsets[k])) - load(state, (field, c, n))
-    return flagged(layout.flags, (n,), 1 << k, _per_length(layout, k, change))
+    return flagged(layout.flags, (k, n), _per_length(layout, k, change))
 
 
 @inline
@@ -83,8 +82,8 @@ def _adjoint(state: Any, layout: Layout, norm: Norm, field: int, c: int, n: int)
         at, back = field + 2 * k, n - layout.offsets[k]
         behind, here = load(state, (at, c, back)), load(state, (at, c, n))
         if len(norm.shifted) or len(norm.symmetric):
-            behind = flagged(layout.flags, (back,), 1 << k, behind)
-            here = flagged(layout.flags, (n,), 1 << k, here)
+            behind = flagged(layout.flags, (k, back), behind)
+            here = flagged(layout.flags, (k, n), here)
         result += _per_length(layout, k, behind - here)
     return result
 
@@ -98,7 +97,7 @@ def _prox_argument(
     a = _difference(state, layout, TRIAL, k, c, n)
     if len(norm.shifted):
         a -= load(state, (Z + 2 * len(layout.offsets) + k, c, n))
-    return z + relaxation * (a - z) - y
+    return a - y + (relaxation - 1) * (a - z)  # so that a constant relaxation of 1 costs nothing
 
 
 @inline
@@ -117,8 +116,8 @@ def _penalised(
     if len(norm.symmetric):
         j, other = _transposed(layout, k, c)
         v = 0.5 * (v + _prox_argument(state, layout, norm, relaxation, j, other, n))
-        v = flagged(layout.flags, (n,), COUNTED << j, v) if len(norm.masked) else v
-    return flagged(layout.flags, (n,), COUNTED << k, v) if len(norm.masked) else v
+        v = flagged(layout.flags, (len(layout.offsets) + j, n), v) if len(norm.masked) else v
+    return flagged(layout.flags, (len(layout.offsets) + k, n), v) if len(norm.masked) else v
 
 
 @inline

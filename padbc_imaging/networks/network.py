@@ -56,7 +56,7 @@ class Network:
         return _arrays(self.name)[key]
 
     def panels(self, layer: str) -> tuple[np.ndarray, np.ndarray]:
-        """Return a layer's weights and bias as the kernels take them: in panels of `LANES` outputs."""
+        """Return a layer's weights and bias for the kernels, in panels of `LANES` outputs."""
         return _panels(self.name, layer)
 
     def linear(self, name: str, x: np.ndarray, relu: bool = False) -> np.ndarray:

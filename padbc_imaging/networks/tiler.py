@@ -12,7 +12,9 @@ from .network import Network
 PERIOD = 8
 #: Pixels further away than this have next to no say in an output.
 REACH = 48
-_PIECE = (576, 1152)  # the most rows and columns that are taken at once
+# The most rows and columns that are taken at once. A layer's output then stays under 32 MiB, above
+# which glibc maps fresh pages for each one, and faulting them in takes as long as the convolutions.
+_PIECE = 576
 
 
 def in_tiles(
@@ -33,13 +35,13 @@ def in_tiles(
         result[picture, :, *core] = computed[0][:, *inner]
 
     least = (2 if size[0] > 8 * REACH else 1), 1  # work for a second core, where overlap allows
-    cuts = map(_cuts, size, _PIECE, least)
+    cuts = map(_cuts, size, least)
     threads.parallel_map(run, list(itertools.product(range(count), *cuts)))
     return result
 
 
-def _cuts(length: int, most: int, least: int) -> list[slice]:
+def _cuts(length: int, least: int) -> list[slice]:
     """Split an axis into tiles. The cuts ignore the thread count, so the result does too."""
-    pieces = max(-(-length // most), least)
+    pieces = max(-(-length // _PIECE), least)
     step = PERIOD * -(-length // (pieces * PERIOD))
     return [slice(at, min(at + step, length)) for at in range(0, length, step)]

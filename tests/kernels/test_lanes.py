@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from padbc_imaging.kernels import lanes
-from padbc_imaging.kernels.lanes import add_patch, flagged, load, load_patch, store, tagged, total
+from padbc_imaging.kernels.lanes import LANES, flagged, load, store, tagged, total
 
 both_precisions = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 
@@ -40,39 +40,25 @@ def _compute(values, out):
 
 
 @numba.njit
-def _add_product(image, out):
-    add_patch(out, (1, 2, 3), load_patch(image, (0, 1, 2)) @ load_patch(image, (1, 3, 0)))
-
-
-@numba.njit
 def _mark(values, flags, out):
-    store(out, (0,), flagged(flags, (1,), 4, load(values, (0,))))
+    store(out, (0,), flagged(flags, (1,), load(values, (0,))))
     store(out, (1,), tagged(load(values, (0,)), 777))
 
 
 @both_precisions
 def test_arithmetic(dtype):
     values = np.random.default_rng(0).normal(size=140).astype(dtype)
-    expected = arithmetic(values[3:67], values[70:134], np.sqrt, np.minimum, np.maximum)
-    out, eps = np.zeros((len(expected), 64), dtype), float(np.finfo(dtype).eps)
-    assert _compute(values, out) == pytest.approx(values[3:67].sum(), abs=64 * eps)
+    expected = arithmetic(values[3:][:LANES], values[70:][:LANES], np.sqrt, np.minimum, np.maximum)
+    out, eps = np.zeros((len(expected), LANES), dtype), float(np.finfo(dtype).eps)
+    assert _compute(values, out) == pytest.approx(values[3:][:LANES].sum(), abs=64 * eps)
     np.testing.assert_allclose(out, expected, rtol=8 * eps)
 
 
-@both_precisions
-def test_patches_multiply_as_matrices(dtype):
-    image, out = np.random.default_rng(0).random((2, 2, 11, 13)).astype(dtype)
-    expected = out.copy()
-    expected[1, 2:10, 3:11] += image[0, 1:9, 2:10] @ image[1, 3:11, :8]
-    _add_product(image, out)
-    np.testing.assert_allclose(out, expected, rtol=8 * np.finfo(dtype).eps)
-
-
 def test_flags_select_and_tags_ride_along():
-    values = np.random.default_rng(0).random(64, np.float32)
-    flags, out = np.arange(65, dtype=np.uint8), np.zeros((2, 64), np.float32)
+    values = np.random.default_rng(0).random(LANES, np.float32)
+    flags, out = -np.int8(np.arange(LANES + 1) % 3 == 0), np.zeros((2, LANES), np.float32)
     _mark(values, flags, out)
-    np.testing.assert_array_equal(out[0], np.where(flags[1:] & 4, values, 0))
+    np.testing.assert_array_equal(out[0], np.where(flags[1:], values, 0))
     np.testing.assert_array_equal(out[1].view(np.int32) % lanes.TAGS, 777)
     np.testing.assert_allclose(out[1], values, rtol=lanes.TAGS * 2.0**-23)
 

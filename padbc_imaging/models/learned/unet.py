@@ -95,14 +95,17 @@ def companded(scene: Scene, image: np.ndarray) -> np.ndarray:
 
     def compress(x: np.ndarray) -> np.ndarray:
         x = x - (1 - _BEYOND_WHITE) * np.maximum(x - _white(scene), 0)
-        return _KNEE * np.arcsinh(x / _KNEE)
+        # This is arcsinh, which NumPy vectorises only for AVX-512.
+        size = np.minimum(np.abs(x) / _KNEE, 1e18)
+        return np.copysign(_KNEE * np.log(size + np.sqrt(size * size + 1)), x)
 
     return rowwise.by_rows(compress, image.astype(np.float32, copy=False))
 
 
 def _expanded(scene: Scene, image: np.ndarray) -> np.ndarray:
     def expand(x: np.ndarray) -> np.ndarray:
-        x = _KNEE * np.sinh(x / _KNEE)
+        growth = np.exp(x / _KNEE)
+        x = _KNEE / 2 * (growth - 1 / growth)
         return x + (1 / _BEYOND_WHITE - 1) * np.maximum(x - _white(scene), 0)
 
     return rowwise.by_rows(expand, image)
