@@ -26,6 +26,9 @@ from .machine import MACHINE
 SIDE, AREA = 8, 64
 
 LANES = MACHINE.width * MACHINE.registers // 8
+#: The lanes of a loop that keeps more than eight values, as TV's do. With AVX an operand may stay
+#: in memory, and such a loop is a few percent faster with all `LANES`, in spite of its spills.
+FEW_LANES = LANES if MACHINE.width >= SIDE else LANES // 2
 TAGS = 1024
 FAST = ("fast",)
 _INT = ir.IntType(32)
@@ -112,9 +115,9 @@ def _loader(count: int) -> Any:
     return load
 
 
-#: ``(array, index)``: the `LANES` values, or the eight values, from ``array[index]`` on. The index
-#: is a tuple, which is padded with zeros.
-load, load_row = _loader(LANES), _loader(SIDE)
+#: ``(array, index)``: the `LANES`, the `FEW_LANES` or the eight values from ``array[index]`` on.
+#: The index is a tuple, which is padded with zeros.
+load, load_few, load_row = map(_loader, (LANES, FEW_LANES, SIDE))
 
 
 @intrinsic
@@ -144,14 +147,19 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, index), build
 
 
-@intrinsic
-def zeros(_: Any, array: Any) -> Any:
-    """Zero in every lane, in the precision of `array`."""
+def _zeros(count: int) -> Any:
+    @intrinsic
+    def zeros(_: Any, array: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return ir.Constant(context.get_value_type(signature.return_type), None)
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return ir.Constant(context.get_value_type(signature.return_type), None)
+        return _Lanes(array.dtype, count)(array), build
 
-    return _Lanes(array.dtype)(array), build
+    return zeros
+
+
+#: ``(array)``: `LANES` or `FEW_LANES` zeros, in the precision of `array`.
+zeros, few_zeros = map(_zeros, (LANES, FEW_LANES))
 
 
 @intrinsic
@@ -159,8 +167,8 @@ def flagged(_: Any, flags: Any, index: Any, value: Any) -> Any:
     """`value` in the lanes where the bytes from ``flags[index]`` on are −1, and zero where 0."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bytes_ = builder.load(address(context, builder, signature.args, args, LANES), align=1)
-        bits = ir.VectorType(ir.IntType(value.dtype.bitwidth), LANES)
+        bytes_ = builder.load(address(context, builder, signature.args, args, value.count), align=1)
+        bits = ir.VectorType(ir.IntType(value.dtype.bitwidth), value.count)
         kept = builder.and_(builder.sext(bytes_, bits), builder.bitcast(args[2], bits))
         return builder.bitcast(kept, args[2].type)
 

@@ -9,7 +9,10 @@ from math import sqrt
 from typing import Any, NamedTuple
 
 from .jit import Switch, inline, kernel
-from .lanes import LANES, flagged, load, store, total, zeros
+from .lanes import FEW_LANES as LANES
+from .lanes import few_zeros as zeros
+from .lanes import flagged, store, total
+from .lanes import load_few as load
 
 U, TRIAL, DATA, Z, Y = range(5)
 _TINY = 1e-30
