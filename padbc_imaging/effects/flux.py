@@ -101,7 +101,7 @@ def _has_objects_on_background(planes: np.ndarray, rgb: bool, skew: float) -> bo
         least, median, most = _quantiles(means, 0.01, 0.5, 1 - _TAIL / 2)
         if most - median > skew * (median - least):
             return True
-    return bool(is_quiet and median - least < _QUIET * noise / 2)
+    return bool(is_quiet and median - least < _QUIET * noise / 3)
 
 
 def _detail(planes: np.ndarray) -> np.ndarray:

@@ -41,7 +41,7 @@ def object_basis(
         The noise's variance at each pixel, and the factor on each of the 64 local cosines.
     origin
         Where the image starts in a larger one, so that all tiles share the background's knots.
-        With None the background is left free.
+        None is for blurred data, whose background is left free.
     still
         For a frame of a series, the part of the estimate that all frames share.
     """
@@ -49,7 +49,8 @@ def object_basis(
 
     size, alone = data.shape, estimate if still is None else None
     spots = spots_in(data - estimate, np.sqrt(variance), spectrum, alone)
-    rows = [spots.rows(size), *spots.centroid_rows(size)]
+    # A deblurred star can get no narrower, and holding its profile too would put rings around it.
+    rows = [*([] if origin is None else [spots.rows(size)]), *spots.centroid_rows(size)]
     inner, outer = (spots.aperture_rows(size, share) for share in _APERTURES)
     rows += [outer, inner[np.flatnonzero(np.bincount(spots.labels) > _WIDE ** len(size))]]
     if still is not None:

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 import padbc_imaging as pi
 from apps.simulation import assays, films
+from padbc_imaging.effects.motion.drift import drift_of
 from tests.cli.command import padbc
 from tests.images import camera, rms
 
@@ -119,6 +120,11 @@ def test_align(end, size, count):
     inner = tuple(slice(n // 4, -n // 4) for n in size)
     assert rms(result.image[-1][inner], truth[0][inner]) < 0.4 * rms(raw[0], truth[0])
     assert rms(result.residual, raw - truth) < 0.4 * rms(raw, truth)
+
+
+def test_a_regular_array_of_cells_does_not_drift_by_its_period():
+    raw = assays.ASSAYS["cells 16 pixels wide"](np.random.default_rng(4)).raw
+    assert not drift_of(np.float32(raw)).any()
 
 
 def test_align_in_the_command_keeps_the_channels_in_register(tmp_path, monkeypatch):

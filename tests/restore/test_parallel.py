@@ -50,7 +50,7 @@ def test_forking_after_the_threads_have_been_used(expected):
     [
         (pi.denoise, (40, 500), {}),
         (pi.denoise, (40, 200, 3), {"model": "tv", "channel_axis": -1, "bounds": (0.3, None)}),
-        (pi.denoise, (6, 20, 250), {"model": "tv"}),
+        (pi.denoise, (6, 20, 250), {"model": "tv", "max_memory": 5 * 2**20}),
         (pi.deblur, (40, 500), {"model": "tv", "psf": "box:3"}),
         (pi.inpaint, (40, 500), {"model": "tv", "mask": holes((40, 500), 0.02)}),
     ],
@@ -58,11 +58,12 @@ def test_forking_after_the_threads_have_been_used(expected):
 def test_a_dask_array_gives_an_equal_result_lazily(task, shape, options):
     da = pytest.importorskip("dask.array")
     image = noisy(shapes(*shape), 0.05).astype(np.float32)
-    lazy = task(da.from_array(image, chunks=17), max_memory=3 * 2**20, **options)
+    options = {"max_memory": 3 * 2**20} | options
+    lazy = task(da.from_array(image, chunks=17), **options)
     assert isinstance(lazy.image, da.Array)
     assert (lazy.iterations, lazy.image.dtype) == (0, np.float32)
     assert lazy.image.npartitions > 1
-    eager = task(image, max_memory=3 * 2**20, **options)
+    eager = task(image, **options)
     assert rms(lazy.image.compute(scheduler="threads", num_workers=2), eager.image) < 1e-4
 
 

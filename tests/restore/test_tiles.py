@@ -73,7 +73,7 @@ def test_tiles_agree_with_the_whole_and_leave_no_seam(case):
 def test_a_tile_with_no_known_pixel():
     image = noisy(shapes(40, 600), 0.05)
     image[:, 100:500] = np.nan
-    restore = partial(pi.denoise, image, sigma=0.05)
+    restore = partial(pi.denoise, image, sigma=0.05, preserve_flux=False)
     tiled = restore(max_memory=least_memory(restore)).image
     assert 0 < tiled.min() < tiled.max() < 1
     assert rms(tiled[:, :90], restore().image[:, :90]) < 1e-3

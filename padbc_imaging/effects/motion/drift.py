@@ -7,6 +7,7 @@ from .flow import halved
 
 _LARGEST = 300  # pixels; a plane with a longer short side is reduced first
 _BAND = 0.15  # cycles a pixel. Finer detail is mostly noise, and a sensor's fixed pattern.
+_JUMP, _JUMP_DISCOUNT = 16, 0.25  # a peak this many pixels off counts for this much less
 _EXACT = 0.1  # pixels; a drift with a smaller error is not smoothed, and a smaller drift is none
 
 
@@ -43,14 +44,14 @@ def _lateral_drift(planes: np.ndarray) -> np.ndarray:
 
     shifts, total = np.zeros((count, 2)), spectra[0].copy()
     for t in range(1, count):
-        shifts[t] = _peak(spectra[t] * total.conj(), size)
+        shifts[t] = _peak(spectra[t] * total.conj(), size, shifts[t - 1])
         total += moved_back(t)
     rows, columns = np.ogrid[: size[0], : len(kx)]
     half, gaps = (rows // 4 + columns // 4) % 2 == 0, []
     for t in range(count):
         total -= moved_back(t)
         product = spectra[t] * total.conj()
-        shifts[t] = _peak(product, size)
+        shifts[t] = _peak(product, size, shifts[t])
         gaps.append(_peak(product * half, size) - _peak(product * ~half, size))
         total += moved_back(t)
 
@@ -105,10 +106,22 @@ def _beyond_error(shifts: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     return shifts * (shifts.std(axis=0).max() > max(_EXACT, 1.5 * error))
 
 
-def _peak(product: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
-    """Return the place of a correlation's peak from its spectrum, by a parabola on each axis."""
+def _peak(product: np.ndarray, size: tuple[int, ...], near: np.ndarray | None = None) -> np.ndarray:
+    """Return the place of a correlation's peak from its spectrum, by a parabola on each axis.
+
+    A regular pattern, such as an array of wells, gives a peak for each period. Of those that are
+    about as high, the one `near` an expected place is taken.
+    """
     values = fft.irfft2(product, size)
     at, place = np.array(np.unravel_index(values.argmax(), size)), []
+    if near is not None and values.max() > 0:
+        peaks = np.argwhere(values >= (1 - _JUMP_DISCOUNT) * values.max())
+        for step in np.array([(0, 1), (1, 0), (0, -1), (-1, 0)]):
+            peaks = peaks[values[*peaks.T] >= values[*((peaks + step) % size).T]]
+        jumps = np.hypot(*((peaks - near + np.divide(size, 2)) % size - np.divide(size, 2)).T)
+        at = peaks[
+            np.argmax(values[*peaks.T] * (1 - _JUMP_DISCOUNT * np.minimum(jumps / _JUMP, 1)))
+        ]
     for axis, step in enumerate(np.eye(2, dtype=int)):
         low, top, high = (float(values[*(at + k * step) % size]) for k in (-1, 0, 1))
         whole = (at[axis] + size[axis] // 2) % size[axis] - size[axis] // 2
