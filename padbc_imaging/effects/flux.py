@@ -82,11 +82,11 @@ def is_quantitative(sample: Sample, rgb: bool, counts_photons: bool) -> bool:
     middle = (slice(max(n - _SIDE, 0) // 2, (n + _SIDE) // 2) for n in planes.shape[-2:])
     planes = planes[:, :: planes.shape[1] // 16 + 1, *middle]
     groups = [planes.mean(axis=0)] if rgb else planes
-    return any(_has_objects_on_background(group, rgb, _SKEW[counts_photons]) for group in groups)
+    return any(_has_objects_on_background(group, rgb, counts_photons) for group in groups)
 
 
 @np.errstate(all="ignore")
-def _has_objects_on_background(planes: np.ndarray, rgb: bool, skew: float) -> bool:
+def _has_objects_on_background(planes: np.ndarray, rgb: bool, counts_photons: bool) -> bool:
     """Judge (planes, rows, columns) by the means of 3×3 and of 9×9 pixels. NaN is missing."""
     fine = block_means(planes, 3)
     detail = _detail(fine)
@@ -96,10 +96,12 @@ def _has_objects_on_background(planes: np.ndarray, rgb: bool, skew: float) -> bo
     has_spots = bool(is_quiet and bright > -_BRIGHTER[rgb] * dark)
     if has_spots or rgb:
         return has_spots
+    if not counts_photons and -dark > max(_QUIET * noise, bright / _BRIGHTER[rgb]):
+        return False  # a dim photograph, however far its highlights rise
     coarse = block_means(fine, 3)
     for means in (fine, coarse):
         least, median, most = _quantiles(means, 0.01, 0.5, 1 - _TAIL / 2)
-        if most - median > skew * (median - least):
+        if most - median > _SKEW[counts_photons] * (median - least):
             return True
     return bool(is_quiet and median - least < _QUIET * noise / 3)
 

@@ -46,6 +46,13 @@ def test_every_prior_dims_faint_spots_unless_they_are_held(model):
     assert (held.parameters["light_held"], free.parameters["for_display"]) == (True, True)
 
 
+def test_a_dim_photograph_with_a_highlight_has_no_constraint():
+    scene = 0.6 * data.page()[:, :256]
+    scene += 900 * np.outer(*map(np.hanning, scene.shape)) ** 8
+    noisy = np.random.default_rng(0).normal(scene, 3)
+    assert not pi.denoise(noisy, model="tv").parameters["light_held"]
+
+
 def test_tiles_hold_the_same_flux():
     assay = assays.spots(np.random.default_rng(0))
     tiled = restored(assay, max_memory=11e6)
