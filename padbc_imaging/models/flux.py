@@ -13,6 +13,7 @@ from .prior import Regulariser
 from .reweighting import tv_estimate
 from .scene import Scene
 
+_TRUSTED = 0.1  # of the usual weight of the data term
 _CENTRED_PENALTY = 0.1  # the start meets the constraint, and a full β would slow the other blocks
 
 
@@ -27,7 +28,8 @@ def with_flux_preserved(
     forward, estimate = scene.forward, regulariser.guess
     if estimate is None:
         estimate = tv_estimate(scene, rules.tv_weight(forward), bounds)
-    constraint, penalty = flux_constraint(scene, estimate), regulariser.terms[0].penalty
+    constraint = flux_constraint(scene, estimate, regulariser.trust)
+    penalty = regulariser.terms[0].penalty
     if not constraint.basis.nnz:
         return regulariser
     if not forward.direct:
@@ -40,16 +42,20 @@ def with_flux_preserved(
     return replace(regulariser, terms=[*regulariser.terms, term], guess=estimate)
 
 
-def flux_constraint(scene: Scene, estimate: np.ndarray) -> FluxConstraint:
+def flux_constraint(
+    scene: Scene, estimate: np.ndarray, trust: np.ndarray | None = None
+) -> FluxConstraint:
     """Return the constraint on Ku for the objects of each channel, and of each frame of a series.
 
-    Where the data is missing or clipped, the `estimate` of u stands in for it.
+    Where the data is missing or clipped, the `estimate` of u stands in for it. So it does where
+    the prior has little `trust` in the PSF, as on a sharp subject before a blurred ground.
     """
     from scipy.sparse import block_diag
 
     forward = scene.forward
     predicted = forward.observed(forward.operator.apply(estimate))
-    data = predicted + forward.residual(scene.data, estimate) / forward.encoding.slope(scene.data)
+    residual = forward.residual(scene.data, estimate) / forward.encoding.slope(scene.data)
+    data = predicted + (residual if trust is None else residual * (trust > _TRUSTED))
     factors = forward.profile.variance_factors(predicted).clip(1e-3)
     variance = np.broadcast_to(np.float32(scene.sigma**2) * factors, data.shape)
     still = predicted.mean(axis=1, keepdims=True) if scene.is_series else scene.still

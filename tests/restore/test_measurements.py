@@ -7,6 +7,7 @@ import pytest
 from skimage import data
 
 import padbc_imaging as pi
+from apps.benchmarks import harm
 from apps.benchmarks.films import each_frame
 from apps.benchmarks.measurements import biases, gain, restored
 from apps.simulation import assays
@@ -94,3 +95,8 @@ def test_margins_from_motion_correction_are_missing(border, offset):
     assert result.parameters["film"] == "steady"
     assert rms(result.image[inner], truth[inner]) < 1.1 * rms(plain.image[inner], truth[inner])
     assert not result.image[:, 0][~cut[:, 0].any(axis=-1)].any()
+
+
+def test_a_sharp_subject_is_not_held_to_a_psf_that_did_not_blur_it():
+    case = harm.Case("deblur", 131, "night", "instrument", "sharp subject")
+    assert harm.measure(case).after > 45
