@@ -4,7 +4,7 @@ from functools import partial
 
 import torch
 
-from . import judge, model_error, noise, outliers, pilot, rule, search, stripes
+from . import frames, judge, model_error, noise, outliers, pilot, rule, search, stripes
 from .fitting import Run
 
 #: Each stage takes its examples through the product, with the weights of the stages before it.
@@ -14,6 +14,7 @@ STAGES = [
         "noise": noise.train,
         "outliers": outliers.train,
         "stripes": stripes.train,
+        "frames": frames.train,
     },
     {"pilot": pilot.train},
     {name: partial(rule.train, name=name) for name in rule.SCHEDULES},

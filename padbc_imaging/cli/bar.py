@@ -2,10 +2,22 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 
 from rich import progress
 from rich.console import Console
 from rich.table import Column
+from rich.text import Text
+
+
+class _TimeLeft(progress.ProgressColumn):
+    """The time left at the mean pace so far. Rich's own follows the last seconds, and so jumps."""
+
+    def render(self, task: progress.Task) -> Text:
+        if not (task.total and task.completed and task.elapsed):
+            return Text()
+        seconds = round(task.elapsed * (1 - task.completed) / task.completed)
+        return Text(f"{timedelta(seconds=seconds)} left", "progress.remaining")
 
 
 class Bar(progress.Progress):
@@ -18,6 +30,7 @@ class Bar(progress.Progress):
             progress.BarColumn(bar_width=30, complete_style="cyan", pulse_style="cyan"),
             progress.TaskProgressColumn(),
             progress.TimeElapsedColumn(),
+            _TimeLeft(),
             console=Console(stderr=True),
             transient=True,
             redirect_stdout=False,

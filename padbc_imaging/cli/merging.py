@@ -38,7 +38,7 @@ class Merging:
         """The one job. By default its result is named after the first frame."""
         first, output = self.sources[0], self.files.output
         name = output_name(Path(first.name), first)
-        if (format := format_of(first)) and format.name == "video":
+        if (format := format_of(first)) and format.module == "video":
             name = name.with_suffix(".png")
         target = first.parent / tagged(name, "merged")
         if output:

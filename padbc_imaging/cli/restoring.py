@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from .. import io
+from ..io.errors import blaming, naming
+from ..io.formats import VIDEO
 from ..io.reading import format_of
 from ..options import Options
 from ..pictures import RestoredPicture, restore_picture
@@ -114,6 +116,8 @@ class Restoring:
     def __call__(self, job: Job, progress: Progress) -> Report:
         """Restore one file."""
         began = time.perf_counter()
+        if self._is_stream(job):
+            return self._streamed(job, progress, began)
         limit = None if self.needs_pixels(job) else self.whole
         picture = io.read(job.source, axes=self.files.axes, max_memory=limit)
         inputs = Inputs.of(picture, self.psf, self.spacing, reference=job.reference)
@@ -124,6 +128,36 @@ class Restoring:
             observer.sketch = Sketch(middle, inputs.geometry(middle)["spacing"])
         result = self.restored(inputs.picture, job, progress, observer)
         return self.saved(job, result, progress, began, observer)
+
+    def _is_stream(self, job: Job) -> bool:
+        """Whether a video goes into a video, and nothing is asked for that needs it as pixels."""
+        format, files = format_of(job.source), self.files
+        asked = self.needs_pixels(job), files.dtype, files.axes, self.keywords.get("like")
+        if not format or format.module != "video" or any(asked):
+            return False
+        has_one_mask = io.read(job.mask).part_count == 1 if job.mask else self.name != "inpaint"
+        return has_one_mask and job.target.suffix.lower() in VIDEO.extensions
+
+    def _streamed(self, job: Job, progress: Progress, began: float) -> Report:
+        from ..io.formats.video.source import scan
+        from ..pictures.video import restore_video
+
+        with naming(job.source, "read"), blaming("video"):
+            source = scan(job.source)
+        result = restore_video(
+            source,
+            job.target,
+            self.name,
+            {name: value for name, value in self.keywords.items() if name != "like"},
+            fitted=lambda frame: Inputs.of(frame, self.psf, self.spacing, job.mask),
+            quality=self.files.quality,
+            overwrite=self.files.overwrite,
+            progress=progress,
+        )
+        if job.psf and (psf := result.parts[len(result.parts) // 2].psf) is not None:
+            saving.save_psf(job.psf, psf, self.files.overwrite)
+        summary, facts = describe(result, Scores(), time.perf_counter() - began)
+        return Report(job.source, job.target, "done", summary, facts, result.notices)
 
     def restored(
         self, picture: io.Picture, job: Job, progress: Progress, observer: _Observer | None = None
@@ -183,7 +217,7 @@ class Restoring:
 def _may_have_time(files: Files) -> bool:
     """Tell whether an input may be a film. Only a single image file is looked into."""
     format = format_of(files.inputs[0])
-    if len(files.inputs) > 1 or format is None or format.name == "video":
+    if len(files.inputs) > 1 or format is None or format.module == "video":
         return True
     picture = io.read(files.inputs[0], axes=files.axes, max_memory=_BUDGET)
     return any("T" in series.axes for series in picture.series)

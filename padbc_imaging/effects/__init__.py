@@ -12,7 +12,7 @@ from .fluorescence import Fluorescence
 from .flux import Flux
 from .margins import Margins
 from .mosaic import Mosaic
-from .motion.effect import Motion
+from .motion import Motion
 from .noise.effect import MeasuredNoise
 from .outliers.effect import Outliers
 from .padding import Padding

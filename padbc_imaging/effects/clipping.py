@@ -49,11 +49,14 @@ class Clipping(Effect):
         return None
 
     def prepare(self, tile: Tile) -> None:
+        tile.pixels = self.unclipped(tile.floats())
+
+    def unclipped(self, pixels: np.ndarray) -> np.ndarray:
         """Move the clipped samples to where they would have been on average."""
-        tile.pixels = tile.floats()
         for limit, sign, sigma in zip(self.limits, (-1, 1), self.sigma, strict=True):
             if np.isfinite(limit):
-                tile.pixels = self._unclipped(tile.pixels, limit, sign, sigma)
+                pixels = self._unclipped(pixels, limit, sign, sigma)
+        return pixels
 
     def finish(self, tile: Tile, image: np.ndarray) -> None:
         np.clip(image, *self.limits, out=image)

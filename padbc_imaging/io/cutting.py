@@ -31,6 +31,8 @@ def units(series: Series) -> Iterator[tuple[list[tuple[str, int]], np.ndarray]]:
 def cut(series: Series, name: str) -> Iterator[Part]:
     """Yield a part for each of the `units`; `name` starts their labels."""
     orientation, chunked = orientation_of(series.metadata.exif), is_chunked(series.pixels)
+    if orientation == 1 and series.metadata._native:
+        orientation = series.metadata._native.orientation
     value_range = cache(partial(used_range, series))
     absent = [None] if series.recorded is None else _absent_planes(series)
     for (place, samples), unrecorded in zip(units(series), cycle(absent)):

@@ -102,6 +102,17 @@ def extra(name: str) -> str:
     return f"padbc-imaging[{name}]; in a clone, run: {pip_install(f'.[{name}]')}"
 
 
+@contextmanager
+def blaming(format: str) -> Iterator[None]:
+    """Take whatever a decoder raises for damage, since on bad bytes they raise every type."""
+    try:
+        yield
+    except (Refusal, MemoryError):
+        raise
+    except Exception as error:
+        raise damaged(format, error) from error
+
+
 def damaged(format: str, error: Exception) -> Refusal:
     """Blame the file for what a decoder has raised."""
     return Refusal(

@@ -1,11 +1,20 @@
 """What a microscope's file says about how its light was gathered."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
 #: The refractive index of each immersion medium.
 MEDIA = {"air": 1.0, "water": 1.333, "silicone": 1.406, "glycerol": 1.46, "oil": 1.515}
+_SECONDS = {
+    "[uµμ]s(ec)?|microseconds?": 1e-6,
+    "ms(ec)?|milliseconds?": 1e-3,
+    "s(ecs?|econds?)?": 1,
+    "min(utes?)?": 60,
+    "h(rs?|ours?)?": 3600,
+    "d(ays?)?": 86400,
+}
 
 
 @dataclass(frozen=True)
@@ -46,3 +55,11 @@ def pinhole_of(diameter: Any, wavelength: float | None, objective: Objective) ->
     """Turn a pinhole's diameter in µm into Airy units."""
     size, unit = number(diameter), objective.airy_unit(wavelength)
     return size / unit if size and unit and 0.1 <= size / unit <= 20 else None
+
+
+def in_seconds(step: float | None, unit: str) -> float | None:
+    """Convert a time step from a unit as OME, ImageJ or FITS spell it; None if that is unknown."""
+    factors = (
+        factor for names, factor in _SECONDS.items() if re.fullmatch(names, unit.strip(), re.I)
+    )
+    return number((step or 0) * next(factors, 0))

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from . import formats, limits
-from .errors import Refusal, damaged, hushed, naming
+from .errors import Refusal, blaming, hushed, naming
 from .formats import foreign
 from .picture import Picture
 from .series import Series, from_array, native_content
@@ -86,13 +86,9 @@ def decode(path: Path, limit: limits.Limit) -> Picture:
     if format is None:
         raise foreign.refusal(path)
     codec = format.codec()
-    with nullcontext(path) if format is formats.ZARR else path.open("rb") as file, hushed():
-        try:
-            series, notices = codec.read(file, limit)
-        except (Refusal, MemoryError):
-            raise
-        except Exception as error:  # on bad bytes, decoders raise every type there is
-            raise damaged(format.name, error) from error
+    opened = nullcontext(path) if format is formats.ZARR else path.open("rb")
+    with opened as file, hushed(), blaming(format.name):
+        series, notices = codec.read(file, limit)
     return Picture(tuple(series), format.name, tuple(dict.fromkeys(notices)))
 
 

@@ -14,11 +14,15 @@ Colour = Literal["grey", "rgb", "cmyk", "lab", "bands"]
 
 @dataclass(frozen=True)
 class Native:
-    """Metadata that only the format it came from can hold, and its `names` for a notice."""
+    """Metadata that only the format it came from can hold, and its `names` for a notice.
+
+    `orientation` is as in EXIF, for a format that turns its pixels in a way of its own.
+    """
 
     format: str
     names: tuple[str, ...]
     content: Any
+    orientation: int = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,6 +160,11 @@ def channel_count(series: Series) -> int:
     return series.pixels.shape[series.axes.index("C")] if "C" in series.axes else 1
 
 
+def sample_count(series: Series) -> int:
+    """Give the length of the axis ``S``, or 1 if there is none."""
+    return series.pixels.shape[series.axes.index("S")] if "S" in series.axes else 1
+
+
 def outer_axes(series: Series) -> str:
     """Name the axes along which a series is a stack of planes."""
     return "".join(letter for letter in series.axes if letter not in "YXS")
@@ -186,7 +195,7 @@ def with_samples(series: Series, samples: np.ndarray, **changes: Any) -> Series:
 
 def colour_samples(series: Series) -> slice | list[int]:
     """Index the samples that are not alpha: by a slice, which copies nothing, if possible."""
-    count = samples_last(series).shape[-1]
+    count = sample_count(series)
     if series.alpha in (None, count - 1):
         return slice(series.alpha)
     return [sample for sample in range(count) if sample != series.alpha]

@@ -158,8 +158,8 @@ def _zeros(count: int) -> Any:
     return zeros
 
 
-#: ``(array)``: `LANES` or `FEW_LANES` zeros, in the precision of `array`.
-zeros, few_zeros = map(_zeros, (LANES, FEW_LANES))
+#: ``(array)``: `LANES`, `FEW_LANES` or eight zeros, in the precision of `array`.
+zeros, few_zeros, row_zeros = map(_zeros, (LANES, FEW_LANES, SIDE))
 
 
 @intrinsic

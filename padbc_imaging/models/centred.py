@@ -7,8 +7,8 @@ import numpy as np
 
 from ..functions.frame_distance import FrameDistance
 from ..operators import LocalCosines
+from ..operators.colour import OPPONENT, ChannelRotation
 from ..solvers.splitting import Term
-from .frames import make_frame
 from .learned.thresholds import adaptive_thresholds
 from .prior import Prior, Regulariser
 from .scene import Scene
@@ -25,7 +25,10 @@ class Centred(Prior):
 
     The thresholds t hold u at c where f − c is noise, and fall where that residual has structure.
     So what the estimate has smeared or left out comes back from the data f.
+    W is `halved` as for `LocalCosines`.
     """
+
+    halved: bool = False
 
     name = "centred"
 
@@ -43,12 +46,15 @@ class Centred(Prior):
 
     def regulariser(self, scene: Scene, weight: float) -> Regulariser:
         forward, centre = scene.forward, cast(np.ndarray, scene.estimate)
-        frame, _ = make_frame(scene, "cosines")
-        factors = np.broadcast_to(forward.profile.variance_factors(centre), centre.shape)
-        noise = np.sqrt(LocalCosines.block_means(factors))[..., None, None]
-        noise = noise * np.sqrt(forward.profile.spectrum, dtype=np.float32)[:, None, None]
+        cosines = LocalCosines(scene.shape, self.halved)
+        frame = cosines @ ChannelRotation(OPPONENT, scene.shape) if scene.rgb else cosines
+        level = (
+            cosines.noise_gain * np.sqrt(forward.profile.spectrum, dtype=np.float32)[:, None, None]
+        )
+        if forward.profile.curves:
+            factors = forward.profile.variance_factors(cosines.means(cosines.apply(centre)))
+            level = level * np.sqrt(factors)[..., None, None]
         residual = frame.apply(forward.residual(scene.data, centre))
-        level = LocalCosines.noise_gain * noise
         thresholds = adaptive_thresholds(residual, level, _HOLD * weight, _HALVED * weight)
         term = Term(FrameDistance(thresholds, frame, centre), {"u": frame}, _PENALTY)
         return Regulariser([term], centre, is_centred=True)

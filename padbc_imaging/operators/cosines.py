@@ -18,7 +18,8 @@ BAND = np.digitize(np.hypot(*np.divmod(np.arange(SIDE**2), SIDE)), [0.5, 1.5, 2.
 _STRIPE = 32  # rows of blocks that one thread takes at a time
 
 # One tiling for each (plane, row, column) shift. Every row and every column offset occurs once,
-# spread as evenly as eight points can be; all 64 shifts gain under 0.05 dB on these.
+# spread as evenly as eight points can be; all 64 shifts gain under 0.05 dB on these. Every second
+# one alone loses 0.1 dB.
 _SHIFTS = [(i % DEPTH, i, 3 * i % SIDE) for i in range(SIDE)]
 
 
@@ -61,10 +62,10 @@ def _cut(size: int, side: int, shift: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def _blocks(size: tuple[int, ...], depth: int) -> np.ndarray:
+def _blocks(size: tuple[int, ...], depth: int, step: int) -> np.ndarray:
     """The blocks of every tiling, from the top row down, in the kernels' format."""
     tilings = []
-    for shift in _SHIFTS:
+    for shift in _SHIFTS[::step]:
         planes, rows, columns = map(_cut, size, (depth, SIDE, SIDE), shift)
         parts = planes[:, :, None, None], rows[:, None, :, None], columns[:, None, None, :]
         tilings.append(np.stack(np.broadcast_arrays(*parts), axis=1).reshape(6, -1).T)
@@ -103,6 +104,8 @@ class LocalCosines(Operator):
     ----------
     shape
         ``(channels, rows, columns)`` or ``(channels, planes, rows, columns)``.
+    halved
+        Whether to use only four of the tilings, which halves the work.
 
     Examples
     --------
@@ -115,12 +118,13 @@ class LocalCosines(Operator):
     #: Standard deviation of a coefficient under unit white noise.
     noise_gain = len(_SHIFTS) ** -0.5
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
+    def __init__(self, shape: tuple[int, ...], halved: bool = False) -> None:
         if len(shape) not in (3, 4) or min(shape) < 1:
             raise ValueError(f"shape {shape} must be (channels, [planes,] rows, columns)")
         self._size = (1, *shape[1:])[-3:]
         self._depth = min(DEPTH, self._size[0])
-        self._blocks = _blocks(self._size, self._depth)
+        self._blocks = _blocks(self._size, self._depth, 1 + halved)
+        self.noise_gain = ((1 + halved) / len(_SHIFTS)) ** 0.5
         tops = np.arange(0, self._size[1] + _STRIPE, _STRIPE)
         self._stripes = list(pairwise(np.searchsorted(self._blocks[:, 1], tops).tolist()))
         super().__init__(shape, (shape[0], len(self._blocks), self._depth, SIDE * SIDE))
@@ -156,9 +160,9 @@ class LocalCosines(Operator):
         return coefficients[:, :, 0, 0] / (self.noise_gain * np.sqrt(volumes, dtype=np.float32))
 
     @classmethod
-    def block_means(cls, image: np.ndarray) -> np.ndarray:
+    def block_means(cls, image: np.ndarray, halved: bool = False) -> np.ndarray:
         """Return the mean of each of the frame's blocks, computed from an image."""
-        frame = cls(image.shape)
+        frame = cls(image.shape, halved)
         return frame.means(frame.apply(image))
 
     def run(self, kernel: Callable[..., Any], array: np.ndarray, *arguments: Any) -> list[Any]:

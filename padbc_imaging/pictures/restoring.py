@@ -18,7 +18,7 @@ from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
 from ..solvers.settings import check_choice
 from .checks import check_alpha, check_deblurred, check_denoised
-from .films import Films, uses_time
+from .films import Films, films_in, uses_time
 from .inputs import Inputs, PictureLike, Psf
 from .parts import TASKS, check_keywords, restore_part
 from .record import settings_of
@@ -164,10 +164,11 @@ def restore_picture(
         stopped = stopped or (callback is not None and asks_to_stop(callback(status)))
         return stopped
 
-    films = None
-    if film or (film is None and uses_time(task, options, mask is not None)):
+    films = film if isinstance(film, Films) else None  # those of which the picture is one frame
+    if not films and (uses_time(task, options, mask is not None) if film is None else film):
         check_keywords(task, options)
-        films = Films(inputs, task, options | {"callback": callback and report_film}, bool(film))
+        own, found = {"callback": callback and report_film}, films_in(inputs.picture, bool(film))
+        films = Films(inputs, task, options | own, found, bool(film))
 
     def restore(part: io.Part) -> np.ndarray:
         with collected() as said[part.label]:

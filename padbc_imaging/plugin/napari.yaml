@@ -26,7 +26,7 @@ contributions:
       filename_patterns:
         ["*.png", "*.apng", "*.jpg", "*.jpeg", "*.jpe", "*.jfif", "*.mpo", "*.tif", "*.tiff",
          "*.btf", "*.tf8", "*.webp", "*.avif", "*.bmp", "*.gif", "*.pnm", "*.pgm", "*.ppm", "*.pbm",
-         "*.pfm", "*.npy", "*.fits", "*.fit", "*.fts", "*.zarr", "*.mp4", "*.mov", "*.mkv", "*.avi",
+         "*.pfm", "*.npy", "*.fits", "*.fit", "*.fts", "*.zarr", "*.mp4", "*.mov", "*.mkv", "*.avi", "*.ser",
          "*.m4v", "*.dcm", "*.dng", "*.cr2", "*.cr3", "*.crw", "*.nef", "*.nrw",
          "*.arw", "*.sr2", "*.raf", "*.orf", "*.rw2", "*.rwl", "*.pef", "*.srw", "*.3fr", "*.iiq",
          "*.kdc", "*.dcr", "*.k25", "*.erf", "*.mef", "*.mos", "*.mrw", "*.srf", "*.fff",

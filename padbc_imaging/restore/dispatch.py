@@ -29,7 +29,7 @@ def perform(task: str, arguments: dict[str, Any]) -> Restoration:
             f"like must have the image's axes; got shape {np.shape(like)} for {np.shape(image)}."
         )
     if time_axis is not None:
-        from .film.frames import frames_of
+        from ..multiframe.sequence import frames_of
 
         frames = frames_of(image, time_axis, channel_axis, spacing, mask, rgb)
         if like is not None:

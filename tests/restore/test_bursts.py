@@ -13,7 +13,7 @@ import padbc_imaging as pi
 from apps.benchmarks.bursts import gains
 from apps.simulation import bursts
 from apps.simulation.steps import jpeg
-from padbc_imaging.effects.motion.flow import splatted, warped
+from padbc_imaging.operators.warping import splatted, warped
 from tests.cli.command import load, padbc, save
 from tests.images import rms
 

@@ -10,8 +10,9 @@ from skimage import data
 import padbc_imaging as pi
 from apps.benchmarks.films import each_frame
 from apps.simulation import films
-from padbc_imaging.effects.motion.drift import shifted
-from padbc_imaging.effects.motion.flow import Guide, flow_between, warped
+from padbc_imaging.multiframe.drift import shifted
+from padbc_imaging.multiframe.flow import Guide, flow_between
+from padbc_imaging.operators.warping import warped
 from padbc_imaging.options import Options
 from padbc_imaging.restore.film.joint import as_joint_problem
 from padbc_imaging.restore.modelling import make_model

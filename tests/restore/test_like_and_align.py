@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import padbc_imaging as pi
 from apps.simulation import assays, films
-from padbc_imaging.effects.motion.drift import drift_of
+from padbc_imaging.multiframe.drift import drift_of
 from tests.cli.command import padbc
 from tests.images import camera, rms
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..motion.flow import warped
+from ...operators.warping import warped
 
 _SCALES = 0.0, 0.9, 1.9  # pixels; the Gaussians under which an edge's slope is compared
 _STRONG = 0.2  # the share of pixels among which edges are looked for

@@ -77,7 +77,13 @@ class KnownNoise(Effect):
         """Measure the noise of a sharp image, leaving its outliers out."""
         survey = Survey(observation, Options())
         survey.effects.extend(filter(None, [Outliers.find(survey)]))
-        measured = cast(MeasuredNoise, MeasuredNoise.find(survey))
+        survey.effects.extend(filter(None, [MeasuredNoise.find(survey)]))
+        return cls.found_by(survey)
+
+    @classmethod
+    def found_by(cls, survey: Survey) -> "KnownNoise":
+        """Return the noise that a survey has measured."""
+        measured = cast(MeasuredNoise, survey.found(MeasuredNoise))
         return cls(measured.noise, survey.sigma, cast(NoiseProfile, survey.profile))
 
     def white(self, sigma: float) -> "KnownNoise":

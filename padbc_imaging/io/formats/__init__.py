@@ -81,6 +81,18 @@ ZARR = Format(
     holds_maximum=lambda series: True,
 )
 
+VIDEO = Format(
+    "video",
+    "video",
+    (".mp4", ".mov", ".mkv", ".avi", ".m4v"),
+    rb"....(ftyp(isom|iso\d|mp4\d|qt  |M4V |avc1|XAVC|MSNV|3gp|dash)|moov|mdat|wide)"
+    rb"|\x1a\x45\xdf\xa3|RIFF....AVI ",
+    ("uint8", "uint16"),
+    _names("durations interval chunks"),
+    longest_side=16384,
+    extra="video",
+)
+
 _TIFF = rb"II[*+]\x00|MM\x00[*+]"
 
 #: Those that are written as well as read.
@@ -178,22 +190,12 @@ FORMATS = (
             "float32",
             "float64",
         ),
-        _names("series stacks samples alpha nodata mosaic"),
+        _names("interval series stacks samples alpha nodata mosaic"),
         holds_maximum=lambda series: True,
         extra="fits",
     ),
     ZARR,
-    Format(
-        "video",
-        "video",
-        (".mp4", ".mov", ".mkv", ".avi", ".m4v"),
-        rb"....(ftyp(isom|iso\d|mp4\d|qt  |M4V |avc1|XAVC|MSNV|3gp|dash)|moov|mdat|wide)"
-        rb"|\x1a\x45\xdf\xa3|RIFF....AVI ",
-        ("uint8", "uint16"),
-        _names("durations interval"),
-        longest_side=16384,
-        extra="video",
-    ),
+    VIDEO,
 )
 
 EXTENSIONS = tuple(extension for format in FORMATS for extension in format.extensions)
@@ -230,6 +232,7 @@ _READ_ONLY = (
         nearest=".png",
         extra="photo",
     ),
+    Format("SER", "video", (".ser",), rb"LUCAM-RECORDER", nearest=".tif", extra="video"),
     _instrument("ND2", "nd2", (".nd2",), rb"\xda\xce\xbe\x0a"),
     _instrument("CZI", "czi", (".czi",), rb"ZISRAWFILE", caveat=_CZI_CAVEAT),
     _instrument("LIF", "lif", (".lif",), rb"\x70\x00\x00\x00....\x2a"),

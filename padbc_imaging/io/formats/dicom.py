@@ -32,7 +32,9 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
         notices.append("the palette was replaced by its colours")
     elif header.SamplesPerPixel == 1:
         pixels = _grey(pixels, header, notices)
-    interval = number(header.get("FrameTime"))
+    steps = [number(step) or 0.0 for step in np.ravel(header.get("FrameTimeVector") or 0)[1:]]
+    interval = number(header.get("FrameTime")) or (sum(steps) / len(steps) if steps else None)
+    is_uneven = len(steps) == frames - 1 and len(set(steps)) > 1
     colour = header.SamplesPerPixel > 1 or header.PhotometricInterpretation == "PALETTE COLOR"
     outer = ("T" if interval else "I") * (pixels.ndim > 2 + colour)
     spacing = _spacing(header)
@@ -42,7 +44,9 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
         spacing=spacing,
         unit="mm" if spacing else None,
         metadata=Metadata(
-            icc=header.get("ICCProfile"), interval=interval / 1000 if interval and outer else None
+            icc=header.get("ICCProfile"),
+            interval=interval / 1000 if interval and outer else None,
+            durations=(*steps, steps[-1]) if is_uneven else None,
         ),
     )
     return [series], notices

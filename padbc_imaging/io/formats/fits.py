@@ -11,7 +11,7 @@ from astropy.io import fits
 
 from ..errors import Refusal
 from ..limits import Limit
-from ..series import Metadata, Native, Series, from_array, native_content, samples_last
+from ..series import Metadata, Native, Series, from_array, native_content, outer_axes, samples_last
 from . import Options, fits_headers
 
 # Cards that describe the stored numbers. astropy writes those that the new ones need.
@@ -115,14 +115,17 @@ def _series(stored: np.ndarray, unit: _Unit) -> Series:
     colour = pixels.ndim == 3 and len(pixels) == 3 and kind in ("RGB", "")
     lost = ("the FITS header", *["its other units"] * bool(unit.before or unit.after))
     filters = str(header.get("BAYERPAT") or header.get("COLORTYP", "")).strip().upper()
+    axes = "SYX" if colour else "IYX"[-pixels.ndim :].rjust(pixels.ndim, "Q")
+    time, interval = fits_headers.time_axis(header, pixels.ndim)
     metadata = Metadata(
+        interval=interval,
         mosaic=filters
         if len(filters) > 3 and set(filters) <= set("RGBCMY") and not colour
         else None,
         history=fits_headers.history_of(header),
         _native=Native("FITS", lost, unit),
     )
-    axes = "SYX" if colour else "IYX"[-pixels.ndim :].rjust(pixels.ndim, "Q")
+    axes = axes if time is None else f"{axes[:-time]}T{axes[1 - time :]}"
     return from_array(pixels, axes, nodata=blank, metadata=metadata)
 
 
@@ -135,7 +138,12 @@ def write(file: BinaryIO, everything: list[Series], options: Options) -> list[st
         pixels = pixels if pixels.shape[-3] > 1 else pixels[..., 0, :, :]
         if series.alpha is not None or series.colour in ("cmyk", "lab"):
             notices.append("not kept in FITS: the meaning of the channels")
-        if set(series.axes) & set("TCZ"):
+        if "T" in series.axes and not header:
+            place = pixels.ndim - outer_axes(series).index("T")
+            header.update(fits_headers.time_cards(place, series.metadata.interval))
+        if set(series.axes) & set(
+            "CZ" if fits_headers.time_axis(header, pixels.ndim)[0] else "TCZ"
+        ):
             notices.append(f"not kept in FITS: the meaning of the axes {series.axes}")
         for name in _OF_THE_OLD_PIXELS:
             header.remove(name, ignore_missing=True)

@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from astropy.io import fits
 
 from ..history import PREFIX, records_in
+from ..optics import in_seconds, number
 
+# The names of a time coordinate, as in Rots and others (2015), perhaps with an algorithm's code.
+_TIME = re.compile(r"(TIME|UTC|TAI|TT|TDB|TCG|TCB|GPS|UT1|LOCAL|M?JD)(-.*)?", re.IGNORECASE)
 _CARD, _TEXT = 80, 72  # bytes of a card, and of the text in a HISTORY card
 _UNPRINTABLE = re.compile(rb"[^ -~]")
 _RECORD = re.compile(r'[^{]*\{("([^"\\]|\\.)*"|[^"}])*\}')  # up to the end of its flat JSON
@@ -72,3 +75,18 @@ def with_odd_cards(header: bytes, odd: Sequence[bytes]) -> tuple[bytes, list[str
     cards = (header[at : at + _CARD] for at in range(0, len(header), _CARD))
     restored = b"".join(waiting[card].popleft() if waiting.get(card) else card for card in cards)
     return restored, [card[:8].decode().strip() for card, left in waiting.items() if left]
+
+
+def time_axis(header: fits.Header, ndim: int) -> tuple[int | None, float | None]:
+    """Return the number of the axis that is time, counted from X, and its step in seconds."""
+    for n in range(3, ndim + 1):
+        if _TIME.fullmatch(str(header.get(f"CTYPE{n}", "")).strip()):
+            step = header.get(f"CDELT{n}", header.get(f"CD{n}_{n}"))
+            unit = str(header.get(f"CUNIT{n}") or header.get("TIMEUNIT") or "s")
+            return n, in_seconds(number(step), unit)
+    return None, None
+
+
+def time_cards(n: int, interval: float | None) -> dict[str, object]:
+    """Return the cards that mark axis n as time, with a step in seconds if that is known."""
+    return {f"CTYPE{n}": "TIME"} | ({f"CUNIT{n}": "s", f"CDELT{n}": interval} if interval else {})

@@ -40,13 +40,17 @@ def write(file: BinaryIO, everything: list[Series], options: Options) -> list[st
     frames = [_with_palette(image, notices) for image in pillow.to_images(series)]
     animated = len(frames) > 1
     repeats = max(metadata.plays - 1, 0) if animated and metadata.plays != 1 else None
+    # GIF counts hundredths of a second. Rounding each frame's end keeps the whole length.
+    ends = np.rint(np.cumsum([0, *(metadata.durations or [100] * len(frames))]) / 10)
+    if 10 in (durations := 10 * np.diff(ends)) and animated:
+        notices.append("browsers slow down a GIF of over 50 frames a second; .webp keeps its speed")
     frames[0].info["version"] = b"89a"
     info = {"comment": metadata.comment, "loop": repeats, "optimize": False}
     file.writelines(getheader(frames[0], info=info)[0])
     for index, frame in enumerate(frames):
         settings: dict[str, Any] = {"include_color_table": index > 0}
         if animated:
-            settings["duration"] = metadata.durations[index] if metadata.durations else 100
+            settings["duration"] = int(durations[index])
         if series.alpha is not None:
             settings.update(transparency=_CLEAR, disposal=2)  # 2 clears a frame before the next
         file.writelines(getdata(frame, **settings))

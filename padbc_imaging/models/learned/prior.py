@@ -116,6 +116,16 @@ class Learned(Prior):
         terms = _terms(scene, FrameDistance(thresholds, frame, centre), frame, threshold)
         return Regulariser(terms, centre, is_centred=True)
 
+    def quick_centre(self, scene: Scene, weight: float) -> np.ndarray:
+        """Return the centre c for a sharp, complete image, from half of the frame's tilings."""
+        from .rule import Rule
+
+        scene, pilot, _ = adaptive.with_pilot(scene, weight, self.pilot)
+        centre = Rule(scene, pilot, weight, halved=True).centre()
+        return (
+            centre + _lost_light(pilot.noisy - centre) if scene.forward.profile.curves else centre
+        )
+
     def _for_any_operator(self, scene: Scene, weight: float, frame: Operator) -> Regulariser:
         """Return the prior under the user's operator: a centre that fits the data, held firmly."""
         share = max(min(weight / scene.sigma, 1.0), 1e-3)

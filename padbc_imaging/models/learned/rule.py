@@ -36,10 +36,10 @@ class Rule:
         The networks' thresholds are multiples of ``unit[channel, depth] * gain[channel, block]``.
     """
 
-    def __init__(self, scene: Scene, pilot: Pilot, threshold: float) -> None:
+    def __init__(self, scene: Scene, pilot: Pilot, threshold: float, halved: bool = False) -> None:
         """Prepare the inputs. `threshold` is the least ℓ1 weight that removes pure noise."""
-        self._scene, forward = scene, scene.forward
-        self.frame = frame = LocalCosines(pilot.estimate.shape)
+        self._scene, self._halved, forward = scene, halved, scene.forward
+        self.frame = frame = LocalCosines(pilot.estimate.shape, halved)
         channels, blocks, depth, _ = frame.output_shape
         noisy, estimate = (
             frame.pack(mix(OPPONENT if scene.rgb else None, image.astype(np.float32, copy=False)))
@@ -83,7 +83,8 @@ class Rule:
     def _follow_brightness(self, estimate: np.ndarray, level: np.ndarray) -> None:
         """Set each block's noise `level`, and the gain of its thresholds."""
         forward, images = self._scene.forward, self.frame.unpack(estimate)
-        brightness = LocalCosines.block_means(images[:1] / 3**0.5 if self._scene.rgb else images)
+        images = images[:1] / 3**0.5 if self._scene.rgb else images
+        brightness = LocalCosines.block_means(images, self._halved)
         factor = partial(forward.profile.block_factors, corners=self.frame.corners)
         level *= np.sqrt([factor(*pair) for pair in enumerate(brightness)])
         if not forward.weighted:  # or the prior as a whole follows the brightness

@@ -6,8 +6,8 @@ import weakref
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ...effects.motion.drift import shifted
-from ...effects.motion.flow import Interpolator, splatted
+from ...multiframe.drift import shifted
+from ...operators.warping import Interpolator, splatted
 
 #: The blur of a sensor's square pixel, on a grid that is twice as fine.
 PIXEL = np.outer([0.15, 0.7, 0.15], [0.15, 0.7, 0.15]).astype(np.float32)

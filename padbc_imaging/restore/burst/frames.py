@@ -11,16 +11,17 @@ from scipy import fft, ndimage
 
 from ...effects import EFFECTS
 from ...effects.blur.finding import PsfSearch, find_psf
-from ...effects.motion.alignment import Alignment
-from ...effects.motion.drift import exposure
-from ...effects.motion.flow import Interpolator, halved, whole_shift
 from ...effects.noise.effect import KnownNoise
 from ...effects.outliers.fixed import hot_pixels, mend
 from ...forward.encodings import full_scale, light_to_srgb, srgb_to_light
+from ...multiframe.alignment import Alignment
+from ...multiframe.drift import exposure
+from ...multiframe.flow import halved, whole_shift
 from ...noise import Noise
 from ...observation import Observation, Sample
 from ...observation.fill import fill
 from ...observation.pixels import missing_in
+from ...operators.warping import Interpolator
 from ...options import Options
 from ..pipeline import restore
 from ..progress import Steps, between

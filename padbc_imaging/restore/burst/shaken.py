@@ -15,13 +15,13 @@ from scipy import fft, ndimage
 from ...effects.blur import support
 from ...effects.blur.finding import Verdict
 from ...effects.blur.kernel_step import fit_kernel
-from ...effects.motion.alignment import Alignment
-from ...effects.motion.flow import Interpolator
-from ...effects.motion.matching import local_mean
 from ...functions import L21, LeastSquares
 from ...kernels import threads
+from ...multiframe.alignment import Alignment
+from ...multiframe.matching import local_mean
 from ...notices import collected, warn
 from ...operators import Blur, Gradient
+from ...operators.warping import Interpolator
 from ...solvers.driver import run
 from ...solvers.splitting import SplitProblem, Term
 from ..result import Restoration

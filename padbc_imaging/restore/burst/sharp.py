@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from ...effects.motion.alignment import Alignment
-from ...effects.motion.flow import Interpolator
-from ...effects.motion.matching import Mean, draw_towards, local_mean, match
-from ...effects.noise.temporal import TemporalNoise
 from ...kernels import threads
+from ...multiframe.alignment import Alignment
+from ...multiframe.matching import Mean, draw_towards, local_mean, match
+from ...multiframe.noise import TemporalNoise
 from ...notices import warn
+from ...operators.warping import Interpolator
 from ..result import Restoration
 from .finer import PIXEL, Samples, enlarged
 from .frames import Burst

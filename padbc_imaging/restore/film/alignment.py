@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...effects.motion.drift import drift_of, shifted
+from ...multiframe.drift import drift_of, shifted
 from ...observation import Observation, is_lazy
 from ...observation.levels import rough_sigma
 from ...options import Options

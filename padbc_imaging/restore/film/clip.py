@@ -9,18 +9,18 @@ import numpy as np
 
 from ...effects import EFFECTS
 from ...effects.flux import is_quantitative
-from ...effects.motion.drift import drift_of, exposure, shifted
-from ...effects.motion.matching import local_mean
-from ...effects.noise.temporal import TemporalNoise
 from ...forward import NoiseProfile
 from ...kernels import threads
+from ...multiframe.drift import drift_of, exposure, shifted
+from ...multiframe.matching import local_mean
+from ...multiframe.noise import TemporalNoise
+from ...multiframe.sequence import read
 from ...notices import Notice, collected
 from ...observation import Observation, Sample
 from ...options import Options
 from ..pipeline import restore, surveyed
 from ..progress import between
 from ..result import Restoration, without_arrays
-from .frames import read
 
 #: Gives the still part of frame t.
 Still = Callable[[int], np.ndarray]

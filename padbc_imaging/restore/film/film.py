@@ -1,10 +1,12 @@
 """A whole film: overlapping segments that are restored when they are needed, and faded together."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -17,11 +19,13 @@ from ..progress import Steps, Stopped
 from ..result import Restoration, with_residual
 from . import joint
 from .alignment import moved_back
-from .clip import BUDGET
+from .clip import BUDGET, Clip
 from .gathering import OnDemand
 from .segment import Segment, restore_segment
+from .steady import is_steady
 
 _LENGTHS = 12, 64  # the least and the most frames in a segment
+_START = attrgetter("start")
 _COPIES = 14  # of a segment in float32, that fill the working memory
 
 
@@ -42,20 +46,23 @@ def restored_frames(
             "a film is not denoised together with stripes, or by a model with parts of its own; "
             "destripe it first, or take each frame alone."
         )
+    first = frames[0]
     has_own_weight = options.weight is not None and options.noise in ("poisson", "impulse")
-    if has_own_weight and not joint.applies(options, frames[0]):
+    if has_own_weight and not joint.applies(options, first):
         raise ValueError(
             f"in a film, a weight with {options.noise} noise needs model='tv' and planes; leave "
             "the weight out, or take each frame alone."
         )
-    spans = _spans(frames, options)
-    if is_lazy(frames[0].pixels):
+    spans = _spans(len(frames), first, options)
+    if is_lazy(first.pixels):
         yield from _as_graph(frames, spans, replace(options, callback=None), like, drift)
         return
-    held, steps, stopped = dict[range, Segment](), Steps(lambda: frames[0], options.callback), False
+    held, steps, stopped = dict[range, Segment](), Steps(lambda: first, options.callback), False
 
     def progress(span: range, share: float) -> None:
-        steps((spans.index(span) + share) / len(spans), finished=share >= 1)
+        steps(
+            (bisect_left(spans, span.start, key=_START) + share) / len(spans), finished=share >= 1
+        )
 
     for t, frame in enumerate(frames):
         shares = _shares(spans, t)
@@ -86,6 +93,21 @@ def restored_frames(
         else:
             parts = [(held[span], t - span.start, w) for span, w in shares.items()]
             yield _frame(frame, parts, options, None if drift is None else drift[t])
+
+
+def is_footage(frames: Sequence[Observation], options: Options, has_colour: bool) -> bool:
+    """Tell whether `along_motion` does all that is asked of a video, with no segments.
+
+    A camera's colour is taken for no quantitative data.
+    """
+    is_plain = options.task == "denoise" and options.stripes is None and not options.prior.parts
+    asks_more = options.states_objective or options.align or options.preserve_flux
+    if not is_plain or asks_more or options.noise == "impulse":
+        return False
+    if has_colour or options.preserve_flux is False:
+        return True
+    clip = Clip.of(frames[: _LENGTHS[0]], options, lambda share: None)
+    return not clip.is_quantitative(is_steady(clip, trained=True))
 
 
 def _part(like: Sequence[Observation] | None, span: range) -> Sequence[Observation] | None:
@@ -132,11 +154,11 @@ def _laid_out(given: Observation, drift: np.ndarray | None, image: Any) -> Any:
     return given.as_given(image if drift is None else moved_back(image, drift))
 
 
-def _spans(frames: Sequence[Observation], options: Options) -> list[range]:
+def _spans(count: int, first: Observation, options: Options) -> list[range]:
     """Cut the frames into segments of about one length, which overlap by an eighth."""
-    count, size = len(frames), 4 * math.prod(frames[0].pixels.shape)
+    size = 4 * math.prod(first.pixels.shape)
     longest = int(np.clip((options.max_memory or BUDGET) / _COPIES / size, *_LENGTHS))
-    if count <= longest or (options.weight is not None and joint.applies(options, frames[0])):
+    if count <= longest or (options.weight is not None and joint.applies(options, first)):
         return [range(count)]
     overlap = longest // 8 + 1
     starts = np.linspace(0, count - overlap, math.ceil((count - overlap) / (longest - overlap)) + 1)
@@ -145,7 +167,8 @@ def _spans(frames: Sequence[Observation], options: Options) -> list[range]:
 
 def _shares(spans: list[range], t: int) -> dict[range, float]:
     """Return the segments that hold frame t, each with a share that falls towards its ends."""
-    depths = {span: min(t + 1 - span.start, span.stop - t) for span in spans if t in span}
+    near = spans[max((begun := bisect_left(spans, t + 1, key=_START)) - 2, 0) : begun]
+    depths = {span: min(t + 1 - span.start, span.stop - t) for span in near if t in span}
     return {span: depth / sum(depths.values()) for span, depth in depths.items()}
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from ...effects import Effect, Survey
 from ...models import TV, Scene
 from ...models.still_changing import StillAndChanging
+from ...multiframe.sequence import frames_of
 from ...observation import Observation
 from ...options import Options
 from .clip import Clip, Still
-from .frames import frames_of
 
 
 def applies(options: Options, frame: Observation) -> bool:

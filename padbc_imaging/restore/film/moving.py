@@ -1,115 +1,131 @@
-"""Moving footage: each frame is averaged with its warped neighbours, and then denoised."""
+"""Moving footage as a stream: each frame is averaged along the motion, denoised, and checked."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy import ndimage
 
-from ...effects import EFFECTS
-from ...effects.motion.drift import exposure
-from ...effects.motion.flow import Guide, flow_between, warped
-from ...effects.motion.matching import (
-    Ageing,
-    Mean,
-    by_scene,
-    edges_of,
-    local_mean,
-    match,
-)
-from ...effects.noise.effect import KnownNoise
-from ...effects.noise.temporal import TemporalNoise
-from ...kernels import threads
+from ...effects.flux import flux_parameters
+from ...effects.noise.effect import KnownNoise, noise_parameters
+from ...forward.noise import NoiseMap
+from ...models.centred import Centred
+from ...multiframe import bands
+from ...multiframe.recursion import Frame, Mean, Recursion
+from ...multiframe.sequence import without_repeats
+from ...multiframe.shots import Shot, in_shots
 from ...notices import collected
-from .clip import Clip
+from ...observation import Observation
+from ...operators.colour import OPPONENT, mix
+from ...operators.cosines import BAND
+from ...options import Options
+from ..fit import fit_of
+from ..pipeline import restore
+from ..result import Restoration
+from .final import checked, estimate_of
 
-# Warping smooths the neighbours' noise, so their mean has this many times less variance again.
-_WARP_SMOOTHING = 1.4
-# The most neighbours that are averaged with a frame; the nearest in time are taken.
-_NEIGHBOURS = 14
-# In frames with more pixels than this, motion is read at half the size.
-_LARGE = 1 << 20
-# The pilot errs in other ways than the result, so it is mixed in with the weight of so many frames.
-_PILOT_WEIGHT = 0.8
-# A mean that is worth fewer frames than this is not denoised again.
-_USEFUL = 1.05
-# The noise's variance is at most this many times that of what denoising takes from a frame.
-_RESIDUAL = 1.5
-
-
-def each_frame(clip: Clip, share: float = 1.0) -> np.ndarray:
-    """Denoise every frame alone. That is this `share` of the work."""
-    result = np.empty_like(clip.frames)
-    for t in range(len(result)):
-        result[t] = clip.alone(t)
-        clip.progress(share * (t + 1) / len(result))
-    return result
+# The denoiser is told this multiple of the mean's noise, since the mean also holds some mismatch.
+_CAUTION = 1.05
+# The residual must exceed the noise by this much more than in a time-lapse before it is put back.
+_FIRMNESS = 1.2
 
 
-def along_motion(clip: Clip) -> np.ndarray:
-    """Denoise each frame with the help of the neighbours that match it.
+def along_motion(
+    frames: Iterable[Observation], options: Options, like: Shot | None = None
+) -> Iterator[Restoration]:
+    """Yield the result of each float32 frame, with its channels first. Only a few frames are held.
 
-    Frames that were denoised alone, the pilots, give the motion and most of the weights.
+    Every frame has the noise of the shot that it is to be treated `like`, if that is given.
     """
-    frames, pilots = clip.frames, each_frame(clip, 0.2)
-    some = slice(None, None, len(frames) // 4 + 1)
-    removed = frames[some] - pilots[some]
-    if clip.missing is not None:  # holes hold the mean frame, which would be a ghost here
-        np.copyto(frames, pilots, where=clip.missing)
-        removed[clip.missing[some]] = np.nan
-    # Motion adds to the differences between frames, so the pilots set a limit on the noise.
-    limit = TemporalNoise.of(removed, pilots[some], clip.rgb)
-    if not limit.sigma:
-        return pilots
-    unit = min(clip.noise.sigma, limit.sigma) / frames.shape[1] ** 0.25
-    greys = pilots.mean(axis=1) / np.float32(unit)
-    guides = clip.each(lambda t: Guide.of(greys[t].reshape(-1, *greys.shape[-2:]).mean(axis=0)))
-    result, size = np.empty_like(frames), frames.shape[-2:]
+    repeats, pending = deque[int](), deque[tuple[Observation, Shot]]()
+    options = replace(options, callback=None, preserve_flux=False)
 
-    def averaged(t: int) -> Mean:
-        variance = np.minimum(clip.noise.variance(pilots[t]), _RESIDUAL * limit.variance(pilots[t]))
-        mean, precision = Mean(frames[t]), 1 / variance
-        scale = unit * frames.shape[1] ** 0.25 / np.sqrt(variance.mean(axis=0))
-        edges, ageing = edges_of(greys[t]), Ageing()
-        for other in sorted(range(len(frames)), key=lambda k: abs(k - t))[1 : _NEIGHBOURS + 1]:
-            flow = flow_between(guides[t], guides[other], size, int(np.prod(size) > _LARGE))
-            both, inside = warped(np.concatenate([frames[other], greys[other, None]]), flow)
-            gain, offset = exposure(greys[t, None], both[-1:])
-            moved = gain * both[:-1] + offset * np.float32(unit)
-            guide = (gain * both[-1:] + offset)[0] - greys[t]
-            moved -= frames[t]
-            guide *= scale
-            weight = inside * match(moved, guide, precision)
-            weight = by_scene(weight, edges * inside, guide)
-            weight /= np.maximum(gain.mean() ** 2, 1)  # a brightened neighbour has more noise
-            mean.add(moved, weight * ageing(moved * np.sqrt(precision)))
-        return mean
+    def prepared() -> Iterator[Frame]:
+        distinct = without_repeats((replace(f, channel_axis=0) for f in frames), repeats)
+        for frame, shot in ((f, like) for f in distinct) if like else in_shots(distinct, options):
+            pending.append((frame := _mended(frame, shot, options), shot))
+            yield _as_planes(frame, shot)
 
-    batch = threads.count()
-    for start in range(0, len(frames), batch):
-        numbers = range(start, min(start + batch, len(frames)))
-        for t, mean in zip(numbers, threads.parallel_map(averaged, numbers), strict=True):
-            result[t] = _finished(clip, t, mean, pilots[t])
-            clip.progress(0.2 + 0.8 * (t + 1) / len(frames))
-    return result
+    drift = np.zeros(2)
+    for mean in Recursion()(prepared()):
+        result, drift = _finished(*pending.popleft(), mean, options), drift + mean.shift
+        found = {"film": "moving", "drift": drift.round(3).tolist(), "aligned": False}
+        found |= flux_parameters(quantitative=False, preserved=False)
+        result = replace(result, parameters=result.parameters | found)
+        for _ in range(repeats.popleft()):
+            yield result
 
 
-def _finished(clip: Clip, t: int, mean: Mean, pilot: np.ndarray) -> np.ndarray:
-    """Denoise the mean for frame t, and give it the frame's own brightness."""
-    if mean.count.mean() < _USEFUL:
-        return pilot
-    evened, count = mean.evened(pilot)
-    frame = mean.frame
-    if (clipped := np.isin(frame, (frame.min(), frame.max()))).mean() > 1e-3 and not clip.is_sparse:
-        # A mean of clipped noise is biased, which the pilot has allowed for.
-        near = np.minimum(10 * local_mean(clipped.astype(np.float32), 9), 1)
-        evened += near * ndimage.gaussian_filter(pilot - evened, 2.5, axes=(-2, -1))
-    sigma = clip.options.sigma and clip.options.sigma / count**0.5
-    effects: Sequence[Any] = EFFECTS
-    if sigma is None and clip.options.weight is None:
-        noise = KnownNoise.of(clip.observed(clip.reference.frame(t).pixels))
-        effects = noise.averaged(count * _WARP_SMOOTHING).among(EFFECTS)
-    with collected():  # the pilot has said it already
-        result = clip.solved(evened, effects, sigma=sigma).image
-    result += _PILOT_WEIGHT / max(count, 2) * (pilot - result)
-    return result + (pilot - result).mean(axis=tuple(range(1, frame.ndim)), keepdims=True)
+def _mended(frame: Observation, shot: Shot, options: Options) -> Observation:
+    """Fill in a frame's holes and outliers, and move its clipped samples to their likely values."""
+    pixels = shot.outliers.removed(frame.pixels)[0] if shot.outliers else frame.pixels
+    holes = np.isnan(pixels) if frame.mask is None else np.isnan(pixels) | frame.mask
+    if holes.any():
+        with collected():
+            pixels = np.where(holes, restore(frame, options).image, pixels)
+    pixels = shot.clipping.unclipped(pixels) if shot.clipping else pixels
+    return replace(frame, pixels=pixels.astype(np.float32, copy=False), mask=None)
+
+
+def _as_planes(frame: Observation, shot: Shot) -> Frame:
+    """Return a frame as the filter takes it: RGB as luma and chroma, a volume plane by plane."""
+    channels = mix(OPPONENT, frame.pixels) if frame.rgb else frame.pixels
+    planes = channels.reshape(-1, *frame.size[-2:])
+    sigma, profile = max(shot.noise.sigma, 1e-9), shot.noise.profile
+    spectrum = (sigma**2 * profile.spectrum.clip(1e-4) @ bands.AVERAGE).astype(np.float32)
+
+    def noise(means: np.ndarray) -> np.ndarray:
+        means = means.reshape(len(channels), -1, *means.shape[1:])
+        brightness = means[:1] / np.float32(3**0.5) if frame.rgb else means
+        factors = profile.variance_factors(brightness).clip(1e-2)[..., None]
+        variances = factors * spectrum[:, None, None, None]
+        return variances.reshape(-1, *variances.shape[2:])
+
+    guide = np.arange(len(planes)) < len(planes) // 3 if frame.rgb else np.ones(len(planes))
+    level = np.sqrt(spectrum[: 1 if frame.rgb else None].mean() * guide.sum())
+    return Frame(planes, noise, (guide / level).astype(np.float32))
+
+
+def _finished(frame: Observation, shot: Shot, mean: Mean, options: Options) -> Restoration:
+    """Denoise the mean, and solve the frame against its own data around that estimate."""
+    noise = shot.noise
+    if not noise.sigma:
+        return restore(frame, options)
+    pixels = mean.planes.reshape(frame.pixels.shape)
+    averaged = replace(frame, pixels=mix(OPPONENT.T, pixels) if frame.rgb else pixels)
+    stated = replace(options, sigma=None, noise="gaussian", strength=max(options.strength, 1))
+    estimate = estimate_of(averaged, stated, _noise_of(mean, shot, frame.rgb))
+    firm = replace(options, model=Centred(halved=True), strength=_FIRMNESS * stated.strength)
+    result = checked(frame, estimate, estimate, noise.sigma, noise.profile, firm)
+    image = result.image
+    image += max(1 - options.strength, 0) * (frame.pixels - image)
+    for limits in filter(None, [shot.clipping.limits if shot.clipping else None, options.limits]):
+        np.clip(image, *limits, out=image)
+    found = result.parameters | {
+        "model": options.prior.name,
+        "sigma": noise.sigma,
+        "weight": noise.sigma * options.strength,
+    }
+    if options.measures_noise:
+        found |= noise_parameters(noise.noise, float(np.ptp(frame.pixels)))
+    fit = partial(fit_of, frame, image, noise.sigma, noise.profile, frame.rgb)
+    return replace(result, image=image, parameters=found, _fit=fit, _residual=None)
+
+
+def _noise_of(mean: Mean, shot: Shot, rgb: bool) -> KnownNoise:
+    """Describe the mean's noise as a spectrum times a map, which is what the denoiser takes."""
+    variance = mean.variance.reshape(len(shot.persistent), -1, *mean.variance.shape[1:]).mean(1)
+    persistent = shot.persistent.astype(np.float32)[:, None, None, None]
+    variance = persistent + (1 - persistent) * variance
+    middle = (BAND >= 1) & (BAND <= 5)
+    factors = variance @ np.float32(bands.MEMBERS @ middle / middle.sum())
+    if rgb:  # luma and chroma share one map
+        factors = factors[:1]
+    usual = np.median(factors[:, ::3, ::3], axis=(1, 2), keepdims=True)
+    relative = (variance / factors[..., None])[:, ::3, ::3].mean(axis=(1, 2)) * usual[:, 0]
+    level, profile = float(usual.mean()), shot.noise.profile
+    places = (bands.STEP * np.arange(n, dtype=float) for n in factors.shape[1:])
+    spectrum = profile.spectrum * (relative @ bands.MEMBERS) / level
+    profile = replace(profile, spectrum=spectrum, map=NoiseMap(factors / usual, *places))
+    return replace(shot.noise, sigma=_CAUTION * shot.noise.sigma * level**0.5, profile=profile)

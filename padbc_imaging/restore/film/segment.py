@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from ...effects.flux import flux_parameters
 from ...effects.mosaic import Mosaic, as_channels
 from ...effects.noise.effect import noise_parameters
 from ...models import Learned
+from ...multiframe.sequence import is_repeat
+from ...multiframe.shots import Shot
 from ...notices import Notice, collected
 from ...observation import Observation
 from ...options import Options
 from ..fit import Fit, fit_of
-from ..result import Restoration, hardest_of
+from ..result import Restoration, hardest_of, without_arrays
 from . import joint, moving, steady
 from .clip import Clip, Still
 from .deblurring import deconvolve
@@ -46,6 +49,9 @@ def restore_segment(
 ) -> Segment:
     """Restore consecutive frames, with choices that are made on them or on frames `like` them."""
     progress(0.0)
+    if not options.states_objective and (runs := _runs(given))[-1] + 1 < len(given):
+        distinct = [given[t] for t in np.unique(runs, return_index=True)[1]]
+        return _repeated(restore_segment(distinct, options, progress, like), runs)
     first, asked = given[0], options
     if options.task == "deblur":
         options = replace(options, task="denoise", psf=None, model="auto", strength=1.0)
@@ -74,6 +80,7 @@ def restore_segment(
     has_noise = len(given) > 1 and not options.unregularised and (stated or clip.noise.sigma > 0)
     is_steady = has_noise and (stated or steady.is_steady(clip.reference, trained))
     quantitative = has_noise and bool(options.preserve_flux or clip.is_quantitative(is_steady))
+    is_steady = is_steady and (stated or quantitative or steady.is_rigid(clip.reference))
     preserved = quantitative and options.preserve_flux is not False
 
     still: Still
@@ -83,7 +90,7 @@ def restore_segment(
         if is_steady:
             result, still = steady.in_stages(clip, quantitative)
         else:
-            result = moving.along_motion(clip) if has_noise else moving.each_frame(clip)
+            result = _each_frame(clip, has_noise and options.noise != "impulse")
             background = np.median(result, axis=0)
             still = lambda t: background  # noqa: E731
         if is_steady or preserved:
@@ -115,6 +122,39 @@ def restore_segment(
     return Segment(
         result, predicted, lambda t: outward(still(t)), drift, fits, outcome, clip.notices
     )
+
+
+def _runs(frames: Sequence[Observation]) -> list[int]:
+    """Number the runs of repeated frames, and return each frame's number."""
+    return np.cumsum([0, *(not is_repeat(*pair) for pair in pairwise(frames))]).tolist()
+
+
+def _repeated(distinct: Segment, runs: list[int]) -> Segment:
+    """Give each frame of a run the result of its first."""
+    frames, still = distinct.frames[runs], distinct.still
+    return replace(
+        distinct,
+        frames=frames,
+        predicted=frames if distinct.predicted is distinct.frames else distinct.predicted[runs],
+        still=lambda t: still(runs[t]),
+        drift=distinct.drift[runs],
+        fits=[distinct.fits[run] for run in runs],
+        notices={t: distinct.notices.get(run, []) for t, run in enumerate(runs)},
+    )
+
+
+def _each_frame(clip: Clip, helped: bool) -> np.ndarray:
+    """Denoise the frames in turn, each alone or `helped` by the others along the motion."""
+    count, result = len(clip.frames), np.empty_like(clip.frames)
+    like = Shot.of([*map(clip.like.frame, range(6))], clip.options) if clip.like else None
+    stream = moving.along_motion(map(clip.frame, range(count)), clip.options, like)
+    for t in range(count):
+        if helped:
+            outcome = next(stream)
+            clip.solves.append(without_arrays(outcome, keep_fit=False))
+        result[t] = outcome.image if helped else clip.alone(t)
+        clip.progress((t + 1) / (count + 1))
+    return result
 
 
 def _parameters(clip: Clip, options: Options, route: str) -> dict[str, Any]:

@@ -1,18 +1,18 @@
 """A film that stands still, once its drift is followed: a still part plus a changing part."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from ...effects import EFFECTS
-from ...effects.motion.drift import shifted
-from ...effects.motion.matching import local_mean
 from ...effects.noise.effect import KnownNoise
-from ...effects.noise.temporal import KnownSpectrum
 from ...effects.outliers.fixed import hot_pixels, mend
+from ...multiframe.drift import shifted
+from ...multiframe.matching import local_mean
+from ...multiframe.noise import KnownSpectrum
+from ...operators.cosines import BAND
 from .clip import Clip, Still
 
 # With fewer frames than this, the changing part is too thin to be denoised as a volume.
@@ -25,6 +25,8 @@ _EXCESS = 1.3
 _WIDESPREAD = 0.7
 # A pixel whose variance over time is this many times that of all its neighbours is a noisy one.
 _FLICKER = 3.0
+# The same for a frame's coarse difference from the mean frame, in noise variances.
+_RIGID = 1.12
 # With a larger share of clipped samples, the mean frame is biased.
 _CLIPPED = 0.02
 
@@ -32,8 +34,7 @@ _CLIPPED = 0.02
 def is_steady(clip: Clip, trained: bool) -> bool:
     """Tell whether little but noise differs between frames. A network may help if `trained`."""
     frames, noise = clip.frames, clip.noise
-    repeats = sum(np.array_equal(a, b) for a, b in pairwise(frames))
-    if len(frames) < _SHORTEST or repeats > len(frames) / 8:
+    if len(frames) < _SHORTEST:
         return False
     middle = frames[len(frames) // 2]
     if not clip.is_sparse and np.isin(middle, (middle.min(), middle.max())).mean() > _CLIPPED:
@@ -44,6 +45,21 @@ def is_steady(clip: Clip, trained: bool) -> bool:
             return False
     chance = 1 + 0.55 * np.log2(len(middle))  # the mean of the largest of so many channels
     return max(np.minimum(change, 25).mean() for change in clip.changes) < chance + _WIDESPREAD
+
+
+def is_rigid(clip: Clip) -> bool:
+    """Tell whether the first and last frames are the mean frame, shifted, with little but noise.
+
+    Footage that turns or deforms slowly hardly changes from one frame to the next.
+    """
+    place, coarse = clip.placer(), max(clip.noise.spectrum[:, BAND <= 2].mean(), 1)
+
+    def excess(t: int) -> float:
+        here = place(clip.mean, t)
+        change = (clip.frames[t] - here) / np.sqrt(coarse * clip.noise.variance(here))
+        return float(np.mean(np.minimum(9 * local_mean(change, 3) ** 2, 25)))
+
+    return max(excess(0), excess(-1)) < _RIGID
 
 
 def without_hot_pixels(clip: Clip) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 import tifffile
 
 from ...lengths import in_microns, in_one_unit
+from ...optics import in_seconds
 from ...series import Series, positive
 from . import ome_optics, tags
 
@@ -43,7 +44,11 @@ def voxel_size(
 
 
 def optics(tiff: tifffile.TiffFile, kind: str | None, number: int) -> dict[str, Any]:
-    """Give the fields of `Metadata` that an OME description has for series `number`."""
+    """Give the fields of `Metadata` that an OME or ImageJ description has for series `number`."""
+    if kind == "imagej":
+        fields = tiff.imagej_metadata or {}
+        step, unit = positive({"T": fields.get("finterval")}).get("T"), fields.get("tunit", "s")
+        return {"interval": in_seconds(step, _unescaped(unit))}
     return ome_optics.read(_parsed(tiff.ome_metadata), number) if kind == "ome" else {}
 
 

@@ -7,11 +7,10 @@ from xml.etree.ElementTree import Element
 from xml.sax.saxutils import quoteattr
 
 from ...lengths import microns
-from ...optics import MEDIA, Channel, Objective, number, pinhole_of
+from ...optics import MEDIA, Channel, Objective, in_seconds, number, pinhole_of
 from ...series import Series, channel_count
 
 _NOT_IN_XML = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
-_SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600}
 
 
 def read(root: Element, index: int) -> dict[str, Any]:
@@ -30,12 +29,12 @@ def read(root: Element, index: int) -> dict[str, Any]:
         pinhole = pinhole_of(pinhole, emission, objective or Objective())
         channels.append(Channel(channel.get("Name") or None, emission, excitation, pinhole))
     pixels = next(image.iterfind("{*}Pixels"))
-    unit = _SECONDS.get(pixels.get("TimeIncrementUnit", "s"), 0)
+    step, unit = number(pixels.get("TimeIncrement")), pixels.get("TimeIncrementUnit", "s")
     return {
         "name": image.get("Name"),
         "objective": objective,
         "channels": tuple(channels) if set(channels) - {Channel()} else (),
-        "interval": number((number(pixels.get("TimeIncrement")) or 0) * unit),
+        "interval": in_seconds(step, unit),
     }
 
 

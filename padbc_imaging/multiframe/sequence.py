@@ -1,17 +1,35 @@
 """A series as frames: the user's axes, and their pixels in float32 with no hole."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import ndimage
 
-from ...observation import Observation, is_lazy
-from ...observation.fill import fill
-from ...observation.pixels import missing_in
+from ..observation import Observation, is_lazy
+from ..observation.fill import fill
+from ..observation.pixels import missing_in
 
 _RARE = 0.01  # the share of zeros in the middle of a series, under which they are no readings
+
+
+T = TypeVar("T")
+
+
+class Mapped(Sequence[T]):
+    """A sequence of this `length` whose items are made when they are asked for, and not kept."""
+
+    def __init__(self, make: Callable[[int], T], length: int) -> None:
+        self._make, self._length = make, length
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(self._length)[index]
+        return [*map(self._make, chosen)] if isinstance(chosen, range) else self._make(chosen)
 
 
 def frames_of(
@@ -36,6 +54,25 @@ def frames_of(
     own_axis = c[0] - (c[0] > t) if c else None
     each = zip(np.moveaxis(image, t, 0), masks, strict=True)
     return [Observation.of(frame, own_axis, spacing, own, rgb) for frame, own in each]
+
+
+def is_repeat(first: Observation, second: Observation) -> bool:
+    """Tell whether two frames are equal, as when 15 frames a second are saved at 30."""
+    return np.array_equal(first.pixels, second.pixels) and np.array_equal(first.mask, second.mask)  # type: ignore[arg-type]
+
+
+def without_repeats(frames: Iterable[Observation], counts: deque[int]) -> Iterator[Observation]:
+    """Yield the first of each run of equal frames, after adding the run's length to `counts`."""
+    last, count = None, 0
+    for frame in frames:
+        if last is not None and not is_repeat(last, frame):
+            counts.append(count)
+            yield last
+            count = 0
+        last, count = frame, count + 1
+    if last is not None:
+        counts.append(count)
+        yield last
 
 
 def read(

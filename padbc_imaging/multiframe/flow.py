@@ -1,21 +1,18 @@
-"""Dense motion between two planes, and warping by it."""
+"""Dense optical flow between two planes."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import expit
 
-from ...kernels import motion
-from ...kernels.motion import PATCH, PHASES, STRIDE, TAPS
+from ..kernels import motion
+from ..kernels.motion import PATCH, STRIDE
 
 _MARGIN = 8  # pixels by which a patch may leave the picture
 _COARSEST = 3 * PATCH  # the least side of a pyramid's top level
 _DAMPING = 2.0  # of a patch's steps, in units of the noise's variance
-_TIE = 1.0  # the squared error of a patch by which a sharper flow must win, in those units
-_SMOOTHING = 0.4, 2.0  # patches: for the borders of things that move, and for their insides
-_OFFSETS = np.arange(TAPS) - 2 - np.arange(PHASES)[:, None] / PHASES
-_LANCZOS = np.sinc(_OFFSETS) * np.sinc(_OFFSETS / 3)
-_LANCZOS = (_LANCZOS / _LANCZOS.sum(axis=1, keepdims=True)).astype(np.float32)
+_SMOOTHING = 0.5, 1.5, 4.0  # patches: from the borders of things that move to a still background
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +28,7 @@ class Guide:
     def of(cls, plane: np.ndarray) -> "Guide":
         """Build the pyramid of a plane."""
         short = [(0, max(PATCH - n, 0)) for n in plane.shape]
-        levels = [np.pad(plane.astype(np.float32, copy=False), short, "edge")]
+        levels = [np.pad(np.ascontiguousarray(plane, np.float32), short, "edge")]
         while min(levels[-1].shape) >= 2 * _COARSEST:
             levels.append(halved(levels[-1]))
         return cls(levels)
@@ -46,33 +43,38 @@ def halved(plane: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(plane)
 
 
-def flow_between(
-    fixed: Guide, moving: Guide, shape: tuple[int, ...], finest: int = 0
-) -> np.ndarray:
-    """Return (2, rows, columns): how far down and right each pixel of `fixed` lies in `moving`.
+def flow_between(fixed: Guide, moving: Guide) -> np.ndarray:
+    """Return (2, rows, columns): how far down and right each patch of `fixed` lies in `moving`.
 
-    The search ends at the level `finest`. Its result is smoothed strongly, except where a lighter
-    smoothing fits better.
+    The flow is smoothed strongly, except where a lighter smoothing fits better by more than a noise
+    variance or two in each patch.
     """
-    finest = min(finest, len(fixed.levels) - 1)
-    shifts = patch_shifts(fixed, moving, finest)
-    sharp, smooth = (ndimage.gaussian_filter(shifts, s, axes=(1, 2)) for s in _SMOOTHING)
-    errors = [misfits(fixed.levels[finest], moving.levels[finest], s) for s in (sharp, smooth)]
-    ratio = np.minimum((errors[0] + _TIE / 4**finest) / np.maximum(errors[1], 1e-9), 100)
-    shifts = smooth + (sharp - smooth) / (1 + ratio**4)
-    return on_pixels(shifts, 2**finest, *map(np.arange, shape))
+    shifts = patch_shifts(fixed, moving)
+    smoothed = (ndimage.gaussian_filter(shifts, width, axes=(1, 2)) for width in _SMOOTHING)
+    (flow, error), *smoother = (
+        (s, misfits(fixed.levels[0], moving.levels[0], s)) for s in smoothed
+    )
+    for tie, (other, other_error) in enumerate(smoother, 1):
+        loss = ndimage.gaussian_filter(other_error - error, _SMOOTHING[tie] ** 0.3)
+        share = expit(2 - 2 * loss / tie)
+        flow, error = flow + share * (other - flow), error + share * (other_error - error)
+    return flow
 
 
-def patch_shifts(
-    fixed: Guide, moving: Guide, finest: int, start: np.ndarray | None = None
-) -> np.ndarray:
-    """Return the shift of each patch of the level `finest`, searching from coarse to fine.
+def inverted(shifts: np.ndarray) -> np.ndarray:
+    """Return the patches' flow in the opposite direction, to first order."""
+    origins = np.indices(shifts.shape[1:]) - shifts / STRIDE
+    return -np.array([ndimage.map_coordinates(s, origins, order=1, mode="nearest") for s in shifts])
+
+
+def patch_shifts(fixed: Guide, moving: Guide, start: np.ndarray | None = None) -> np.ndarray:
+    """Return the shift of each patch, searching from coarse to fine.
 
     The search starts from the shift of the whole picture, which `start` may give.
     """
     top = len(fixed.levels) - 1
     shifts = whole_shift(fixed.levels[top], moving.levels[top]) if start is None else start / 2**top
-    for level in range(top, finest - 1, -1):
+    for level in range(top, -1, -1):
         a, b = fixed.levels[level], moving.levels[level]
         grid = [-(-(n - PATCH) // STRIDE) + 1 for n in a.shape]
         if level == top:
@@ -131,43 +133,3 @@ def whole_shift(fixed: np.ndarray, moving: np.ndarray) -> np.ndarray:
     peaks = fft.irfft2(product / np.sqrt(np.abs(product) + 1e-30), fixed.shape)
     size = np.array(fixed.shape)
     return (np.unravel_index(peaks.argmax(), fixed.shape) + size // 2) % size - size // 2
-
-
-def warped(planes: np.ndarray, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Read (..., rows, columns) at each pixel plus its `flow`. Also tell where that was inside."""
-    return Interpolator(planes)(flow)
-
-
-class Interpolator:
-    """Planes of (..., rows, columns), which can be read between their pixels, by Lanczos."""
-
-    def __init__(self, planes: np.ndarray) -> None:
-        self._outer, flat = planes.shape[:-2], planes.reshape(-1, *planes.shape[-2:])
-        padded = np.pad(flat, [(0, 0), (TAPS, TAPS), (TAPS, TAPS)], "edge")
-        self._padded = np.ascontiguousarray(padded, np.float32)
-
-    def nearest(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Return the pixels at these whole indices, or the nearest ones inside the planes."""
-        at = (
-            np.clip(i + TAPS, 0, n - 1)
-            for i, n in zip((rows, columns), self._padded.shape[1:], strict=True)
-        )
-        return self._padded[:, *at].reshape(*self._outer, *rows.shape)
-
-    def __call__(self, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Read at each index of `flow` plus its value there. Also tell where that was inside."""
-        size = flow.shape[1:]
-        out, inside = np.empty((len(self._padded), *size), np.float32), np.empty(size, bool)
-        motion.warp(self._padded, np.ascontiguousarray(flow, np.float32), _LANCZOS, out, inside)
-        return out.reshape(*self._outer, *size), inside
-
-
-def splatted(values: np.ndarray, flow: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
-    """Apply the adjoint of `Interpolator` to (channels, rows, columns), onto planes of `size`."""
-    planes = np.zeros((len(values), *(n + 2 * TAPS for n in size)), np.float32)
-    motion.splat(*(np.ascontiguousarray(a, np.float32) for a in (values, flow)), _LANCZOS, planes)
-    for _ in range(2):  # the margin repeats the border, so it is added back there
-        planes[:, TAPS] += planes[:, :TAPS].sum(axis=1)
-        planes[:, -TAPS - 1] += planes[:, -TAPS:].sum(axis=1)
-        planes = planes[:, TAPS:-TAPS].swapaxes(1, 2)
-    return planes

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ...notices import Notice
-from ..base import Effect
+from ..notices import Notice
+from .base import Effect
 
 _WORDS = {
     "steady": "as a steady film",

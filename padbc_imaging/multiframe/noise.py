@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from ...forward import NoiseProfile
-from ...noise import Noise
-from ...operators.colour import OPPONENT
-from ...operators.cosines import BAND, SIDE
-from ..base import Effect, Survey
+from ..effects.base import Effect, Survey
+from ..forward import NoiseProfile
+from ..noise import Noise
+from ..operators.colour import OPPONENT
+from ..operators.cosines import BAND, SIDE
 
 _BINS = 12  # of brightness
 _BLOCKS = 20_000  # the most that are read in each channel

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ...kernels.motion import PATCH, STRIDE
+from ..kernels.motion import PATCH, STRIDE
+from ..operators.warping import warped
 from .drift import exposure
-from .flow import Guide, misfits, on_pixels, patch_shifts, warped, whole_shift
+from .flow import Guide, misfits, on_pixels, patch_shifts, whole_shift
 from .matching import local_mean
 
 _PARALLAX = 1.6  # a patch's own shift is taken if the smooth field's misfit is this many times its
@@ -53,7 +54,7 @@ class Alignment:
         smooth = start.astype(np.float32)[:, None, None] + np.zeros_like(edges)
         for _ in range(3):
             moved, inside = brought_back(on_pixels(smooth, 1, *pixels))
-            further = patch_shifts(guide, Guide.of(moved), 0, np.zeros(2))
+            further = patch_shifts(guide, Guide.of(moved), np.zeros(2))
             update = _fitted(smooth + further, edges * inside[at]) - smooth
             smooth += update
             if np.abs(update).max() < 0.7:

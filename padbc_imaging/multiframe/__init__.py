@@ -1,0 +1,1 @@
+"""What time series, video and `merge` share: frames, registration, noise and accumulation."""

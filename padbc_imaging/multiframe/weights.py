@@ -1,0 +1,54 @@
+"""The network that weighs predictions of a frame against the frame, by block and by band.
+
+If a prediction were the frame's own scene plus noise, its weight would be one over its variance.
+The network gives a factor on that weight, which falls where motion, occlusion, aliasing or a change
+of light has made the prediction wrong. The same functions run in training, on PyTorch's tensors.
+"""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ..networks.network import Layers
+
+_FLOOR = 0.3  # under an energy whose logarithm is taken, in noise variances
+_CEILING = 1e6
+
+
+def features(energies: np.ndarray, variances: list[np.ndarray], noise: np.ndarray) -> np.ndarray:
+    """Describe each block by the logarithms of its `energies` over what noise alone would give.
+
+    Those are of the frame, of each prediction's difference from it, and of any two predictions'
+    difference from each other. Each difference is also given as its mean over the planes. The
+    `variances` are each prediction's noise over the frame's own `noise`.
+    """
+    energies[0, ..., 0] = 0  # the block's mean
+    energies /= noise
+    described = [_logarithm(energies[0])]
+    pairs: Any = combinations([1, *variances], 2)
+    for mismatch, (first, second) in zip(energies[1:], pairs, strict=True):
+        mismatch /= first + second
+        shared = _logarithm(mismatch.mean(axis=0)) if len(mismatch) > 1 else mismatch
+        described += [_logarithm(mismatch), np.broadcast_to(shared, mismatch.shape)]
+    return np.concatenate([*described, *map(np.log, variances)], axis=-1)
+
+
+def _logarithm(energy: np.ndarray) -> np.ndarray:
+    """Take an energy's logarithm in place, between limits."""
+    energy += _FLOOR
+    return np.log(np.minimum(energy, _CEILING, out=energy), out=energy)
+
+
+def shares(described: Any, variances: list[Any], layers: Layers) -> tuple[list[Any], Any]:
+    """Return each prediction's share of the mean in each band, and the mean's noise variance."""
+    xp, own = layers.xp, layers.linear("first", described, relu=True)
+    near = layers.neighbourhood(own, 1)
+    context = xp.concatenate([own, near, layers.neighbourhood(near, 3)], -1)
+    factors = layers.linear("factors", layers.linear("second", context, relu=True))
+    factors = xp.exp(xp.clip(factors, -20, 2))
+    weights = [factors[..., 16 * k : 16 * k + 16] / v for k, v in enumerate(variances)]
+    own_share = 1 / sum(weights, 1)
+    others = [weight * own_share for weight in weights]
+    noise = (share * share * variance for share, variance in zip(others, variances, strict=True))
+    return others, sum(noise, own_share * own_share)
