@@ -1,22 +1,23 @@
 """Films beside frame by frame, and the worst frames: PSNR in dB.
 
-python -m apps.benchmarks.films DATA [footage] [dim] [stages] [real] [harm]
+python -m apps.benchmarks.films DATA [footage] [dim] [stages] [real] [harm] [upsets]
 """
 
 import argparse
+import itertools
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 from scipy import ndimage
 from skimage import data as samples
 
 import padbc_imaging as pi
-from apps.simulation import films
-from padbc_imaging.restore.film import moving
+from apps.simulation import Library, films
+from apps.simulation import footage as clips
 
 from .common import Row, load, psnr, show
 
@@ -63,7 +64,7 @@ def dim(data: Path) -> Iterator[Row]:
 
 
 def stages(data: Path) -> Iterator[Row]:
-    """What each stage gains: on cells that fire, with the size of their rise, and on footage."""
+    """What each stage gains: on cells that fire, with the size of their rise."""
     film, pixels, onsets = films.cells(np.random.default_rng(0))
 
     def rise(frames: np.ndarray) -> float:
@@ -79,8 +80,6 @@ def stages(data: Path) -> Iterator[Row]:
     }.items():
         gain = _decibels(frames - film.truth) - _decibels(film.noisy - film.truth)
         yield name, f"{gain:+.1f}; {rise(frames) / rise(film.truth):.0%} of the rise"
-    with mock.patch.object(moving, "_finished", lambda clip, t, mean, pilot: mean.value):
-        yield from ((f"{name}, the mean alone", scores) for name, scores in footage(data))
 
 
 def real(data: Path) -> Iterator[Row]:
@@ -117,9 +116,27 @@ def harm(data: Path | None = None) -> Iterator[Row]:
         yield f"{kind} ({routes.strip()})", ", ".join(f"{figure:+.2f}" for figure in figures)
 
 
+def upsets(data: Path | None = None, seeds: range = range(100)) -> Iterator[Row]:
+    """Seeded clips, a quarter in colour: the mean gain over frame by frame, and the worst frame's."""
+    gains: dict[str, list[np.ndarray]] = {kind: [] for kind in clips.KINDS}
+    for seed, kind in zip(seeds, itertools.cycle(clips.KINDS)):
+        gains[kind].append(gain_of_each_frame(seed, kind, colour=seed // len(gains) % 4 == 3))
+    for kind, found in gains.items():
+        yield kind, f"{np.mean(found):+.2f}, {np.min(found):+.2f}"
+
+
+def gain_of_each_frame(seed: int, kind: str, colour: bool = False) -> np.ndarray:
+    """Denoise a seeded clip, and return each frame's gain in dB over denoising it alone."""
+    film = clips.clip(np.random.default_rng(seed), Library.held_out(), kind, colour)
+    denoise = partial(pi.denoise, channel_axis=-1 if colour else None)
+    ours, alone = denoise(film.noisy, time_axis=0).image, [denoise(f).image for f in film.noisy]
+    axes = tuple(range(1, ours.ndim))
+    return _decibels(ours - film.truth, axes) - _decibels(alone - film.truth, axes)
+
+
 def main() -> None:
     """Print the chosen tables, or all."""
-    tables = {table.__name__: table for table in (footage, dim, stages, real, harm)}
+    tables = {table.__name__: table for table in (footage, dim, stages, real, harm, upsets)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("tables", nargs="*", help=", ".join(tables))

@@ -81,6 +81,11 @@ def _cut(random: Generator, truth: np.ndarray, other: np.ndarray, sigma: np.ndar
     truth[at:] = other[at:]
 
 
+def _montage(random: Generator, truth: np.ndarray, other: np.ndarray, sigma: np.ndarray) -> None:
+    swapped = np.cumsum(random.random(len(truth)) < 0.35) % 2 == 1
+    truth[swapped] = other[swapped]
+
+
 def _noisier(random: Generator, truth: np.ndarray, other: np.ndarray, sigma: np.ndarray) -> None:
     at = random.integers(1, len(truth))
     truth[at:] = other[at:] if random.random() < 0.7 else truth[at:]
@@ -90,7 +95,7 @@ def _noisier(random: Generator, truth: np.ndarray, other: np.ndarray, sigma: np.
 def _rain(random: Generator, truth: np.ndarray, other: np.ndarray, sigma: np.ndarray) -> None:
     drops = np.float32(random.random(truth.shape[:3]) < random.uniform(0.001, 0.01))
     streaks = ndimage.gaussian_filter(drops, (0, random.uniform(1, 5), 0.6))
-    truth += (random.uniform(0.1, 0.4) / np.quantile(streaks, 0.999) * streaks)[..., None]
+    truth += (random.uniform(0.04, 0.4) / np.quantile(streaks, 0.999) * streaks)[..., None]
 
 
 def _flash(random: Generator, truth: np.ndarray, other: np.ndarray, sigma: np.ndarray) -> None:
@@ -106,6 +111,7 @@ def _fade(random: Generator, truth: np.ndarray, other: np.ndarray, sigma: np.nda
 UPSETS: dict[str, Upset] = {
     "plain": lambda *_: None,
     "cut": _cut,
+    "montage": _montage,
     "noisier shot": _noisier,
     "rain": _rain,
     "flash": _flash,
@@ -118,7 +124,7 @@ KINDS = (*UPSETS, "repeated frames", "clipped", "photon noise")
 def clip(random: Generator, library: Library, kind: str, colour: bool = False) -> Film:
     """Return a clip of one of the `KINDS`, in noise of 4 to 25 in 255, with any RGB last."""
     truth = shot(random, library)
-    other = shot(random, library) if kind in ("cut", "noisier shot", "fade") else truth
+    other = shot(random, library) if kind in ("cut", "montage", "noisier shot", "fade") else truth
     sigma = np.full(len(truth), np.exp(random.uniform(np.log(4), np.log(25))) / 255)
     UPSETS.get(kind, UPSETS["plain"])(random, truth, other, sigma)
     truth = truth if colour else truth @ _LUMA

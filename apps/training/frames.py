@@ -20,9 +20,10 @@ from padbc_imaging.operators.cosines import block_cosines
 from .fitting import Run, store
 from .layers import Layers
 
-_ROUNDS, _CLIPS, _UPDATES, _BATCH, _RATE = 4, 130, 3000, 4, 6e-3
+_ROUNDS, _CLIPS, _UPDATES, _BATCH, _RATE = 4, 140, 4000, 4, 6e-3
 _INPUTS = {1: 64, 2: 144}  # by the number of predictions
-_KINDS = ("plain",) * 6 + ("cut", "rain", "flash", "fade")
+_HIDDEN = {"whole": (32, 32), "second": (96, 48)}
+_KINDS = ("plain",) * 6 + ("montage", "rain") * 2 + ("rain", "flash", "fade")
 _KEPT = {1: 0.15, 2: 0.3}  # the share of steps that become examples
 _AVERAGE, _MEMBERS = map(torch.from_numpy, (bands.AVERAGE, bands.MEMBERS))
 
@@ -100,7 +101,7 @@ def _loss(layers: Layers, pool: list, random: Generator, done: float) -> torch.T
 def train(run: Run) -> None:
     """Fit both networks, and store them."""
     networks = {
-        count: Layers({"first": (inputs, 32), "second": (96, 48), "factors": (48, 16 * count)})
+        count: Layers({"first": (inputs, 32), **_HIDDEN, "factors": (48, 16 * count)})
         for count, inputs in _INPUTS.items()
     }
     pool: list = []

@@ -19,6 +19,8 @@ from .chunks import is_chunked, opened
 from .series import Series
 
 _SHARE = 2**23  # samples of a wave for each thread
+# A long series has layers for each frame. Dask would go through them all for every wave.
+_LAYERS = 1000
 
 
 def store(pixels: Any, target: Any, progress: Callable[[float], object] | None) -> None:
@@ -29,17 +31,33 @@ def store(pixels: Any, target: Any, progress: Callable[[float], object] | None) 
     import dask
 
     workers, done = _workers(), 0
+    tasks = pixels.dask.to_dict() if len(pixels.dask.layers) > _LAYERS else None
     units = target.shards or target.chunks
     sides = [u * max(round(n / u), 1) for n, u in zip(pixels.chunksize, units, strict=True)]
     # With a pool of our own, no thread is still writing when a failed store is removed.
     with ThreadPoolExecutor(workers) as pool:
         for region in _waves(pixels, workers):
-            wave = pixels[region].rechunk(tuple(map(_cuts, region, sides)), method="tasks")
+            wave = pixels[region] if tasks is None else _alone(pixels, region, tasks)
+            wave = wave.rechunk(tuple(map(_cuts, region, sides)), method="tasks")
             storing = wave.store(target, regions=region, lock=False, compute=False)
             dask.compute(*dask.optimize(storing), pool=pool)  # only its own tasks are sent
             done += wave.size
             if progress:
                 progress(done / pixels.size)
+
+
+def _alone(pixels: Any, region: tuple[slice, ...], tasks: dict) -> Any:
+    """Return a region of whole chunks, with only those of the array's `tasks` that it needs."""
+    import dask.array as da
+    from dask.optimization import cull
+
+    edges = ([*itertools.accumulate(sizes, initial=0)] for sizes in pixels.chunks)
+    blocks = [
+        range(at.index(s.start), at.index(s.stop)) for at, s in zip(edges, region, strict=True)
+    ]
+    keys = [(pixels.name, *block) for block in itertools.product(*blocks)]
+    part = da.Array(cull(tasks, keys)[0], pixels.name, pixels.chunks, meta=pixels)
+    return part[region]
 
 
 def usual_chunks(series: Series) -> tuple[int, ...]:

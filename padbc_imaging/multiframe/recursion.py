@@ -14,12 +14,15 @@ from ..networks import Network
 from ..observation.levels import block_means
 from ..operators.warping import warped
 from . import bands, weights
+from .drift import exposure
 from .flow import Guide, flow_between, inverted, on_pixels
 
 # The backward mean starts so many frames after the last of a batch, which is finished together.
 _AHEAD, _BATCH = 4, 10
 _TAPS = 16  # a mean is interpolated once for each frame, and fewer taps would blur it
 _GUIDE_BLUR = 0.5  # pixels
+_RELIT = 0.05  # the least change of gain from one frame to the next that is allowed for
+_SAME_SCENE = 2.0  # noise levels; a gain that leaves a larger misfit was fitted across a cut
 _UNSEEN = 30.0  # the variance of a prediction from outside the image, over one frame's
 
 
@@ -121,13 +124,27 @@ def _moved(mean: Mean, shifts: np.ndarray, source: Frame, target: Frame) -> Mean
     """Carry a mean along the patches' flow from one frame to the next, whose noise may differ."""
     size, grid = mean.planes.shape[1:], mean.variance.shape[1:3]
     planes, inside = warped(mean.planes, on_pixels(shifts, 1, *map(np.arange, size)), _TAPS)
+    gain = _relight(planes, inside, target)
     planes[:, ~inside] = np.nan
     centres = [bands.STEP * np.arange(n) - 0.5 for n in grid]
     origins = np.rint(np.indices(grid) + on_pixels(shifts, 1, *centres) / bands.STEP).astype(int)
     blocks = mean.variance.reshape(len(planes), -1, 16)
     variance = blocks.take(np.ravel_multi_index(origins, grid, mode="clip"), axis=1)
-    variance *= np.clip(target.guide.max() / source.guide.max(), 0.01, 100) ** 2
+    ratio = target.guide.max() / source.guide.max() * gain
+    variance *= np.clip(ratio, 0.3, 100) ** 2
     cells = block_means(bands.padded(np.float32(1) - inside[None, None])[0, 0], bands.STEP)
     outside = (cells[1:, 1:] + cells[1:, :-1] + cells[:-1, 1:] + cells[:-1, :-1]) / 4
     variance += _UNSEEN * outside[..., None] ** 2
     return Mean(planes, variance)
+
+
+def _relight(planes: np.ndarray, inside: np.ndarray, target: Frame) -> float:
+    """Give a prediction the frame's brightness in a fade or a flash, and return the gain."""
+    gain = exposure(target.planes[:1], planes[:1], inside)[0].item()
+    if abs(gain - 1) < _RELIT:
+        return 1.0
+    misfit = target.planes - gain * planes
+    if np.tensordot(target.guide, misfit, 1).std() > _SAME_SCENE:
+        return 1.0
+    planes[...] = gain * planes + misfit.mean(axis=(1, 2), keepdims=True)
+    return gain

@@ -31,8 +31,7 @@ _SIDE = 720  # pixels; differences are taken in a middle window of at most this 
 # window ends where the floor has changed by the second, or where thumbnails correlate less than the
 # third.
 _STEADY, _JUMP, _CUT = 1.15, 1.3, 0.6
-# One frame's reading of the noise overrules that of the differences beyond these ratios to it.
-_BELOW, _ABOVE = 0.5, 1.3
+_AGREED = 1.08  # within this factor of one frame's reading, that of the differences is the better
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,24 +53,31 @@ class Shot:
     ) -> "Shot":
         """Measure the noise on single frames, and on the differences between registered ones.
 
-        Differences also hold the scene's changes, and a single frame its texture, so each limits
-        the other. A codec's predicted frames hide their noise from the second reading, and the
-        noise that is `expected` from the frames before them then takes its place.
+        Differences also hold aliasing, rain and changes of light, so they may only lower what a
+        single frame shows. But a codec's predicted frames hide their noise from that reading. The
+        noise that is `expected` from the frames before them then takes its place, and the
+        differences may raise it a little.
         """
-        noisiest = sorted(frames, key=lambda frame: -_glance(frame).floor)[:2]
-        survey = max((_surveyed(frame, options) for frame in noisiest), key=_SIGMA)
+        quietest, *_, noisiest = sorted([*frames] * 2, key=lambda frame: _glance(frame).floor)
+        each = (_surveyed(frame, options) for frame in dict.fromkeys([quietest, noisiest]))
+        least, *_, survey = sorted([*each] * 2, key=_SIGMA)
         alone, outliers = KnownNoise.found_by(survey), survey.found(Outliers)
-        is_hidden = expected and alone.sigma * _JUMP < expected.sigma
-        single = expected if expected and is_hidden else alone
-        shot = cls(single, np.zeros(len(frames[0].pixels)), outliers, survey.found(Clipping))
+        single = expected if expected and _JUMP * alone.sigma < expected.sigma else alone
+        shot = cls(single, np.zeros(len(noisiest.pixels)), outliers, survey.found(Clipping))
         if options.sigma is not None:
             return replace(shot, noise=alone.white(options.sigma))
         if len(frames) < 2 or not single.sigma:
             return shot
         lags = 1, min(_LAG, len(frames) - 1)
         near, far = (_between(frames, lag, single.sigma) for lag in lags)
-        agree = _BELOW * near.sigma < single.sigma and alone.sigma < _ABOVE * far.sigma
-        noise = sorted([near, single, far], key=_SIGMA)[1 + bool(is_hidden)] if agree else single
+        if _JUMP * far.sigma < alone.sigma:  # a fixed pattern
+            noise = alone
+        elif _JUMP * least.sigma < single.sigma:
+            noise = replace(far, sigma=min(far.sigma, _JUMP * single.sigma))
+        elif _is_close(near.sigma, alone.sigma, _AGREED):
+            noise = near
+        else:
+            noise = min(far, alone, key=_SIGMA)
         changing, whole = (one.sigma**2 * one.profile.spectrum.mean(1) for one in (near, noise))
         persistent = np.clip(1 - _STEADY * changing / np.maximum(whole, 1e-30), 0, 1)
         return replace(shot, noise=noise, persistent=persistent)

@@ -44,7 +44,9 @@ def shares(described: Any, variances: list[Any], layers: Layers) -> tuple[list[A
     """Return each prediction's share of the mean in each band, and the mean's noise variance."""
     xp, own = layers.xp, layers.linear("first", described, relu=True)
     near = layers.neighbourhood(own, 1)
-    context = xp.concatenate([own, near, layers.neighbourhood(near, 3)], -1)
+    whole = layers.linear("whole", own[..., ::2, ::2, :].mean((-3, -2)))  # shows a cut, or rain
+    wide = layers.neighbourhood(near, 3) + whole[..., None, None, :]
+    context = xp.concatenate([own, near, wide], -1)
     factors = layers.linear("factors", layers.linear("second", context, relu=True))
     factors = xp.exp(xp.clip(factors, -20, 2))
     weights = [factors[..., 16 * k : 16 * k + 16] / v for k, v in enumerate(variances)]

@@ -11,7 +11,7 @@ import padbc_imaging as pi
 from apps.benchmarks.films import each_frame
 from apps.simulation import films
 from padbc_imaging.multiframe.drift import shifted
-from padbc_imaging.multiframe.flow import Guide, flow_between
+from padbc_imaging.multiframe.flow import Guide, flow_between, on_pixels
 from padbc_imaging.operators.warping import warped
 from padbc_imaging.options import Options
 from padbc_imaging.restore.film.joint import as_joint_problem
@@ -74,7 +74,8 @@ def test_no_frame_is_worse_than_alone(kind):
 
 def test_flow_and_warping_against_a_known_shift():
     moved, _ = shifted(np.float32(SCENE), np.array([3.25, -9.5]))
-    flow = flow_between(Guide.of(100 * moved), Guide.of(100 * SCENE), SCENE.shape)
+    shifts = flow_between(Guide.of(100 * moved), Guide.of(100 * SCENE))
+    flow = on_pixels(shifts, 1, *map(np.arange, SCENE.shape))
     np.testing.assert_allclose(np.median(flow, axis=(1, 2)), [3.25, -9.5], atol=0.1)
     back, inside = warped(SCENE, flow)
     assert rms(back[inside], moved[inside]) < 0.005

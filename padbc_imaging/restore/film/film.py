@@ -1,6 +1,7 @@
 """A whole film: overlapping segments that are restored when they are needed, and faded together."""
 
 import math
+import threading
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -22,9 +23,9 @@ from .alignment import moved_back
 from .clip import BUDGET, Clip
 from .gathering import OnDemand
 from .segment import Segment, restore_segment
-from .steady import is_steady
+from .steady import SHORTEST, is_steady
 
-_LENGTHS = 12, 64  # the least and the most frames in a segment
+_LENGTHS = 12, 64  # the least frames in a segment, unless memory is limited, and the most
 _START = attrgetter("start")
 _COPIES = 14  # of a segment in float32, that fill the working memory
 
@@ -157,7 +158,8 @@ def _laid_out(given: Observation, drift: np.ndarray | None, image: Any) -> Any:
 def _spans(count: int, first: Observation, options: Options) -> list[range]:
     """Cut the frames into segments of about one length, which overlap by an eighth."""
     size = 4 * math.prod(first.pixels.shape)
-    longest = int(np.clip((options.max_memory or BUDGET) / _COPIES / size, *_LENGTHS))
+    least = SHORTEST if options.max_memory else _LENGTHS[0]
+    longest = int(np.clip((options.max_memory or BUDGET) / _COPIES / size, least, _LENGTHS[1]))
     if count <= longest or (options.weight is not None and joint.applies(options, first)):
         return [range(count)]
     overlap = longest // 8 + 1
@@ -182,11 +184,11 @@ def _as_graph(
     import dask
     import dask.array as da
 
-    first, results = replace(frames[0], pixels=None, mask=None), {}
+    restore, results = _Segments(replace(frames[0], pixels=None, mask=None), options), {}
     for span in spans:
         clips = frames[span.start : span.stop], _part(like, span) or ()
         arrays = ([(frame.pixels, frame.mask) for frame in clip] for clip in clips)
-        task = dask.delayed(partial(_restore_arrays, first, options))(*arrays)
+        task = dask.delayed(partial(restore.frames, span.start), pure=False)(*arrays)
         shape = (len(span), *frames[0].pixels.shape)
         results[span] = da.from_delayed(task, shape, frames[0].result_type)
     for t, frame in enumerate(frames):
@@ -201,6 +203,25 @@ def _as_graph(
         yield with_residual(result, frame, frame.as_given(image)) if options.psf is None else result
 
 
-def _restore_arrays(layout: Observation, options: Options, *clips: list[Any]) -> np.ndarray:
-    frames, like = ([replace(layout, pixels=a, mask=mask) for a, mask in clip] for clip in clips)
-    return restore_segment(frames, options, lambda share: None, like or None).frames
+class _Segments:
+    """Restores the segments of a Dask graph, one at a time in each process.
+
+    That keeps them within the memory that one may take. The last two are kept, since a file is
+    written in waves, and a segment may belong to several.
+    """
+
+    def __init__(self, layout: Observation, options: Options) -> None:
+        self._layout, self._options = layout, options
+        self._lock, self._last = threading.Lock(), dict[int, np.ndarray]()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Segments, (self._layout, self._options)
+
+    def frames(self, start: int, *clips: list[Any]) -> np.ndarray:
+        """Restore the segment from `start` on, given its pixels and masks and its reference's."""
+        frames, like = ([replace(self._layout, pixels=a, mask=m) for a, m in c] for c in clips)
+        with self._lock:
+            if start not in self._last:
+                segment = restore_segment(frames, self._options, lambda share: None, like or None)
+                self._last = dict(sorted(self._last.items())[-1:]) | {start: segment.frames}
+            return self._last[start]

@@ -32,18 +32,20 @@ _FIRMNESS = 1.2
 
 
 def along_motion(
-    frames: Iterable[Observation], options: Options, like: Shot | None = None
+    frames: Iterable[Observation], options: Options, like: Iterable[Observation] | None = None
 ) -> Iterator[Restoration]:
     """Yield the result of each float32 frame, with its channels first. Only a few frames are held.
 
-    Every frame has the noise of the shot that it is to be treated `like`, if that is given.
+    The noise is measured on the frames that they are to be treated `like`, if those are given.
     """
     repeats, pending = deque[int](), deque[tuple[Observation, Shot]]()
     options = replace(options, callback=None, preserve_flux=False)
 
     def prepared() -> Iterator[Frame]:
         distinct = without_repeats((replace(f, channel_axis=0) for f in frames), repeats)
-        for frame, shot in ((f, like) for f in distinct) if like else in_shots(distinct, options):
+        for frame, shot in (
+            _in_shots_of(like, distinct, options) if like else in_shots(distinct, options)
+        ):
             pending.append((frame := _mended(frame, shot, options), shot))
             yield _as_planes(frame, shot)
 
@@ -55,6 +57,16 @@ def along_motion(
         result = replace(result, parameters=result.parameters | found)
         for _ in range(repeats.popleft()):
             yield result
+
+
+def _in_shots_of(
+    like: Iterable[Observation], frames: Iterator[Observation], options: Options
+) -> Iterator[tuple[Observation, Shot]]:
+    """Pair each frame with the shot of the reference's frame at its place, or of the last one."""
+    reference, last = in_shots(without_repeats(like, deque()), options), None
+    for frame in frames:
+        if last := next(reference, last):
+            yield frame, last[1]
 
 
 def _mended(frame: Observation, shot: Shot, options: Options) -> Observation:

@@ -1,5 +1,6 @@
 """One segment of a film, from its frames as given to its result."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,8 +13,7 @@ from ...effects.flux import flux_parameters
 from ...effects.mosaic import Mosaic, as_channels
 from ...effects.noise.effect import noise_parameters
 from ...models import Learned
-from ...multiframe.sequence import is_repeat
-from ...multiframe.shots import Shot
+from ...multiframe.sequence import is_repeat, without_repeats
 from ...notices import Notice, collected
 from ...observation import Observation
 from ...options import Options
@@ -50,8 +50,8 @@ def restore_segment(
     """Restore consecutive frames, with choices that are made on them or on frames `like` them."""
     progress(0.0)
     if not options.states_objective and (runs := _runs(given))[-1] + 1 < len(given):
-        distinct = [given[t] for t in np.unique(runs, return_index=True)[1]]
-        return _repeated(restore_segment(distinct, options, progress, like), runs)
+        distinct, like = ([*without_repeats(clip or (), deque())] for clip in (given, like))
+        return _repeated(restore_segment(distinct, options, progress, like or None), runs)
     first, asked = given[0], options
     if options.task == "deblur":
         options = replace(options, task="denoise", psf=None, model="auto", strength=1.0)
@@ -79,8 +79,9 @@ def restore_segment(
                 steady.without_hot_pixels(clip.like)
     has_noise = len(given) > 1 and not options.unregularised and (stated or clip.noise.sigma > 0)
     is_steady = has_noise and (stated or steady.is_steady(clip.reference, trained))
+    if is_steady and not stated and (clip.rgb or not clip.is_quantitative(steady=True)):
+        is_steady = steady.is_rigid(clip.reference)
     quantitative = has_noise and bool(options.preserve_flux or clip.is_quantitative(is_steady))
-    is_steady = is_steady and (stated or quantitative or steady.is_rigid(clip.reference))
     preserved = quantitative and options.preserve_flux is not False
 
     still: Still
@@ -146,7 +147,7 @@ def _repeated(distinct: Segment, runs: list[int]) -> Segment:
 def _each_frame(clip: Clip, helped: bool) -> np.ndarray:
     """Denoise the frames in turn, each alone or `helped` by the others along the motion."""
     count, result = len(clip.frames), np.empty_like(clip.frames)
-    like = Shot.of([*map(clip.like.frame, range(6))], clip.options) if clip.like else None
+    like = map(clip.like.frame, range(len(clip.like.frames))) if clip.like else None
     stream = moving.along_motion(map(clip.frame, range(count)), clip.options, like)
     for t in range(count):
         if helped:

@@ -15,8 +15,8 @@ from ...multiframe.noise import KnownSpectrum
 from ...operators.cosines import BAND
 from .clip import Clip, Still
 
-# With fewer frames than this, the changing part is too thin to be denoised as a volume.
-_SHORTEST = 6
+#: With fewer frames than this, the changing part is too thin to be denoised as a volume.
+SHORTEST = 6
 # Differences between frames whose `coarseness` is under this are surely noise.
 _WHITE = 1.5
 # Coarser differences are the scene's if they exceed one frame's own noise by this factor.
@@ -34,7 +34,7 @@ _CLIPPED = 0.02
 def is_steady(clip: Clip, trained: bool) -> bool:
     """Tell whether little but noise differs between frames. A network may help if `trained`."""
     frames, noise = clip.frames, clip.noise
-    if len(frames) < _SHORTEST:
+    if len(frames) < SHORTEST:
         return False
     middle = frames[len(frames) // 2]
     if not clip.is_sparse and np.isin(middle, (middle.min(), middle.max())).mean() > _CLIPPED:

@@ -94,9 +94,11 @@ def _tried(output: Output, first: Any) -> dict[str, Any]:
 
 
 def _other_tracks(given: Any) -> Iterator[Any]:
-    """Yield all streams but the frames' own, and but the one in which QuickTime keeps chapters."""
+    """Yield the streams to be copied. FFmpeg makes those of chapters and of a timecode anew."""
     for track in given.streams:
-        if track is not main_stream(given) and track.discard != av.stream.Discard.all:
+        is_timecode = track.type == "data" and "timecode" in track.metadata
+        is_chapters = track.discard == av.stream.Discard.all
+        if not (track is main_stream(given) or is_timecode or is_chapters):
             yield track
 
 

@@ -25,6 +25,7 @@ ANY_TEXT: dict[str, Any] = (
 _SIGNS = "+00+", "-00+", "-00-", "+00-", "0++0", "0+-0", "0--0", "0-+0"
 _EMPTY = 12  # bytes; a smaller packet may give no frame
 _SHORT = 0.9  # a file with less than this share of its frames or its length is refused
+_SLACK = 0.04  # seconds by which a whole file may fall short of its stated length
 _NEAR = 32  # frames; one that lies further ahead is reached by seeking
 
 
@@ -88,10 +89,12 @@ def scan(path: Path) -> Source:
     """Decode a file once, so that its damage is known before any work starts."""
     with opened(path) as container, _logged_errors() as errors:
         stream, is_avi = main_stream(container), container.format.name == "avi"
-        packets, stamps, first, end, patched = [], list[Any](), None, 0.0, 0
+        packets, stamps, first, patched = [], list[Any](), None, 0
+        start = end = 0.0
         for packet in container.demux():
             time = packet.dts if packet.pts is None or is_avi else packet.pts
             if time is not None:
+                start = min(start, float(time * packet.time_base))  # sound may start before 0
                 end = max(end, float((time + (packet.duration or 0)) * packet.time_base))
             if packet.stream is not stream:
                 continue
@@ -110,7 +113,7 @@ def scan(path: Path) -> Source:
         stated = (container.duration or 0) / av.time_base
         stated = float(stream.frames * stream.time_base) if is_avi else stated
         lost = max(sum(full for *_, full in packets) - len(stamps), 0)
-        lost += max(round((stated - end) * rate) - 1, 0) if stated - end > 0.05 else 0
+        lost += max(int((stated - (end - start) - _SLACK) * rate + 0.5), 0)
         if len(stamps) < _SHORT * (len(stamps) + lost):
             raise EOFError(f"only {len(stamps)} of about {len(stamps) + lost} frames can be read")
         count = len(stamps)
