@@ -117,7 +117,7 @@ def harm(data: Path | None = None) -> Iterator[Row]:
 
 
 def upsets(data: Path | None = None, seeds: range = range(100)) -> Iterator[Row]:
-    """Seeded clips, a quarter in colour: the mean gain over frame by frame, and the worst frame's."""
+    """Seeded clips, some in colour: the mean gain over frame by frame, and the worst frame's."""
     gains: dict[str, list[np.ndarray]] = {kind: [] for kind in clips.KINDS}
     for seed, kind in zip(seeds, itertools.cycle(clips.KINDS)):
         gains[kind].append(gain_of_each_frame(seed, kind, colour=seed // len(gains) % 4 == 3))

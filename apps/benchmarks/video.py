@@ -24,7 +24,8 @@ import sys, av
 with av.open(sys.argv[1]) as given, av.open(sys.argv[2], "w") as made:
     source, graph = given.streams.video[0], av.filter.Graph()
     graph.threads = source.codec_context.thread_count = 1
-    graph.link_nodes(graph.add_buffer(template=source), graph.add("nlmeans"), graph.add("buffersink"))
+    nodes = graph.add_buffer(template=source), graph.add("nlmeans"), graph.add("buffersink")
+    graph.link_nodes(*nodes)
     graph.configure()
     options = {"crf": "12", "preset": "faster", "threads": "1"}
     stream = made.add_stream("libx264", 25, options, width=source.width, height=source.height)

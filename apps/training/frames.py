@@ -42,7 +42,10 @@ class _Recorder(Recursion):
         if known and self.random.random() < _KEPT[len(known)]:
             images, truth = differences(frame, known), _cosines(self.truths[id(frame)])
             cosines, *gaps = block_cosines(images, bands.STEP)
-            variances, noise = [mean.variance for mean in known], given.noise(cosines[..., 0])
+            variances, noise = (
+                [np.float32(mean.variance) for mean in known],
+                given.noise(cosines[..., 0]),
+            )
             described = weights.features(bands.energies(images), variances, noise)
             scaled = np.array([truth, cosines - truth, *gaps]) / np.sqrt(noise @ bands.MEMBERS)
             arrays = described, np.array(variances), scaled

@@ -18,7 +18,7 @@ from .drift import exposure
 from .flow import Guide, flow_between, inverted, on_pixels
 
 # The backward mean starts so many frames after the last of a batch, which is finished together.
-_AHEAD, _BATCH = 4, 10
+_AHEAD, _BATCH = 4, 8
 _TAPS = 16  # a mean is interpolated once for each frame, and fewer taps would blur it
 _GUIDE_BLUR = 0.5  # pixels
 _RELIT = 0.05  # the least change of gain from one frame to the next that is allowed for
@@ -42,11 +42,14 @@ class Frame(NamedTuple):
 
     `noise` is given the mean of each block, and returns the variance in each of its bands. The sum
     of the planes times the factors in `guide` is what motion is read from, and has a noise of 1.
+    A frame with no noise has a guide of zeros, and is left as it is. Both means start anew at a
+    frame that `is_cut` off from the one before.
     """
 
     planes: np.ndarray
     noise: Callable[[np.ndarray], np.ndarray]
     guide: np.ndarray
+    is_cut: bool = False
 
     def guide_of(self, planes: np.ndarray) -> Guide:
         """Return the pyramid of these planes, or of others that are like them."""
@@ -62,10 +65,12 @@ class Recursion:
         forward = None
         for frame in frames:
             flow = prediction = None
-            if forward:
+            if forward and not frame.is_cut and frame.guide.any() and waiting[-1][0].guide.any():
                 flow = flow_between(frame.guide_of(frame.planes), frame.guide_of(forward.planes))
                 prediction = _moved(forward, flow, waiting[-1][0], frame)
             forward = self.joined(frame, prediction)
+            if prediction:  # it waits in half precision, which is plenty for a variance
+                prediction = prediction._replace(variance=prediction.variance.astype(np.float16))
             waiting.append((frame, prediction, flow))
             if len(waiting) == _BATCH + _AHEAD:
                 yield from self._finished(waiting, _BATCH)
@@ -81,7 +86,9 @@ class Recursion:
                 means.append(
                     mean if flow is None else mean._replace(shift=-np.median(flow, (1, 2)))
                 )
-            if t:
+            if flow is None or not t:
+                prediction = None
+            else:
                 backward = self.joined(frame, prediction)
                 prediction = _moved(backward, inverted(flow), frame, waiting[t - 1][0])
         while means:
@@ -94,7 +101,10 @@ class Recursion:
             return Mean(
                 frame, np.ones((len(frame), *bands.grid_of(frame.shape[1:]), 16), np.float32)
             )
-        images, variances = differences(frame, known), [mean.variance for mean in known]
+        images, variances = (
+            differences(frame, known),
+            [np.asarray(mean.variance, np.float32) for mean in known],
+        )
         energies = bands.energies(images)
         described = weights.features(energies, variances, given.noise(energies[0, ..., 0]))
         shares, variance = self.weighed(described, variances)

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice, takewhile
+from itertools import islice, takewhile
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -26,12 +26,11 @@ from .noise import TemporalNoise
 _SIGMA = attrgetter("sigma")
 _WINDOW = 6  # frames on which a shot's noise is measured
 _LAG = 4  # frames, after which a codec has stopped copying most of its noise
-_SIDE = 720  # pixels; differences are taken in a middle window of at most this side
-# Frames are of one shot if the noise floor stays within the first factor of its range so far. A
-# window ends where the floor has changed by the second, or where thumbnails correlate less than the
-# third.
-_STEADY, _JUMP, _CUT = 1.15, 1.3, 0.6
-_AGREED = 1.08  # within this factor of one frame's reading, that of the differences is the better
+_GLANCED, _REGISTERED = 256, 720  # pixels: the sides of the middle windows that noise is read in
+# Levels of noise within the first factor are taken as equal, and beyond the second as a jump.
+_STEADY, _JUMP = 1.15, 1.3
+# At a cut the thumbnails correlate less than this, or their contrasts differ by this factor.
+_CUT, _FADED = 0.6, 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,92 +46,134 @@ class Shot:
     outliers: Outliers | None = None
     clipping: Clipping | None = None
 
-    @classmethod
-    def of(
-        cls, frames: Sequence[Observation], options: Options, expected: KnownNoise | None = None
-    ) -> "Shot":
-        """Measure the noise on single frames, and on the differences between registered ones.
-
-        Differences also hold aliasing, rain and changes of light, so they may only lower what a
-        single frame shows. But a codec's predicted frames hide their noise from that reading. The
-        noise that is `expected` from the frames before them then takes its place, and the
-        differences may raise it a little.
-        """
-        quietest, *_, noisiest = sorted([*frames] * 2, key=lambda frame: _glance(frame).floor)
-        each = (_surveyed(frame, options) for frame in dict.fromkeys([quietest, noisiest]))
-        least, *_, survey = sorted([*each] * 2, key=_SIGMA)
-        alone, outliers = KnownNoise.found_by(survey), survey.found(Outliers)
-        single = expected if expected and _JUMP * alone.sigma < expected.sigma else alone
-        shot = cls(single, np.zeros(len(noisiest.pixels)), outliers, survey.found(Clipping))
-        if options.sigma is not None:
-            return replace(shot, noise=alone.white(options.sigma))
-        if len(frames) < 2 or not single.sigma:
-            return shot
-        lags = 1, min(_LAG, len(frames) - 1)
-        near, far = (_between(frames, lag, single.sigma) for lag in lags)
-        if _JUMP * far.sigma < alone.sigma:  # a fixed pattern
-            noise = alone
-        elif _JUMP * least.sigma < single.sigma:
-            noise = replace(far, sigma=min(far.sigma, _JUMP * single.sigma))
-        elif _is_close(near.sigma, alone.sigma, _AGREED):
-            noise = near
-        else:
-            noise = min(far, alone, key=_SIGMA)
-        changing, whole = (one.sigma**2 * one.profile.spectrum.mean(1) for one in (near, noise))
-        persistent = np.clip(1 - _STEADY * changing / np.maximum(whole, 1e-30), 0, 1)
-        return replace(shot, noise=noise, persistent=persistent)
-
 
 class _Glance(NamedTuple):
-    """A `frame`, the level of the fine detail in its plainest parts, and its `thumbnail`."""
+    """A `frame` with two quick signs of its noise, and whether it follows a cut.
+
+    The `levels` are that of the fine detail in its plainest parts, and the noise that the network
+    reads in its middle.
+    """
 
     frame: Observation
-    floor: float
-    thumbnail: np.ndarray
-
-    def continues(self, before: "_Glance") -> bool:
-        """Tell whether there is no cut since the frame `before`."""
-        a, b = (one.thumbnail - one.thumbnail.mean() for one in (self, before))
-        return bool(np.vdot(a, b) >= _CUT * np.linalg.norm(a) * np.linalg.norm(b))
+    levels: np.ndarray
+    is_cut: bool
 
 
-def in_shots(frames: Iterable[Observation], options: Options) -> Iterator[tuple[Observation, Shot]]:
-    """Yield each frame with its shot. The noise is measured again after a cut, or if it changes."""
-    glances = map(_glance, frames)
-    ahead, before, shot = deque(islice(glances, _WINDOW)), None, None
-    low = high = usual = 0.0
+def in_shots(
+    frames: Iterable[Observation], options: Options, is_coded: bool
+) -> Iterator[tuple[Observation, Shot, bool]]:
+    """Yield each frame with its shot, and whether it follows a cut.
+
+    The noise is measured again after a cut, or when a sign of it leaves its range so far. A video
+    that `is_coded` has been through a lossy codec.
+    """
+    glances = _smoothed(_glances(frames, reads=not is_coded and options.sigma is None))
+    ahead, shot = deque(islice(glances, _WINDOW)), None
+    low = high = usual = np.zeros(2)
     while ahead:
-        now = ahead[0]
-        is_cut = before is None or not now.continues(before)
-        if shot is None or is_cut or not low / _STEADY <= now.floor <= high * _STEADY:
-            window = _window(ahead)
-            expected = None
-            if shot and usual and (not is_cut or _is_close(now.floor, usual, _JUMP)):
-                expected = replace(shot.noise, sigma=min(now.floor / usual, 1) * shot.noise.sigma)
-            measured = Shot.of([one.frame for one in window], options, expected)
-            floors = [one.floor for one in window]
+        frame, levels, is_cut = ahead[0]
+        if not shot or is_cut or np.any((levels * _STEADY < low) | (levels > high * _STEADY)):
+            window, expected = _up_to_a_jump(ahead), None
+            if shot and usual[0] and (not is_cut or _is_close(levels, usual, _JUMP)):
+                expected = _at_most(shot.noise, shot.noise.sigma * levels[0] / usual[0])
+            measured, seen = (
+                _measured(window, options, is_coded, expected),
+                [g.levels for g in window],
+            )
             if shot and not is_cut and _is_close(measured.noise.sigma, shot.noise.sigma, _STEADY):
-                floors += [low, high]
+                seen += [low, high]
             else:
-                shot, usual = measured, float(np.mean(floors))
-            low, high = min(floors), max(floors)
-        yield now.frame, shot
-        before = ahead.popleft()
+                shot, usual = measured, np.mean(seen, axis=0)
+            low, high = np.min(seen, axis=0), np.max(seen, axis=0)
+        yield frame, shot, is_cut
+        ahead.popleft()
         ahead.extend(islice(glances, 1))
 
 
-def _window(ahead: Sequence[_Glance]) -> list[_Glance]:
-    """Return the first frames, up to a cut or a jump in the noise."""
-    first = ahead[0]
-    pairs = zip(ahead, chain([first], ahead), strict=False)
-    alike = takewhile(
-        lambda p: p[0].continues(p[1]) and _is_close(p[0].floor, first.floor, _JUMP), pairs
+def _glances(frames: Iterable[Observation], reads: bool) -> Iterator[_Glance]:
+    before = None
+    for frame in frames:
+        grey = np.pad(_grey(frame), [(0, max(SIDE - n, 0)) for n in frame.size[-2:]], "symmetric")
+        cosines = block_cosines(grey, SIDE)
+        energies = np.mean(cosines[..., BAND >= 4] ** 2, axis=-1)
+        live = energies[energies > 1e-9 * energies.max()]  # not a black bar, nor burnt out
+        floor = np.sqrt(np.quantile(live, 0.2)) if live.size else 0.0
+        reading = (
+            _surveyed(_middle(frame, _GLANCED), Options(), MeasuredNoise).sigma if reads else 0
+        )
+        now = block_means(cosines[..., 0], min(cosines.shape[:2]) // 12 or 1)
+        now = now - now.mean()
+        yield _Glance(frame, np.array([floor, reading]), before is None or _is_cut(before, now))
+        before = now
+
+
+def _is_cut(before: np.ndarray, now: np.ndarray) -> bool:
+    """Compare two thumbnails whose means are 0."""
+    first, second = np.linalg.norm(before), np.linalg.norm(now)
+    return bool(
+        np.vdot(before, now) < _CUT * first * second or not _is_close(first, second, _FADED)
     )
-    return [now for now, _ in alike]
 
 
-def _is_close(first: float, second: float, factor: float) -> bool:
-    return first <= factor * second and second <= factor * first
+def _smoothed(glances: Iterator[_Glance]) -> Iterator[_Glance]:
+    """Give each frame the median of its reading and its neighbours', since one may be far off."""
+    recent = deque(islice(glances, 1), 3)
+    for after in glances:
+        now, before = recent[-1], recent[0 if len(recent) < 3 else 1]
+        recent.append(after)
+        if now.is_cut or after.is_cut:
+            yield now
+        else:
+            reading = np.median([one.levels[1] for one in (before, now, after)])
+            yield now._replace(levels=np.array([now.levels[0], reading]))
+    yield from list(recent)[-1:]
+
+
+def _up_to_a_jump(ahead: Sequence[_Glance]) -> list[_Glance]:
+    """Return the first frames, up to a cut or a jump in the noise."""
+    first, *others = ahead
+    alike = takewhile(lambda g: not g.is_cut and _is_close(g.levels, first.levels, _JUMP), others)
+    return [first, *alike]
+
+
+def _measured(
+    window: list[_Glance], options: Options, is_coded: bool, expected: KnownNoise | None
+) -> Shot:
+    """Measure the noise on a single frame, and on the differences between registered ones.
+
+    Differences also hold aliasing, rain and changes of light, so they may only lower what a single
+    frame shows. But of a coded video only the key frames show their noise to that reading. Its
+    differences count, up to a little over that reading or what is `expected` from earlier frames.
+    """
+    frames = [glance.frame for glance in window]
+    by_level = [g.frame for g in sorted(window, key=lambda g: g.levels[0 if is_coded else 1])]
+    chosen = [frames[0], by_level[-1]] if is_coded else [by_level[(len(frames) - 1) // 2]]
+    each = (_surveyed(f, options, Outliers, MeasuredNoise, Clipping) for f in dict.fromkeys(chosen))
+    survey = max(each, key=_SIGMA)
+    noise = alone = KnownNoise.found_by(survey)
+    persistent = np.zeros(len(frames[0].pixels))
+    if is_coded:
+        in_luma = _in_luma(chosen[0]) if frames[0].rgb and not alone.sigma else None
+        noise = max(filter(None, [alone, expected, in_luma]), key=_SIGMA)
+    if options.sigma is not None:
+        noise = alone.white(options.sigma)
+    elif len(frames) > 1 and noise.sigma:
+        near, far = (_between(frames, min(lag, len(frames) - 1), noise.sigma) for lag in (1, _LAG))
+        if alone.sigma < _JUMP * far.sigma:  # or the noise is a fixed pattern
+            noise = (
+                _at_most(far, _STEADY * noise.sigma) if is_coded else min(far, alone, key=_SIGMA)
+            )
+        changing, whole = (one.sigma**2 * one.profile.spectrum.mean(1) for one in (near, noise))
+        persistent = np.clip(1 - _STEADY * changing / np.maximum(whole, 1e-30), 0, 1)
+    return Shot(noise, persistent, survey.found(Outliers), survey.found(Clipping))
+
+
+def _at_most(noise: KnownNoise, sigma: float) -> KnownNoise:
+    return replace(noise, sigma=min(noise.sigma, float(sigma)))
+
+
+def _is_close(first: Any, second: Any, factor: float) -> bool:
+    return bool(np.all((first <= factor * second) & (second <= factor * first)))
 
 
 def _grey(frame: Observation) -> np.ndarray:
@@ -140,35 +181,39 @@ def _grey(frame: Observation) -> np.ndarray:
     return np.nan_to_num(frame.pixels.reshape(-1, *frame.size[-2:]).mean(axis=0))
 
 
-def _glance(frame: Observation) -> _Glance:
-    grey = np.pad(_grey(frame), [(0, max(SIDE - n, 0)) for n in frame.size[-2:]], "symmetric")
-    cosines = block_cosines(grey, SIDE)
-    energies = np.mean(cosines[..., BAND >= 4] ** 2, axis=-1)
-    live = energies[energies > 1e-9 * energies.max()]  # not a black bar, nor burnt out
-    floor = float(np.sqrt(np.quantile(live, 0.2))) if live.size else 0.0
-    return _Glance(frame, floor, block_means(cosines[..., 0], min(cosines.shape[:2]) // 12 or 1))
+def _middle(frame: Observation, side: int) -> Observation:
+    at: Any = (..., *(slice(max(n - side, 0) // 2, (n + side) // 2) for n in frame.size[-2:]))
+    return replace(
+        frame, pixels=frame.pixels[at], mask=None if frame.mask is None else frame.mask[at]
+    )
 
 
-def _surveyed(frame: Observation, options: Options) -> Survey:
+def _surveyed(frame: Observation, options: Options, *effects: Any) -> Survey:
     survey = Survey(frame, replace(options, sigma=None))
-    for kind in (Outliers, MeasuredNoise, Clipping):
+    for kind in effects:
         survey.effects.extend(filter(None, [kind.find(survey)]))
     return survey
 
 
+def _in_luma(frame: Observation) -> KnownNoise:
+    """Read an RGB frame's noise as that of its luma, since a codec leaves little in the chroma."""
+    luma = frame.pixels.mean(axis=0, keepdims=True)
+    noise = KnownNoise.of(replace(frame, pixels=luma, mask=None, rgb=False))
+    spectrum = noise.profile.spectrum * np.array([[2.9], [0.05], [0.05]])
+    return replace(noise, profile=replace(noise.profile, spectrum=spectrum))
+
+
 def _between(frames: Sequence[Observation], lag: int, sigma: float) -> KnownNoise:
     """Read the noise from two pairs of frames that lie `lag` apart. `sigma` is a rough level."""
-    middle: Any = [slice(max(n - _SIDE, 0) // 2, (n + _SIDE) // 2) for n in frames[0].size[-2:]]
     steps, brightness = [], []
     for t in {0, len(frames) - 1 - lag}:
-        pair = frames[t], frames[t + lag]
-        guides = (ndimage.gaussian_filter(_grey(one)[*middle] / sigma, 1) for one in pair)
+        pair = [_middle(frames[k], _REGISTERED) for k in (t, t + lag)]
+        guides = (Guide.of(ndimage.gaussian_filter(_grey(one) / sigma, 1)) for one in pair)
         first, second = (
-            np.where(False if one.mask is None else one.mask, np.nan, one.pixels)[..., *middle]
-            for one in pair
+            np.where(False if one.mask is None else one.mask, np.nan, one.pixels) for one in pair
         )
-        shifts = flow_between(*map(Guide.of, guides))
-        moved, inside = warped(second, on_pixels(shifts, 1, *map(np.arange, first.shape[-2:])), 16)
+        flow = on_pixels(flow_between(*guides), 1, *map(np.arange, first.shape[-2:]))
+        moved, inside = warped(second, flow, 16)
         steps.append(np.where(inside, moved - first, np.nan) * np.float32(0.5**0.5))
         brightness.append(np.nan_to_num(first + moved) / 2)
     noise = TemporalNoise.of(np.array(steps), np.array(brightness), frames[0].rgb)

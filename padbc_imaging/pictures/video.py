@@ -35,6 +35,8 @@ from .restoring import RestoredPicture
 from .summing_up import summed_up
 from .turning import as_displayed
 
+_RECENT = 32  # decoded frames that are kept, which is further than luma and chroma are read ahead
+
 
 def restore_video(
     source: Source,
@@ -58,7 +60,7 @@ def restore_video(
         output, losses = planned(source, planes.frame(0), target.name, quality)
 
     def frames() -> Iterator[Any]:
-        results = _results(source, inputs, task, options | {"callback": None})
+        results = _results(planes, inputs, task, options | {"callback": None})
         for t in range(len(source)):
             with collected() as said[f"T {t + 1}"]:
                 part, outcome, chroma = next(results)
@@ -87,18 +89,21 @@ class _Planes:
     """A video's frames as a main image, which is grey, luma or RGB, and perhaps as chroma.
 
     Samples of 9 to 15 bits are shifted up to 16, so that a `sigma` or a `weight` means what it does
-    for the pixels that `io.read` gives. Each instance decodes the file for itself.
+    for the pixels that `io.read` gives.
     """
 
     def __init__(self, source: Source) -> None:
-        self._source, self._frames = source, Frames(source)
+        self.source, self._frames, self._recent = source, Frames(source), dict[int, Any]()
         layout = self.frame(0).format
         self._shift = -depth_of(layout.name) % 8
         self._count, self.has_chroma = 3 if layout.is_rgb else 1, is_yuv(layout.name)
 
     def frame(self, t: int) -> Any:
         """Return the frame itself, planar."""
-        return planar(self._frames(t))
+        if t not in self._recent:
+            self._recent[t] = planar(self._frames(t))
+            self._recent.pop(t - _RECENT, None)
+        return self._recent[t]
 
     def main(self, t: int) -> np.ndarray:
         """Return the main image, with any channels last."""
@@ -107,7 +112,7 @@ class _Planes:
 
     def picture(self, t: int) -> io.Picture:
         """Return the main image as a picture that is turned as the video is."""
-        image, metadata = self.main(t), metadata_of(self._source)
+        image, metadata = self.main(t), metadata_of(self.source)
         return io.Picture((from_array(image, "YXS"[: image.ndim], metadata=metadata),), "video")
 
     def chroma(self, t: int) -> np.ndarray:
@@ -124,6 +129,7 @@ class _Planes:
     def replaced(self, t: int, main: np.ndarray, chroma: np.ndarray | None) -> Any:
         """Return a frame with new samples, and with its own tags and alpha."""
         frame = self.frame(t)
+        del self._recent[t]
         frame.make_writable()
         planes, new = planes_of(frame), [*np.moveaxis(np.atleast_3d(main), 2, 0)]
         levels = 1 << 8 * planes[0].itemsize
@@ -144,36 +150,36 @@ def _reduced(plane: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
 
 
 def _results(
-    source: Source, inputs: Inputs, task: str, options: dict[str, Any]
+    planes: _Planes, inputs: Inputs, task: str, options: dict[str, Any]
 ) -> Iterator[tuple[io.Part, Restoration, np.ndarray | None]]:
     """Yield each frame's main part, the result for that, and the restored chroma if it has any."""
     film, first = options.pop("film", None), next(inputs.picture.parts())
     if inputs.picture.axes == "YXS":  # the first frame may happen to be grey
         first = replace(first, image=inputs.picture.pixels, channel_axis=-1, rgb=True)
 
-    def parts() -> Sequence[io.Part]:
-        main = _Planes(source).main
-        return Mapped(lambda t: replace(first, image=main(t)), len(source))
-
-    planes, settings = _Planes(source), Options.among(options | {"task": task})
-    together = len(source) > 1 and (
+    count, settings = len(planes.source), Options.among(options | {"task": task})
+    parts = Mapped(lambda t: replace(first, image=planes.main(t)), count)
+    together = count > 1 and (
         uses_time(task, options, bool(inputs.masks)) if film is None else film
     )
-    frames = Mapped(partial(_as_frame, inputs, parts()), len(source))
-    has_colour = planes.has_chroma and np.ptp(planes.chroma(len(source) // 2), axis=-1).max() > 1
-    stream = films = chromas = None
+    frames = Mapped(partial(_as_frame, inputs, parts), count)
+    has_colour = planes.has_chroma and any(
+        np.ptp(planes.chroma(t), axis=-1).max() > 1 for t in (count // 2, 0)
+    )
+    along = partial(along_motion, is_coded=not planes.source.lossless)
+    layout, stream, films, chromas = frames[0], None, None, None
     if together and not inputs.picture.metadata.mosaic and is_footage(frames, settings, has_colour):
-        stream = along_motion(frames, settings)
+        stream = along(frames, settings)
     elif together:
-        films = Films(inputs, task, options, {(None, ()): Film(parts(), [first.label], first)})
+        films = Films(inputs, task, options, {(None, ()): Film(parts, [first.label], first)})
     if together and planes.has_chroma and task == "denoise" and not settings.unregularised:
         level = settings.sigma if settings.weight is None else settings.weight
         own = replace(settings, model=settings.prior, sigma=level, weight=None, bounds=None)
-        images = map(_Planes(source).chroma, range(len(source)))
-        chromas = along_motion((Observation.of(image, -1, rgb=True) for image in images), own)
+        images = map(planes.chroma, range(count))
+        chromas = along((Observation.of(image, -1, rgb=True) for image in images), own)
 
-    for t, part in enumerate(parts()):
-        outcome = rearranged(next(stream), frames[0].as_given) if stream else None
+    for t, part in enumerate(parts):
+        outcome = rearranged(next(stream), layout.as_given) if stream else None
         outcome = outcome or (films.next_result(part) if films else None)
         outcome = outcome or restore_part(inputs, part, task, options)
         chroma = None

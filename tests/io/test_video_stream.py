@@ -111,6 +111,15 @@ def test_luma_and_chroma_both_lose_their_noise(layout):
         assert together < 0.9 * alone < 0.9 * noisy
 
 
+def test_a_codec_does_not_make_the_result_pulse():
+    scene = gaussian_filter(0.6 * data.astronaut()[:192, 100:356] + 50, (2, 2, 0))
+    record("a.mp4", settings={"crf": "25"}, given=frames(24, 14, scene))
+    padbc("denoise a.mp4 -o b.mp4")
+    luma = np.array([decoded(name, "gray") for name in ("a.mp4", "b.mp4")], float)
+    grain = np.median(np.abs(luma - gaussian_filter(luma, 1, axes=(2, 3))), axis=(2, 3))
+    assert grain[1].max() < 0.35 * grain[0].mean()
+
+
 def test_deblurring_and_a_mask_reach_the_chroma():
     record("true.mkv", "ffv1", given=frames(2, 0))
     record("a.mkv", "ffv1", given=frames(2, 1, gaussian_filter(SCENE * 1.0, (2, 2, 0))))

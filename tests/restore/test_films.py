@@ -1,15 +1,19 @@
 """Denoising that uses time: what it gains, what it keeps, and where it must do no harm."""
 
 import json
+from types import SimpleNamespace
 
 import cvxpy as cp
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import dctn
 from skimage import data
 
 import padbc_imaging as pi
-from apps.benchmarks.films import each_frame
-from apps.simulation import films
+from apps.benchmarks.films import each_frame, gain_of_each_frame
+from apps.simulation import films, footage
+from padbc_imaging.multiframe import bands
 from padbc_imaging.multiframe.drift import shifted
 from padbc_imaging.multiframe.flow import Guide, flow_between, on_pixels
 from padbc_imaging.operators.warping import warped
@@ -70,6 +74,75 @@ def test_no_frame_is_worse_than_alone(kind):
         assert rms(ours[part], film.truth[part]) < 1.06 * rms(alone[part], film.truth[part])
     if kind not in ("unrelated", "two frames"):
         assert rms(ours, film.truth) < 0.75 * rms(alone, film.truth)
+
+
+@pytest.mark.parametrize(("seed", "kind"), list(enumerate(footage.KINDS, 30)))
+def test_no_upset_makes_a_frame_worse_than_alone(seed, kind):
+    assert gain_of_each_frame(seed, kind).min() > -0.5
+
+
+def test_bands_against_scipy():
+    random = np.random.default_rng(0)
+    images = bands.padded(np.float32(random.normal(size=(3, 2, 13, 18))))
+    blocks = sliding_window_view(images, (8, 8), axis=(2, 3))[:, :, ::4, ::4]
+    cosines = dctn(blocks, axes=(4, 5), norm="ortho").reshape(*blocks.shape[:4], 64)
+    expected = np.array([*cosines, cosines[2] - cosines[1]]) ** 2 @ bands.AVERAGE
+    expected[0, ..., 0] = blocks[0].mean(axis=(3, 4))
+    np.testing.assert_allclose(bands.energies(images), expected, atol=1e-4)
+
+    shares = np.float32(random.random(16)) + np.zeros(expected[:2].shape, np.float32)
+    shares[1] = 1 - shares[0]  # so two equal images add up to one
+    whole = bands.scaled_sum(images[[0, 0]], shares, (13, 18))
+    np.testing.assert_allclose(whole, images[0, :, 4:17, 4:22], atol=1e-5)
+
+
+def test_repeated_frames_give_what_the_distinct_ones_do():
+    noisy = films.footage(np.random.default_rng(0), "pan", SCENE, 0.06).noisy[:6, :64, :64]
+    once, twice = (pi.denoise(noisy.repeat(n, 0), time_axis=0).image for n in (1, 2))
+    np.testing.assert_array_equal(twice, once.repeat(2, 0))
+
+
+def test_a_folder_of_mixed_depths_with_an_odd_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    truth, noisy = still_film(sigma=0.05)
+    for t, frame in enumerate(0.25 + noisy / 2):
+        kind = np.uint8 if t < 4 else np.uint16
+        pi.io.write(f"in/f{t}.png", kind(np.rint(frame * np.iinfo(kind).max)))
+    pi.io.write("in/f8.png", np.uint8(127 + 60 * noisy[0, :20]))
+    pi.io.write("out/f2.png", np.zeros((32, 32), np.uint8))  # as if from a run that was stopped
+    said = padbc("denoise in --film -o out/").err
+    assert "f8.png: its size, channels or orientation differ" in said
+    for t in (0, 3, 4, 7):
+        result = pi.io.read(f"out/f{t}.png").pixels
+        assert rms(result / np.iinfo(result.dtype).max, 0.25 + truth[t] / 2) < 0.01
+
+
+def test_a_long_series_is_planned_in_linear_time_and_solved_once(tmp_path, monkeypatch):
+    da = pytest.importorskip("dask.array")
+    chunks, solved, new = [], [], da.Array.__new__
+
+    def counted(cls, *arguments, **options):
+        chunks.append((array := new(cls, *arguments, **options)).npartitions)
+        return array
+
+    def unchanged(frames, *_):
+        solved.append(len(frames))
+        return SimpleNamespace(frames=np.float32([frame.pixels for frame in frames]))
+
+    def planned(count):
+        pixels = np.random.default_rng(0).integers(256, size=(count, 16, 16), dtype=np.uint8)
+        chunks.clear()
+        series = pi.io.Series(da.from_array(pixels, (1, 16, 16)), "TYX")
+        return pixels, pi.restore_picture(pi.io.Picture((series,))).picture, sum(chunks) / count
+
+    monkeypatch.setattr(da.Array, "__new__", staticmethod(counted))
+    monkeypatch.setattr("padbc_imaging.restore.film.film.restore_segment", unchanged)
+    monkeypatch.setattr("padbc_imaging.io.storing._SHARE", 8 * 16 * 16)  # as for large frames
+    short, (pixels, picture, long) = planned(30)[2], planned(150)
+    assert long < 1.2 * short
+    pi.io.write(tmp_path / "a.zarr", picture)
+    np.testing.assert_array_equal(pi.io.read(tmp_path / "a.zarr").pixels, pixels)
+    assert sum(solved) < 1.2 * len(pixels)
 
 
 def test_flow_and_warping_against_a_known_shift():

@@ -12,6 +12,7 @@ from ...effects.noise.effect import KnownNoise, noise_parameters
 from ...forward.noise import NoiseMap
 from ...models.centred import Centred
 from ...multiframe import bands
+from ...multiframe.matching import local_mean
 from ...multiframe.recursion import Frame, Mean, Recursion
 from ...multiframe.sequence import without_repeats
 from ...multiframe.shots import Shot, in_shots
@@ -25,29 +26,39 @@ from ..pipeline import restore
 from ..result import Restoration
 from .final import checked, estimate_of
 
-# The denoiser is told this multiple of the mean's noise, since the mean also holds some mismatch.
-_CAUTION = 1.05
+# A mean of many frames also holds some mismatch, so the denoiser is told this much more variance.
+_CAUTION = 0.12
+# The map of the mean's noise is taken to this power. What the frames did not share is mostly
+# detail, such as a small, fast object, and the denoiser takes too much of it otherwise.
+_EVENING = 0.75
+# If averaging has left more than this share of the noise, the frame is denoised alone.
+_ALONE = 0.9
 # The residual must exceed the noise by this much more than in a time-lapse before it is put back.
 _FIRMNESS = 1.2
 
 
 def along_motion(
-    frames: Iterable[Observation], options: Options, like: Iterable[Observation] | None = None
+    frames: Iterable[Observation],
+    options: Options,
+    like: Iterable[Observation] = (),
+    is_coded: bool = False,
 ) -> Iterator[Restoration]:
     """Yield the result of each float32 frame, with its channels first. Only a few frames are held.
 
-    The noise is measured on the frames that they are to be treated `like`, if those are given.
+    The noise is measured on the frames that they are to be treated `like`, if there are some. A
+    video that `is_coded` has been through a lossy codec.
     """
     repeats, pending = deque[int](), deque[tuple[Observation, Shot]]()
     options = replace(options, callback=None, preserve_flux=False)
 
     def prepared() -> Iterator[Frame]:
         distinct = without_repeats((replace(f, channel_axis=0) for f in frames), repeats)
-        for frame, shot in (
-            _in_shots_of(like, distinct, options) if like else in_shots(distinct, options)
-        ):
+        reference, chosen = in_shots(without_repeats(like, deque()), options, is_coded), None
+        for frame, own, is_cut in in_shots(distinct, options, is_coded):
+            chosen = next(reference, chosen)  # the last one serves to the end
+            shot = chosen[1] if chosen else own
             pending.append((frame := _mended(frame, shot, options), shot))
-            yield _as_planes(frame, shot)
+            yield _as_planes(frame, shot)._replace(is_cut=is_cut)
 
     drift = np.zeros(2)
     for mean in Recursion()(prepared()):
@@ -57,16 +68,6 @@ def along_motion(
         result = replace(result, parameters=result.parameters | found)
         for _ in range(repeats.popleft()):
             yield result
-
-
-def _in_shots_of(
-    like: Iterable[Observation], frames: Iterator[Observation], options: Options
-) -> Iterator[tuple[Observation, Shot]]:
-    """Pair each frame with the shot of the reference's frame at its place, or of the last one."""
-    reference, last = in_shots(without_repeats(like, deque()), options), None
-    for frame in frames:
-        if last := next(reference, last):
-            yield frame, last[1]
 
 
 def _mended(frame: Observation, shot: Shot, options: Options) -> Observation:
@@ -84,7 +85,7 @@ def _as_planes(frame: Observation, shot: Shot) -> Frame:
     """Return a frame as the filter takes it: RGB as luma and chroma, a volume plane by plane."""
     channels = mix(OPPONENT, frame.pixels) if frame.rgb else frame.pixels
     planes = channels.reshape(-1, *frame.size[-2:])
-    sigma, profile = max(shot.noise.sigma, 1e-9), shot.noise.profile
+    sigma, profile = shot.noise.sigma, shot.noise.profile
     spectrum = (sigma**2 * profile.spectrum.clip(1e-4) @ bands.AVERAGE).astype(np.float32)
 
     def noise(means: np.ndarray) -> np.ndarray:
@@ -96,20 +97,25 @@ def _as_planes(frame: Observation, shot: Shot) -> Frame:
 
     guide = np.arange(len(planes)) < len(planes) // 3 if frame.rgb else np.ones(len(planes))
     level = np.sqrt(spectrum[: 1 if frame.rgb else None].mean() * guide.sum())
-    return Frame(planes, noise, (guide / level).astype(np.float32))
+    return Frame(planes, noise, (guide / (level or np.inf)).astype(np.float32))
 
 
 def _finished(frame: Observation, shot: Shot, mean: Mean, options: Options) -> Restoration:
     """Denoise the mean, and solve the frame against its own data around that estimate."""
     noise = shot.noise
     if not noise.sigma:
-        return restore(frame, options)
+        result = restore(frame, replace(options, sigma=0))
+        return replace(result, parameters=result.parameters | noise_parameters(noise.noise, 1.0))
     pixels = mean.planes.reshape(frame.pixels.shape)
     averaged = replace(frame, pixels=mix(OPPONENT.T, pixels) if frame.rgb else pixels)
     stated = replace(options, sigma=None, noise="gaussian", strength=max(options.strength, 1))
-    estimate = estimate_of(averaged, stated, _noise_of(mean, shot, frame.rgb))
-    firm = replace(options, model=Centred(halved=True), strength=_FIRMNESS * stated.strength)
-    result = checked(frame, estimate, estimate, noise.sigma, noise.profile, firm)
+    left = _noise_of(mean, shot, frame.rgb)
+    if left.sigma > _ALONE * noise.sigma:
+        result = restore(frame, stated, [noise])
+    else:
+        estimate = estimate_of(averaged, stated, left)
+        firm = replace(options, model=Centred(halved=True), strength=_FIRMNESS * stated.strength)
+        result = checked(frame, estimate, estimate, noise.sigma, noise.profile, firm)
     image = result.image
     image += max(1 - options.strength, 0) * (frame.pixels - image)
     for limits in filter(None, [shot.clipping.limits if shot.clipping else None, options.limits]):
@@ -139,5 +145,13 @@ def _noise_of(mean: Mean, shot: Shot, rgb: bool) -> KnownNoise:
     level, profile = float(usual.mean()), shot.noise.profile
     places = (bands.STEP * np.arange(n, dtype=float) for n in factors.shape[1:])
     spectrum = profile.spectrum * (relative @ bands.MEMBERS) / level
-    profile = replace(profile, spectrum=spectrum, map=NoiseMap(factors / usual, *places))
-    return replace(shot.noise, sigma=_CAUTION * shot.noise.sigma * level**0.5, profile=profile)
+    profile = replace(
+        profile,
+        spectrum=spectrum,
+        map=NoiseMap((local_mean(factors, 3) / usual) ** _EVENING, *places),
+    )
+    return replace(
+        shot.noise,
+        sigma=shot.noise.sigma * (level * (1 + _CAUTION * (1 - level))) ** 0.5,
+        profile=profile,
+    )

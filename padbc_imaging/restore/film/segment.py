@@ -147,7 +147,7 @@ def _repeated(distinct: Segment, runs: list[int]) -> Segment:
 def _each_frame(clip: Clip, helped: bool) -> np.ndarray:
     """Denoise the frames in turn, each alone or `helped` by the others along the motion."""
     count, result = len(clip.frames), np.empty_like(clip.frames)
-    like = map(clip.like.frame, range(len(clip.like.frames))) if clip.like else None
+    like = map(clip.like.frame, range(len(clip.like.frames))) if clip.like else ()
     stream = moving.along_motion(map(clip.frame, range(count)), clip.options, like)
     for t in range(count):
         if helped:

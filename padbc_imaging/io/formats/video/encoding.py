@@ -16,6 +16,7 @@ _ENCODERS = {"h264": "libx264", "hevc": "libx265", "prores": "prores_ks", "vp9":
 _BY_STEP, _FIXED_RATE = ("mpeg4", "mjpeg", "mpeg2video"), ("dnxhd", "dvvideo", "cfhd")
 _QUALITY = 85  # H.264's constant rate factor 12, whose loss is hard to see
 _AHEAD = 10  # frames that H.264 and HEVC hold; their own 40 would fill the memory at 1080p
+_THREADS = 2  # encoding is a small part of the work, and each thread holds frames of its own
 _PRORES = "Proxy", "LT", "Standard", "HQ", "4444", "XQ"
 
 
@@ -53,7 +54,7 @@ def configure(
     encoder.height, encoder.width = source.size
     encoder.pix_fmt, encoder.framerate = first.format.name, source.rate
     encoder.time_base = 1 / source.rate if is_avi or name in _BY_STEP else source.time_base
-    encoder.thread_count = threads.count()
+    encoder.thread_count = min(threads.count(), _THREADS)
     for tag in source.colours:
         setattr(encoder, tag, getattr(first, tag))
     if not is_yuv(first.format.name):  # RGB has the matrix 0, and grey has none
@@ -85,7 +86,10 @@ def _options(name: str, coarseness: int, first: Any) -> dict[str, str]:
         return {"preset": "faster", "x264-params": ":".join([*settings, f"rc-lookahead={_AHEAD}"])}
     if name == "libx265":
         settings = [rate_factor if coarseness else "lossless=1", "log-level=none"]
-        settings += [*_hdr(first, "master-display", "max-cll"), f"pools={threads.count()}"]
+        settings += [
+            *_hdr(first, "master-display", "max-cll"),
+            f"pools={min(threads.count(), _THREADS)}",
+        ]
         return {"x265-params": ":".join([*settings, f"rc-lookahead={_AHEAD}"])}
     if name == "libvpx-vp9":
         return {"crf": str(min(coarseness, 63)), "b": "0", "lag-in-frames": str(_AHEAD)}
