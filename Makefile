@@ -52,6 +52,7 @@ check-install: $(VENV)/.base
 bench: $(VENV)/.bench $(VENV)/.large
 	$(BIN)/python -m apps.benchmarks.speed
 	$(BIN)/python -m apps.benchmarks.solvers
+	$(BIN)/python -m apps.benchmarks.video
 	$(BIN)/python -m apps.benchmarks.bursts . speed
 
 quality: $(VENV)/.bench
@@ -66,7 +67,7 @@ quality: $(VENV)/.bench
 harm: $(VENV)/.base
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.benchmarks.harm
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.benchmarks.measurements
-	$(BIN)/python -m apps.benchmarks.films . harm
+	$(BIN)/python -m apps.benchmarks.films . harm upsets
 	$(BIN)/python -m apps.benchmarks.bursts . harm
 	$(BIN)/python -m apps.benchmarks.photographs
 

@@ -14,6 +14,7 @@ from ..effects import Survey
 from ..effects.clipping import Clipping
 from ..effects.noise.effect import KnownNoise, MeasuredNoise
 from ..effects.outliers.effect import Outliers
+from ..effects.stripes.effect import SuspectedStripes
 from ..forward import NoiseProfile
 from ..observation import Observation
 from ..observation.levels import block_means
@@ -24,11 +25,13 @@ from .flow import Guide, flow_between, on_pixels
 from .noise import TemporalNoise
 
 _SIGMA = attrgetter("sigma")
+_EFFECTS = Outliers, MeasuredNoise, SuspectedStripes, Clipping
 _WINDOW = 6  # frames on which a shot's noise is measured
 _LAG = 4  # frames, after which a codec has stopped copying most of its noise
 _GLANCED, _REGISTERED = 256, 720  # pixels: the sides of the middle windows that noise is read in
 # Levels of noise within the first factor are taken as equal, and beyond the second as a jump.
 _STEADY, _JUMP = 1.15, 1.3
+_FEW = 500  # pixels; in so small a frame the levels vary by chance, so their ratios count half
 # At a cut the thumbnails correlate less than this, or their contrasts differ by this factor.
 _CUT, _FADED = 0.6, 2.5
 
@@ -43,8 +46,9 @@ class Shot:
 
     noise: KnownNoise
     persistent: np.ndarray
-    outliers: Outliers | None = None
-    clipping: Clipping | None = None
+    has_outliers: bool
+    clipping: Clipping | None
+    stripes: SuspectedStripes | None
 
 
 class _Glance(NamedTuple):
@@ -101,14 +105,18 @@ def _glances(frames: Iterable[Observation], reads: bool) -> Iterator[_Glance]:
         reading = (
             _surveyed(_middle(frame, _GLANCED), Options(), MeasuredNoise).sigma if reads else 0
         )
-        now = block_means(cosines[..., 0], min(cosines.shape[:2]) // 12 or 1)
+        levels = np.array([floor, reading]) ** (grey.size / (grey.size + _FEW))
+        side = min(cosines.shape[:2]) // 12 or 1
+        now = block_means(cosines[..., 0], side)
         now = now - now.mean()
-        yield _Glance(frame, np.array([floor, reading]), before is None or _is_cut(before, now))
+        yield _Glance(frame, levels, before is None or _is_cut(before, now, floor / side))
         before = now
 
 
-def _is_cut(before: np.ndarray, now: np.ndarray) -> bool:
-    """Compare two thumbnails whose means are 0."""
+def _is_cut(before: np.ndarray, now: np.ndarray, noise: float) -> bool:
+    """Compare two thumbnails whose means are 0. A dim scene's may show little but their `noise`."""
+    if np.std(now - before) < 3 * noise:
+        return False
     first, second = np.linalg.norm(before), np.linalg.norm(now)
     return bool(
         np.vdot(before, now) < _CUT * first * second or not _is_close(first, second, _FADED)
@@ -148,7 +156,7 @@ def _measured(
     frames = [glance.frame for glance in window]
     by_level = [g.frame for g in sorted(window, key=lambda g: g.levels[0 if is_coded else 1])]
     chosen = [frames[0], by_level[-1]] if is_coded else [by_level[(len(frames) - 1) // 2]]
-    each = (_surveyed(f, options, Outliers, MeasuredNoise, Clipping) for f in dict.fromkeys(chosen))
+    each = (_surveyed(f, options, *_EFFECTS) for f in dict.fromkeys(chosen))
     survey = max(each, key=_SIGMA)
     noise = alone = KnownNoise.found_by(survey)
     persistent = np.zeros(len(frames[0].pixels))
@@ -163,9 +171,17 @@ def _measured(
             noise = (
                 _at_most(far, _STEADY * noise.sigma) if is_coded else min(far, alone, key=_SIGMA)
             )
-        changing, whole = (one.sigma**2 * one.profile.spectrum.mean(1) for one in (near, noise))
+            excess = _variances(noise) / np.maximum(_STEADY**2 * _variances(far), 1e-30)
+            spectrum = noise.profile.spectrum / np.maximum(excess, 1)[:, None]  # for each channel
+            noise = replace(noise, profile=replace(noise.profile, spectrum=spectrum))
+        changing, whole = _variances(near), _variances(noise)
         persistent = np.clip(1 - _STEADY * changing / np.maximum(whole, 1e-30), 0, 1)
-    return Shot(noise, persistent, survey.found(Outliers), survey.found(Clipping))
+    found = survey.found(Clipping), survey.found(SuspectedStripes)
+    return Shot(noise, persistent, bool(survey.found(Outliers)), *found)
+
+
+def _variances(noise: KnownNoise) -> np.ndarray:
+    return noise.sigma**2 * noise.profile.spectrum.mean(axis=1)
 
 
 def _at_most(noise: KnownNoise, sigma: float) -> KnownNoise:

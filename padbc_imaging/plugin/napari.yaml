@@ -26,9 +26,9 @@ contributions:
       filename_patterns:
         ["*.png", "*.apng", "*.jpg", "*.jpeg", "*.jpe", "*.jfif", "*.mpo", "*.tif", "*.tiff",
          "*.btf", "*.tf8", "*.webp", "*.avif", "*.bmp", "*.gif", "*.pnm", "*.pgm", "*.ppm", "*.pbm",
-         "*.pfm", "*.npy", "*.fits", "*.fit", "*.fts", "*.zarr", "*.mp4", "*.mov", "*.mkv", "*.avi", "*.ser",
+         "*.pfm", "*.npy", "*.fits", "*.fit", "*.fts", "*.zarr", "*.mp4", "*.mov", "*.mkv", "*.avi",
          "*.m4v", "*.dcm", "*.dng", "*.cr2", "*.cr3", "*.crw", "*.nef", "*.nrw",
          "*.arw", "*.sr2", "*.raf", "*.orf", "*.rw2", "*.rwl", "*.pef", "*.srw", "*.3fr", "*.iiq",
          "*.kdc", "*.dcr", "*.k25", "*.erf", "*.mef", "*.mos", "*.mrw", "*.srf", "*.fff",
-         "*.heic", "*.heif", "*.hif", "*.nd2", "*.czi", "*.lif", "*.jp2", "*.j2k", "*.jpx", "*.jxl",
+         "*.heic", "*.heif", "*.hif", "*.ser", "*.nd2", "*.czi", "*.lif", "*.jp2", "*.j2k", "*.jpx", "*.jxl",
          "*.qoi", "*.sgi", "*.pcx", "*.tga"]

@@ -101,8 +101,9 @@ def test_a_palette_keeps_its_colours(grey):
 
 @pytest.mark.parametrize("layout", ["yuv420p", "yuv420p10le", "yuv422p", "bgr0", "gray16le"])
 def test_luma_and_chroma_both_lose_their_noise(layout):
-    record("true.mkv", "ffv1", layout, given=frames(8, 0))
-    record("a.mkv", "ffv1", layout, given=frames(8, 16))
+    scene = 30 + 0.75 * data.astronaut()[:224:2, 100:356:2]
+    record("true.mkv", "ffv1", layout, given=frames(8, 0, scene))
+    record("a.mkv", "ffv1", layout, given=frames(8, 16, scene))
     padbc("denoise a.mkv -o b.mkv")
     padbc("denoise a.mkv -o c.mkv --each-frame")
     truth, *others = (decoded(f"{name}.mkv", "yuv444p") * 1.0 for name in ("true", *"abc"))

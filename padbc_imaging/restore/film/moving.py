@@ -1,14 +1,16 @@
 """Moving footage as a stream: each frame is averaged along the motion, denoised, and checked."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from ...effects import Survey
 from ...effects.flux import flux_parameters
 from ...effects.noise.effect import KnownNoise, noise_parameters
+from ...effects.outliers.effect import Outliers, outliers_notice
 from ...forward.noise import NoiseMap
 from ...models.centred import Centred
 from ...multiframe import bands
@@ -16,7 +18,7 @@ from ...multiframe.matching import local_mean
 from ...multiframe.recursion import Frame, Mean, Recursion
 from ...multiframe.sequence import without_repeats
 from ...multiframe.shots import Shot, in_shots
-from ...notices import collected
+from ...notices import Notice, collected, warn
 from ...observation import Observation
 from ...operators.colour import OPPONENT, mix
 from ...operators.cosines import BAND
@@ -48,7 +50,7 @@ def along_motion(
     The noise is measured on the frames that they are to be treated `like`, if there are some. A
     video that `is_coded` has been through a lossy codec.
     """
-    repeats, pending = deque[int](), deque[tuple[Observation, Shot]]()
+    repeats, pending = deque[int](), deque[tuple[Observation, Shot, list[Notice]]]()
     options = replace(options, callback=None, preserve_flux=False)
 
     def prepared() -> Iterator[Frame]:
@@ -57,22 +59,35 @@ def along_motion(
         for frame, own, is_cut in in_shots(distinct, options, is_coded):
             chosen = next(reference, chosen)  # the last one serves to the end
             shot = chosen[1] if chosen else own
-            pending.append((frame := _mended(frame, shot, options), shot))
+            with collected() as notices:
+                frame = _mended(frame, shot, options, own.has_outliers or not is_coded)
+            notices += shot.stripes.notices(Counter()) if shot.stripes else []
+            pending.append((frame, shot, notices))
             yield _as_planes(frame, shot)._replace(is_cut=is_cut)
 
     drift = np.zeros(2)
     for mean in Recursion()(prepared()):
-        result, drift = _finished(*pending.popleft(), mean, options), drift + mean.shift
+        frame, shot, notices = pending.popleft()
+        result, drift = _finished(frame, shot, mean, options), drift + mean.shift
         found = {"film": "moving", "drift": drift.round(3).tolist(), "aligned": False}
         found |= flux_parameters(quantitative=False, preserved=False)
         result = replace(result, parameters=result.parameters | found)
         for _ in range(repeats.popleft()):
+            for notice in notices:
+                warn(notice)
             yield result
 
 
-def _mended(frame: Observation, shot: Shot, options: Options) -> Observation:
-    """Fill in a frame's holes and outliers, and move its clipped samples to their likely values."""
-    pixels = shot.outliers.removed(frame.pixels)[0] if shot.outliers else frame.pixels
+def _mended(frame: Observation, shot: Shot, options: Options, has_specks: bool) -> Observation:
+    """Fill in a frame's holes and outliers, and move its clipped samples to their likely values.
+
+    Outliers are looked for only if it perhaps `has_specks`, which a codec seldom leaves.
+    """
+    pixels, specks = frame.pixels, None
+    if outliers := has_specks and Outliers.find(Survey(frame, options)):
+        pixels, specks = outliers.removed(pixels)
+    for notice in outliers_notice(0 if specks is None else int(specks.any(axis=0).sum())):
+        warn(notice)
     holes = np.isnan(pixels) if frame.mask is None else np.isnan(pixels) | frame.mask
     if holes.any():
         with collected():

@@ -151,7 +151,8 @@ def _each_frame(clip: Clip, helped: bool) -> np.ndarray:
     stream = moving.along_motion(map(clip.frame, range(count)), clip.options, like)
     for t in range(count):
         if helped:
-            outcome = next(stream)
+            with collected() as clip.notices[t]:
+                outcome = next(stream)
             clip.solves.append(without_arrays(outcome, keep_fit=False))
         result[t] = outcome.image if helped else clip.alone(t)
         clip.progress((t + 1) / (count + 1))

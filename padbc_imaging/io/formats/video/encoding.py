@@ -59,7 +59,8 @@ def configure(
         setattr(encoder, tag, getattr(first, tag))
     if not is_yuv(first.format.name):  # RGB has the matrix 0, and grey has none
         encoder.colorspace = 0 if first.format.is_rgb else source.colours["colorspace"] or 2
-        encoder.color_range = first.color_range or 2
+        if name.startswith("libx26"):  # whose samples would be taken to end at 235
+            encoder.color_range = first.color_range or 2
     if is_avi or len(source) < 3:  # AVI has no times, and x265 gives wrong ones to so few frames
         encoder.max_b_frames = 0
     stays_lossless = source.lossless and encoder.codec.canonical_name == source.codec
