@@ -23,6 +23,7 @@ _TAPS = 16  # a mean is interpolated once for each frame, and fewer taps would b
 _GUIDE_BLUR = 0.5  # pixels
 _RELIT = 0.05  # the least change of gain from one frame to the next that is allowed for
 _SAME_SCENE = 2.0  # noise levels; a gain that leaves a larger misfit was fitted across a cut
+_LONGEST = 30  # the most frames that a mean counts as, however still the scene or deep the fade
 _UNSEEN = 30.0  # the variance of a prediction from outside the image, over one frame's
 
 
@@ -145,6 +146,7 @@ def _moved(mean: Mean, shifts: np.ndarray, source: Frame, target: Frame) -> Mean
     cells = block_means(bands.padded(np.float32(1) - inside[None, None])[0, 0], bands.STEP)
     outside = (cells[1:, 1:] + cells[1:, :-1] + cells[:-1, 1:] + cells[:-1, :-1]) / 4
     variance += _UNSEEN * outside[..., None] ** 2
+    np.maximum(variance, 1 / _LONGEST, out=variance)
     return Mean(planes, variance)
 
 

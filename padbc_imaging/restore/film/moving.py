@@ -30,9 +30,9 @@ from .final import checked, estimate_of
 
 # A mean of many frames also holds some mismatch, so the denoiser is told this much more variance.
 _CAUTION = 0.12
-# The map of the mean's noise is taken to this power. What the frames did not share is mostly
-# detail, such as a small, fast object, and the denoiser takes too much of it otherwise.
-_EVENING = 0.75
+# A peak in the map of the mean's noise, over its mean in so many blocks a side, is taken to this
+# power. It is mostly a small, fast object, of which the denoiser would take too much.
+_AROUND, _EVENING = 13, 0.6
 # If averaging has left more than this share of the noise, the frame is denoised alone.
 _ALONE = 0.9
 # The residual must exceed the noise by this much more than in a time-lapse before it is put back.
@@ -158,12 +158,13 @@ def _noise_of(mean: Mean, shot: Shot, rgb: bool) -> KnownNoise:
     usual = np.median(factors[:, ::3, ::3], axis=(1, 2), keepdims=True)
     relative = (variance / factors[..., None])[:, ::3, ::3].mean(axis=(1, 2)) * usual[:, 0]
     level, profile = float(usual.mean()), shot.noise.profile
+    evened = local_mean(factors, 3) ** _EVENING * local_mean(factors, _AROUND) ** (1 - _EVENING)
     places = (bands.STEP * np.arange(n, dtype=float) for n in factors.shape[1:])
     spectrum = profile.spectrum * (relative @ bands.MEMBERS) / level
     profile = replace(
         profile,
         spectrum=spectrum,
-        map=NoiseMap((local_mean(factors, 3) / usual) ** _EVENING, *places),
+        map=NoiseMap(evened / usual, *places),
     )
     return replace(
         shot.noise,
