@@ -21,6 +21,7 @@ from ..observation.levels import block_means
 from ..operators.cosines import BAND, SIDE, block_cosines
 from ..operators.warping import warped
 from ..options import Options
+from .drift import exposure
 from .flow import Guide, flow_between, on_pixels
 from .noise import TemporalNoise
 
@@ -79,7 +80,7 @@ def in_shots(
         if not shot or is_cut or np.any((levels * _STEADY < low) | (levels > high * _STEADY)):
             window, expected = _up_to_a_jump(ahead), None
             if shot and usual[0] and (not is_cut or _is_close(levels, usual, _JUMP)):
-                expected = _at_most(shot.noise, shot.noise.sigma * levels[0] / usual[0])
+                expected = replace(shot.noise, sigma=shot.noise.sigma * float(levels[0] / usual[0]))
             measured, seen = (
                 _measured(window, options, is_coded, expected),
                 [g.levels for g in window],
@@ -230,7 +231,9 @@ def _between(frames: Sequence[Observation], lag: int, sigma: float) -> KnownNois
         )
         flow = on_pixels(flow_between(*guides), 1, *map(np.arange, first.shape[-2:]))
         moved, inside = warped(second, flow, 16)
-        steps.append(np.where(inside, moved - first, np.nan) * np.float32(0.5**0.5))
+        gain, offset = exposure(*np.nan_to_num([first, moved]))  # as in a fade
+        moved, scale = gain * moved + offset, (1 + gain**2) ** -0.5
+        steps.append(np.where(inside, moved - first, np.nan) * scale)
         brightness.append(np.nan_to_num(first + moved) / 2)
     noise = TemporalNoise.of(np.array(steps), np.array(brightness), frames[0].rgb)
     profile = NoiseProfile.white(len(steps[0]))

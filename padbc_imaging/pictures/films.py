@@ -63,7 +63,7 @@ def films_in(picture: io.Picture, asked: bool) -> dict[Any, Film]:
         axes = "T" if "T" in dict(part._place) or not asked else "IQ"
         place = tuple(step for step in part._place if step[0] not in axes)
         across_series = asked and place == part._place
-        if not is_blank(part) and (asked or part._series.metadata.mosaic is None):
+        if not is_blank(part):
             films.setdefault((None if across_series else part._series, place), []).append(part)
     return {
         key: Film(parts, [part.label for part in parts], fullest_of(parts))
@@ -99,6 +99,7 @@ class Films:
 
         for number, (key, film) in enumerate(films.items()):
             own = options | {"callback": options["callback"] and partial(report, number)}
+            own["mosaic"] = film.fullest._series.metadata.mosaic is not None
             settings = self._for_deblurring(film, own) if task == "deblur" else Options.among(own)
             if settings:
                 self._results |= dict.fromkeys(film.labels, self._restored(key, settings))
@@ -120,7 +121,7 @@ class Films:
         inputs, first = self._inputs, film.parts[0]
         passed_over = isinstance(inputs.psf, Optics) and inputs.psf.passes_over(first)
         is_line_scan = len(first.size) == 3 and first.size[1] == 1
-        if passed_over or is_line_scan or inputs.psf_for(first) is None:
+        if passed_over or is_line_scan or options["mosaic"] or inputs.psf_for(first) is None:
             return None
         settings = Options.among(
             keywords_for(inputs, first, "deblur", options) | {"task": "deblur"}

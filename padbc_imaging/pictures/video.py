@@ -166,6 +166,8 @@ def _results(
     has_colour = planes.has_chroma and any(
         np.ptp(planes.chroma(t), axis=-1).max() > 1 for t in (count // 2, 0)
     )
+    if is_camera := has_colour and settings.preserve_flux is None and task in ("denoise", "deblur"):
+        options["preserve_flux"] = False  # its luma alone might pass for quantitative data
     along = partial(along_motion, is_coded=not planes.source.lossless)
     layout, stream, films, chromas = frames[0], None, None, None
     if together and not inputs.picture.metadata.mosaic and is_footage(frames, settings, has_colour):
@@ -182,6 +184,8 @@ def _results(
         outcome = rearranged(next(stream), layout.as_given) if stream else None
         outcome = outcome or (films.next_result(part) if films else None)
         outcome = outcome or restore_part(inputs, part, task, options)
+        if is_camera:
+            outcome = replace(outcome, parameters=outcome.parameters | {"for_display": False})
         chroma = None
         with collected():  # the main image has said it already
             if chromas:

@@ -121,6 +121,26 @@ def test_a_codec_does_not_make_the_result_pulse():
     assert grain[1].max() < 0.35 * grain[0].mean()
 
 
+def test_a_fade_from_black_is_denoised_throughout():
+    scene = gaussian_filter(0.6 * data.astronaut()[:96, 180:308] + 50, (1, 1, 0))
+    for name, noise in (("true.mp4", 0), ("a.mp4", 10)):
+        each = (t / 16 * frame.to_ndarray() for t, frame in enumerate(frames(17, noise, scene)))
+        given = [av.VideoFrame.from_ndarray(np.uint8(np.rint(pixels)), "rgb24") for pixels in each]
+        record(name, settings={"crf": "12"}, given=given)
+    padbc("denoise a.mp4 -o b.mp4")
+    truth, noisy, result = (decoded(f"{name}.mp4", "gray") * 1.0 for name in ("true", *"ab"))
+    assert all(rms(result[t], truth[t]) < 0.7 * rms(noisy[t], truth[t]) for t in range(6, 17))
+
+
+@pytest.mark.parametrize("kind", ["mkv", "mp4"])
+def test_a_cover_is_kept(tmp_path, kind):
+    pi.io.write("cover.png", SCENE)
+    cover = (tmp_path / "cover.png").read_bytes()
+    record("a.mkv", before=lambda made, _: made.add_attachment("c.png", "image/png", cover) and [])
+    padbc(f"denoise a.mkv -o b.{kind} --strength 0")
+    assert cover in (tmp_path / f"b.{kind}").read_bytes()
+
+
 def test_deblurring_and_a_mask_reach_the_chroma():
     record("true.mkv", "ffv1", given=frames(2, 0))
     record("a.mkv", "ffv1", given=frames(2, 1, gaussian_filter(SCENE * 1.0, (2, 2, 0))))

@@ -61,7 +61,7 @@ def restore_segment(
         options = replace(options, model=prior, sigma=options.weight, weight=None)
     clip = Clip.of(given, options, progress, Clip.of(like, options, progress) if like else None)
     middle = replace(first, pixels=clip.frames[len(given) // 2], mask=None)
-    if not stated and (mosaic := Mosaic.of_frame(middle)):
+    if not stated and (mosaic := Mosaic.of_frame(middle, options.mosaic is True)):
         if asked.task == "deblur" or asked.align:
             raise ValueError(
                 "the frames are a sensor's Bayer mosaics, whose colours deblurring or aligning "
@@ -69,6 +69,7 @@ def restore_segment(
             )
         del clip, middle
         given, like = [*map(as_channels, given)], like and [*map(as_channels, like)]
+        options = replace(options, mosaic=False)
         return _as_mosaic(restore_segment(given, options, progress, like), mosaic)
 
     trained = isinstance(prior, Learned)

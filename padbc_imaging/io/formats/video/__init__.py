@@ -22,6 +22,7 @@ from .samples import as_pixels, from_pixels, mosaic_of, planar
 from .source import Frames, Source, scan
 
 _CHUNK = 8  # frames
+_BT_2020, _HDR = 9, (16, 18)  # the codes of those primaries, and of the curves PQ and HLG
 
 
 def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
@@ -42,6 +43,9 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
 def metadata_of(source: Source) -> Metadata:
     """Describe a video as a series' metadata."""
     kept = ("the sound",) * source.has_sound + ("the rotation",) * bool(source.matrix)
+    kept += ("the pixels' aspect ratio",) * (not source.has_square_pixels)
+    is_wide = source.colours["color_primaries"] == _BT_2020 or source.colours["color_trc"] in _HDR
+    kept += ("the HDR or BT.2020 colour space, so viewers will show its colours pale",) * is_wide
     steps = np.diff(source.times) * float(1000 * source.time_base)
     return Metadata(
         durations=tuple(steps.tolist()),

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from heapq import merge
 from itertools import islice
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import av
@@ -38,6 +39,8 @@ class Output:
     tracks: tuple[int, ...] = ()
     #: Whether MP4 and MOV get QuickTime's tags of any name, in the place of their standard few.
     any_tags: bool = False
+    #: The second of the source at which the file starts.
+    origin: float = 0.0
 
     def write(self, file: BinaryIO, frames: Iterable[Any], packets: int | None = None) -> None:
         """Encode planar frames as they come, with all of the tracks' packets or only so many."""
@@ -53,6 +56,8 @@ class Output:
             for track in tracks:
                 if track is main:
                     stream, encoder = self._video_stream(made, main, first)
+                elif track.index in self.tracks and self._is_attached(track):
+                    self._attach(made, track)
                 elif track.index in self.tracks:
                     copies[track] = made.add_stream_from_template(track, opaque=True)
                 if track is main is not None or track in copies:
@@ -66,6 +71,17 @@ class Output:
                 made.mux(packet)
                 sink.check()
         sink.check()
+
+    def _is_attached(self, track: Any) -> bool:
+        """Tell a cover in Matroska, which FFmpeg reads as a track but must write as a file."""
+        is_cover = track.disposition & av.stream.Disposition.attached_pic
+        return bool(is_cover) and self.container == "matroska"
+
+    def _attach(self, made: Any, cover: Any) -> None:
+        kind = cover.codec_context.name.replace("mjpeg", "jpeg")
+        with opened(self.source.path or Path()) as again:
+            image = bytes(next(again.demux(again.streams[cover.index])))
+        made.add_attachment(cover.metadata.get("filename", f"cover.{kind}"), f"image/{kind}", image)
 
     def fitted(self, frame: Any) -> Any:
         """Convert a planar frame to the encoder's format."""
@@ -98,7 +114,10 @@ class Output:
 
     def _encoded(self, stream: Any, encoder: Any, first: Any, rest: Iterator[Any]) -> Iterator[Any]:
         """Yield the frames' packets, each with its own time and duration."""
-        ticks = [round(t * self.source.time_base / encoder.time_base) for t in self.source.times]
+        ticks = [
+            round((t * self.source.time_base - self.origin) / encoder.time_base)
+            for t in self.source.times
+        ]
         for k in range(1, len(ticks)):
             ticks[k] = max(ticks[k], ticks[k - 1] + 1)
         lengths, frame = {}, first

@@ -6,6 +6,7 @@ before any work starts, and whatever does not come back from it is named in a no
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
@@ -59,6 +60,12 @@ def planned(source: Source, first: Any, name: str, quality: int | None) -> tuple
                 output = more
             except _FAILURES:
                 notices.append(_left_out(track, container))
+        starts = [float((track.start_time or 0) * track.time_base) for track in given.streams.audio]
+        if container == "avi":  # whose sound starts with the file
+            first_frame = float(source.times[0] * source.time_base)
+            output = replace(output, origin=min([first_frame, *starts]))
+            if (late := max(starts, default=0) - output.origin) > 1 / source.rate:
+                notices.append(f"AVI cannot delay a track, so the sound comes {late:.2f} s early")
         before = _facts(given, output.tracks)
 
     def losses(way: Output) -> tuple[Output, list[str]]:
@@ -67,9 +74,10 @@ def planned(source: Source, first: Any, name: str, quality: int | None) -> tuple
 
     output, lost = losses(output)
     if lost and container in ("mp4", "mov"):
-        output, lost = min(
-            (output, lost), losses(replace(output, any_tags=True)), key=lambda way: len(way[1])
-        )
+        with suppress(*_FAILURES):  # a cover goes only with the standard tags
+            output, lost = min(
+                (output, lost), losses(replace(output, any_tags=True)), key=lambda way: len(way[1])
+            )
     lost += ["the pattern of the colour filters"] * bool(mosaic_of(source.pixel_format))
     return output, notices + [f"not kept in {Path(name).suffix}: {', '.join(lost)}"] * bool(lost)
 

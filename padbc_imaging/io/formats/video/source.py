@@ -50,6 +50,7 @@ class Source:
     matrix: tuple[int, ...] | None = None
     has_sound: bool = False
     notices: tuple[str, ...] = ()
+    has_square_pixels: bool = True
 
     def __len__(self) -> int:
         return len(self.times) - 1
@@ -136,6 +137,7 @@ def scan(path: Path) -> Source:
             None if turn is None else tuple(np.frombuffer(bytes(turn), np.int32).tolist()),
             bool(container.streams.audio),
             _damage(lost, patched, errors),
+            stream.sample_aspect_ratio in (None, 0, 1),
         )
 
 
