@@ -22,6 +22,7 @@ from .options import (
     Extras,
     Files,
     Like,
+    MaxMemory,
     Model,
     Overwrite,
     PreserveFlux,
@@ -160,6 +161,7 @@ def merge(
     ] = 1,
     strength: Strength = 1.0,
     encoding: Encoding = "auto",
+    max_memory: MaxMemory = None,
     conduct: Conduct,
 ) -> None:
     """Merge a burst into one clean, sharp picture.
@@ -173,7 +175,8 @@ def merge(
         from .merging import Merging
         from .runner import run
 
-        task = Merging.of(files, base, {"scale": scale, "strength": strength, "encoding": encoding})
+        keywords = {"scale": scale, "strength": strength, "encoding": encoding}
+        task = Merging.of(files, base, keywords | {"max_memory": max_memory})
         run(task, task.batch(), console)
 
 

@@ -1,12 +1,14 @@
 """``padbc merge``: several files, or one stack or video, into one picture."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from .. import io
 from ..io.reading import format_of, output_name
-from ..pictures.bursts import Frames, merge_picture
+from ..pictures.bursts import Frames, is_merged, merge_picture
 from ..restore.fit import poor_fit
 from . import saving
 from .batch import Batch, Job, identity, output_folder, tagged
@@ -14,6 +16,8 @@ from .options import Files
 from .report import Report
 from .sequences import natural_order
 from .task import Progress
+
+_WITH_FLOATS = ".tif", ".tiff", ".btf", ".tf8", ".fits", ".fit", ".fts", ".npy", ".zarr"
 
 
 @dataclass(frozen=True)
@@ -29,8 +33,9 @@ class Merging:
         """Find the frames; raise ValueError if an option is wrong."""
         saving.check_dtype(files)
         found = [job.source for job in Batch.of(replace(files, output=None), "merged").jobs]
-        if files.output and len(found) > 1 and Path(files.output) not in files.inputs:
-            found = [path for path in found if identity(path) != identity(Path(files.output))]
+        if files.output and Path(files.output) not in files.inputs:
+            target = identity(Path(files.output))
+            found = [path for path in found if identity(path) != target or not _is_result(path)]
         sources = sorted(found, key=natural_order)
         return cls(files, sources, keywords | {"base": _index_of(base, sources)})
 
@@ -55,16 +60,20 @@ class Merging:
     def __call__(self, job: Job, progress: Progress) -> Report:
         """Merge the frames, and write the result."""
         began, frames = time.perf_counter(), Frames(self.sources, self.files.axes)
-        if (self.keywords["base"] or 0) >= len(frames.names):
-            raise ValueError(
-                f"--base {self.keywords['base'] + 1} is none of its {len(frames.names)} frames"
-            )
+        base, files = self.keywords["base"], frames.files
+        if base is not None and files and base < len(self.sources):
+            if self.sources[base] not in files:
+                raise ValueError(f"--base {self.sources[base].name} was left out; choose another")
+            base = files.index(self.sources[base])
+        if (base or 0) >= len(frames.names):
+            raise ValueError(f"--base {base + 1} is none of its {len(frames.names)} frames")
         result = merge_picture(
             frames,
             dtype=self.files.dtype,
+            holds_floats=job.target.suffix.lower() in _WITH_FLOATS,
             record=not self.files.no_record,
             callback=lambda status: progress(status.fraction),
-            **self.keywords,
+            **self.keywords | {"base": base},
         )
         notices = (*result.notices, *saving.save_picture(job, self.files, result.picture, progress))
         outcome, seconds = result.hardest, time.perf_counter() - began
@@ -78,6 +87,13 @@ class Merging:
         }
         facts |= {"error_bound": None, "fit": outcome.fit, "parameters": found, "seconds": seconds}
         return Report(job.source, job.target, "done", summary, facts, notices)
+
+
+def _is_result(path: Path) -> bool:
+    """Tell whether a file is an earlier result, and so may be replaced."""
+    with suppress(io.FileError):
+        return is_merged(io.read(path))
+    return False
 
 
 def _index_of(base: str | None, sources: list[Path]) -> int | None:

@@ -15,6 +15,14 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exi
 Strength = Annotated[
     float, Option(metavar="X", help="Above 1 is smoother; below 1 keeps more grain.")
 ]
+MaxMemory = Annotated[
+    float | None,
+    Option(
+        parser=values.size,
+        metavar="SIZE",
+        help="The working memory in bytes, such as 500M or 2G; 1G by default.",
+    ),
+]
 Boundary = Annotated[
     str, Option(metavar="NAME", help="What lay outside the picture: unknown, reflect or periodic.")
 ]
@@ -214,14 +222,7 @@ class Extras:
 class Scale:
     """How work that is too large for one go is divided."""
 
-    max_memory: Annotated[
-        float | None,
-        Option(
-            parser=values.size,
-            metavar="SIZE",
-            help="The working memory in bytes, such as 500M or 2G; 1G by default.",
-        ),
-    ] = None
+    max_memory: MaxMemory = None
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Work on this dask.distributed cluster.")
     ] = None

@@ -10,6 +10,7 @@ from ..operators.warping import warped
 from .drift import exposure
 from .flow import Guide, misfits, on_pixels, patch_shifts, whole_shift
 from .matching import local_mean
+from .rotation import turned_back, turning
 
 _PARALLAX = 1.6  # a patch's own shift is taken if the smooth field's misfit is this many times its
 _UNSURE = 1.0  # pixels, RMS; unequal blurs alone can bend the field by this much
@@ -21,20 +22,32 @@ class Alignment:
     """Where a base frame's pixels lie in another frame.
 
     `shifts` is (2, rows, columns), for the patches of a plane that was reduced by `factor`.
+    They apply first, and then a `turn` of so many degrees anticlockwise.
     """
 
     shifts: np.ndarray
     factor: int
     size: tuple[int, ...]
+    turn: float = 0.0
 
     @classmethod
     def of(
-        cls, fixed: np.ndarray, moving: np.ndarray, factor: int, size: tuple[int, ...], rigid: bool
+        cls,
+        fixed: np.ndarray,
+        moving: np.ndarray,
+        factor: int,
+        size: tuple[int, ...],
+        rigid: bool,
+        turn: float = 0.0,
     ) -> "Alignment":
         """Align two smoothed grey planes, in noise levels.
 
         `rigid` is for unequally blurred planes: parallax and slight turns are not followed.
+        `turn` is the rough angle of a turn of more than a degree or two.
         """
+        if turn:
+            moving, inside = turned_back(moving, turn)
+            moving[~inside] = np.median(moving[inside])
         guide, other = Guide.of(fixed), Guide.of(moving)
         fixed, moving, top = guide.levels[0], other.levels[0], len(guide.levels) - 1
         middle = max(top - 3, 0)  # stars are lost in a smaller copy
@@ -68,11 +81,15 @@ class Alignment:
             errors = [local_mean(misfits(fixed, moved, s), 3) for s in (update, own)]
             ratio = errors[0] / (_PARALLAX * errors[1] + 1e-9)
             smooth += (own - update) * (1 - 1 / (1 + np.minimum(ratio, 10) ** 8))
-        return cls(smooth, factor, size)
+        return cls(smooth, factor, size, turn)
 
     def flow(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return (2, rows, columns): how far down and right these places of the base have moved."""
-        return on_pixels(self.shifts, self.factor, rows, columns)
+        flow = on_pixels(self.shifts, self.factor, rows, columns)
+        if not self.turn:
+            return flow
+        places = np.array(np.meshgrid(rows, columns, indexing="ij"))
+        return (turning(self.turn, self.size, places + flow) - places).astype(np.float32)
 
     @property
     def shift(self) -> list[float]:
@@ -85,7 +102,7 @@ class Alignment:
         if min(self.shifts.shape[1:]) < 2:
             return 0.0
         curl = np.diff(self.shifts[1], axis=0).mean() - np.diff(self.shifts[0], axis=1).mean()
-        return round(float(np.degrees(curl / 2 / STRIDE)), 3)
+        return round(self.turn + float(np.degrees(curl / 2 / STRIDE)), 3)
 
 
 def _fitted(shifts: np.ndarray, edges: np.ndarray) -> np.ndarray:

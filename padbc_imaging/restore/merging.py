@@ -202,7 +202,11 @@ def _parameters(burst: "Burst", solved: dict[str, Any]) -> dict[str, Any]:
         frames.append(
             {
                 "shift": motion.shift if motion else [0.0, 0.0] if index == burst.base else None,
-                "degrees": motion.degrees if motion else 0.0 if index == burst.base else None,
+                "degrees": (motion.degrees - 90 * (index in burst.sideways) + 180) % 360 - 180
+                if motion
+                else 0.0
+                if index == burst.base
+                else None,
                 "share": round(shares.get(index, 0.0) / sum(shares.values()), 4),
                 "left_out": burst.left_out.get(index),
             }

@@ -60,6 +60,26 @@ def test_the_motion_is_reported_and_the_base_keeps_its_brightness():
     assert np.polyfit(1e4 * grey.ravel(), result.image.ravel(), 1)[0] == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.parametrize("scale", [1, 2])
+def test_any_turn_is_aligned_and_reported(scale):
+    scene, angles = data.astronaut()[:400, 50:450, 1] / 255, [0, 7, -33, 90, 180]
+    views = [ndimage.rotate(scene, angle, reshape=False)[110:290, 90:310] for angle in angles]
+    views[3] = np.rot90(views[0])
+    frames = [np.random.default_rng(k).normal(view, 0.06) for k, view in enumerate(views)]
+    result = pi.merge(frames, base=0, scale=scale)
+    found = np.array([one["degrees"] for one in result.parameters["frames"]])
+    np.testing.assert_allclose((found - angles + 180) % 360, 180, atol=0.15)
+    merged = result.image.reshape(180, scale, -1, scale).mean(axis=(1, 3))
+    assert rms(merged, views[0]) < 0.8 * rms(pi.denoise(frames[0]).image, views[0])
+
+
+def test_a_burnt_out_frame_is_not_the_base():
+    grey, random = 0.9 * SCENE.mean(axis=-1), np.random.default_rng(0)
+    frames = [random.normal(gain * grey, 0.01).clip(0, 1) for gain in (2, 1, 0.5)]
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        assert pi.merge(frames).parameters["base"] != 0
+
+
 def test_stars_keep_their_light():
     truth, frames, _ = burst("stars")
     merged, stars = pi.merge(frames, base=0).image, truth > 0.15

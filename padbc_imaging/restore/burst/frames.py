@@ -14,15 +14,18 @@ from ...effects.blur.finding import PsfSearch, find_psf
 from ...effects.noise.effect import KnownNoise
 from ...effects.outliers.fixed import hot_pixels, mend
 from ...forward.encodings import full_scale, light_to_srgb, srgb_to_light
+from ...models.centred import Centred
 from ...multiframe.alignment import Alignment
 from ...multiframe.drift import exposure
-from ...multiframe.flow import halved, whole_shift
+from ...multiframe.flow import halved
+from ...multiframe.rotation import best_turn
 from ...noise import Noise
 from ...observation import Observation, Sample
 from ...observation.fill import fill
 from ...observation.pixels import missing_in
 from ...operators.warping import Interpolator
 from ...options import Options
+from ..film.final import checked
 from ..pipeline import restore
 from ..progress import Steps, between
 from ..result import Restoration
@@ -42,18 +45,26 @@ _PLAIN = 0.03
 _SOFTER = 0.75
 # Power that a frame has in only one or two directions counts against it, with this weight.
 _NARROW = 0.25
+# A frame is no base if this much more of it is burnt out than of another.
+_BURNT = 0.03
+# The residual must exceed the noise by this much more than in a time-lapse before it is put back.
+_FIRMNESS = 1.2
 # The blurs are unequal if the log of the best frame's power over the mean one's averages this.
 _SHAKEN = 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class _Glance:
-    """What is kept of a frame after a first reading. `power` is by band and direction."""
+    """What is kept of a frame after a first reading. `power` is by band and direction.
+
+    `burnt` is the share of its pixels that are at its top value in some channel.
+    """
 
     shape: tuple[int, ...]
     thumbnail: np.ndarray
     power: np.ndarray
     noise: np.ndarray
+    burnt: float
 
 
 @dataclass(eq=False)
@@ -61,7 +72,8 @@ class Burst:
     """Frames in units of `white`, with what is learnt of them as they are merged.
 
     `read` gives the frame of an index. `left_out` has the reason for each one that is not used, and
-    `records` each one's motion and share. The `softer` frames would blur a plain mean.
+    `records` each one's motion and share. The `softer` frames would blur a plain mean, and
+    the `sideways` ones are given a quarter turn as they are read.
     """
 
     read: Callable[[int], Observation]
@@ -71,6 +83,7 @@ class Burst:
     sharpest: int = 0
     is_shaken: bool = False
     softer: list[int] = field(default_factory=list)
+    sideways: set[int] = field(default_factory=set)
     left_out: dict[int, str] = field(default_factory=dict)
     records: dict[int, dict[str, Any]] = field(default_factory=dict)
 
@@ -85,23 +98,36 @@ class Burst:
         for index in range(self.count):
             glances.append(_glance(_floats(self.read(index))))
             self.progress(0.1 * (index + 1) / self.count)
-        group = self._belonging(glances, base)
+        shapes = Counter(glance.shape for glance in glances)
+        usual = shapes.most_common(1)[0][0] if base is None else glances[base].shape
+        for index in (k for k, glance in enumerate(glances) if glance.shape != usual):
+            if glances[index].shape == (usual[0], *usual[:0:-1]):  # a portrait among landscapes
+                self.sideways.add(index)
+                glances[index] = _glance(self._upright(index))
+        self._turns = self._belonging(glances, base, usual)
+        group = list(self._turns)
         self._compare_sharpness(group, [glances[k] for k in group], base)
         self._shown = lambda: self.given
 
-    def _belonging(self, glances: list[_Glance], base: int | None) -> list[int]:
-        """Return the frames of the base's size and scene, or the usual ones. Leave out the rest."""
-        usual = Counter(glance.shape for glance in glances).most_common(1)[0][0]
-        usual = usual if base is None else glances[base].shape
-        alike = [k for k, glance in enumerate(glances) if glance.shape == usual]
+    def _upright(self, index: int, unit: float = 1.0) -> np.ndarray:
+        """Read a frame in the base's shape."""
+        frame = _floats(self.read(index), unit)
+        return np.rot90(frame, axes=(1, 2)).copy() if index in self.sideways else frame
+
+    def _belonging(
+        self, glances: list[_Glance], base: int | None, shape: tuple[int, ...]
+    ) -> dict[int, float]:
+        """Return the turn of each frame of the base's or the usual scene. Leave out the rest."""
+        alike = [k for k, glance in enumerate(glances) if glance.shape == shape]
         self.left_out = {k: "another size" for k in range(self.count) if k not in alike}
 
-        def related(first: int) -> list[int]:
+        def related(first: int) -> dict[int, float]:
             own = glances[first].thumbnail
-            return [k for k in alike if k == first or _shows_same(own, glances[k].thumbnail)]
+            turns = {k: 0.0 if k == first else _turn_of(own, glances[k].thumbnail) for k in alike}
+            return {k: turn for k, turn in turns.items() if turn is not None}
 
-        group: list[int] = []
-        for first in alike if base is None else [base]:
+        group: dict[int, float] = {}
+        for first in [k for k in alike if k not in self.sideways] if base is None else [base]:
             if len(group := max(group, related(first), key=len)) > len(alike) / 2:
                 break
         self.left_out |= {k: "another scene" for k in alike if k not in group}
@@ -111,14 +137,18 @@ class Burst:
         self, group: list[int], glances: list[_Glance], base: int | None
     ) -> None:
         """Find the sharpest of a `group`, those softer than the base, and whether blurs differ."""
-        power, noise = np.array([g.power for g in glances]), np.array([g.noise for g in glances])
+        power = np.array([g.power for g in glances])
+        if np.ptp([*self._turns.values()]) > 90 / _SECTORS:  # their directions do not correspond
+            power = power.reshape(len(group), -1, _SECTORS).mean(axis=2).repeat(_SECTORS, axis=1)
+        noise, burnt = np.array([g.noise for g in glances]), np.array([g.burnt for g in glances])
         signal = np.maximum(power - noise, noise / 4) + 1e-30
         # A satellite's trail adds power in one or two directions, and sharpness adds it in more.
         usual = np.median(signal, axis=0)
         excess = (signal / usual).reshape(len(group), -1, _SECTORS)
         broad = usual * np.minimum(excess, np.sort(excess)[..., -3:-2]).reshape(signal.shape)
         sharpness = np.log(broad) - _NARROW * np.log(signal / broad)
-        self.sharpest = group[int(sharpness.mean(axis=1).argmax())]
+        is_unfit = (burnt > burnt.min() + _BURNT) | np.isin(group, [*self.sideways])
+        self.sharpest = group[int(np.argmax(sharpness.mean(axis=1) - 1e6 * is_unfit))]
         self.base = self.sharpest if base is None else base
         own = broad[group.index(self.base)]
         coarse = np.median((signal / own)[:, :_SECTORS], axis=1, keepdims=True).clip(max=1)
@@ -163,7 +193,11 @@ class Burst:
     def _mended(self, index: int) -> np.ndarray:
         """Read a frame without the base's hot pixels, which aligning would scatter."""
         hot = self._hot
-        frame = _floats(self.given if index == self.base else self.read(index), self.white)
+        frame = (
+            _floats(self.given, self.white)
+            if index == self.base
+            else self._upright(index, self.white)
+        )
         mend(frame[None], hot)
         return frame
 
@@ -223,15 +257,15 @@ class Burst:
         """Read a frame at the base's exposure. The first reading also records its motion."""
         frame, record = self._mended(index), self.records.setdefault(index, {})
         if "alignment" not in record:
-            record |= self._motion_and_exposure(frame)
+            record |= self._motion_and_exposure(frame, self._turns[index] - self._turns[self.base])
         frame *= record["gain"]
         frame += record["offset"]
         return frame
 
-    def _motion_and_exposure(self, frame: np.ndarray) -> dict[str, Any]:
+    def _motion_and_exposure(self, frame: np.ndarray, turn: float) -> dict[str, Any]:
         (fixed, factor), size = self._guide, frame.shape[1:]
         moving = _guide_of(frame, self.is_shaken)[0] * np.float32(factor / self.sigma)
-        alignment = Alignment.of(fixed, moving, factor, size, self.is_shaken)
+        alignment = Alignment.of(fixed, moving, factor, size, self.is_shaken, turn)
         # The exposure is fitted on a coarse grid of smoothed values, which blur does not change.
         (small, step), (own, _) = _reduced(frame, _THUMBNAIL * 4), self._small
         places = [(np.arange(n) + 0.5) * step - 0.5 for n in own.shape[1:]]
@@ -260,9 +294,9 @@ class Burst:
         guide, factor = _guide_of(self.frame, self.is_shaken)
         return guide * np.float32(factor / self.sigma), factor
 
-    def search(self, box: tuple[slice, slice]) -> PsfSearch:
-        """Search a part of the sharpest frame for its PSF, as `deblur` would."""
-        frame = self._mended(self.sharpest)
+    def search(self, index: int, box: tuple[slice, slice]) -> PsfSearch:
+        """Search a part of a frame for its PSF, as `deblur` would."""
+        frame = self._mended(index)
         part, encoding = self._observed(frame[:, *box]), "srgb" if self.is_srgb else "linear"
         return find_psf(part, Sample(part), encoding, None, lambda share: None)
 
@@ -288,6 +322,24 @@ class Burst:
         )
         effects = noise.among(EFFECTS) if noise else EFFECTS
         return restore(self._observed(pixels), replace(options, **changes), effects)
+
+    def checked(self, merged: Restoration, noise: KnownNoise) -> Restoration:
+        """Solve the base frame against its own data, around the `merged` estimate.
+
+        Detail that is too fine to be warped, and whatever else the mean has lost, comes back so.
+        """
+        if not noise.sigma or self.options.unregularised:
+            return merged
+        frame = self.frame if self.holes is None else np.where(self.holes, merged.image, self.frame)
+        firm = Options(
+            model=Centred(halved=True), strength=_FIRMNESS * max(self.options.strength, 1)
+        )
+        firm = replace(firm, max_memory=self.options.max_memory)
+        estimate = merged.image
+        result = checked(
+            self._observed(frame), estimate, estimate, noise.sigma, noise.profile, firm
+        )
+        return replace(merged, image=result.image)
 
     def _observed(self, pixels: np.ndarray) -> Observation:
         return Observation(pixels, None, 0, (1.0, 1.0), self.given.rgb and len(pixels) == 3)
@@ -347,15 +399,15 @@ def _glance(frame: np.ndarray) -> _Glance:
     detail = ndimage.gaussian_filter(small, 2) - ndimage.gaussian_filter(small, 8)
     if detail.var() <= _PLAIN * floor / np.sum(taper**2) / factor**2 or min(small.shape) < 8:
         detail = 0 * detail
+    some = frame[:, ::3, ::3].max(axis=0)
+    burnt = float(np.mean(some >= some.max() - np.ptp(some) / 200))
     cells = power[2:-1].ravel() / contrast
-    return _Glance(frame.shape, detail, cells, np.full_like(cells, floor / contrast))
+    return _Glance(frame.shape, detail, cells, np.full_like(cells, floor / contrast), burnt)
 
 
-def _shows_same(first: np.ndarray, second: np.ndarray) -> bool:
-    """Tell whether two thumbnails are alike where they overlap, after the best shift, or blank."""
-    steps = list(zip(whole_shift(first, second), first.shape, strict=True))
-    a = first[*(slice(max(-s, 0), n - max(s, 0)) for s, n in steps)]
-    b = second[*(slice(max(s, 0), n - max(-s, 0)) for s, n in steps)]
-    return bool(
-        np.vdot(a, b) >= _SAME_SCENE * np.linalg.norm(a) * np.linalg.norm(b) and a.any() == b.any()
-    )
+def _turn_of(first: np.ndarray, second: np.ndarray) -> float | None:
+    """Return the degrees by which a thumbnail has turned, or None if it shows another scene."""
+    if not (first.any() and second.any()):
+        return 0.0 if first.any() == second.any() else None
+    degrees, correlation = best_turn(first, second)
+    return degrees if correlation >= _SAME_SCENE else None

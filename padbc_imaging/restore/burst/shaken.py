@@ -58,8 +58,10 @@ def merged(burst: Burst) -> Restoration | None:
     windows = {burst.base: burst.light(burst.frame[:, *box]).mean(axis=0)}
     for index, frame, alignment in burst.aligned(0.1, 0.3):
         windows[index] = burst.light(_moved(burst.frame, frame, alignment, box)).mean(axis=0)
-    found = burst.search(box)
-    if found.verdict is Verdict.SHARP and burst.base == burst.sharpest:
+    found = own = burst.search(burst.sharpest, box)
+    if found.verdict is Verdict.SHARP and burst.base != burst.sharpest:
+        own = burst.search(burst.base, box)
+    if own.verdict is Verdict.SHARP:
         return None
     psfs, misfits = _psfs(burst, windows, found.psf)
     for index in burst.others:

@@ -8,6 +8,7 @@ from ...kernels import threads
 from ...multiframe.alignment import Alignment
 from ...multiframe.matching import Mean, draw_towards, local_mean, match
 from ...multiframe.noise import TemporalNoise
+from ...multiframe.rotation import turning
 from ...notices import warn
 from ...operators.warping import Interpolator
 from ..result import Restoration
@@ -63,7 +64,7 @@ def merged(burst: Burst, scale: int) -> Restoration:
         if burst.options.sigma is None and noise.sigma < min(noises) / 2:  # one frame hid its noise
             noise = noise.white(min(noises))
         factors = np.minimum(local_mean(worth / count, 7) ** _CAUTION, worth)
-        return burst.solved(image, worth, noise.averaged(worth, factors))
+        return burst.checked(burst.solved(image, worth, noise.averaged(worth, factors)), noise)
     pilot = enlarged(burst.solved(burst.frame, is_result=False).image)
     image = draw_towards(pilot, image, count.repeat(2, 0).repeat(2, 1) / worth)
     return burst.solved(image, worth / 3, task="deblur", psf=PIXEL[None], encoding="linear")
@@ -143,7 +144,8 @@ class _Matcher:
         """Return the frame's pixel that is nearest to each of the base's, and its offset."""
         flow = self._flow(rows)
         places = flow + np.indices(flow.shape[1:], np.float32)
-        return self._frame.nearest(*np.rint(places).astype(int)), np.rint(places) - places
+        offsets = turning(-self._alignment.turn, (1, 1), np.rint(places) - places)
+        return self._frame.nearest(*np.rint(places).astype(int)), offsets
 
     def __call__(self, rows: range) -> tuple[np.ndarray, np.ndarray]:
         """Return the frame as warped onto these rows of the base, and each pixel's weight."""
