@@ -3,6 +3,7 @@
 import struct
 from typing import BinaryIO
 
+import imageio.v3 as iio
 import numpy as np
 from PIL import Image
 from PIL.BmpImagePlugin import BmpImageFile
@@ -31,10 +32,9 @@ def write(file: BinaryIO, everything: list[Series], options: Options) -> list[st
     """Write 1, 8, 24 or 32 bits a pixel."""
     (series,) = everything
     dpi = series.metadata.dpi or (0, 0)
-    if series.maximum == 1:
-        Image.fromarray(series.pixels.astype(bool)).save(file, "BMP", dpi=dpi)
-    elif series.alpha is None:
-        pillow.to_images(series)[0].save(file, "BMP", dpi=dpi)
+    if series.alpha is None:
+        pixels = series.pixels.astype(bool) if series.maximum == 1 else series.pixels
+        file.write(iio.imwrite("<bytes>", pixels, plugin="pillow", extension=".bmp", dpi=dpi))
     else:
         _write_with_alpha(file, pillow.to_images(series)[0].convert("RGBA"), dpi)
     return []

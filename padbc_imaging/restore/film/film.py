@@ -96,16 +96,13 @@ def restored_frames(
             yield _frame(frame, parts, options, None if drift is None else drift[t])
 
 
-def is_footage(frames: Sequence[Observation], options: Options, has_colour: bool) -> bool:
-    """Tell whether `along_motion` does all that is asked of a video, with no segments.
-
-    A camera's colour is taken for no quantitative data.
-    """
+def is_footage(frames: Sequence[Observation], options: Options) -> bool:
+    """Tell whether `along_motion` does all that is asked of a video, with no segments."""
     is_plain = options.task == "denoise" and options.stripes is None and not options.prior.parts
     asks_more = options.states_objective or options.align or options.preserve_flux
     if not is_plain or asks_more or options.noise == "impulse":
         return False
-    if has_colour or options.preserve_flux is False:
+    if options.preserve_flux is False:
         return True
     clip = Clip.of(frames[: _LENGTHS[0]], options, lambda share: None)
     return not clip.is_quantitative(is_steady(clip, trained=True))
