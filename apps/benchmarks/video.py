@@ -48,19 +48,23 @@ def _record(path: Path, frames: int, width: int, height: int) -> Path:
     return path
 
 
-def _cost(*arguments: object) -> tuple[float, float]:
-    """Run Python, and return its seconds of CPU time and its peak memory in MiB."""
+def _cost(code: str, *arguments: object) -> tuple[float, float]:
+    """Run Python code, and return its seconds of CPU time and its peak memory in MiB.
+
+    The peak is read from Linux's own record, since `getrusage` counts this process's peak too.
+    """
     one_thread = os.environ | {"PADBC_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, *map(str, arguments)]
-    with subprocess.Popen(command, env=one_thread, stderr=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    report = "lambda: print(time.process_time(), open('/proc/self/status').read())"
+    code = f"import atexit, time; atexit.register({report})\n{code}"
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    said = subprocess.run(
+        command, env=one_thread, capture_output=True, text=True, check=True
+    ).stdout
+    return float(said.split()[0]), int(said.split("VmHWM:")[1].split()[0]) / 1024
 
 
 def _ours(clip: Path) -> tuple[float, float]:
-    return _cost("-m", "padbc_imaging", "denoise", clip, "--overwrite")
+    return _cost("from padbc_imaging.cli import main; main()", "denoise", clip, "--overwrite")
 
 
 def speed(folder: Path) -> Iterator[Row]:
@@ -68,7 +72,7 @@ def speed(folder: Path) -> Iterator[Row]:
     _ours(_record(folder / "warm.mp4", 4, 640, 360))  # compiles
     for frames in (30, 150):
         clip = _record(folder / "clip.mp4", frames, 640, 360)
-        ours, theirs = _ours(clip)[0], _cost("-c", _NLMEANS, clip, folder / "nlmeans.mp4")[0]
+        ours, theirs = _ours(clip)[0], _cost(_NLMEANS, clip, folder / "nlmeans.mp4")[0]
         yield f"{frames} frames", f"{ours / theirs:.2f} ({ours:.1f} s and {theirs:.1f} s)"
 
 
