@@ -7,7 +7,7 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from ...effects import EFFECTS
 from ...effects.blur.finding import PsfSearch, find_psf
@@ -17,8 +17,6 @@ from ...forward.encodings import full_scale, light_to_srgb, srgb_to_light
 from ...models.centred import Centred
 from ...multiframe.alignment import Alignment
 from ...multiframe.drift import exposure
-from ...multiframe.flow import halved
-from ...multiframe.rotation import best_turn
 from ...noise import Noise
 from ...observation import Observation, Sample
 from ...observation.fill import fill
@@ -29,18 +27,9 @@ from ..film.final import checked
 from ..pipeline import restore
 from ..progress import Steps, between
 from ..result import Restoration
+from .glance import SECTORS, THUMBNAIL, Glance, glance_at, reduced, turn_of
 
-# The most pixels from which a frame's motion is read, and from which its scene is recognised.
-_GUIDE, _THUMBNAIL = 1_000_000, 20_000
-# Sharpness is measured in a middle window of this side, by frequency band and by direction.
-_WINDOW = 1024
-_BANDS = 0.005, 0.025, 0.05, 0.1, 0.2, 0.3  # cycles a pixel; the lowest band gives the contrast
-_SECTORS = 6
-# Two frames show one scene if the detail of their aligned thumbnails correlates this well.
-_SAME_SCENE = 0.5
-# A thumbnail is blank if its detail has under this share of the noise's variance.
-# White noise alone gives half of that.
-_PLAIN = 0.03
+_GUIDE = 1_000_000  # the most pixels from which a frame's motion is read
 # A frame has lost detail where it has under this share of the base's power in a band and direction.
 _SOFTER = 0.75
 # Power that a frame has in only one or two directions counts against it, with this weight.
@@ -51,20 +40,6 @@ _BURNT = 0.03
 _FIRMNESS = 1.2
 # The blurs are unequal if the log of the best frame's power over the mean one's averages this.
 _SHAKEN = 0.3
-
-
-@dataclass(frozen=True, eq=False)
-class _Glance:
-    """What is kept of a frame after a first reading. `power` is by band and direction.
-
-    `burnt` is the share of its pixels that are at its top value in some channel.
-    """
-
-    shape: tuple[int, ...]
-    thumbnail: np.ndarray
-    power: np.ndarray
-    noise: np.ndarray
-    burnt: float
 
 
 @dataclass(eq=False)
@@ -96,14 +71,14 @@ class Burst:
         """Read every frame once, to find those that belong, the sharpest, and any shake."""
         glances = []
         for index in range(self.count):
-            glances.append(_glance(_floats(self.read(index))))
+            glances.append(glance_at(_floats(self.read(index))))
             self.progress(0.1 * (index + 1) / self.count)
         shapes = Counter(glance.shape for glance in glances)
         usual = shapes.most_common(1)[0][0] if base is None else glances[base].shape
         for index in (k for k, glance in enumerate(glances) if glance.shape != usual):
             if glances[index].shape == (usual[0], *usual[:0:-1]):  # a portrait among landscapes
                 self.sideways.add(index)
-                glances[index] = _glance(self._upright(index))
+                glances[index] = glance_at(self._upright(index))
         self._turns = self._belonging(glances, base, usual)
         group = list(self._turns)
         self._compare_sharpness(group, [glances[k] for k in group], base)
@@ -115,7 +90,7 @@ class Burst:
         return np.rot90(frame, axes=(1, 2)).copy() if index in self.sideways else frame
 
     def _belonging(
-        self, glances: list[_Glance], base: int | None, shape: tuple[int, ...]
+        self, glances: list[Glance], base: int | None, shape: tuple[int, ...]
     ) -> dict[int, float]:
         """Return the turn of each frame of the base's or the usual scene. Leave out the rest."""
         alike = [k for k, glance in enumerate(glances) if glance.shape == shape]
@@ -123,7 +98,7 @@ class Burst:
 
         def related(first: int) -> dict[int, float]:
             own = glances[first].thumbnail
-            turns = {k: 0.0 if k == first else _turn_of(own, glances[k].thumbnail) for k in alike}
+            turns = {k: 0.0 if k == first else turn_of(own, glances[k].thumbnail) for k in alike}
             return {k: turn for k, turn in turns.items() if turn is not None}
 
         group: dict[int, float] = {}
@@ -133,30 +108,28 @@ class Burst:
         self.left_out |= {k: "another scene" for k in alike if k not in group}
         return group
 
-    def _compare_sharpness(
-        self, group: list[int], glances: list[_Glance], base: int | None
-    ) -> None:
+    def _compare_sharpness(self, group: list[int], glances: list[Glance], base: int | None) -> None:
         """Find the sharpest of a `group`, those softer than the base, and whether blurs differ."""
         power = np.array([g.power for g in glances])
-        if np.ptp([*self._turns.values()]) > 90 / _SECTORS:  # their directions do not correspond
-            power = power.reshape(len(group), -1, _SECTORS).mean(axis=2).repeat(_SECTORS, axis=1)
+        if np.ptp([*self._turns.values()]) > 90 / SECTORS:  # their directions do not correspond
+            power = power.reshape(len(group), -1, SECTORS).mean(axis=2).repeat(SECTORS, axis=1)
         noise, burnt = np.array([g.noise for g in glances]), np.array([g.burnt for g in glances])
         signal = np.maximum(power - noise, noise / 4) + 1e-30
         # A satellite's trail adds power in one or two directions, and sharpness adds it in more.
         usual = np.median(signal, axis=0)
-        excess = (signal / usual).reshape(len(group), -1, _SECTORS)
+        excess = (signal / usual).reshape(len(group), -1, SECTORS)
         broad = usual * np.minimum(excess, np.sort(excess)[..., -3:-2]).reshape(signal.shape)
         sharpness = np.log(broad) - _NARROW * np.log(signal / broad)
         is_unfit = (burnt > burnt.min() + _BURNT) | np.isin(group, [*self.sideways])
         self.sharpest = group[int(np.argmax(sharpness.mean(axis=1) - 1e6 * is_unfit))]
         self.base = self.sharpest if base is None else base
         own = broad[group.index(self.base)]
-        coarse = np.median((signal / own)[:, :_SECTORS], axis=1, keepdims=True).clip(max=1)
+        coarse = np.median((signal / own)[:, :SECTORS], axis=1, keepdims=True).clip(max=1)
         lost = (signal < _SOFTER * coarse * own) & ((own**0.5 - signal**0.5) ** 2 > 2 * noise)
         self.softer = [k for k, cells in zip(group, lost, strict=True) if cells.sum() >= 4]
         clear = (signal > 3 * noise).any(axis=0)
         spread = np.log(signal.max(axis=0) / signal.mean(axis=0))[clear]
-        self.is_shaken = clear.sum() >= _SECTORS and spread.mean() > _SHAKEN * (1 - 1 / len(group))
+        self.is_shaken = clear.sum() >= SECTORS and spread.mean() > _SHAKEN * (1 - 1 / len(group))
 
     def take_as_sharp(self) -> None:
         """Forget a suspected shake, and the rigid alignments that were made for it."""
@@ -267,7 +240,7 @@ class Burst:
         moving = _guide_of(frame, self.is_shaken)[0] * np.float32(factor / self.sigma)
         alignment = Alignment.of(fixed, moving, factor, size, self.is_shaken, turn)
         # The exposure is fitted on a coarse grid of smoothed values, which blur does not change.
-        (small, step), (own, _) = _reduced(frame, _THUMBNAIL * 4), self._small
+        (small, step), (own, _) = reduced(frame, THUMBNAIL * 4), self._small
         places = [(np.arange(n) + 0.5) * step - 0.5 for n in own.shape[1:]]
         moved, inside = Interpolator(small)(alignment.flow(*places) / step)
         usable = (
@@ -287,7 +260,7 @@ class Burst:
 
     @cached_property
     def _small(self) -> tuple[np.ndarray, int]:
-        return _reduced(self.frame, _THUMBNAIL * 4)
+        return reduced(self.frame, THUMBNAIL * 4)
 
     @cached_property
     def _guide(self) -> tuple[np.ndarray, int]:
@@ -367,47 +340,7 @@ def _floats(frame: Observation, unit: float = 1.0) -> np.ndarray:
     return np.where(missing, 0 if missing.all() else fill(values, ~missing), values)
 
 
-def _reduced(planes: np.ndarray, most: int) -> tuple[np.ndarray, int]:
-    """Halve planes until they have at most so many pixels. Also return the factor."""
-    factor = 1
-    while planes.shape[-2] * planes.shape[-1] > most and min(planes.shape[-2:]) >= 32:
-        planes, factor = halved(planes), 2 * factor
-    return planes, factor
-
-
 def _guide_of(frame: np.ndarray, is_shaken: bool) -> tuple[np.ndarray, int]:
     """Return the smoothed grey plane that motion is read from, and by how much it was reduced."""
-    grey, factor = _reduced(frame.mean(axis=0), _GUIDE)
+    grey, factor = reduced(frame.mean(axis=0), _GUIDE)
     return ndimage.gaussian_filter(grey, 3 / factor if is_shaken else 0.8), factor
-
-
-def _glance(frame: np.ndarray) -> _Glance:
-    grey = frame.mean(axis=0)
-    grey = (grey - grey.mean()) / (np.abs(grey).max() or 1)
-    middle = grey[*(slice(max(n - _WINDOW, 0) // 2, (n + _WINDOW) // 2) for n in grey.shape)]
-    taper = np.outer(*(np.minimum(3 * np.hanning(n + 2)[1:-1], 1) for n in middle.shape))
-    spectrum = np.abs(fft.rfft2((middle - middle.mean()) * taper)) ** 2
-    ky, kx = fft.fftfreq(len(middle))[:, None], fft.rfftfreq(middle.shape[1])
-    band = np.digitize(radius := np.hypot(ky, kx), _BANDS)
-    cell = band * _SECTORS + (np.arctan2(ky, kx) / np.pi % 1 * _SECTORS).astype(int) % _SECTORS
-    length = (len(_BANDS) + 1) * _SECTORS
-    sums, counts = (np.bincount(cell.ravel(), w, length) for w in (spectrum.ravel(), None))
-    power = (sums / np.maximum(counts, 1)).reshape(-1, _SECTORS)
-    contrast = np.median(power[1]) + 1e-30  # a median, which a satellite's trail does not move
-    floor = np.median(spectrum[radius >= min(0.4, radius.max())]) / np.log(2)
-    small, factor = _reduced(grey, _THUMBNAIL)
-    detail = ndimage.gaussian_filter(small, 2) - ndimage.gaussian_filter(small, 8)
-    if detail.var() <= _PLAIN * floor / np.sum(taper**2) / factor**2 or min(small.shape) < 8:
-        detail = 0 * detail
-    some = frame[:, ::3, ::3].max(axis=0)
-    burnt = float(np.mean(some >= some.max() - np.ptp(some) / 200))
-    cells = power[2:-1].ravel() / contrast
-    return _Glance(frame.shape, detail, cells, np.full_like(cells, floor / contrast), burnt)
-
-
-def _turn_of(first: np.ndarray, second: np.ndarray) -> float | None:
-    """Return the degrees by which a thumbnail has turned, or None if it shows another scene."""
-    if not (first.any() and second.any()):
-        return 0.0 if first.any() == second.any() else None
-    degrees, correlation = best_turn(first, second)
-    return degrees if correlation >= _SAME_SCENE else None
