@@ -68,7 +68,7 @@ harm: $(VENV)/.base
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.benchmarks.harm
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.benchmarks.measurements
 	$(BIN)/python -m apps.benchmarks.films . harm upsets
-	$(BIN)/python -m apps.benchmarks.bursts . harm
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m apps.benchmarks.bursts . harm
 	$(BIN)/python -m apps.benchmarks.photographs
 
 # Remakes all weights; see docs/training.md. Memory that is kept for reuse halves the time.

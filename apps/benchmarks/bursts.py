@@ -1,17 +1,20 @@
 """`merge` beside the base frame restored alone: PSNR in dB.
 
-python -m apps.benchmarks.bursts DATA [harm] [real] [speed]
+python -m apps.benchmarks.bursts DATA [harm] [real] [speed] [--seeds FIRST END]
 """
 
 import argparse
-import shutil
+import multiprocessing
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -19,48 +22,60 @@ from scipy import signal
 from skimage import data as samples
 
 import padbc_imaging as pi
-from apps.simulation import bursts
+from apps.simulation import Library, bursts
 
 from .camera import kohler_score
 from .common import Row, load, psnr, registered, show
 
+_COUNTS = 2, 4, 8, 16
 
-def gains(kind: str, burst: bursts.Burst) -> list[float]:
-    """Return the gain over the first frame restored alone, and that on anything watched."""
-    first = burst.frames[0]
-    axis, white = -1 if first.ndim == 3 else None, 255 if first.dtype == np.uint8 else 1
-    ours = pi.merge(burst.frames, base=0, scale=1 + (kind == "aliased"), channel_axis=axis).image
-    alone = (pi.deblur if kind == "shaken" else pi.denoise)(first, channel_axis=axis).image
-    if kind == "aliased":
+
+class Gains(NamedTuple):
+    """The gains over the base frame restored alone, in all and where something moves.
+
+    The last is that over the plain aligned mean. What a kind of burst does not have is NaN.
+    """
+
+    whole: float
+    watched: float
+    over_mean: float
+
+
+def gains(kind: str, burst: bursts.Burst) -> Gains:
+    """Merge a burst into its first frame, and score that."""
+    first, keywords = burst.frames[0], burst.keywords
+    axis = -1 if first.ndim == 3 else None
+    white = 1 if first.dtype.kind == "f" else np.iinfo(first.dtype).max
+    ours = pi.merge(burst.frames, base=0, channel_axis=axis, **keywords).image / white
+    masters = {name: keywords[name] for name in ("dark", "flat") if name in keywords}
+    restore = pi.deblur if kind == "shaken" else pi.denoise
+    alone = restore(first, channel_axis=axis, **masters).image / white
+    if alone.shape != ours.shape:
         alone = np.array(Image.fromarray(alone).resize(ours.shape[::-1], Image.Resampling.LANCZOS))
-    if kind == "shaken":
-        return [registered(ours, burst.truth) - registered(alone, burst.truth)]
-    parts = [..., *[burst.watched] * (burst.watched is not None)]
-    return [
-        psnr(ours[at] / white, burst.truth[at]) - psnr(alone[at] / white, burst.truth[at])
-        for at in parts
-    ]
-
-
-def harm(
-    data: Path | None = None, kinds=tuple(bursts.BURSTS), counts=(2, 4, 8, 16)
-) -> Iterator[Row]:
-    """Give the mean and least gain by number of frames. The least counts moving things too."""
-    scenes = (
-        samples.astronaut()[:288, 100:388],
-        samples.coffee()[40:328, 150:438],
-        samples.chelsea()[:288, 80:368],
+    score, truth, at = registered if kind == "shaken" else psnr, burst.truth, burst.watched
+    return Gains(
+        score(ours, truth) - score(alone, truth),
+        np.nan if at is None else psnr(ours[at], truth[at]) - psnr(alone[at], truth[at]),
+        np.nan if burst.plain is None else psnr(ours, truth) - psnr(burst.plain, truth),
     )
-    for kind in kinds:
-        cells = []
-        for count in counts:
-            made = [
-                bursts.BURSTS[kind](np.random.default_rng(k), s / 255, count)
-                for k, s in enumerate(scenes)
-            ]
-            found = np.array([gains(kind, burst) for burst in made])
-            cells.append(f"{count}: {found[:, 0].mean():+.1f} ({found.min():+.1f})")
-        yield kind, "; ".join(cells)
+
+
+def _seeded(kind: str, seed: int) -> Gains:
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return gains(kind, bursts.burst(Library.held_out(), kind, seed, _COUNTS[seed % 4]))
+
+
+def harm(seeds: range) -> Iterator[Row]:
+    """Give the mean gains with 2, 4, 8 and 16 frames, the least gains, and the harmed seeds."""
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        each = {kind: pool.map(partial(_seeded, kind), seeds) for kind in bursts.BURSTS}
+        for kind, results in each.items():
+            found, counts = np.array(list(results)), np.array(seeds) % 4
+            means = ", ".join(f"{found[counts == k, 0].mean():+.1f}" for k in range(4))
+            least = zip(Gains._fields, np.fmin.reduce(found), strict=True)
+            harmed = np.array(seeds)[(found < [-0.3, -0.3, 0]).any(axis=1)].tolist()
+            worst = ", ".join(f"{name} {gain:+.1f}" for name, gain in least if np.isfinite(gain))
+            yield kind, f"{means}; worst: {worst}; harmed: {harmed or 'none'}"
 
 
 def real(data: Path) -> Iterator[Row]:
@@ -96,8 +111,10 @@ def speed(data: Path) -> Iterator[Row]:
                 f"{ours:.0f} s, {ours / one:.1f} times {alone}; {peak:.2f} GiB",
             )
             if kind == "sharp":
-                many = [shutil.copy(files[k % 8], f"{folder}/copy{k}.jpg") for k in range(40)]
-                yield "40 sharp frames", "{:.0f} s; {:.2f} GiB".format(*_run("merge", *many))
+                many = [f"{folder}/more{k}.jpg" for k in range(24)]
+                for k, name in enumerate(many):  # exact copies would be left out
+                    Image.open(files[k % 8]).save(name, quality=93 + k // 8)
+                yield "24 sharp frames", "{:.0f} s; {:.2f} GiB".format(*_run("merge", *many))
 
 
 def _run(*arguments: object) -> tuple[float, float]:
@@ -113,14 +130,16 @@ def _run(*arguments: object) -> tuple[float, float]:
 
 def main() -> None:
     """Print the chosen tables, or all."""
-    tables = {table.__name__: table for table in (harm, real, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("tables", nargs="*", help=", ".join(tables))
+    parser.add_argument("tables", nargs="*", help="harm, real, speed")
+    parser.add_argument("--seeds", type=int, nargs=2, default=(0, 24), help="for each kind")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
+    tables = {"harm": harm(range(*arguments.seeds))}
+    tables |= {table.__name__: table(arguments.data) for table in (real, speed)}
     for name in arguments.tables or tables:
-        show(name, tables[name](arguments.data))
+        show(name, tables[name])
 
 
 if __name__ == "__main__":

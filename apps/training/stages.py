@@ -4,7 +4,7 @@ from functools import partial
 
 import torch
 
-from . import frames, judge, model_error, noise, outliers, pilot, rule, search, stripes
+from . import bursts, frames, judge, model_error, noise, outliers, pilot, rule, search, stripes
 from .fitting import Run
 
 #: Each stage takes its examples through the product, with the weights of the stages before it.
@@ -16,7 +16,7 @@ STAGES = [
         "stripes": stripes.train,
         "frames": frames.train,
     },
-    {"pilot": pilot.train},
+    {"pilot": pilot.train, "bursts": bursts.train},
     {name: partial(rule.train, name=name) for name in rule.SCHEDULES},
     {"model_error": model_error.train},
     {"judge": judge.train},

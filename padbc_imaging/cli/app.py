@@ -15,6 +15,7 @@ from .options import (
     PSF,
     Axes,
     Boundary,
+    Calibrating,
     Conduct,
     Direction,
     EachFrame,
@@ -77,6 +78,7 @@ def denoise(
     ] = False,
     preserve_flux: PreserveFlux = None,
     like: Like = None,
+    calibrating: Calibrating,
     stripes: Stripes = None,
     model: Model,
     extras: Extras,
@@ -100,7 +102,9 @@ def denoise(
             stripes=stripes, preserve_flux=preserve_flux, like=like, align=align or None
         )
         further |= {"film": film} if film or each_frame else {}
-        _restore(console, "denoise", files, model, extras, scale, **further)
+        _restore(
+            console, "denoise", files, model, extras, scale, None, None, calibrating, **further
+        )
 
 
 @app.command(cls=SectionedCommand)
@@ -122,6 +126,7 @@ def deblur(
     each_frame: EachFrame = False,
     preserve_flux: PreserveFlux = None,
     like: Like = None,
+    calibrating: Calibrating,
     files: Files,
     model: Model,
     extras: Extras,
@@ -140,7 +145,7 @@ def deblur(
     blur |= _given(stripes=stripes, preserve_flux=preserve_flux, like=like)
     blur |= {"film": False} if each_frame else {}
     with opened(conduct) as console:
-        _restore(console, "deblur", files, model, extras, scale, psf, save_psf, **blur)
+        _restore(console, "deblur", files, model, extras, scale, psf, save_psf, calibrating, **blur)
 
 
 @app.command(cls=SectionedCommand)
@@ -159,24 +164,45 @@ def merge(
     scale: Annotated[
         int, Option(min=1, max=2, metavar="N", help="2 gives twice the size, from the shifts.")
     ] = 1,
+    moving: Annotated[
+        str,
+        Option(
+            metavar="WAY",
+            help="keep shows what moves as the base frame does, and remove as most frames do. "
+            "auto removes it from a star field.",
+        ),
+    ] = "auto",
+    best: Annotated[
+        float, Option(metavar="SHARE", help="Merge only the sharpest frames: 0.25 for a quarter.")
+    ] = 1.0,
+    calibrating: Calibrating,
+    bayer: Annotated[
+        str | None,
+        Option(metavar="RGGB", help="The colour filters of mosaics whose files do not state them."),
+    ] = None,
     strength: Strength = 1.0,
+    preserve_flux: PreserveFlux = None,
     encoding: Encoding = "auto",
     max_memory: MaxMemory = None,
     conduct: Conduct,
 ) -> None:
-    """Merge a burst into one clean, sharp picture.
+    """Stack a burst, or a night's exposures, into one image.
 
     \b
       padbc merge IMG_*.jpg -o one.jpg
+      padbc merge lights/ --dark darks/ --flat flats/ -o m31.fits
 
-    The frames may be files, a folder, a stack or a video. What moves is taken from the base frame.
+    The frames may be files, a folder, a stack or a video.
     """
     with opened(conduct) as console:
+        from ..multiframe.demosaicing import cell_of
+        from ..restore.merging import Plan
         from .merging import Merging
         from .runner import run
 
-        keywords = {"scale": scale, "strength": strength, "encoding": encoding}
-        task = Merging.of(files, base, keywords | {"max_memory": max_memory})
+        plan = Plan(None, scale, moving, best, None if bayer is None else cell_of(bayer))
+        keywords = _given(strength=strength, encoding=encoding, preserve_flux=preserve_flux)
+        task = Merging.of(files, base, plan, calibrating, keywords | {"max_memory": max_memory})
         run(task, task.batch(), console)
 
 
@@ -335,6 +361,7 @@ def _restore(
     scale: Scale,
     psf: str | None = None,
     save_psf: Path | None = None,
+    calibrating: Calibrating = Calibrating(),  # noqa: B008
     **further: Any,
 ) -> None:
     from ..pictures.parts import PARTICIPLES
@@ -342,9 +369,9 @@ def _restore(
     from .restoring import Restoring
     from .runner import run
 
-    task = Restoring.of(name, files, model, extras, scale, psf, further)
+    task = Restoring.of(name, files, model, extras, scale, psf, further, calibrating)
     companions = model.mask, extras.reference, extras.figure, save_psf, further.get("like")
-    batch = Batch.of(files, PARTICIPLES[name], *companions)
+    batch = Batch.of(files, PARTICIPLES[name], *companions, calibrating.files)
     if further.get("film") and len(batch.jobs) > 1:
         from .sequences import Sequences
 

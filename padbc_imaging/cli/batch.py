@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -59,8 +59,12 @@ class Batch:
         figure: Path | None = None,
         psf: Path | None = None,
         like: Path | None = None,
+        masters: Sequence[Path] = (),
     ) -> "Batch":
-        """Find the inputs and name the outputs; raise ValueError if two files would collide."""
+        """Find the inputs and name the outputs; raise ValueError if two files would collide.
+
+        The `masters` are darks and flats, which are read for every job.
+        """
         files = replace(files, inputs=expanded(files.inputs))
         single = len(files.inputs) == 1 and not _is_folder(files.inputs[0])
         folder = output_folder(files.output, single)
@@ -69,7 +73,8 @@ class Batch:
                 raise ValueError(f"{flag} {path} names one file; for a batch, give a folder.")
         jobs: dict[tuple[str, str], Job] = {}
         repeats, unread = [], list[Path]()
-        for source, name in _inputs(files, verb, [folder, figure, psf, mask, reference], unread):
+        avoid = [folder, figure, psf, mask, reference, *masters]
+        for source, name in _inputs(files, verb, avoid, unread):
             written = output_name(name, source)
             if folder:
                 target = folder / written
@@ -97,7 +102,7 @@ class Batch:
                 else hint
             )
             raise FileNotFoundError(f"no images in {', '.join(map(str, files.inputs))}{hint}")
-        _check_collisions(list(jobs.values()))
+        _check_collisions(list(jobs.values()), masters)
         return cls(
             list(jobs.values()),
             single,
@@ -185,10 +190,10 @@ def _companion(given: Path | None, name: Path) -> Path | None:
     return given / name if given and _is_folder(given) else given
 
 
-def _check_collisions(jobs: list[Job]) -> None:
+def _check_collisions(jobs: list[Job], masters: Sequence[Path]) -> None:
     read = {
         identity(p) for job in jobs for p in (job.source, job.mask, job.reference, job.like) if p
-    }
+    } | {*map(identity, masters)}
     writers: dict[str, Path] = {}
     for job in jobs:
         for path in filter(None, (job.target, job.figure, job.psf)):

@@ -5,8 +5,11 @@ from typing import Any
 from typer.core import TyperCommand
 
 _SECTIONS = {
-    "Usual options": "output psf base scale direction strength mask overwrite recursive figure",
+    "Usual options": (
+        "output psf base scale moving best direction strength mask overwrite recursive figure"
+    ),
     "Films": "film each-frame align",
+    "Calibration": "dark flat bayer",
     "For measuring": "preserve-flux like",
     "The blur": "psf-size save-psf encoding boundary",
     "The noise": "stripes noise sigma gain amount exposure clip seed",

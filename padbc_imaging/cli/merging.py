@@ -8,16 +8,17 @@ from typing import Any
 
 from .. import io
 from ..io.reading import format_of, output_name
-from ..pictures.bursts import Frames, is_merged, merge_picture
+from ..pictures.bursts import merge_picture
+from ..pictures.calibrating import Masters
+from ..pictures.frames import Frames, is_merged
 from ..restore.fit import poor_fit
+from ..restore.merging import Plan
 from . import saving
 from .batch import Batch, Job, identity, output_folder, tagged
-from .options import Files
+from .options import Calibrating, Files
 from .report import Report
 from .sequences import natural_order
 from .task import Progress
-
-_WITH_FLOATS = ".tif", ".tiff", ".btf", ".tf8", ".fits", ".fit", ".fts", ".npy", ".zarr"
 
 
 @dataclass(frozen=True)
@@ -26,18 +27,32 @@ class Merging:
 
     files: Files
     sources: list[Path]
+    plan: Plan
+    calibrating: Calibrating
     keywords: dict[str, Any]
 
     @classmethod
-    def of(cls, files: Files, base: str | None, keywords: dict[str, Any]) -> "Merging":
+    def of(
+        cls,
+        files: Files,
+        base: str | None,
+        plan: Plan,
+        calibrating: Calibrating,
+        keywords: dict[str, Any],
+    ) -> "Merging":
         """Find the frames; raise ValueError if an option is wrong."""
         saving.check_dtype(files)
         found = [job.source for job in Batch.of(replace(files, output=None), "merged").jobs]
         if files.output and Path(files.output) not in files.inputs:
             target = identity(Path(files.output))
             found = [path for path in found if identity(path) != target or not _is_result(path)]
+        masters = {*map(identity, calibrating.files)}
+        if not (found := [path for path in found if identity(path) not in masters]):
+            raise ValueError("every frame is also given as a dark or a flat.")
         sources = sorted(found, key=natural_order)
-        return cls(files, sources, keywords | {"base": _index_of(base, sources)})
+        return cls(
+            files, sources, replace(plan, base=_index_of(base, sources)), calibrating, keywords
+        )
 
     def batch(self) -> Batch:
         """The one job. By default its result is named after the first frame."""
@@ -49,7 +64,9 @@ class Merging:
         if output:
             folder = output_folder(output, single=True)
             target = folder / target.name if folder else Path(output)
-        if any(identity(path) == identity(target) for path in self.sources):
+        if any(
+            identity(path) == identity(target) for path in self.sources + self.calibrating.files
+        ):
             raise ValueError(f"the result would replace the frame {target}; choose another name.")
         return Batch([Job(first, target)], single=True)
 
@@ -60,27 +77,34 @@ class Merging:
     def __call__(self, job: Job, progress: Progress) -> Report:
         """Merge the frames, and write the result."""
         began, frames = time.perf_counter(), Frames(self.sources, self.files.axes)
-        base, files = self.keywords["base"], frames.files
+        base, files = self.plan.base, frames.files
         if base is not None and files and base < len(self.sources):
             if self.sources[base] not in files:
                 raise ValueError(f"--base {self.sources[base].name} was left out; choose another")
             base = files.index(self.sources[base])
-        if (base or 0) >= len(frames.names):
+        if base is not None and base >= len(frames.names):
             raise ValueError(f"--base {base + 1} is none of its {len(frames.names)} frames")
         result = merge_picture(
             frames,
+            replace(self.plan, base=base),
+            masters=Masters.of(self.calibrating.dark, self.calibrating.flat),
+            develops=job.target.suffix.lower() not in (".fits", ".fit", ".fts"),
             dtype=self.files.dtype,
-            holds_floats=job.target.suffix.lower() in _WITH_FLOATS,
+            holds_floats=saving.holds_floats(job.target),
             record=not self.files.no_record,
             callback=lambda status: progress(status.fraction),
-            **self.keywords | {"base": base},
+            **self.keywords,
         )
         notices = (*result.notices, *saving.save_picture(job, self.files, result.picture, progress))
         outcome, seconds = result.hardest, time.perf_counter() - began
         found = outcome.parameters
         kind = "shaken frames" if found["shaken"] else "frames"
         summary = f"{found['frames_used']} of {len(frames.names)} {kind} counted"
-        clauses = f"the base is {frames.names[found['base']]}", *poor_fit(outcome.fit)
+        clauses: list[Any] = [f"the base is {frames.names[found['base']]}"]
+        # The base frame's residual rightly holds whatever was removed from it.
+        clauses += (
+            ["what moves was removed"] if found["moving"] == "remove" else poor_fit(outcome.fit)
+        )
         summary = "; ".join([summary, *map(str, clauses), f"{seconds:.2f} s"])
         facts = {
             name: getattr(outcome, name) for name in ("converged", "stop", "reason", "iterations")

@@ -198,6 +198,31 @@ EachFrame = Annotated[bool, Option("--each-frame", help="Take each frame of a fi
 
 
 @dataclass(frozen=True, kw_only=True)
+class Calibrating:
+    """The frames that calibrate the sensor."""
+
+    dark: Annotated[
+        Path | None,
+        Option(
+            metavar="PATH", help="A dark frame to subtract, or a folder of them.", readable=False
+        ),
+    ] = None
+    flat: Annotated[
+        Path | None,
+        Option(
+            metavar="PATH", help="A flat field to divide by, or a folder of them.", readable=False
+        ),
+    ] = None
+
+    @property
+    def files(self) -> list[Path]:
+        """Every dark and flat."""
+        from ..pictures.calibrating import files_in
+
+        return [file for path in (self.dark, self.flat) if path for file in files_in(path)]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Extras:
     """What is made beside the restored file."""
 

@@ -13,6 +13,7 @@ from ..io.formats import VIDEO
 from ..io.reading import format_of
 from ..options import Options
 from ..pictures import RestoredPicture, restore_picture
+from ..pictures.calibrating import Masters
 from ..pictures.films import uses_time
 from ..pictures.inputs import Inputs, Psf, load_psf
 from ..restore import Restoration
@@ -20,7 +21,7 @@ from ..solvers import PADBC
 from . import saving, values
 from .batch import Job, tagged
 from .figure import Sketch
-from .options import Extras, Files, Model, Scale
+from .options import Calibrating, Extras, Files, Model, Scale
 from .report import Report, printable
 from .scoring import Scores
 from .summary import describe
@@ -66,6 +67,7 @@ class Restoring:
     spacing: tuple[float, ...] | None
     components: tuple[str, ...]
     whole: float | None
+    masters: Masters | None
 
     @classmethod
     def of(
@@ -77,6 +79,7 @@ class Restoring:
         scale: Scale,
         psf: str | None,
         further: dict[str, Any],
+        calibrating: Calibrating,
     ) -> "Restoring":
         """Check the options; raise ValueError if one is wrong."""
         saving.check_dtype(files)
@@ -99,7 +102,20 @@ class Restoring:
         whole = scale.max_memory or _BUDGET
         if like := further.get("like"):
             keywords["like"] = io.read(like, axes=files.axes, max_memory=whole)
-        return cls(name, files, keywords, kernel, model.spacing, components, whole)
+        masters = Masters.of(calibrating.dark, calibrating.flat)
+        if like and masters:
+            keywords["like"] = masters.applied(keywords["like"], saving.holds_floats(like))
+        return cls(name, files, keywords, kernel, model.spacing, components, whole, masters)
+
+    def read(self, job: Job, max_memory: float | None = None) -> io.Picture:
+        """Read a job's input, and calibrate it if there is a dark or a flat."""
+        picture = io.read(job.source, axes=self.files.axes, max_memory=max_memory)
+        if not self.masters:
+            return picture
+        as_floats = (
+            "float" in self.files.dtype if self.files.dtype else saving.holds_floats(job.target)
+        )
+        return self.masters.applied(picture, as_floats, record=not self.files.no_record)
 
     def check(self, job: Job) -> None:
         """Refuse outputs that could not be written."""
@@ -118,8 +134,7 @@ class Restoring:
         began = time.perf_counter()
         if self._is_stream(job):
             return self._streamed(job, progress, began)
-        limit = None if self.needs_pixels(job) else self.whole
-        picture = io.read(job.source, axes=self.files.axes, max_memory=limit)
+        picture = self.read(job, None if self.needs_pixels(job) else self.whole)
         inputs = Inputs.of(picture, self.psf, self.spacing, reference=job.reference)
         saving.check_picture(job, self.files, inputs.picture)
         observer = _Observer(inputs, "float" not in (self.files.dtype or ""))
@@ -133,7 +148,7 @@ class Restoring:
         """Whether a video goes into a video, and nothing is asked for that needs it as pixels."""
         format, files = format_of(job.source), self.files
         asked = self.needs_pixels(job), files.dtype, files.axes, self.keywords.get("like")
-        if not format or format.module != "video" or any(asked):
+        if not format or format.module != "video" or any(asked) or self.masters:
             return False
         has_one_mask = io.read(job.mask).part_count == 1 if job.mask else self.name != "inpaint"
         return has_one_mask and job.target.suffix.lower() in VIDEO.extensions

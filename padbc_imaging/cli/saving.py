@@ -17,6 +17,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".webp", ".tif", ".tiff")
+_WITH_FLOATS = ".tif", ".tiff", ".btf", ".tf8", ".fits", ".fit", ".fts", ".npy", ".zarr"
+
+
+def holds_floats(path: Path) -> bool:
+    """Tell whether an output's format can store float32."""
+    return path.suffix.lower() in _WITH_FLOATS
 
 
 def check_dtype(files: Files) -> None:

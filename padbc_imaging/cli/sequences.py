@@ -86,7 +86,7 @@ class Sequences:
         run, index = frame
         try:
             task = self._with(film=run.at(index))
-            result = task.restored(self._read(job), job, progress)
+            result = task.restored(self.task.read(job), job, progress)
         except (OSError, ValueError) as error:  # it is every later frame's failure
             run.films = error
             raise
@@ -94,9 +94,6 @@ class Sequences:
 
     def _with(self, **keywords: Any) -> Restoring:
         return replace(self.task, keywords=self.task.keywords | {"align": False} | keywords)
-
-    def _read(self, job: Job) -> io.Picture:
-        return io.read(job.source, axes=self.task.files.axes)
 
     def _sort(self, jobs: list[Job]) -> None:
         """Read each file once, and make a film of those that have one layout."""
@@ -123,7 +120,7 @@ class Sequences:
 
     def _films(self, jobs: list[Job], fullest: list[io.Part]) -> Films | Exception:
         """Make a film of each part of the files, such as each channel."""
-        parts = lru_cache(2)(lambda t: list(self._read(jobs[t]).parts()))
+        parts = lru_cache(2)(lambda t: list(self.task.read(jobs[t]).parts()))
         task, options = self.task, self.task.keywords | {"callback": None}
         like, _ = options.pop("like", None), options.pop("film")
 
@@ -132,7 +129,9 @@ class Sequences:
 
         films = {(_series_of(part), part._place): film(k, part) for k, part in enumerate(fullest)}
         try:
-            inputs = Inputs.of(self._read(jobs[0]), task.psf, task.spacing, jobs[0].mask, like=like)
+            inputs = Inputs.of(
+                self.task.read(jobs[0]), task.psf, task.spacing, jobs[0].mask, like=like
+            )
             return Films(inputs, task.name, options, films, asked=True)
         except (OSError, ValueError) as error:
             return error

@@ -9,7 +9,7 @@ from ..forward.noise import NoiseProfile
 from ..models import Scene
 from ..noise import Noise
 from ..observation.compression import is_compressed
-from ..observation.levels import mean_overshoot, quantisation_step
+from ..observation.levels import mean_overshoot, quantisation_step, true_mean
 from ..observation.pixels import Observation, is_lazy
 from ..observation.sample import Sample
 from ..options import Options
@@ -60,6 +60,13 @@ class Clipping(Effect):
 
     def finish(self, tile: Tile, image: np.ndarray) -> None:
         np.clip(image, *self.limits, out=image)
+
+    def unbias(self, image: np.ndarray) -> None:
+        """Take the bias of clipped noise out of an image that was denoised with it, in place."""
+        for limit, sign, sigmas in zip(self.limits, (-1, 1), self.sigma, strict=True):
+            for plane, sigma in zip(image, sigmas, strict=True):
+                near = sign * (limit - plane) < 3 * sigma
+                plane[near] = limit - sign * sigma * true_mean(sign * (limit - plane[near]) / sigma)
 
     def _unclipped(
         self, pixels: np.ndarray, limit: float, sign: int, sigma: np.ndarray

@@ -8,7 +8,7 @@ import numpy as np
 from ..models import Scene
 from ..notices import Notice
 from ..observation import Sample
-from ..observation.levels import block_means
+from ..observation.levels import block_means, middle_of
 from ..options import Options
 from .base import Effect, Survey
 from .encoding import ToneCurve
@@ -79,8 +79,7 @@ def is_quantitative(sample: Sample, rgb: bool, counts_photons: bool) -> bool:
     `counts_photons` is a sign of linear values, and less is then asked of the objects.
     """
     planes = sample.floats()
-    middle = (slice(max(n - _SIDE, 0) // 2, (n + _SIDE) // 2) for n in planes.shape[-2:])
-    planes = planes[:, :: planes.shape[1] // 16 + 1, *middle]
+    planes = middle_of(planes[:, :: planes.shape[1] // 16 + 1], _SIDE)
     groups = [planes.mean(axis=0)] if rgb else planes
     return any(_has_objects_on_background(group, rgb, counts_photons) for group in groups)
 

@@ -77,6 +77,19 @@ class NoiseProfile:
             factors *= map_coordinates(self.map.factors[curve], places, order=1, mode="nearest")
         return factors
 
+    def map_factors(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return the `map` on a grid of pixels, as (channels, rows, columns), or else 1."""
+        if self.map is None:
+            return np.ones((1, 1, 1), np.float32)
+        from scipy.ndimage import map_coordinates
+
+        axes = zip((rows, columns), self.map[1:], strict=True)
+        places = [np.interp(at, known, np.arange(len(known))) for at, known in axes]
+        grid = np.meshgrid(*places, indexing="ij")
+        return np.array(
+            [map_coordinates(own, grid, "f4", 1, "nearest") for own in self.map.factors]
+        )
+
     def extended_to(self, brightness: float) -> "NoiseProfile":
         """Return the profile with each straight curve carried on to a greater `brightness`."""
         curves = tuple(

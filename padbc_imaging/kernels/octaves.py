@@ -34,17 +34,17 @@ def _pool(squares: Any, out: Any) -> None:
 
 
 @kernel
-def energies(images: Any, basis: Any, plane: int, out: Any) -> None:
+def energies(images: Any, basis: Any, plane: int, step: int, out: Any) -> None:
     """Write the mean squares of up to three images to `out`, (images, planes, rows, columns, 16).
 
     The first image's first band gets the block's mean instead. With three images, a fourth entry
-    gets the energy of the difference between the last two.
+    gets the energy of the difference between the last two. The blocks lie `step` pixels apart.
     """
     cosines = scratch_like(images)
     for r in range(out.shape[2]):
         for c in range(out.shape[3]):
             for k in range(len(images)):
-                _transform(images, (k, plane, STEP * r, STEP * c), basis, cosines, k)
+                _transform(images, (k, plane, step * r, step * c), basis, cosines, k)
             mean = cosines[0, 0] / SIDE
             for n in range(AREA if len(out) > len(images) else 0):
                 cosines[3, n] = cosines[2, n] - cosines[1, n]

@@ -1,20 +1,25 @@
 """A hand's motion between two frames: a smooth field, and parallax where that clearly fails."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy import ndimage
 
 from ..kernels.motion import PATCH, STRIDE
+from ..observation.levels import local_mean
 from ..operators.warping import warped
 from .drift import exposure
 from .flow import Guide, misfits, on_pixels, patch_shifts, whole_shift
-from .matching import local_mean
 from .rotation import turned_back, turning
 
 _PARALLAX = 1.6  # a patch's own shift is taken if the smooth field's misfit is this many times its
 _UNSURE = 1.0  # pixels, RMS; unequal blurs alone can bend the field by this much
 _CURVED = 0.02  # the ridge on the field's quadratic terms, which few edges cannot fix
+
+#: What is followed: "local" parallax too, only a "smooth" field, or, in unequally blurred planes, a
+#: "rigid" shift unless the field is clearly more.
+Motion = Literal["local", "smooth", "rigid"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +42,11 @@ class Alignment:
         moving: np.ndarray,
         factor: int,
         size: tuple[int, ...],
-        rigid: bool,
+        motion: Motion,
         turn: float = 0.0,
     ) -> "Alignment":
         """Align two smoothed grey planes, in noise levels.
 
-        `rigid` is for unequally blurred planes: parallax and slight turns are not followed.
         `turn` is the rough angle of a turn of more than a degree or two.
         """
         if turn:
@@ -72,11 +76,11 @@ class Alignment:
             smooth += update
             if np.abs(update).max() < 0.7:
                 break
-        if rigid:
+        if motion == "rigid":
             mean = smooth.mean(axis=(1, 2), keepdims=True)
             bend = factor * float(np.sqrt(np.mean((smooth - mean) ** 2))) / _UNSURE
             smooth = mean + (smooth - mean) * np.float32(bend**4 / (1 + bend**4))
-        else:
+        elif motion == "local":
             own = ndimage.gaussian_filter(further, 0.8, axes=(1, 2))
             errors = [local_mean(misfits(fixed, moved, s), 3) for s in (update, own)]
             ratio = errors[0] / (_PARALLAX * errors[1] + 1e-9)
@@ -101,7 +105,9 @@ class Alignment:
         """The angle by which it has turned anticlockwise, on average."""
         if min(self.shifts.shape[1:]) < 2:
             return 0.0
-        curl = np.diff(self.shifts[1], axis=0).mean() - np.diff(self.shifts[0], axis=1).mean()
+        curl = np.median(np.diff(self.shifts[1], axis=0)) - np.median(
+            np.diff(self.shifts[0], axis=1)
+        )
         return round(self.turn + float(np.degrees(curl / 2 / STRIDE)), 3)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..kernels import octaves, threads
 from ..kernels.lanes import aligned
 from ..kernels.octaves import STEP
+from ..observation.levels import block_means
 from ..operators.cosines import SIDE, cosine_basis
 
 _OCTAVE = np.digitize(np.arange(SIDE), [1, 2, 4])
@@ -35,11 +36,36 @@ def padded(images: np.ndarray) -> np.ndarray:
     return np.pad(images, margins, "symmetric")
 
 
-def energies(images: np.ndarray) -> np.ndarray:
-    """Return `octaves.energies` for two or three `padded` images."""
+def means(planes: np.ndarray) -> np.ndarray:
+    """Return the mean of each block of (planes, rows, columns)."""
+    cells = block_means(padded(planes[None])[0], STEP)
+    return (cells[:, 1:, 1:] + cells[:, 1:, :-1] + cells[:, :-1, 1:] + cells[:, :-1, :-1]) / 4
+
+
+def cover(mask: np.ndarray) -> np.ndarray:
+    """Return the share of each block that a plane's mask covers."""
+    return means(mask[None].astype(np.float32))[0]
+
+
+def on_pixels(blocks: np.ndarray, size: Sequence[int]) -> np.ndarray:
+    """Give each pixel of a plane of this size the value of the nearest block."""
+    return blocks[np.ix_(*((np.arange(n) + STEP // 2) // STEP for n in size))]
+
+
+def filtered(planes: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """Multiply each band of (planes, rows, columns) by its gain, which may vary by block."""
+    shares = np.full((1, len(planes), *grid_of(planes.shape[1:]), 16), gains, np.float32)
+    return scaled_sum(padded(planes[None]), shares, planes.shape[1:])
+
+
+def energies(images: np.ndarray, every: int = 1) -> np.ndarray:
+    """Return `octaves.energies` for two or three `padded` images, in `every` so many blocks."""
     count, planes, *size = images.shape
-    out = np.empty((2 * count - 2, planes, *(n // STEP - 1 for n in size), 16), np.float32)
-    threads.parallel_map(lambda plane: octaves.energies(images, _BASIS, plane, out), range(planes))
+    grid = (-(-(n // STEP - 1) // every) for n in size)
+    out = np.empty((2 * count - 2, planes, *grid, 16), np.float32)
+    threads.parallel_map(
+        lambda plane: octaves.energies(images, _BASIS, plane, every * STEP, out), range(planes)
+    )
     return out
 
 

@@ -84,7 +84,7 @@ def patch_shifts(fixed: Guide, moving: Guide, start: np.ndarray | None = None) -
         slopes, scratch = np.array(np.gradient(a)), np.empty((PATCH + 1, PATCH), np.float32)
         damping = _DAMPING / 4**level
         motion.search(a, slopes, np.pad(b, _MARGIN, "edge"), _MARGIN, damping, shifts, scratch)
-        shifts = _median(shifts)
+        shifts = despeckled(shifts)
     return shifts
 
 
@@ -101,13 +101,13 @@ def on_pixels(shifts: np.ndarray, factor: int, rows: np.ndarray, columns: np.nda
     return _resampled(shifts * np.float32(factor), places)
 
 
-def _median(shifts: np.ndarray) -> np.ndarray:
-    """Take the median of three along each axis in turn, which removes lone wrong shifts."""
+def despeckled(planes: np.ndarray) -> np.ndarray:
+    """Take the median of three along the rows and then the columns of each plane."""
     for _ in range(2):
-        x = np.concatenate([shifts[:, :1], shifts, shifts[:, -1:]], axis=1)
+        x = np.concatenate([planes[:, :1], planes, planes[:, -1:]], axis=1)
         a, b, c = x[:, :-2], x[:, 1:-1], x[:, 2:]
-        shifts = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c)).swapaxes(1, 2)
-    return np.ascontiguousarray(shifts)
+        planes = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c)).swapaxes(1, 2)
+    return np.ascontiguousarray(planes)
 
 
 def _resampled(grid: np.ndarray, places: list[np.ndarray]) -> np.ndarray:

@@ -11,6 +11,7 @@ from ..forward import NoiseProfile
 from ..noise import Noise
 from ..operators.colour import OPPONENT
 from ..operators.cosines import BAND, SIDE
+from . import bands
 
 _BINS = 12  # of brightness
 _BLOCKS = 20_000  # the most that are read in each channel
@@ -59,8 +60,8 @@ class TemporalNoise:
             spectrum = np.quantile(power**2, 0.7, axis=1)
             spectrum /= spectrum.mean(axis=None if rgb else 1, keepdims=True) + 1e-30
             for own in spectrum:
-                bands = [own[band == BAND].mean() for band in range(1, BAND.max() + 1)]
-                own[:] = own.mean() if max(bands) < _WHITE * min(bands) else own
+                powers = [own[band == BAND].mean() for band in range(1, BAND.max() + 1)]
+                own[:] = own.mean() if max(powers) < _WHITE * min(powers) else own
                 own[0] = own[BAND == 1].mean()  # the blocks' means hold the scene's changes too
         sigmas = np.sqrt(np.nanmean(np.nan_to_num(expected), axis=1))
         return cls(curves, spectrum.clip(1e-3), sigmas, np.array(gains))
@@ -94,13 +95,13 @@ class TemporalNoise:
 
     def described(self, unit: float) -> Noise:
         """Return the public description, for values that are `unit` times as large."""
-        bands = BAND >= 5, np.isin(BAND, (3, 4)), np.isin(BAND, (1, 2))
+        scales = BAND >= 5, np.isin(BAND, (3, 4)), np.isin(BAND, (1, 2))
         sigma = unit * self.sigma
         return Noise(
             kind="poisson" if self.gains.any() else "gaussian",
             sigma=sigma,
             channels=tuple((unit * self.sigmas).tolist()),
-            scales=tuple(sigma * float(self.spectrum[:, b].mean()) ** 0.5 for b in bands),
+            scales=tuple(sigma * float(self.spectrum[:, b].mean()) ** 0.5 for b in scales),
             correlated=self.coarseness > 1.5,
             gain=unit * float(self.gains.mean()),
         )
@@ -115,6 +116,24 @@ class KnownSpectrum(Effect):
     def find(self, survey: Survey) -> "KnownSpectrum":  # type: ignore[override]
         survey.profile = NoiseProfile(self.spectrum)
         return self
+
+
+def band_variances(
+    sigma: float, profile: NoiseProfile, rgb: bool, means: np.ndarray, every: int = 1
+) -> np.ndarray:
+    """Return the noise's variance in each band of `every` so many blocks with these `means`.
+
+    The means are (planes, rows, columns), with RGB as luma and chroma and a volume plane by plane.
+    """
+    means = means[:, ::every, ::every]
+    means = means.reshape(len(profile.spectrum), -1, *means.shape[1:])
+    brightness = means[:1] / np.float32(3**0.5) if rgb else means
+    factors = profile.variance_factors(brightness).clip(1e-2)
+    places = (every * bands.STEP * np.arange(n) for n in means.shape[2:])
+    factors = factors * profile.map_factors(*places)[: len(factors), None]
+    spectrum = (sigma**2 * profile.spectrum.clip(1e-4) @ bands.AVERAGE).astype(np.float32)
+    variances = factors[..., None] * spectrum[:, None, None, None]
+    return variances.reshape(-1, *variances.shape[2:])
 
 
 def _line(plane: np.ndarray, at: np.ndarray, variances: np.ndarray) -> np.ndarray:

@@ -11,7 +11,6 @@ import numpy as np
 from scipy import ndimage
 
 from ..networks import Network
-from ..observation.levels import block_means
 from ..operators.warping import warped
 from . import bands, weights
 from .drift import exposure
@@ -24,7 +23,6 @@ _GUIDE_BLUR = 0.5  # pixels
 _RELIT = 0.05  # the least change of gain from one frame to the next that is allowed for
 _SAME_SCENE = 2.0  # noise levels; a gain that leaves a larger misfit was fitted across a cut
 _LONGEST = 30  # the most frames that a mean counts as, however still the scene or deep the fade
-_UNSEEN = 30.0  # the variance of a prediction from outside the image, over one frame's
 
 
 class Mean(NamedTuple):
@@ -143,9 +141,7 @@ def _moved(mean: Mean, shifts: np.ndarray, source: Frame, target: Frame) -> Mean
     variance = blocks.take(np.ravel_multi_index(origins, grid, mode="clip"), axis=1)
     ratio = target.guide.max() / source.guide.max() * gain
     variance *= np.clip(ratio, 0.3, 100) ** 2
-    cells = block_means(bands.padded(np.float32(1) - inside[None, None])[0, 0], bands.STEP)
-    outside = (cells[1:, 1:] + cells[1:, :-1] + cells[:-1, 1:] + cells[:-1, :-1]) / 4
-    variance += _UNSEEN * outside[..., None] ** 2
+    variance += weights.UNSEEN * bands.cover(~inside)[..., None] ** 2
     np.maximum(variance, 1 / _LONGEST, out=variance)
     return Mean(planes, variance)
 

@@ -72,9 +72,21 @@ def mean_overshoot(mean: np.ndarray) -> np.ndarray:
     """
     from scipy.special import ndtr
 
+    true = true_mean(mean)
+    return np.exp(-(true**2) / 2) / math.sqrt(2 * math.pi) / ndtr(-true) - true
+
+
+def true_mean(mean: np.ndarray) -> np.ndarray:
+    """Return where a normal variable is centred, given its `mean` once it is clipped at 0.
+
+    Both are in units of its deviation, and the result is never under 0.
+    """
+    from scipy.special import ndtr
+
     true = np.linspace(0, 5, 51)
-    density = np.exp(-(true**2) / 2) / math.sqrt(2 * math.pi)
-    return np.interp(mean, true * ndtr(true) + density, density / ndtr(-true) - true)
+    return np.interp(
+        mean, true * ndtr(true) + np.exp(-(true**2) / 2) / math.sqrt(2 * math.pi), true
+    )
 
 
 def smoothed(values: np.ndarray) -> np.ndarray:
@@ -82,6 +94,26 @@ def smoothed(values: np.ndarray) -> np.ndarray:
     from scipy.ndimage import uniform_filter
 
     return uniform_filter(values, SMOOTHING, axes=(-2, -1))
+
+
+def middle_of(planes: np.ndarray, side: int) -> np.ndarray:
+    """View the middle of (..., rows, columns), with at most this side."""
+    rows, columns = (slice(max(n - side, 0) // 2, (n + side) // 2) for n in planes.shape[-2:])
+    return planes[..., rows, columns]
+
+
+def local_mean(planes: np.ndarray, side: int) -> np.ndarray:
+    """Average the last two axes over an odd `side`, several times quicker than SciPy does."""
+    padded = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + [(side // 2, side // 2)] * 2, "edge")
+    rows, columns = planes.shape[-2:]
+    down = padded[..., :rows, :].copy()
+    for k in range(1, side):
+        down += padded[..., k : k + rows, :]
+    total = down[..., :columns].copy()
+    for k in range(1, side):
+        total += down[..., k : k + columns]
+    total /= side**2
+    return total
 
 
 def block_means(planes: np.ndarray, side: int) -> np.ndarray:

@@ -16,6 +16,16 @@ def _lanczos(taps: int) -> np.ndarray:
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
+def passed(fractions: np.ndarray, frequencies: np.ndarray, taps: int = 6) -> np.ndarray:
+    """Return the mean power that is left of each frequency, at these fractions of a pixel.
+
+    The frequencies are in cycles a pixel.
+    """
+    waves = np.exp(2j * np.pi * np.outer(np.arange(taps), frequencies))
+    weights = _lanczos(taps)[np.rint(fractions.ravel() * PHASES).astype(int) % PHASES]
+    return np.mean(np.abs(weights @ waves) ** 2, axis=0)
+
+
 def warped(planes: np.ndarray, flow: np.ndarray, taps: int = 6) -> tuple[np.ndarray, np.ndarray]:
     """Read (..., rows, columns) at each pixel plus its `flow`. Also tell where that was inside."""
     return Interpolator(planes, taps)(flow)

@@ -1,9 +1,7 @@
 """A burst in files, a stack or a video, merged into a picture with the base frame's metadata."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,101 +9,163 @@ from numpy.typing import DTypeLike
 
 from .. import io
 from ..io.doubling import doubled
+from ..io.formats import RAW
 from ..io.history import with_record
-from ..io.optics import number
 from ..io.orientation import to_displayed, to_stored
-from ..io.series import (
-    Native,
-    channel_count,
-    native_content,
-    outer_axes,
-    samples_last,
-    with_samples,
-)
+from ..io.series import native_content, samples_last, with_samples
+from ..multiframe.demosaicing import ColourFilters, cell_of
 from ..notices import collected, printed, warn
 from ..observation import Observation
 from ..options import Options
-from ..restore.merging import merge_frames
+from ..restore.merging import Plan, merge_frames
 from ..restore.result import without_arrays
+from .calibrating import Masters, above_black
+from .frames import Frames
 from .parts import is_photograph
 from .record import settings_of
 from .restoring import RestoredPicture
 
-# The cards of a FITS header's world coordinates for the axes from a given one on.
-_FURTHER_AXES = (
-    r"WCSAXES|(C(TYPE|UNIT|RVAL|RPIX|DELT|ROTA)[{0}-9]|(PC|CD)([{0}-9]_\d|\d_[{0}-9]))[A-Z]?"
-)
+_BAYER_CARDS = "BAYERPAT", "COLORTYP", "XBAYROFF", "YBAYROFF"
 
 
-class Frames:
-    """The frames of several files, each of which is read when needed, or of one stack or video.
+def merge_picture(
+    frames: Frames,
+    plan: Plan = Plan(),  # noqa: B008
+    *,
+    masters: Masters | None = None,
+    dtype: DTypeLike | None = None,
+    record: bool = True,
+    residual: bool = False,
+    holds_floats: bool = False,
+    develops: bool = True,
+    **options: Any,
+) -> RestoredPicture:
+    """Merge a burst as ``padbc merge`` does. The further keywords are those of `merge`.
 
-    Files that are damaged, and results of an earlier merge among frames that are not, are left out
-    with a notice. `files` are those that remain.
+    With `residual`, the base frame's residual is kept as the component of that name. If the output
+    `holds_floats`, linear data becomes float32, since a mean is finer than one frame's steps.
+    Unless it `develops` raw files, their result stays linear and in the sensor's colours.
     """
+    settings, first = Options(task="merge", **options), frames.picture(0)
+    # A raw developer takes only a frame of the sensor's own size.
+    is_raw = first.format == RAW.name and (plan.scale == 1 or not develops)
+    if is_raw:
+        plan, settings = replace(plan, cell=_raw_cell(frames)), replace(settings, encoding="linear")
+    elif first.format == RAW.name and masters:
+        raise ValueError(
+            "raw files with a dark or a flat are doubled only into FITS; add -o x.fits"
+        )
+    elif settings.encoding == "auto" and (is_photograph(first) or first.format == "video"):
+        settings = replace(settings, encoding="linear" if first.metadata.mosaic else "srgb")
+    if plan.cell is None and first.metadata.mosaic:
+        plan = replace(plan, cell=_declared_cell(first.series[0]))
+    del first
+    # Masters and colour filters lie as the sensor does, however a frame is displayed.
+    is_stored = bool(masters) or plan.cell is not None
 
-    def __init__(self, sources: Sequence[Path] | io.Picture, axes: str | None = None) -> None:
-        self._axes, self._planes, self.files = axes, list[io.Picture](), list[Path]()
-        if not isinstance(sources, io.Picture) and len(sources) > 1:
-            self.files, self.exposures = _usable(sources, axes)
-            self.names = [path.name for path in self.files]
-            return
-        picture = sources if isinstance(sources, io.Picture) else io.read(sources[0], axes=axes)
-        self._planes = _planes(picture)
-        self.names = [f"frame {k + 1}" for k in range(len(self._planes))]
-        self.exposures = [_exposure(picture)] * len(self._planes)
-
-    def picture(self, index: int) -> io.Picture:
-        """Return one frame, as a picture with one part."""
-        if self._planes:
-            return self._planes[index]
-        first, *more = _planes(io.read(self.files[index], axes=self._axes))
-        if more:
-            raise ValueError(
-                f"{self.names[index]} holds {len(more) + 1} frames; give files of one frame each, "
-                "or that file alone"
-            )
-        return first
-
-    def observation(self, index: int) -> Observation:
-        """Return one frame's pixels, turned as they are displayed."""
-        part = next(self.picture(index).parts())
+    def read(index: int) -> Observation:
+        if is_raw:
+            return above_black(frames.raw_content(index))
+        part = next(frames.picture(index).parts())
         image, missing = (
-            None if array is None else to_displayed(array, part._orientation, 0)
+            None if array is None else to_displayed(array, orientation(part), 0)
             for array in (part.image, part.missing)
         )
         return Observation.of(image, part.channel_axis, None, missing, part.rgb)  # type: ignore[arg-type]
 
+    def orientation(part: io.Part) -> int:
+        return 1 if is_stored else part._orientation
 
-def is_merged(picture: io.Picture) -> bool:
-    """Tell whether a picture's history says that it is the result of a merge."""
-    return any(line.split()[2] == "merge" for line in picture.metadata.history)
+    def showing(image: np.ndarray) -> Callable[[io.Part], np.ndarray]:
+        return lambda part: to_stored(image, orientation(part), 0).reshape(part.image.shape)
+
+    with collected() as notices:
+        calibration, period = None, 2 if plan.cell is None else len(plan.cell)
+        if masters:
+            masters.check(frames.exposures)
+            calibration = masters.fitted(read(0), None, settings.encoding == "srgb", period)
+        outcome = merge_frames(read, frames.names, plan, settings, calibration)
+        picture, components = frames.picture(outcome.parameters["base"]), {}
+        if residual and not is_raw:
+            components["residual"] = picture.map(showing(outcome.residual), dtype="float32")
+        if is_raw:
+            is_even = bool(masters and masters.flat)
+            picture = _from_raw(picture, outcome.image, plan.cell, develops, is_even)
+        else:
+            is_linear = outcome.parameters["encoding"] == "linear"
+            is_fine = picture.pixels.itemsize > 1 or picture.format == "FITS" or is_stored
+            if holds_floats and is_linear and is_fine and picture.pixels.dtype.kind != "f":
+                dtype = dtype or "float32"
+            picture = _doubled(picture) if plan.scale == 2 else picture
+            picture = picture if plan.cell is None else _in_colour(picture)
+            picture = picture.map(showing(outcome.image), dtype=dtype)
+    each = zip(frames.names, outcome.parameters["frames"], strict=True)
+    parameters = outcome.parameters | {"frames": [{"name": name} | own for name, own in each]}
+    each_frame = zip(frames.exposures, parameters["frames"], strict=True)
+    picture = _with_totals(picture, [one.seconds for one, own in each_frame if own["share"]])
+    if record:
+        used = {"frames": parameters["frames_used"], "scale": plan.scale}
+        used |= {"moving": parameters.get("moving")} | (masters.counts if masters else {})
+        picture = with_record(picture, "merge", settings_of(options | used, [parameters]))
+    return RestoredPicture(
+        picture=picture,
+        parts=(replace(without_arrays(outcome), parameters=parameters),),
+        labels=("",),
+        notices=tuple(printed(notices)),
+        components=components,
+    )
 
 
-def _usable(sources: Sequence[Path], axes: str | None) -> tuple[list[Path], list[float | None]]:
-    """Read each file once, and return those that are frames with their exposure times."""
-    found, errors = {}, []
-    for path in sources:
-        try:
-            picture = io.read(path, axes=axes)
-            found[path] = is_merged(picture), _exposure(picture)
-        except io.FileError as error:
-            errors.append(error)
-    if errors and len(found) < 2:
-        raise errors[0]
-    for failure in errors:
-        warn(f"a frame was left out: {failure}")
-    results = [path for path, (merged, _) in found.items() if merged]
-    if 0 < len(results) < len(found):
-        warn(f"left out {', '.join(path.name for path in results)}: an earlier merge's result")
-        found = {path: facts for path, facts in found.items() if path not in results}
-    return list(found), [exposure for _, exposure in found.values()]
+def _raw_cell(frames: Frames) -> np.ndarray | None:
+    """Return the colour filters of the raw files' sensor, if it has any."""
+    from ..io.formats.camera_raw import sensor_of
+
+    if not all(one.is_raw for one in frames.exposures):
+        raise ValueError("some frames are raw files and some are not; give files of one kind")
+    sensor = sensor_of(frames.raw_content(0))
+    return None if sensor.colours is None or sensor.colours.shape[2] > 1 else sensor.colours[..., 0]
 
 
-def _exposure(picture: io.Picture) -> float | None:
-    """Return the seconds of exposure that a FITS header states."""
-    unit = native_content(picture.series[0], "FITS")
-    return unit and number(unit.header.get("EXPTIME", unit.header.get("EXPOSURE")))
+def _declared_cell(series: io.Series) -> np.ndarray:
+    """Return the colour filters of the first stored pixels. FITS states those of the top rows."""
+    unit, cell = native_content(series, "FITS"), cell_of(series.metadata.mosaic or "")
+    header = unit.header if unit else {}
+    down, across = (int(header.get(name, 0)) for name in ("YBAYROFF", "XBAYROFF"))
+    down += (header.get("ROWORDER") == "BOTTOM-UP") * (series.pixels.shape[-2] - 1)
+    return np.roll(cell, (down, across), (0, 1))
+
+
+def _in_colour(picture: io.Picture) -> io.Picture:
+    """Return a mosaic's picture with three samples in each pixel, and no word of colour filters."""
+    series, *others = sorted(picture.series, key=lambda one: one.auxiliary)
+    metadata = replace(series.metadata, mosaic=None)
+    if (native := metadata._native) and native.format == "FITS":
+        header = native.content.header.copy()
+        for name in _BAYER_CARDS:
+            header.remove(name, ignore_missing=True, remove_all=True)
+        native = replace(native, content=replace(native.content, header=header))
+    else:  # what other formats keep describes how one sample is stored
+        native = native and replace(native, format="", content=None)
+    samples = samples_last(series).reshape(*samples_last(series).shape[-3:]).repeat(3, axis=-1)
+    samples[..., 0] = np.roll(samples[..., 0], 1, axis=1)  # equal channels would be taken for grey
+    metadata = replace(metadata, _native=native)
+    coloured = with_samples(series, samples, colour="rgb", metadata=metadata)
+    return replace(picture, series=(coloured, *others))
+
+
+def _from_raw(
+    base: io.Picture, image: np.ndarray, cell: np.ndarray | None, develops: bool, is_even: bool
+) -> io.Picture:
+    """Develop merged counts above black as the base frame's, or wrap them as they are."""
+    series = base.series[0]
+    if not develops:
+        metadata = replace(series.metadata, icc=None, _native=None)
+        return io.Picture((with_samples(series, np.atleast_3d(image), metadata=metadata),))
+    if cell is not None:
+        image = ColourFilters(cell, np.ones(3)).sampled(np.moveaxis(image, -1, 0))
+    file = replace(native_content(series, RAW.name), are_even=is_even)
+    pixels = file.develop(lambda frame: np.atleast_3d(image) + frame.pedestal)
+    return replace(base, series=(replace(series, pixels=pixels),))
 
 
 def _with_totals(picture: io.Picture, exposures: list[float | None]) -> io.Picture:
@@ -123,106 +183,6 @@ def _with_totals(picture: io.Picture, exposures: list[float | None]) -> io.Pictu
         return replace(series, metadata=replace(series.metadata, _native=native))
 
     return replace(picture, series=tuple(map(counted, picture.series)))
-
-
-def merge_picture(
-    frames: Frames,
-    *,
-    base: int | None = None,
-    scale: int = 1,
-    dtype: DTypeLike | None = None,
-    record: bool = True,
-    residual: bool = False,
-    holds_floats: bool = False,
-    **options: Any,
-) -> RestoredPicture:
-    """Merge a burst as ``padbc merge`` does. The keywords are those of `merge`.
-
-    With `residual`, the base frame's residual is kept as the component of that name. If the output
-    `holds_floats`, linear data becomes float32, since a mean is finer than one frame's steps.
-    """
-    first = frames.picture(0)
-    is_mosaic = any(series.metadata.mosaic is not None for series in first.series)
-    settings = Options(task="merge", mosaic=is_mosaic, **options)
-    is_encoded = is_photograph(first) or first.format in ("camera raw", "video")
-    if settings.encoding == "auto" and is_encoded:
-        settings = replace(settings, encoding="srgb")
-    del first
-    with collected() as notices:
-        outcome = merge_frames(frames.observation, frames.names, base, scale, settings)
-        picture = frames.picture(outcome.parameters["base"])
-        is_linear = outcome.parameters["encoding"] == "linear" and picture.pixels.itemsize > 1
-        if holds_floats and is_linear and dtype is None and picture.pixels.dtype.kind != "f":
-            dtype = "float32"
-        components = {}
-        if residual:
-            components["residual"] = picture.map(
-                lambda part: to_stored(outcome.residual, part._orientation, 0), dtype="float32"
-            )
-        picture = _doubled(picture) if scale == 2 else picture
-        picture = picture.map(
-            lambda part: to_stored(outcome.image, part._orientation, 0), dtype=dtype
-        )
-    each = zip(frames.names, outcome.parameters["frames"], strict=True)
-    parameters = outcome.parameters | {"frames": [{"name": name} | own for name, own in each]}
-    each_frame = zip(frames.exposures, parameters["frames"], strict=True)
-    picture = _with_totals(picture, [seconds for seconds, own in each_frame if own["share"]])
-    if record:
-        used = {"frames": parameters["frames_used"], "scale": scale}
-        picture = with_record(picture, "merge", settings_of(options | used, [parameters]))
-    return RestoredPicture(
-        picture=picture,
-        parts=(replace(without_arrays(outcome), parameters=parameters),),
-        labels=("",),
-        notices=tuple(printed(notices)),
-        components=components,
-    )
-
-
-def _planes(picture: io.Picture) -> list[io.Picture]:
-    """Split a picture into its planes. One that has only one stays whole, with its other series."""
-    shown = [series for series in picture.series if not series.auxiliary]
-    if any(channel_count(series) > 1 for series in shown):
-        raise ValueError(
-            "its channels are separate pictures, which are not merged together; save each "
-            "channel's frames as a file, or if they are frames, say so with --axes TYX"
-        )
-    places = [(s, at) for s in shown for at in np.ndindex(samples_last(s).shape[:-3])]
-    if len(places) == 1:
-        return [picture]
-    planes = []
-    for series, at in places:
-        kept = replace(series.metadata, durations=None, interval=None)
-        if outer_axes(series):
-            kept = replace(kept, _native=_of_one_plane(series))
-        spacing = {axis: size for axis, size in series.spacing.items() if axis in "YX"}
-        changes = {"metadata": kept, "spacing": spacing, "recorded": None}
-        samples = samples_last(series)[at]
-        if video := native_content(series, "video"):  # a still picture cannot hold its rotation
-            samples = to_displayed(samples, video.orientation, 0)
-        plane = with_samples(series, samples, **changes)
-        planes.append(io.Picture((plane,), picture.format, picture.notices))
-    return planes
-
-
-def _of_one_plane(series: io.Series) -> Native | None:
-    """Return what of a stack's own metadata holds for one plane, such as its place on the sky.
-
-    The rest is given as that of no format, so that a writer names it as lost.
-    """
-    native = series.metadata._native
-    if native is None:
-        return None
-    if native.format == "FITS":
-        header, first = native.content.header.copy(), 3 + ("S" in series.axes)
-        for name in {*filter(re.compile(_FURTHER_AXES.format(first)).fullmatch, header)}:
-            header.remove(name, remove_all=True)
-        return replace(native, content=replace(native.content, header=header))
-    if native.format == "TIFF" and native.content.kind == "pages":
-        return replace(native, content=replace(native.content, pages=native.content.pages[:1]))
-    # A still image has no use for a video's sound, and its pixels are turned upright.
-    names = (name for name in native.names if name not in ("the sound", "the rotation"))
-    return Native("", tuple(names), None)
 
 
 def _doubled(picture: io.Picture) -> io.Picture:

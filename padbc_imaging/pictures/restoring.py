@@ -17,6 +17,7 @@ from ..restore.result import hardest_of, without_arrays
 from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
 from ..solvers.settings import check_choice
+from .calibrating import Masters
 from .checks import check_alpha, check_deblurred, check_denoised
 from .films import Films, films_in, uses_time
 from .inputs import Inputs, PictureLike, Psf
@@ -71,6 +72,8 @@ def restore_picture(
     psf: ArrayLike | PictureLike | Psf | None = None,
     mask: PictureLike | np.ndarray | None = None,
     like: PictureLike | None = None,
+    dark: PictureLike | None = None,
+    flat: PictureLike | None = None,
     spacing: Sequence[float] | None = None,
     dtype: DTypeLike | None = None,
     film: bool | None = None,
@@ -98,6 +101,8 @@ def restore_picture(
         Bright or True on the pixels to fill. An array lies as ``picture.pixels`` does.
     like : io.Picture or path, optional
         A reference, such as a control, on which every choice is made, channel by channel.
+    dark, flat : io.Picture or path, optional
+        A dark frame and a flat field, or a folder of each. Linear data then becomes float32.
     spacing : sequence of float, optional
         The size of a voxel as displayed, in the place of the file's; in µm for a microscope's PSF.
     dtype : dtype, optional
@@ -141,6 +146,8 @@ def restore_picture(
     if options.get("align") and film is False:
         raise ValueError("a series is aligned as a whole, so its frames cannot be taken alone.")
     read = picture if isinstance(picture, io.Picture) else io.read(picture)
+    if masters := Masters.of(dark, flat):
+        read, like = masters.applied(read, True, record), like and masters.applied(like, True)
     inputs = Inputs.of(read, psf, spacing, mask, like=like)
     outcomes: list[Restoration] = []
     said: dict[str, list[Notice]] = {}  # by each part's label

@@ -17,7 +17,8 @@ from qtpy.QtWidgets import (
 )
 
 from ..pictures import RestoredPicture, restore_picture
-from ..pictures.bursts import Frames, merge_picture
+from ..pictures.bursts import merge_picture
+from ..pictures.frames import Frames
 from ..pictures.parts import PARTICIPLES
 from ..pictures.previewing import Previewer
 from ..restore import Restoration

@@ -1,11 +1,13 @@
 """From a task's arguments to the pipeline: as one image, or as a series."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..effects.blur.finding import is_searched
+from ..multiframe.calibration import Calibration, Master
 from ..observation import Observation
 from ..options import Options, degrees_of
 from .pipeline import reference_survey, restore
@@ -32,18 +34,31 @@ def perform(task: str, arguments: dict[str, Any]) -> Restoration:
         from ..multiframe.sequence import frames_of
 
         frames = frames_of(image, time_axis, channel_axis, spacing, mask, rgb)
+        frames = [*map(calibrated := _calibration(frames[0], arguments), frames)]
         if like is not None:
-            like = frames_of(like, time_axis, channel_axis, spacing, None, rgb)
+            like = [*map(calibrated, frames_of(like, time_axis, channel_axis, spacing, None, rgb))]
             check_alike(frames[0], like[0])
         return _on_series(frames, time_axis, _with_fitted_psf(options, frames[0]), like)
     if options.align:
         raise ValueError("align takes the drift out of a series; give its time_axis.")
     observation = Observation.of(image, channel_axis, spacing, mask, rgb)
+    observation = (calibrated := _calibration(observation, arguments))(observation)
     if like is not None:
         like = Observation.of(like, channel_axis, spacing, arguments.get("like_mask"), rgb)
+        like = calibrated(like)
         check_alike(observation, like)
     options = _with_fitted_psf(options, observation)
     return _on_image(observation, options, like, arguments.get("preview"))
+
+
+def _calibration(
+    frame: Observation, arguments: dict[str, Any]
+) -> Callable[[Observation], Observation]:
+    """Return what applies the arguments `dark` and `flat` to frames like this one."""
+    layout = arguments.get("channel_axis"), np.ndim(arguments["image"])
+    masters = (Master.given(arguments.get(kind), kind, *layout) for kind in ("dark", "flat"))
+    is_srgb = arguments.get("encoding") == "srgb"
+    return Calibration.of(frame, next(masters), next(masters), is_srgb) or (lambda same: same)
 
 
 def check_alike(image: Observation, reference: Observation) -> None:

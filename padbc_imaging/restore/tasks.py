@@ -31,6 +31,8 @@ def denoise(
     stripes: str | float | None = None,
     preserve_flux: bool | None = None,
     like: ArrayLike | None = None,
+    dark: ArrayLike | None = None,
+    flat: ArrayLike | None = None,
     time_axis: int | None = None,
     align: bool = False,
     channel_axis: int | None = None,
@@ -77,6 +79,10 @@ def denoise(
     like : array_like or Dask array, optional
         A reference with the image's axes and units, such as a control. Every choice is made on it
         and applied unchanged: the noise model, the weights, and whether flux is preserved.
+    dark, flat : array_like, optional
+        A dark frame and a flat field, or a sequence of each to be averaged. They are planes with
+        the image's size and channels. What is restored is (image − dark) / flat, with the flat
+        scaled to a mean of 1.
     time_axis : int, optional
         The axis of a film's frames, each of which is a plane or a volume. Frames then help each
         other, and ``components`` has the "still" and the "changing" part. See docs/films.md.
@@ -140,6 +146,8 @@ def deblur(
     stripes: str | float | None = None,
     preserve_flux: bool | None = None,
     like: ArrayLike | None = None,
+    dark: ArrayLike | None = None,
+    flat: ArrayLike | None = None,
     time_axis: int | None = None,
     channel_axis: int | None = None,
     rgb: bool | None = None,

@@ -24,18 +24,61 @@ def burst(kind, count=8):
     return bursts.BURSTS[kind](np.random.default_rng(0), SCENE, count)
 
 
+def unpacked(kind, count=8):
+    made = burst(kind, count)
+    return made.truth, made.frames, made.watched
+
+
 @pytest.mark.parametrize(
     ("kind", "count", "least"),
     [
         *[("white", 8, 4), ("white", 2, 1), ("handheld", 8, 1.5), ("stars", 8, 4)],
-        *[("aliased", 8, 3.5), ("uneven", 2, -0.3), ("shaken", 6, 0.3)],
+        *[("aliased", 8, 3.5), ("uneven", 2, -0.3), ("shaken", 6, 0.3), ("soft", 8, 3)],
+        *[("crisp", 8, 1), ("turned", 4, 2), ("depths", 3, 1.5), ("bracketed", 3, 0.3)],
+        *[("lucky", 4, -0.3), ("parallax", 4, 1), ("crowded", 5, 4), ("mixed", 4, 0)],
     ],
 )
-def test_it_gains_over_one_frame_and_leaves_no_ghost(kind, count, least):
-    with warnings.catch_warnings(action="ignore" if kind == "uneven" else "error"):
-        whole, *watched = gains(kind, burst(kind, count))
-    assert whole > least
-    assert min(watched, default=0) > -0.3
+def test_it_gains_over_one_frame_and_the_plain_mean_and_leaves_no_ghost(kind, count, least):
+    found = gains(kind, burst(kind, count))
+    assert found.whole > least
+    assert not found.watched < -0.3
+    assert not found.over_mean < 0
+
+
+def test_a_passer_by_stays_unless_that_is_to_be_removed():
+    truth, frames, person = unpacked("crowded", 5)
+    kept, removed = (pi.merge(frames, base=0, moving=way).image for way in ("auto", "remove"))
+    assert rms(kept[person], frames[0][person]) < 0.04
+    assert rms(removed[person], truth[person]) < 0.03 < rms(kept[person], truth[person]) / 3
+
+
+def test_only_the_best_frames_are_merged():
+    found = pi.merge(burst("uneven").frames, best=0.5).parameters
+    assert [one["share"] > 0 for one in found["frames"]] == [True, False] * 4
+
+
+def test_a_frame_counts_by_its_variance_and_clipped_samples_not_at_all():
+    light, random = 5 + 300 * SCENE.mean(axis=-1), np.random.default_rng(0)
+    frames = [np.uint16(random.poisson(time * light).clip(0, 1023)) for time in (1, 1, 4)]
+    result, bright = pi.merge(frames, base=0), ndimage.minimum_filter(light, 5) > 260
+    shares = [one["share"] for one in result.parameters["frames"]]
+    assert shares[2] > 1.5 * shares[1]
+    assert result.image[bright].mean() == pytest.approx(light[bright].mean(), rel=0.01)
+    on_the_longest = pi.merge(frames, base=2).image
+    assert on_the_longest[bright].mean() == pytest.approx(4 * light[bright].mean(), rel=0.03)
+
+
+def test_copies_do_not_count_as_further_frames():
+    frames = burst("white", 2).frames
+    with pytest.warns(UserWarning, match="frame 2, frame 3: a copy"):
+        np.testing.assert_array_equal(pi.merge(frames * 2).image, pi.merge(frames).image)
+
+
+def test_tiles_leave_no_seam():
+    scene, random = np.tile(SCENE[:96, :, 1], (1, 4)), np.random.default_rng(0)
+    errors = (pi.merge(random.normal(scene, 0.05, (4, *scene.shape))).image - scene) ** 2
+    seam, elsewhere = errors[:, 364:372], errors[:, [*range(140, 148), *range(588, 596)]]
+    assert seam.mean() < 1.2 * elsewhere.mean()
 
 
 def test_splatting_is_the_adjoint_of_warping():
@@ -81,14 +124,14 @@ def test_a_burnt_out_frame_is_not_the_base():
 
 
 def test_stars_keep_their_light():
-    truth, frames, _ = burst("stars")
+    truth, frames, _ = unpacked("stars")
     merged, stars = pi.merge(frames, base=0).image, truth > 0.15
     assert np.sum(merged[stars] - 0.1) == pytest.approx(np.sum(truth[stars] - 0.1), rel=0.04)
 
 
 @pytest.mark.parametrize("brightness", [1, 10])
 def test_a_frame_with_a_trail_is_not_the_base(brightness):
-    _, frames, trail = burst("stars")
+    _, frames, trail = unpacked("stars")
     frames[1] += 0.15 * (brightness - 1) * ndimage.gaussian_filter(np.float32(trail), 1)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         found = pi.merge(frames).parameters
@@ -97,7 +140,7 @@ def test_a_frame_with_a_trail_is_not_the_base(brightness):
 
 
 def test_hot_pixels_leave_no_specks():
-    _, frames, _ = burst("stars")
+    _, frames, _ = unpacked("stars")
     clean, hot = pi.merge(frames, base=0).image, np.s_[20:180:40, 30:180:50]
     for frame in frames:
         frame[hot] += 2
@@ -130,7 +173,14 @@ def test_one_picture_is_enlarged_better_than_by_lanczos():
 
 @pytest.mark.parametrize(
     ("count", "keywords", "words"),
-    [(1, {}, "two or more"), (2, {"scale": 3}, "1 or 2"), (2, {"base": 2}, "index of one")],
+    [
+        (1, {}, "two or more"),
+        (2, {"scale": 3}, "1 or 2"),
+        (2, {"base": 2}, "index of one"),
+        (2, {"best": 0}, "share"),
+        (2, {"moving": "no"}, "moving"),
+        (2, {"bayer": "RGB"}, "Bayer"),
+    ],
 )
 def test_bad_arguments_are_refused(count, keywords, words):
     with pytest.raises(ValueError, match=words):
@@ -151,7 +201,7 @@ def test_tiny_frames_with_holes_give_a_finite_picture(shape, scale):
 
 @pytest.mark.parametrize("scale", [1, 2])
 def test_a_hole_in_the_base_is_filled_from_the_other_frames(scale):
-    truth, frames, _ = burst("white", 5)
+    truth, frames, _ = unpacked("white", 5)
     frames[0][hole := np.s_[80:110, 80:110]] = np.nan
     merged = pi.merge(frames, base=0, scale=scale).image
     merged = merged.reshape(len(truth), scale, -1, scale).mean(axis=(1, 3))
@@ -168,7 +218,7 @@ def test_a_callback_stops_it():
 
 def test_the_command_keeps_the_base_frames_metadata(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    truth, frames, _ = burst("handheld", 4)
+    truth, frames, _ = unpacked("handheld", 4)
     for number, frame in enumerate(frames, 1):
         exif = Image.Exif()
         exif[270] = f"shot {number}"
@@ -189,7 +239,7 @@ def test_the_command_keeps_the_base_frames_metadata(tmp_path, monkeypatch):
 
 def test_the_command_merges_a_stack(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    truth, frames, _ = burst("white", 5)
+    truth, frames, _ = unpacked("white", 5)
     tifffile.imwrite("stack.tif", np.array(frames), photometric="minisblack")
     assert "5 of 5 frames counted" in padbc("merge stack.tif --base 1").err
     assert rms(tifffile.imread("stack-merged.tif"), truth) < 0.02

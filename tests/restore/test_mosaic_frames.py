@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-from astropy.io import fits
 from scipy import ndimage
 from skimage import data
 
 import padbc_imaging as pi
-from tests.cli.command import padbc
 from tests.images import rms
 
 SCENE = data.astronaut()[:240, 100:340] / 255 * [0.6, 1, 0.4]
@@ -36,16 +34,15 @@ def test_a_film_of_mosaics_beats_each_frame_alone(kind):
     assert result.components["still"].shape == noisy.shape
 
 
-def test_a_burst_of_mosaics_is_refused():
-    with pytest.raises(ValueError, match="demosaic them first"):
-        pi.merge(mosaics(SHIFTS["shake"])[1])
-
-
-def test_a_declared_mosaic_is_not_merged(tmp_path):
-    files = [tmp_path / f"{k}.fits" for k in range(2)]
-    for file, frame in zip(files, np.random.default_rng(0).random((2, 64, 64)), strict=True):
-        fits.writeto(file, frame, fits.Header({"BAYERPAT": "RGGB"}))
-    assert "demosaic" in padbc("merge", *files, status=1).err
+def test_a_burst_of_mosaics_needs_its_pattern_and_gives_colour():
+    noisy = mosaics(shifts := SHIFTS["shake"])[1]
+    with pytest.raises(ValueError, match="--bayer RGGB"):
+        pi.merge(noisy)
+    result = pi.merge(noisy, base=0, bayer="RGGB")
+    truth = ndimage.shift(SCENE, (*shifts[0], 0), order=1)[20:211, 20:212]
+    assert rms(result.image - truth) < 0.012
+    assert rms(result.residual) == pytest.approx(0.03, rel=0.1)
+    assert result.fit["residual"] == pytest.approx(1, abs=0.2)
 
 
 def test_a_pattern_that_passes_for_a_mosaic_only_in_the_mean_is_denoised():

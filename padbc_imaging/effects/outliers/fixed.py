@@ -22,10 +22,13 @@ def hot_pixels(picture: Observation, options: Options) -> tuple[np.ndarray, ...]
     return np.nonzero(hot)
 
 
-def mend(frames: np.ndarray, hot: Any) -> None:
-    """Give the `hot` pixels of each frame the median of their eight neighbours, in place."""
+def mend(frames: np.ndarray, hot: Any, step: int = 1) -> None:
+    """Give the `hot` pixels of each frame the median of their eight neighbours, in place.
+
+    The neighbours lie a `step` away, which in a mosaic is the period of its colours.
+    """
     *outer, rows, columns = hot
-    down, across = np.delete(np.mgrid[-1:2, -1:2].reshape(2, 9), 4, axis=1)[..., None]
+    down, across = step * np.delete(np.mgrid[-1:2, -1:2].reshape(2, 9), 4, axis=1)[..., None]
     height, width = frames.shape[-2:]
     ring = (rows + down).clip(0, height - 1), (columns + across).clip(0, width - 1)
     frames[:, *hot] = np.median(frames[:, *outer, *ring], axis=1)

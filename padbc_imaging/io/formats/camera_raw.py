@@ -42,17 +42,37 @@ class Frame(NamedTuple):
     colours: np.ndarray | None
     black: np.ndarray
 
+    @property
+    def pedestal(self) -> np.ndarray:
+        """The count of no light at each sample."""
+        return tiled(self.black, self.counts.shape)
+
 
 @dataclass(frozen=True, eq=False)
 class RawFile:
-    """The file's bytes, and the `pixels` that they were developed to."""
+    """The file's bytes, and the `pixels` that they were developed to.
+
+    The counts were first `calibrated` by a function, if there is one. After a flat field they
+    `are_even`, and the file's own correction of lens shading is left out.
+    """
 
     content: bytes
     pixels: np.ndarray
+    calibrated: Callable[[Frame], Frame] = lambda frame: frame
+    are_even: bool = False
 
     def develop(self, clean: Callable[[Frame], np.ndarray]) -> np.ndarray:
         """Develop the raw file again, from the counts that a function makes of the sensor's."""
-        return _develop(self.content, None, clean)
+        return _develop(self.content, None, lambda own: clean(self.calibrated(own)), self.are_even)
+
+
+def sensor_of(content: bytes) -> Frame:
+    """Return what the sensor counted, without developing it."""
+    with rawpy.RawPy() as source, ThreadPoolExecutor(1) as apart:
+        source.open_buffer(BytesIO(content))
+        apart.submit(source.unpack).result()
+        frame = _frame(source)
+        return frame._replace(counts=frame.counts.copy())
 
 
 def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
@@ -79,7 +99,10 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
 
 
 def _develop(
-    content: bytes, limit: Limit | None, clean: Callable[[Frame], np.ndarray] | None
+    content: bytes,
+    limit: Limit | None,
+    clean: Callable[[Frame], np.ndarray] | None,
+    is_even: bool = False,
 ) -> np.ndarray:
     # LibRaw uses GNU OpenMP, whose pool belongs to the calling thread and hangs after a fork.
     # So LibRaw works on a thread that ends here, and the pool with it.
@@ -88,7 +111,7 @@ def _develop(
         if limit is not None:
             limit.check(source.sizes.width * source.sizes.height)
         apart.submit(source.unpack).result()
-        if (maps := lens_shading(content)[0]) or clean:
+        if (maps := [] if is_even else lens_shading(content)[0]) or clean:
             _correct(_frame(source), clean, maps, source.white_level)
         linear: dict[str, Any] = {"use_camera_wb": True, "output_bps": 16, "gamma": (1, 1)}
         light = apart.submit(source.postprocess, auto_bright_thr=_CLIPPED, **linear).result()

@@ -1,346 +1,255 @@
-"""A burst's frames, read as they are needed: which belong, which is the base, and how they move."""
+"""A burst's frames, read as they are needed: calibrated, in common units, and registered."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from ...effects import EFFECTS
-from ...effects.blur.finding import PsfSearch, find_psf
+from ...effects.flux import is_quantitative
 from ...effects.noise.effect import KnownNoise
 from ...effects.outliers.fixed import hot_pixels, mend
-from ...forward.encodings import full_scale, light_to_srgb, srgb_to_light
-from ...models.centred import Centred
-from ...multiframe.alignment import Alignment
-from ...multiframe.drift import exposure
-from ...noise import Noise
+from ...forward.encodings import light_to_srgb, srgb_to_light
+from ...kernels import threads
+from ...multiframe.calibration import Calibration
+from ...multiframe.demosaicing import ColourFilters
+from ...multiframe.stars import StarAlignment, find_stars
 from ...observation import Observation, Sample
 from ...observation.fill import fill
+from ...observation.levels import middle_of
 from ...observation.pixels import missing_in
-from ...operators.warping import Interpolator
 from ...options import Options
-from ..film.final import checked
 from ..pipeline import restore
 from ..progress import Steps, between
 from ..result import Restoration
-from .glance import SECTORS, THUMBNAIL, Glance, glance_at, reduced, turn_of
+from .choosing import Choice, choose
+from .glance import Glance, burnt_out, glance_at
+from .registration import Registrar, Registration
 
-_GUIDE = 1_000_000  # the most pixels from which a frame's motion is read
-# A frame has lost detail where it has under this share of the base's power in a band and direction.
-_SOFTER = 0.75
-# Power that a frame has in only one or two directions counts against it, with this weight.
-_NARROW = 0.25
-# A frame is no base if this much more of it is burnt out than of another.
-_BURNT = 0.03
-# The residual must exceed the noise by this much more than in a time-lapse before it is put back.
-_FIRMNESS = 1.2
-# The blurs are unequal if the log of the best frame's power over the mean one's averages this.
-_SHAKEN = 0.3
+_AT_ONCE = 2  # frames that are glanced at side by side; each takes memory
 
 
 @dataclass(eq=False)
 class Burst:
     """Frames in units of `white`, with what is learnt of them as they are merged.
 
-    `read` gives the frame of an index. `left_out` has the reason for each one that is not used, and
-    `records` each one's motion and share. The `softer` frames would blur a plain mean, and
-    the `sideways` ones are given a quarter turn as they are read.
+    `read` gives the frame of an index, and `cell` the colour filters of frames that are mosaics.
+    The `sideways` frames are given a quarter turn as they are read. `records` gets the motion and
+    the share of each frame that is merged.
     """
 
     read: Callable[[int], Observation]
     count: int
     options: Options
-    base: int = 0
-    sharpest: int = 0
-    is_shaken: bool = False
-    softer: list[int] = field(default_factory=list)
+    calibration: Calibration | None = None
+    cell: np.ndarray | None = None
+    choice: Choice = field(default_factory=Choice)
     sideways: set[int] = field(default_factory=set)
-    left_out: dict[int, str] = field(default_factory=dict)
     records: dict[int, dict[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # Until the base is chosen, the callback is shown the first frame.
         self._shown: Callable[[], Observation] = cache(partial(self.read, 0))
         self.progress = Steps(lambda: self._shown(), self.options.callback)
+        self._glances: list[Glance] = []
+        self._whites: dict[np.dtype, float] = {}
+        self.filters: ColourFilters | None = None
 
-    def survey(self, base: int | None) -> None:
-        """Read every frame once, to find those that belong, the sharpest, and any shake."""
-        glances = []
-        for index in range(self.count):
-            glances.append(glance_at(_floats(self.read(index))))
-            self.progress(0.1 * (index + 1) / self.count)
-        shapes = Counter(glance.shape for glance in glances)
-        usual = shapes.most_common(1)[0][0] if base is None else glances[base].shape
-        for index in (k for k, glance in enumerate(glances) if glance.shape != usual):
-            if glances[index].shape == (usual[0], *usual[:0:-1]):  # a portrait among landscapes
-                self.sideways.add(index)
-                glances[index] = glance_at(self._upright(index))
-        self._turns = self._belonging(glances, base, usual)
-        group = list(self._turns)
-        self._compare_sharpness(group, [glances[k] for k in group], base)
+    def survey(self, base: int | None, best: float) -> None:
+        """Read every frame once, to choose the base and the frames that are merged into it."""
+        self._glances = [self._glance(0)]  # alone, since it sets the balance of a mosaic's colours
+        for start in range(1, self.count, _AT_ONCE):
+            self.progress(0.1 * start / self.count)
+            self._glances += threads.parallel_map(
+                self._glance, range(self.count)[start:][:_AT_ONCE]
+            )
+        for glance in self._glances:
+            self._whites[glance.dtype] = max(self._whites.get(glance.dtype, 0), glance.white)
+        shapes = [glance.shape for glance in self._glances]
+        usual = Counter(shapes).most_common(1)[0][0] if base is None else shapes[base]
+        for index, shape in enumerate(shapes):
+            if usual != shape == (usual[0], *usual[:0:-1]) and self.cell is None:
+                self.sideways.add(index)  # a portrait among landscapes
+                self._glances[index] = self._glance(index)
+        if np.mean([glance.stars is not None for glance in self._glances]) > 1 / 3:
+            for index in (k for k, glance in enumerate(self._glances) if glance.stars is None):
+                self._glances[index] = self._glance(index, is_sky=True)
+        self.choice = choose(self._glances, usual, self.sideways, base, best)
         self._shown = lambda: self.given
 
-    def _upright(self, index: int, unit: float = 1.0) -> np.ndarray:
-        """Read a frame in the base's shape."""
-        frame = _floats(self.read(index), unit)
-        return np.rot90(frame, axes=(1, 2)).copy() if index in self.sideways else frame
+    def _glance(self, index: int, is_sky: bool = False) -> Glance:
+        given = self.read(index)
+        values = self._values(index, given)
+        if self.cell is not None:
+            self.filters = self.filters or ColourFilters.of(self.cell, values[0])
+        grey = self.filters.as_grey(values[0]) if self.filters else values.mean(axis=0)
+        glance = glance_at(grey, given, values)
+        if is_sky or is_quantitative(
+            Sample(Observation.of(middle_of(grey, 512))), rgb=False, counts_photons=True
+        ):
+            burnt = np.rot90(burnt_out(given.pixels), index in self.sideways)
+            glance = replace(glance, stars=find_stars(grey, burnt))
+        return glance
 
-    def _belonging(
-        self, glances: list[Glance], base: int | None, shape: tuple[int, ...]
-    ) -> dict[int, float]:
-        """Return the turn of each frame of the base's or the usual scene. Leave out the rest."""
-        alike = [k for k, glance in enumerate(glances) if glance.shape == shape]
-        self.left_out = {k: "another size" for k in range(self.count) if k not in alike}
+    def _values(self, index: int, given: Observation) -> np.ndarray:
+        """Return a copy of a frame in float32: calibrated, upright, and with its holes filled."""
+        if len(given.size) != 2:
+            raise ValueError(
+                f"each frame must be a plane, and one has shape {given.size}; if its last axis is "
+                "colour, give channel_axis=-1."
+            )
+        pixels, missing = _read(self.calibrated(given))
+        with np.errstate(all="ignore"):  # missing pixels may hold anything
+            values = np.array(pixels, np.float32, order="C")
+        if missing is not None:
+            values = np.where(missing, 0 if missing.all() else fill(values, ~missing), values)
+        return np.rot90(values, axes=(1, 2)).copy() if index in self.sideways else values
 
-        def related(first: int) -> dict[int, float]:
-            own = glances[first].thumbnail
-            turns = {k: 0.0 if k == first else turn_of(own, glances[k].thumbnail) for k in alike}
-            return {k: turn for k, turn in turns.items() if turn is not None}
+    def calibrated(self, frame: Observation) -> Observation:
+        """Apply the dark and the flat. A frame of another size is left as it is, to be left out."""
+        return (
+            self.calibration(frame) if self.calibration and self.calibration.fits(frame) else frame
+        )
 
-        group: dict[int, float] = {}
-        for first in [k for k in alike if k not in self.sideways] if base is None else [base]:
-            if len(group := max(group, related(first), key=len)) > len(alike) / 2:
-                break
-        self.left_out |= {k: "another scene" for k in alike if k not in group}
-        return group
-
-    def _compare_sharpness(self, group: list[int], glances: list[Glance], base: int | None) -> None:
-        """Find the sharpest of a `group`, those softer than the base, and whether blurs differ."""
-        power = np.array([g.power for g in glances])
-        if np.ptp([*self._turns.values()]) > 90 / SECTORS:  # their directions do not correspond
-            power = power.reshape(len(group), -1, SECTORS).mean(axis=2).repeat(SECTORS, axis=1)
-        noise, burnt = np.array([g.noise for g in glances]), np.array([g.burnt for g in glances])
-        signal = np.maximum(power - noise, noise / 4) + 1e-30
-        # A satellite's trail adds power in one or two directions, and sharpness adds it in more.
-        usual = np.median(signal, axis=0)
-        excess = (signal / usual).reshape(len(group), -1, SECTORS)
-        broad = usual * np.minimum(excess, np.sort(excess)[..., -3:-2]).reshape(signal.shape)
-        sharpness = np.log(broad) - _NARROW * np.log(signal / broad)
-        is_unfit = (burnt > burnt.min() + _BURNT) | np.isin(group, [*self.sideways])
-        self.sharpest = group[int(np.argmax(sharpness.mean(axis=1) - 1e6 * is_unfit))]
-        self.base = self.sharpest if base is None else base
-        own = broad[group.index(self.base)]
-        coarse = np.median((signal / own)[:, :SECTORS], axis=1, keepdims=True).clip(max=1)
-        lost = (signal < _SOFTER * coarse * own) & ((own**0.5 - signal**0.5) ** 2 > 2 * noise)
-        self.softer = [k for k, cells in zip(group, lost, strict=True) if cells.sum() >= 4]
-        clear = (signal > 3 * noise).any(axis=0)
-        spread = np.log(signal.max(axis=0) / signal.mean(axis=0))[clear]
-        self.is_shaken = clear.sum() >= SECTORS and spread.mean() > _SHAKEN * (1 - 1 / len(group))
-
-    def take_as_sharp(self) -> None:
-        """Forget a suspected shake, and the rigid alignments that were made for it."""
-        if self.is_shaken:
-            self.is_shaken, self.records = False, {}
-            del self._guide
+    @property
+    def base(self) -> int:
+        """The index of the base frame."""
+        return self.choice.base
 
     @property
     def others(self) -> list[int]:
-        """The indices of the frames that are merged into the base."""
-        return [k for k in range(self.count) if k != self.base and k not in self.left_out]
+        """The indices of the frames that are merged into the base, from the sharpest on."""
+        return [k for k in self.choice.turns if k != self.base and k not in self.choice.left_out]
 
     @cached_property
     def given(self) -> Observation:
         """The base frame, as it was given."""
         return self.read(self.base)
 
-    @cached_property
+    @property
     def white(self) -> float:
-        """The value of white in the frames as given."""
-        pixels = _floats(self.given)
-        return full_scale(self.given.pixels.dtype, float(pixels.min()), float(pixels.max()))
+        """The value of white in the base frame as given."""
+        return self._whites.get(self.given.pixels.dtype, 1.0)
+
+    @property
+    def rgb(self) -> bool:
+        """Whether the frames are red, green and blue once they are read."""
+        return self.given.rgb or self.filters is not None
 
     @cached_property
     def frame(self) -> np.ndarray:
         """The base frame."""
-        return self._mended(self.base)
+        return self.mended(self.base, self.given)
+
+    def mended(self, index: int, given: Observation | None = None) -> np.ndarray:
+        """Read a frame in colour, without the base's hot pixels, which aligning would scatter."""
+        hot, given = self._hot, given or self.read(index)
+        values = self._values(index, given)
+        values *= np.float32(1 / self._whites.get(given.pixels.dtype, 1.0))
+        mend(values[None], hot, 1 if self.cell is None else len(self.cell))
+        return self.filters.demosaiced(values[0]) if self.filters else values
 
     @cached_property
     def _hot(self) -> tuple[np.ndarray, ...]:
-        options = replace(self.options, task="denoise")
-        return hot_pixels(self._observed(_floats(self.given, self.white)), options)
+        values = self._values(self.base, self.given) / np.float32(self.white)
+        seen = Observation(values, None, 0, (1.0, 1.0), self.given.rgb)
+        if self.filters:
+            seen = replace(seen, pixels=self.filters.as_grey(values[0])[None])
+        return hot_pixels(seen, replace(self.options, task="denoise"))
 
-    def _mended(self, index: int) -> np.ndarray:
-        """Read a frame without the base's hot pixels, which aligning would scatter."""
-        hot = self._hot
-        frame = (
-            _floats(self.given, self.white)
-            if index == self.base
-            else self._upright(index, self.white)
-        )
-        mend(frame[None], hot)
-        return frame
+    def registered(self, index: int, registrar: Registrar) -> tuple[np.ndarray, Registration]:
+        """Read a frame and register it. It is NaN where it is clipped and another frame is not."""
+        frame = self.mended(index, given := self.read(index))
+        first, second = self._glances[self.base], self._glances[index]
+        by_stars = None
+        if self.choice.is_star_field and first.stars and second.stars:
+            by_stars = StarAlignment.of(first.stars, second.stars, frame.shape[1:])
+        if by_stars:
+            gain = by_stars.gain * self._whites[given.pixels.dtype] / self.white
+            registration = registrar.by_stars(frame, replace(by_stars, gain=gain))
+        else:
+            registration = registrar.by_flow(frame, self.choice.turns[index])
+        motion = registration.alignment
+        degrees = (motion.degrees - 90 * (index in self.sideways) + 180) % 360 - 180
+        self.records.setdefault(index, {}).update(shift=motion.shift, degrees=round(degrees, 3))
+        if index in self.choice.clipped and registrar.motion != "rigid":
+            frame[:, np.rot90(burnt_out(given.pixels), index in self.sideways)] = np.nan
+        return frame, registration
 
     @cached_property
     def holes(self) -> np.ndarray | None:
-        """The pixels that the base frame lacks in any channel, if there are some."""
-        missing = _read(self.given)[1]
-        return None if missing is None else missing.max(axis=0)
+        """The pixels that the base lacks, or at which it is clipped and another frame is not.
+
+        A photograph has no values above its white, so there its clipped pixels stay.
+        """
+        missing = _read(self.calibrated(self.given))[1]
+        holes = np.zeros(self.given.size, bool) if missing is None else missing.max(axis=0)
+        if self.base in self.choice.clipped and not self.is_srgb:
+            holes |= burnt_out(self.given.pixels)
+        return holes if holes.any() else None
 
     @cached_property
     def known(self) -> KnownNoise:
-        """The base frame's noise, as the user gives it or as that one picture shows it."""
-        known, given = KnownNoise.of(self._observed(self.frame)), self.options.sigma
-        return known if given is None else known.white(given / self.white)
-
-    @property
-    def noise(self) -> Noise:
-        """The description of the base frame's noise."""
-        return self.known.noise
+        """The base frame's noise, as the user gives it or as that one image shows it."""
+        sigma = self.options.sigma and self.options.sigma / self.white
+        if self.filters:
+            return self.filters.noise_of(self.filters.sampled(self.frame), sigma)
+        known = KnownNoise.of(self.observed(self.frame))
+        return known if sigma is None else known.white(sigma)
 
     @cached_property
     def sigma(self) -> float:
-        """The level of that noise, or the user's. It is never 0."""
-        given = self.options.sigma
-        return max(
-            given / self.white if given else self.noise.sigma, 1e-3 * float(self.frame.std()), 1e-9
-        )
+        """The level of that noise, but never 0."""
+        return max(self.known.sigma, 1e-3 * float(self.frame[:, ::3, ::3].std()), 1e-9)
 
     @cached_property
     def is_srgb(self) -> bool:
         """Whether the values are behind a tone curve. Even, white noise was added after any."""
         if self.options.encoding != "auto":
             return self.options.encoding != "linear"
-        noise = self.noise
+        noise = self.known.noise
         from_camera = noise.compressed or noise.correlated or noise.gain > 0
         return self.given.rgb and self.given.pixels.dtype == np.uint8 and from_camera
 
     def light(self, values: np.ndarray) -> np.ndarray:
-        """Return the light that gives these values."""
+        """Decode values to linear intensity."""
         return srgb_to_light(values) if self.is_srgb else values
 
     def values(self, light: np.ndarray) -> np.ndarray:
-        """Return the values that this light gives."""
+        """Encode linear intensity as the frames' values."""
         return light_to_srgb(light) if self.is_srgb else light
 
-    def aligned(self, start: float, stop: float) -> Iterator[tuple[int, Interpolator, Alignment]]:
-        """Yield each other frame at the base's exposure, with its motion.
-
-        Progress is reported between the shares `start` and `stop`.
-        """
-        for number, index in enumerate(others := self.others):
-            # The frame gets no name here, so that the caller can free it once it is warped.
-            yield index, Interpolator(self._exposed(index)), self.records[index]["alignment"]
-            self.progress(start + (stop - start) * (number + 1) / len(others))
-
-    def _exposed(self, index: int) -> np.ndarray:
-        """Read a frame at the base's exposure. The first reading also records its motion."""
-        frame, record = self._mended(index), self.records.setdefault(index, {})
-        if "alignment" not in record:
-            record |= self._motion_and_exposure(frame, self._turns[index] - self._turns[self.base])
-        frame *= record["gain"]
-        frame += record["offset"]
-        return frame
-
-    def _motion_and_exposure(self, frame: np.ndarray, turn: float) -> dict[str, Any]:
-        (fixed, factor), size = self._guide, frame.shape[1:]
-        moving = _guide_of(frame, self.is_shaken)[0] * np.float32(factor / self.sigma)
-        alignment = Alignment.of(fixed, moving, factor, size, self.is_shaken, turn)
-        # The exposure is fitted on a coarse grid of smoothed values, which blur does not change.
-        (small, step), (own, _) = reduced(frame, THUMBNAIL * 4), self._small
-        places = [(np.arange(n) + 0.5) * step - 0.5 for n in own.shape[1:]]
-        moved, inside = Interpolator(small)(alignment.flow(*places) / step)
-        usable = (
-            inside & (moved.max(axis=0) < 0.98 * small.max()) & (own.max(axis=0) < 0.98 * own.max())
-        )
-        width = 12 / step if self.is_shaken else 0
-        pair = [
-            ndimage.gaussian_filter(np.where(inside, a, own), width, axes=(1, 2))
-            for a in (own, moved)
-        ]
-        # Noise biases a regression towards 0, so the two regressions bracket the true gain.
-        # The gain nearest to 1 is taken, so that equal exposures keep their stars' light.
-        (low, offset), (inverse, back) = (exposure(a, b, usable) for a, b in (pair, pair[::-1]))
-        gain = np.clip(1, low, np.maximum(1 / inverse, low))
-        offset += (-back / inverse - offset) * (gain - low) / np.maximum(1 / inverse - low, 1e-6)
-        return {"alignment": alignment, "gain": gain, "offset": offset}
-
-    @cached_property
-    def _small(self) -> tuple[np.ndarray, int]:
-        return reduced(self.frame, THUMBNAIL * 4)
-
-    @cached_property
-    def _guide(self) -> tuple[np.ndarray, int]:
-        guide, factor = _guide_of(self.frame, self.is_shaken)
-        return guide * np.float32(factor / self.sigma), factor
-
-    def search(self, index: int, box: tuple[slice, slice]) -> PsfSearch:
-        """Search a part of a frame for its PSF, as `deblur` would."""
-        frame = self._mended(index)
-        part, encoding = self._observed(frame[:, *box]), "srgb" if self.is_srgb else "linear"
-        return find_psf(part, Sample(part), encoding, None, lambda share: None)
+    def settings(self, is_result: bool = True) -> Options:
+        """Return the options of a solve. One that `is_result` is the last quarter of the work."""
+        report = between(lambda done: self.progress(done, done >= 1), 0.75, 1)
+        sigma = self.options.sigma and self.options.sigma / self.white
+        callback = report if is_result and self.options.callback else None
+        options = replace(self.options, task="denoise", sigma=sigma, callback=callback)
+        is_measured = self.choice.is_star_field and options.preserve_flux is None
+        return replace(options, preserve_flux=True) if is_measured else options
 
     def solved(
         self,
         pixels: np.ndarray,
-        worth: float = 1.0,
         noise: KnownNoise | None = None,
         is_result: bool = True,
         **changes: Any,
     ) -> Restoration:
-        """Restore a picture that is `worth` so many frames, through the one pipeline.
+        """Restore an image through the one pipeline. Its `noise` is measured unless it is given."""
+        options = replace(self.settings(is_result), **changes)
+        if noise is None:
+            return restore(self.observed(pixels), options)
+        return restore(self.observed(pixels), replace(options, sigma=None), noise.among(EFFECTS))
 
-        The solve that `is_result` is reported as the last quarter of the work.
-        """
-        listens = is_result and self.options.callback is not None
-        callback = (
-            between(lambda done: self.progress(done, done >= 1), 0.75, 1) if listens else None
-        )
-        sigma = self.options.sigma and self.options.sigma / self.white / worth**0.5
-        options = replace(
-            self.options, task="denoise", sigma=sigma, callback=callback, preserve_flux=False
-        )
-        effects = noise.among(EFFECTS) if noise else EFFECTS
-        return restore(self._observed(pixels), replace(options, **changes), effects)
-
-    def checked(self, merged: Restoration, noise: KnownNoise) -> Restoration:
-        """Solve the base frame against its own data, around the `merged` estimate.
-
-        Detail that is too fine to be warped, and whatever else the mean has lost, comes back so.
-        """
-        if not noise.sigma or self.options.unregularised:
-            return merged
-        frame = self.frame if self.holes is None else np.where(self.holes, merged.image, self.frame)
-        firm = Options(
-            model=Centred(halved=True), strength=_FIRMNESS * max(self.options.strength, 1)
-        )
-        firm = replace(firm, max_memory=self.options.max_memory)
-        estimate = merged.image
-        result = checked(
-            self._observed(frame), estimate, estimate, noise.sigma, noise.profile, firm
-        )
-        return replace(merged, image=result.image)
-
-    def _observed(self, pixels: np.ndarray) -> Observation:
-        return Observation(pixels, None, 0, (1.0, 1.0), self.given.rgb and len(pixels) == 3)
+    def observed(self, pixels: np.ndarray) -> Observation:
+        """Wrap an image whose channels are first."""
+        return Observation(pixels, None, 0, (1.0, 1.0), self.rgb and len(pixels) == 3)
 
 
 def _read(frame: Observation) -> tuple[np.ndarray, np.ndarray | None]:
     """Return a frame's pixels, and those that are missing."""
     pixels, mask = frame.read_all([frame.whole])[0]
     return pixels, missing_in(pixels, None if mask is None else np.asarray(mask))
-
-
-def _floats(frame: Observation, unit: float = 1.0) -> np.ndarray:
-    """Return a copy of a frame in this unit, in float32 and with its holes filled."""
-    if len(frame.size) != 2:
-        raise ValueError(
-            f"each frame must be a plane, and one has shape {frame.size}; if its last axis is "
-            "colour, give channel_axis=-1."
-        )
-    pixels, missing = _read(frame)
-    with np.errstate(all="ignore"):  # missing pixels may hold anything
-        values = np.multiply(pixels, 1 / unit, dtype=frame.result_type, order="C")
-        values = values.astype(np.float32, copy=False)
-    if missing is None:
-        return values
-    return np.where(missing, 0 if missing.all() else fill(values, ~missing), values)
-
-
-def _guide_of(frame: np.ndarray, is_shaken: bool) -> tuple[np.ndarray, int]:
-    """Return the smoothed grey plane that motion is read from, and by how much it was reduced."""
-    grey, factor = reduced(frame.mean(axis=0), _GUIDE)
-    return ndimage.gaussian_filter(grey, 3 / factor if is_shaken else 0.8), factor

@@ -1,18 +1,21 @@
 """A first look at each frame of a burst: its sharpness, and a thumbnail of its scene."""
 
 from dataclasses import dataclass
+from hashlib import sha256
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
+from ...forward.encodings import full_scale
 from ...multiframe.flow import halved
 from ...multiframe.rotation import best_turn
+from ...multiframe.stars import Stars
+from ...observation import Observation
+from ...observation.levels import block_means, middle_of
+from .sharpness import Detail
 
 THUMBNAIL = 20_000  # the most pixels from which a frame's scene is recognised
-# Sharpness is measured in a middle window of this side, by frequency band and by direction.
-_WINDOW = 1024
-_BANDS = 0.005, 0.025, 0.05, 0.1, 0.2, 0.3  # cycles a pixel; the lowest band gives the contrast
-SECTORS = 6
+_WINDOW = 1024  # the side of the middle window in which its sharpness is measured
 # Two frames show one scene if the detail of their aligned thumbnails correlates this well.
 _SAME_SCENE = 0.5
 # A thumbnail is blank if its detail has under this share of the noise's variance.
@@ -22,48 +25,50 @@ _PLAIN = 0.03
 
 @dataclass(frozen=True, eq=False)
 class Glance:
-    """What is kept of a frame after a first reading. `power` is by band and direction.
+    """What is kept of a frame after a first reading.
 
-    `burnt` is the share of its pixels that are at its top value in some channel.
+    `burnt` is the share of its pixels that are `burnt_out`. Only a frame that may be a star field
+    has `stars`, and only copies of one frame have the same `digest`.
     """
 
     shape: tuple[int, ...]
+    dtype: np.dtype
+    white: float
     thumbnail: np.ndarray
-    power: np.ndarray
-    noise: np.ndarray
+    detail: Detail
     burnt: float
+    digest: bytes
+    stars: Stars | None = None
 
 
 def reduced(planes: np.ndarray, most: int) -> tuple[np.ndarray, int]:
-    """Halve planes until they have at most so many pixels. Also return the factor."""
-    factor = 1
-    while planes.shape[-2] * planes.shape[-1] > most and min(planes.shape[-2:]) >= 32:
-        planes, factor = halved(planes), 2 * factor
-    return planes, factor
+    """Reduce planes by a power of 2 until they have at most so many pixels. Also return that."""
+    factor, (rows, columns) = 1, planes.shape[-2:]
+    while rows * columns > most * factor**2 and min(rows, columns) >= 32 * factor:
+        factor *= 2
+    if factor > 2:  # plain means are far quicker, and the last step's filter hides their aliasing
+        planes = block_means(planes, factor // 2)
+    return (halved(planes) if factor > 1 else planes), factor
 
 
-def glance_at(frame: np.ndarray) -> Glance:
-    grey = frame.mean(axis=0)
-    grey = (grey - grey.mean()) / (np.abs(grey).max() or 1)
-    middle = grey[*(slice(max(n - _WINDOW, 0) // 2, (n + _WINDOW) // 2) for n in grey.shape)]
-    taper = np.outer(*(np.minimum(3 * np.hanning(n + 2)[1:-1], 1) for n in middle.shape))
-    spectrum = np.abs(fft.rfft2((middle - middle.mean()) * taper)) ** 2
-    ky, kx = fft.fftfreq(len(middle))[:, None], fft.rfftfreq(middle.shape[1])
-    band = np.digitize(radius := np.hypot(ky, kx), _BANDS)
-    cell = band * SECTORS + (np.arctan2(ky, kx) / np.pi % 1 * SECTORS).astype(int) % SECTORS
-    length = (len(_BANDS) + 1) * SECTORS
-    sums, counts = (np.bincount(cell.ravel(), w, length) for w in (spectrum.ravel(), None))
-    power = (sums / np.maximum(counts, 1)).reshape(-1, SECTORS)
-    contrast = np.median(power[1]) + 1e-30  # a median, which a satellite's trail does not move
-    floor = np.median(spectrum[radius >= min(0.4, radius.max())]) / np.log(2)
-    small, factor = reduced(grey, THUMBNAIL)
-    detail = ndimage.gaussian_filter(small, 2) - ndimage.gaussian_filter(small, 8)
-    if detail.var() <= _PLAIN * floor / np.sum(taper**2) / factor**2 or min(small.shape) < 8:
-        detail = 0 * detail
-    some = frame[:, ::3, ::3].max(axis=0)
-    burnt = float(np.mean(some >= some.max() - np.ptp(some) / 200))
-    cells = power[2:-1].ravel() / contrast
-    return Glance(frame.shape, detail, cells, np.full_like(cells, floor / contrast), burnt)
+def burnt_out(pixels: np.ndarray) -> np.ndarray:
+    """Mark the pixels of a frame as it was given that are at its top value in some channel."""
+    brightest = np.fmax.reduce(np.asarray(pixels), axis=0)
+    low, top = (float(end.reduce(brightest, axis=None)) for end in (np.fmin, np.fmax))
+    return brightest >= top - (top - low) / 200
+
+
+def glance_at(grey: np.ndarray, given: Observation, values: np.ndarray) -> Glance:
+    """Measure a frame from its pixels as `given`, its calibrated `values`, and those as `grey`."""
+    detail, (small, factor) = Detail.of(middle_of(grey, _WINDOW)), reduced(grey, THUMBNAIL)
+    thumbnail = ndimage.gaussian_filter(small, 2) - ndimage.gaussian_filter(small, 8)
+    if thumbnail.var(dtype=float) <= _PLAIN * detail.variance / factor**2 or min(small.shape) < 8:
+        thumbnail = 0 * thumbnail
+    # One bright thing that moves must not outweigh the rest of the scene.
+    thumbnail = np.tanh(thumbnail / (np.quantile(np.abs(thumbnail), 0.8) or 1))
+    burnt, digest = burnt_out(given.pixels[:, ::3, ::3]).mean(), sha256(small.tobytes()).digest()
+    white = full_scale(dtype := given.pixels.dtype, float(values.min()), float(values.max()))
+    return Glance(values.shape, dtype, white, thumbnail, detail, burnt, digest)
 
 
 def turn_of(first: np.ndarray, second: np.ndarray) -> float | None:

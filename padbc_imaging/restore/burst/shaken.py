@@ -13,22 +13,25 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...effects.blur import support
-from ...effects.blur.finding import Verdict
+from ...effects.blur.finding import PsfSearch, Verdict, find_psf
 from ...effects.blur.kernel_step import fit_kernel
 from ...functions import L21, LeastSquares
 from ...kernels import threads
-from ...multiframe.alignment import Alignment
-from ...multiframe.matching import local_mean
 from ...notices import collected, warn
+from ...observation import Sample
+from ...observation.levels import local_mean
 from ...operators import Blur, Gradient
-from ...operators.warping import Interpolator
 from ...solvers.driver import run
 from ...solvers.splitting import SplitProblem, Term
 from ..result import Restoration
 from .frames import Burst
+from .registration import Box, Registrar, Registration, Warp
+from .sharpness import Detail, compared
 
 # The PSFs are found in a window of this side, in so many rounds between the picture and the PSFs.
 _WINDOW, _ROUNDS = 640, 5
+# The base is sharp if it predicts another frame with this share of the deblurred window's error.
+_PREDICTS = 0.5
 # A PSF's entries under this share of its peak are noise.
 _FAINT = 0.02
 # The sharp window is found from at most so many frames of each half of the burst.
@@ -52,21 +55,27 @@ _LEAST_NOISE = 0.01
 def merged(burst: Burst) -> Restoration | None:
     """Find each frame's PSF, reduce the frames to one picture, and deblur that.
 
-    Return None if the base frame is sharp, so that there is nothing to deblur.
+    Return None unless the base frame is found to be blurred, and the other frames bear that out.
     """
-    box = _window(burst.frame)
-    windows = {burst.base: burst.light(burst.frame[:, *box]).mean(axis=0)}
-    for index, frame, alignment in burst.aligned(0.1, 0.3):
-        windows[index] = burst.light(_moved(burst.frame, frame, alignment, box)).mean(axis=0)
-    found = own = burst.search(burst.sharpest, box)
-    if found.verdict is Verdict.SHARP and burst.base != burst.sharpest:
-        own = burst.search(burst.base, box)
-    if own.verdict is Verdict.SHARP:
+    box, registrar = _window(burst.frame), Registrar(burst.frame, burst.sigma, "rigid")
+    found = _search(burst, burst.choice.sharpest, box)
+    own = found if burst.base == burst.choice.sharpest else _search(burst, burst.base, box)
+    if own.verdict is not Verdict.BLURRED:
         return None
-    psfs, misfits = _psfs(burst, windows, found.psf)
+    windows, registrations = {burst.base: burst.light(burst.frame[:, *box]).mean(axis=0)}, {}
+    for number, index in enumerate(burst.others, 1):
+        frame, registrations[index] = burst.registered(index, registrar)
+        windows[index] = _light(burst, Warp(frame, registrations[index]), box).mean(axis=0)
+        burst.progress(0.1 + 0.2 * number / len(burst.others))
+        del frame
+    if not compared([*map(Detail.of, windows.values())])[1]:  # their contents had differed
+        return None
+    if (fitted := _psfs(burst, windows, found.psf)) is None:
+        return None
+    psfs, misfits = fitted
     for index in burst.others:
         if misfits[index] > _MISFIT * np.median([*misfits.values()]):
-            burst.left_out[index] = "no one PSF explains it"
+            burst.choice.left_out[index] = "no one PSF explains it"
             del psfs[index]
     burst.progress(0.5)
 
@@ -78,7 +87,7 @@ def merged(burst: Burst) -> Restoration | None:
     encoding = "srgb" if burst.is_srgb else "linear"
     if np.median(total / power[burst.base].clip(1e-12)) < _HELP:
         warn("the other frames are too blurred to help, so the base frame was restored alone")
-        burst.left_out |= dict.fromkeys(burst.others, "too blurred to help")
+        burst.choice.left_out |= dict.fromkeys(burst.others, "too blurred to help")
         with collected():
             settings: dict[str, Any] = {"task": "deblur", "psf": "auto", "encoding": encoding}
             result = burst.solved(burst.frame, is_result=False, **settings)
@@ -87,13 +96,13 @@ def merged(burst: Burst) -> Restoration | None:
     joint = joint[*[slice(2 * side - side // 2, 2 * side + side // 2 + 1)] * 2].clip(0)
     # Its wide, faint halo is left out, which only makes the coarse noise weaker than white.
     joint = support.pruned(joint, _FAINT).astype(np.float32)
-    picture = burst.values(_coadded(burst, psfs, joint))
+    picture = burst.values(_coadded(burst, registrations, psfs, joint))
     noise, settings = burst.known.averaged(len(psfs)), {"psf": joint[None], "encoding": encoding}
-    result = burst.solved(picture, len(psfs), noise, task="deblur", **settings)
+    result = burst.solved(picture, noise, task="deblur", **settings)
     return replace(result, psf=psfs[burst.base])
 
 
-def _window(frame: np.ndarray) -> tuple[slice, slice]:
+def _window(frame: np.ndarray) -> Box:
     """Choose the window with the most edges, among nine that lie around the frame's middle."""
     starts = [
         np.unique(np.linspace(0, max(n - _WINDOW, 0), 5)[1:-1]).astype(int) for n in frame.shape[1:]
@@ -106,26 +115,30 @@ def _window(frame: np.ndarray) -> tuple[slice, slice]:
     return max(boxes, key=lambda box: np.abs(np.gradient(frame[:, *box].mean(0)[::4, ::4])).sum())
 
 
-def _moved(
-    base: np.ndarray, frame: Interpolator, alignment: Alignment, box: tuple[slice, slice]
-) -> np.ndarray:
-    """Warp a frame onto a part of the base. What it does not show is taken from the base."""
-    flow = alignment.flow(*(np.arange(side.start, side.stop) for side in box))
-    flow += np.array([side.start for side in box], np.float32)[:, None, None]
-    moved, inside = frame(flow)
-    np.copyto(moved, base[:, *box], where=~inside)
-    return moved
+def _search(burst: Burst, index: int, box: Box) -> PsfSearch:
+    """Search a part of a frame for its PSF, as `deblur` would."""
+    part = burst.observed(burst.mended(index)[:, *box])
+    encoding = "srgb" if burst.is_srgb else "linear"
+    return find_psf(part, Sample(part), encoding, None, lambda share: None)
+
+
+def _light(burst: Burst, warp: Warp, box: Box) -> np.ndarray:
+    """Return a frame's linear intensity at a box of the base, which fills what it does not show."""
+    moved = warp(box)
+    np.copyto(moved, burst.frame[:, *box], where=np.isnan(moved))
+    return burst.light(moved)
 
 
 def _psfs(
     burst: Burst, windows: dict[int, np.ndarray], found: np.ndarray
-) -> tuple[dict[int, np.ndarray], dict[int, float]]:
+) -> tuple[dict[int, np.ndarray], dict[int, float]] | None:
     """Alternate between the sharp window and each frame's PSF. Also return each frame's misfit.
 
     The start is the sharpest frame's window, deblurred by the PSF that was `found` in it. That
     frame's PSF stays near this one, since the alternation cannot tell a blur that all frames share.
+    Return None if the base frame as it is explains another frame better than that window does.
     """
-    first, size = windows[burst.sharpest], windows[burst.base].shape
+    first, size = windows[burst.choice.sharpest], windows[burst.base].shape
     side = max(int(np.clip(2 * max(found.shape), min(size) // 8, min(size) // 5)), *found.shape) | 1
     grid = tuple(fft.next_fast_len(n + 2 * side, real=True) for n in size)
     seen = np.zeros(grid, np.float32)
@@ -140,37 +153,50 @@ def _psfs(
     sharp = _periodic(alone[0], side, grid)
     point = np.pad(np.ones((1, 1)), side // 2)
     psfs, misfits = dict.fromkeys(windows, point), dict.fromkeys(windows, 1.0)
-    psfs[burst.sharpest] = anchor = np.pad(found, [((side - n) // 2,) * 2 for n in found.shape])
+    psfs[burst.choice.sharpest] = anchor = np.pad(
+        found, [((side - n) // 2,) * 2 for n in found.shape]
+    )
     trust = min(_ANCHOR / (len(windows) - 1), 1)
-    relative = burst.noise.scales[0] / len(burst.frame) ** 0.5 / float(burst.frame.std())
+    relative = burst.known.noise.scales[0] / len(burst.frame) ** 0.5 / float(burst.frame.std())
     noise = max(relative, _LEAST_NOISE) * float(first.std())
 
     # Where even the sharpest frame is much blurred, nothing shows a PSF's fine structure.
     smoothing = max(support.widths(found)[0] - 2, 0) / 2
 
-    def refit(k: int, modes: np.ndarray, edges: np.ndarray) -> None:
-        psf = psfs[k]
-        for _ in range(3 if psf is point else 1):
+    def fitted(k: int, psf: np.ndarray, latent: np.ndarray, steps: int) -> tuple[np.ndarray, Any]:
+        """Improve a frame's PSF for this `latent` window. Also return the last step's residual."""
+        modes, edges = fft.rfft2(latent), seen * _gradient(latent)
+        for _ in range(steps):
             residual = seen * _gradient(data[k] - fft.irfft2(_transfer(psf, grid) * modes, grid))
             psf = fit_kernel(edges, residual, psf, _RIDGE * float(np.sum(edges**2)), _SPARSE)
+        return psf, residual
+
+    def refit(k: int, latent: np.ndarray) -> None:
+        psf, residual = fitted(k, psfs[k], latent, 3 if psfs[k] is point else 1)
         psf = ndimage.gaussian_filter(psf, smoothing)
-        held = trust * (k == burst.sharpest)
+        held = trust * (k == burst.choice.sharpest)
         psfs[k] = held * anchor + (1 - held) * support.pruned(psf, _FAINT)
         misfits[k] = float(np.mean(residual**2))
 
     # Each half of the frames is fitted to the picture that the other half and the sharpest frame
     # give. A PSF that met its own frame's noise in that picture would break up into specks.
-    order = list(dict.fromkeys([burst.sharpest, *windows]))
+    order = list(dict.fromkeys([burst.choice.sharpest, *windows]))
     halves, unit = (order[::2], order[1::2]), noise**2 / float(np.abs(_gradient(first)).mean())
     for number in range(1, _ROUNDS + 1):
         for half in halves[::-1]:
             used = half[:_MOST]
-            step = partial(refit, modes=fft.rfft2(sharp), edges=seen * _gradient(sharp))
-            threads.parallel_map(step, used if number < _ROUNDS else half)
-            used = list({*used, burst.sharpest})
+            threads.parallel_map(partial(refit, latent=sharp), used if number < _ROUNDS else half)
+            used = list({*used, burst.choice.sharpest})
             pairs = [(fft.rfft2(data[k]), _transfer(psfs[k], grid)) for k in used]
             sharp = _by_tv(pairs, sharp, 2 * len(used) * unit)
         burst.progress(0.3 + 0.2 * number / _ROUNDS)
+    other = burst.others[0]
+    by_base, by_window = (
+        np.sum(local_mean(fitted(other, psf, latent, 5)[1], 5) ** 2)
+        for psf, latent in ((point, data[burst.base]), (psfs[other], sharp))
+    )
+    if by_base < _PREDICTS * by_window:
+        return None
     # The picture is to lie as the base frame does, so that frame's PSF is centred.
     centre = np.rint(ndimage.center_of_mass(psfs[burst.base])).astype(int) - side // 2
     margin = int(np.abs(centre).max())
@@ -196,7 +222,12 @@ def _by_tv(
     return run(problem, tol=0, max_iter=6).x[0]
 
 
-def _coadded(burst: Burst, psfs: dict[int, np.ndarray], joint: np.ndarray) -> np.ndarray:
+def _coadded(
+    burst: Burst,
+    registrations: dict[int, Registration],
+    psfs: dict[int, np.ndarray],
+    joint: np.ndarray,
+) -> np.ndarray:
     """Return the one picture, in light, that the frames amount to under the `joint` PSF.
 
     Where a frame is far from what the base frame predicts, the prediction takes its place.
@@ -220,12 +251,14 @@ def _coadded(burst: Burst, psfs: dict[int, np.ndarray], joint: np.ndarray) -> np
     grey = modes_of(base.mean(axis=0))
     contrast = local_mean(np.sum(_gradient(plane_of(own * grey)) ** 2, axis=0), 15)
     # Blur is not linear beside a burnt-out lamp, so there the base frame stands alone.
-    burnt = (burst.frame >= _BURNT * burst.frame.max()).any(axis=0) & (burst.noise.clipped > 1e-4)
+    burnt = (burst.frame >= _BURNT * burst.frame.max()).any(axis=0) & (
+        burst.known.noise.clipped > 1e-4
+    )
     burnt = ndimage.uniform_filter(ndimage.maximum_filter(burnt, side // 2).astype("f4"), 9)
-    for index, frame, alignment in burst.aligned(0.5, 0.75):
-        light = _moved(burst.frame, frame, alignment, whole)
-        del frame
-        light, transfer = burst.light(light), _transfer(psfs[index], grid)
+    for number, index in enumerate(burst.others):
+        burst.progress(0.5 + 0.25 * number / len(burst.others))
+        light = _light(burst, Warp(burst.mended(index), registrations[index]), whole)
+        transfer = _transfer(psfs[index], grid)
         # Each of two frames under the other's blur is the same picture.
         misfit = local_mean(plane_of(own * modes_of(light.mean(axis=0)) - transfer * grey) ** 2, 15)
         expected = _GHOST * np.median(misfit[::4, ::4]) + 4 * contrast + 1e-20

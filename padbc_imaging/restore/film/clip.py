@@ -12,11 +12,11 @@ from ...effects.flux import is_quantitative
 from ...forward import NoiseProfile
 from ...kernels import threads
 from ...multiframe.drift import drift_of, exposure, shifted
-from ...multiframe.matching import local_mean
 from ...multiframe.noise import TemporalNoise
 from ...multiframe.sequence import read
 from ...notices import Notice, collected
 from ...observation import Observation, Sample
+from ...observation.levels import local_mean
 from ...options import Options
 from ..pipeline import restore, surveyed
 from ..progress import between

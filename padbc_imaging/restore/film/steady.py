@@ -10,8 +10,8 @@ from ...effects import EFFECTS
 from ...effects.noise.effect import KnownNoise
 from ...effects.outliers.fixed import hot_pixels, mend
 from ...multiframe.drift import shifted
-from ...multiframe.matching import local_mean
 from ...multiframe.noise import KnownSpectrum
+from ...observation.levels import local_mean
 from ...operators.cosines import BAND
 from .clip import Clip, Still
 
