@@ -38,19 +38,12 @@ class _Recorder(Merger):
     """Keeps what the networks would be given, for a burst that is one tile."""
 
     steps: list
-    passed: np.ndarray
 
     def factors(self, features, *recorded):
         (most, frame, variance), reference = recorded, self.tiles[0].sum.reference
-        gains = 1 / np.sqrt(self.passed) - 1  # the product applies these to the mean, later
-        frame = frame + bands.filtered(np.where(np.isnan(frame), reference, frame), gains)
         most = np.broadcast_to(most, (*most.shape[:2], 16))
         self.steps.append((features, most, frame, variance, reference))
         return np.ones((*features.shape[:2], 16), np.float32)
-
-    def _adder(self, index, warp):
-        self.passed = warp.passed(self.tiles[0].box)
-        return super()._adder(index, warp)
 
 
 def examples(random: Generator, library: Library) -> list:

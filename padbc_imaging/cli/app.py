@@ -178,7 +178,9 @@ def merge(
     calibrating: Calibrating,
     bayer: Annotated[
         str | None,
-        Option(metavar="RGGB", help="The colour filters of mosaics whose files do not state them."),
+        Option(
+            metavar="RGGB", help="The frames' Bayer pattern, in the place of what their files say."
+        ),
     ] = None,
     strength: Strength = 1.0,
     preserve_flux: PreserveFlux = None,

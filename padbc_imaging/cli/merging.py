@@ -88,7 +88,7 @@ class Merging:
             frames,
             replace(self.plan, base=base),
             masters=Masters.of(self.calibrating.dark, self.calibrating.flat),
-            develops=job.target.suffix.lower() not in (".fits", ".fit", ".fts"),
+            to_fits=job.target.suffix.lower() in (".fits", ".fit", ".fts"),
             dtype=self.files.dtype,
             holds_floats=saving.holds_floats(job.target),
             record=not self.files.no_record,

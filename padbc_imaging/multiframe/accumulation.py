@@ -30,7 +30,7 @@ class Accumulator:
     def __init__(self, reference: np.ndarray, weight: float, variance: float) -> None:
         self.reference, self.mean, self.means = reference, reference.copy(), bands.means(reference)
         self._weights = np.full((*bands.grid_of(reference.shape[1:]), 16), weight, np.float32)
-        self._first, self._squares = weight, self._weights * np.float32(variance * weight)
+        self._squares = self._weights * np.float32(variance * weight)
 
     @property
     def variance(self) -> np.ndarray:
@@ -47,10 +47,6 @@ class Accumulator:
         self._weights += weight
         self._squares += weight**2 * variance
         self.mean += bands.filtered(_gap(frame, self.mean), weight / self._weights)
-
-    def sharpen(self, gains: np.ndarray) -> None:
-        """Multiply what the frames have added by a gain in each band."""
-        self.mean += bands.filtered(self.mean, (gains - 1) * (1 - self._first / self._weights))
 
 
 def described(
@@ -96,7 +92,7 @@ def is_typical(energies: np.ndarray, noise: np.ndarray) -> np.ndarray:
 def median(frames: list[np.ndarray]) -> np.ndarray:
     """Return the median of the values that are not NaN.
 
-    Of two middle values that clearly differ it takes the lower, since trails and rays add light.
+    Of two middle values that clearly differ it takes the one nearer to their surroundings.
     """
     ordered = np.sort(np.stack(frames, axis=-1))
     count = len(frames) - np.isnan(ordered).sum(axis=-1, keepdims=True)
@@ -104,7 +100,9 @@ def median(frames: list[np.ndarray]) -> np.ndarray:
     spread = local_mean(np.nan_to_num(high - low), 3)
     is_split = spread > 2 * np.quantile(spread, 0.7, axis=(1, 2), keepdims=True)
     is_split = local_mean(is_split.astype(np.float32), 5) > 0.2
-    return np.where(is_split, low, (low + high) / 2)
+    middle = (low + high) / 2
+    is_high = middle < local_mean(np.where(np.isnan(middle), 0, middle), 15)
+    return np.where(is_split, np.where(is_high, high, low), middle)
 
 
 def _gap(frame: np.ndarray, reference: np.ndarray) -> np.ndarray:

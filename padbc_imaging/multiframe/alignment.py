@@ -84,7 +84,7 @@ class Alignment:
             own = ndimage.gaussian_filter(further, 0.8, axes=(1, 2))
             errors = [local_mean(misfits(fixed, moved, s), 3) for s in (update, own)]
             ratio = errors[0] / (_PARALLAX * errors[1] + 1e-9)
-            smooth += (own - update) * (1 - 1 / (1 + np.minimum(ratio, 10) ** 8))
+            smooth += (own - update) * (1 - 1 / (1 + ratio.clip(0, 10) ** 8))
         return cls(smooth, factor, size, turn)
 
     def flow(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

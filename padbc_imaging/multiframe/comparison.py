@@ -85,4 +85,4 @@ class Comparison(NamedTuple):
         chance = 3 * max(first, second) * np.sqrt(np.sum(trust**2, axis=0)) + 1e-20
         transfer = (np.maximum(common, kept) + chance) / (np.maximum(detail, 0) + chance)
         transfer[0] = 1
-        return transfer.clip(_BLURRIEST, 1).astype(np.float32)
+        return transfer.clip(_BLURRIEST, 1 / passed**0.5).astype(np.float32)

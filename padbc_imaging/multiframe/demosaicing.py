@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import minimum_filter
 
 from ..effects.noise.effect import KnownNoise
 from ..forward import NoiseProfile
@@ -52,6 +53,11 @@ class ColourFilters:
         rgb += grey - self.sampled(rgb)
         rgb *= self.balance[:, None, None]
         return rgb
+
+    def floor_of(self, rgb: np.ndarray) -> np.ndarray:
+        """Return the least of each colour's own samples around each pixel of a demosaiced frame."""
+        own = self.over(rgb.shape[1:]) == np.arange(3)[:, None, None]
+        return minimum_filter(np.where(own, rgb, np.inf), 9, axes=(1, 2))
 
     def noise_of(self, mosaic: np.ndarray, sigma: float | None) -> KnownNoise:
         """Return the noise that a mosaic has once it is `demosaiced`.

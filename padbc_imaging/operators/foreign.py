@@ -35,6 +35,13 @@ def as_operator(given: Any, shape: Sequence[int] | None, data_shape: tuple[int, 
             f"data has {math.prod(data_shape)} values, but the matrix has {rows} rows; make the "
             "two equal."
         )
+    stated = [n for n in getattr(given, "dimsd", ()) if n > 1]
+    own = [n for n in data_shape if n > 1]
+    if min(len(stated), len(own)) > 1 and own != stated:
+        raise ValueError(
+            f"data has shape {tuple(data_shape)}, but the operator gives {given.dimsd}; if the "
+            "axes are swapped, transpose the data."
+        )
     return _OnImages(matrix, shape, data_shape)
 
 

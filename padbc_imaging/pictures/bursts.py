@@ -37,18 +37,18 @@ def merge_picture(
     record: bool = True,
     residual: bool = False,
     holds_floats: bool = False,
-    develops: bool = True,
+    to_fits: bool = False,
     **options: Any,
 ) -> RestoredPicture:
     """Merge a burst as ``padbc merge`` does. The further keywords are those of `merge`.
 
     With `residual`, the base frame's residual is kept as the component of that name. If the output
     `holds_floats`, linear data becomes float32, since a mean is finer than one frame's steps.
-    Unless it `develops` raw files, their result stays linear and in the sensor's colours.
+    If it goes `to_fits`, the result of raw files stays linear and in the sensor's colours.
     """
     settings, first = Options(task="merge", **options), frames.picture(0)
     # A raw developer takes only a frame of the sensor's own size.
-    is_raw = first.format == RAW.name and (plan.scale == 1 or not develops)
+    is_raw = first.format == RAW.name and (plan.scale == 1 or to_fits)
     if is_raw:
         plan, settings = replace(plan, cell=_raw_cell(frames)), replace(settings, encoding="linear")
     elif first.format == RAW.name and masters:
@@ -60,6 +60,11 @@ def merge_picture(
     if plan.cell is None and first.metadata.mosaic:
         plan = replace(plan, cell=_declared_cell(first.series[0]))
     del first
+    if len(filters := {one.filter for one in frames.exposures if one.filter}) > 1:
+        raise ValueError(
+            f"the frames were taken through the filters {', '.join(sorted(filters))}; merge each "
+            "filter's frames on their own"
+        )
     # Masters and colour filters lie as the sensor does, however a frame is displayed.
     is_stored = bool(masters) or plan.cell is not None
 
@@ -90,7 +95,7 @@ def merge_picture(
             components["residual"] = picture.map(showing(outcome.residual), dtype="float32")
         if is_raw:
             is_even = bool(masters and masters.flat)
-            picture = _from_raw(picture, outcome.image, plan.cell, develops, is_even)
+            picture = _from_raw(picture, outcome.image, plan.cell, not to_fits, is_even)
         else:
             is_linear = outcome.parameters["encoding"] == "linear"
             is_fine = picture.pixels.itemsize > 1 or picture.format == "FITS" or is_stored
@@ -102,7 +107,8 @@ def merge_picture(
     each = zip(frames.names, outcome.parameters["frames"], strict=True)
     parameters = outcome.parameters | {"frames": [{"name": name} | own for name, own in each]}
     each_frame = zip(frames.exposures, parameters["frames"], strict=True)
-    picture = _with_totals(picture, [one.seconds for one, own in each_frame if own["share"]])
+    if to_fits or picture.format == "FITS":
+        picture = _with_totals(picture, [one.seconds for one, own in each_frame if own["share"]])
     if record:
         used = {"frames": parameters["frames_used"], "scale": plan.scale}
         used |= {"moving": parameters.get("moving")} | (masters.counts if masters else {})
@@ -169,20 +175,18 @@ def _from_raw(
 
 
 def _with_totals(picture: io.Picture, exposures: list[float | None]) -> io.Picture:
-    """Add the number of frames and their total exposure to a FITS header."""
+    """Add the number of frames and their total exposure, as cards of a FITS header."""
+    from ..io.formats.fits import with_cards
 
-    def counted(series: io.Series) -> io.Series:
-        native = series.metadata._native
-        if series.auxiliary or not native or native.format != "FITS":
-            return series
-        header = native.content.header.copy()
-        header["NCOMBINE"] = len(exposures), "frames that were merged"
-        if all(exposures):
-            header["LIVETIME"] = sum(filter(None, exposures)), "[s] their total exposure"
-        native = replace(native, content=replace(native.content, header=header))
-        return replace(series, metadata=replace(series.metadata, _native=native))
-
-    return replace(picture, series=tuple(map(counted, picture.series)))
+    cards: dict[str, Any] = {"NCOMBINE": (len(exposures), "frames that were merged")}
+    if all(exposures):
+        cards["LIVETIME"] = sum(filter(None, exposures)), "[s] their total exposure"
+    if (native := picture.metadata._native) and native.format != "FITS" and native.names:
+        picture = replace(
+            picture, notices=(*picture.notices, f"not kept in FITS: {', '.join(native.names)}")
+        )
+    series = (one if one.auxiliary else with_cards(one, cards) for one in picture.series)
+    return replace(picture, series=tuple(series))
 
 
 def _doubled(picture: io.Picture) -> io.Picture:

@@ -49,8 +49,8 @@ def check_denoised(part: io.Part, outcome: Restoration, dtype: DTypeLike | None)
 
 
 def check_deblurred(part: io.Part, outcome: Restoration) -> None:
-    """Say if the result is clipped by the file's depth."""
-    if _overflows(part, outcome):
+    """Say if a video's frame is clipped by its depth."""
+    if outgrows(part, outcome):
         warn(f"the result passes {part.full_scale:.0f} and was clipped; to keep it all, {_CURE}")
 
 
@@ -79,15 +79,16 @@ def check_alpha(picture: io.Picture, task: str) -> None:
             )
 
 
-def _overflows(part: io.Part, outcome: Restoration) -> bool:
-    """Tell whether deblurring has gathered over 1% of the light above what the file holds.
+def outgrows(part: io.Part, outcome: Restoration) -> bool:
+    """Tell whether deblurring has raised an object, or 1% of the light, above what the file holds.
 
     A photograph's highlights are meant to end at white.
     """
     result, found = outcome.image, outcome.parameters
-    if part.image.dtype.kind != "u" or is_lazy(result):
+    if part.image.dtype.kind == "f" or is_lazy(result) or found.get("encoding") == "srgb":
         return False
-    top = part.full_scale
-    if found.get("encoding") == "srgb" or (top == 255 and found.get("saturation")):
+    top = ceiling(part._series)
+    if top == 255 and found.get("saturation"):
         return False
-    return bool(np.sum(result[result > top] - top) > 0.01 * result.sum())
+    excess = np.sum(result[result > top + 0.5] - top)
+    return bool(excess > (0 if found.get("light_held") and top > 255 else 0.01 * abs(result.sum())))

@@ -20,6 +20,7 @@ from ..io.orientation import orientation_of
 from ..io.series import channel_count, colour_samples, samples_last
 from ..io.voxels import with_voxel_size
 from ..notices import as_spacing, remembered, warn
+from ..observation import is_lazy
 from ..restore.scores import peak_of
 from .measured import MeasuredPsf
 from .optics import KINDS, Optics
@@ -128,11 +129,17 @@ class Inputs:
         return {part.label: part for part in parts}, {part._channel: part for part in parts[::-1]}
 
     @property
-    def outgrows_8_bits(self) -> bool:
-        """Whether this is an 8-bit stack under a microscope's PSF, which would be clipped."""
+    def needs_floats(self) -> bool:
+        """Whether this is a stack under a microscope's PSF, whose depth must be settled beforehand.
+
+        Its peaks would pass 8 bits. If it is read by chunks, nothing tells whether they pass more.
+        """
         microscope = isinstance(self.psf, Optics) or getattr(self.psf, "beads", None)
-        stacks = (s for s in self.picture.series if "Z" in s.axes and s.colour == "grey")
-        return bool(microscope) and any(series.pixels.itemsize == 1 for series in stacks)
+        stacks = (s.pixels for s in self.picture.series if "Z" in s.axes and s.colour == "grey")
+        return bool(microscope) and any(
+            pixels.itemsize == 1 or (is_lazy(pixels) and pixels.dtype.kind != "f")
+            for pixels in stacks
+        )
 
     def psf_for(self, part: io.Part) -> np.ndarray | None:
         """Return the PSF for a part, turned as that is. It is made once for each channel."""

@@ -18,7 +18,7 @@ from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
 from ..solvers.settings import check_choice
 from .calibrating import Masters
-from .checks import check_alpha, check_deblurred, check_denoised
+from .checks import check_alpha, check_denoised, outgrows
 from .films import Films, films_in, uses_time
 from .inputs import Inputs, PictureLike, Psf
 from .parts import TASKS, check_keywords, restore_part
@@ -106,8 +106,8 @@ def restore_picture(
     spacing : sequence of float, optional
         The size of a voxel as displayed, in the place of the file's; in µm for a microscope's PSF.
     dtype : dtype, optional
-        The result's depth; by default the picture's own. An 8-bit stack that is deconvolved by its
-        optics or by beads becomes float32.
+        The result's depth; by default the picture's own. Linear data becomes float32 if
+        deblurring raises it above that depth.
     film : bool, optional
         Whether "denoise" lets frames help each other. By default they do along a time axis, unless
         a `weight`, `mask` or `stripes` is given. With True, unnamed pages are frames too, and so
@@ -157,7 +157,7 @@ def restore_picture(
     )
     if fills and mask is None and all(part.missing is None for part in inputs.picture.parts()):
         raise ValueError("it has no NaN pixels to fill; mark the pixels with --mask")
-    stopped = False
+    stopped, outgrown = False, dict[str, np.ndarray]()
 
     def report(status: Status) -> bool:
         nonlocal stopped
@@ -182,8 +182,8 @@ def restore_picture(
             outcome = (films and films.next_result(part)) or restore_part(
                 inputs, part, task, options | {"callback": callback and report}
             )
-            if task == "deblur" and dtype is None:
-                check_deblurred(part, outcome)
+            if task == "deblur" and dtype is None and outgrows(part, outcome):
+                outgrown[part.label] = outcome.image
             if task == "denoise":
                 check_denoised(part, outcome, dtype)
         outcome = as_displayed(outcome, part)
@@ -200,10 +200,15 @@ def restore_picture(
         return outcome.image
 
     with collected() as notices:
-        if dtype is None and inputs.outgrows_8_bits:
+        if widens := dtype is None and inputs.needs_floats:
             dtype = "float32"
-            warn("the result is float32, since 8 bits cannot hold a deconvolved stack's peaks")
         restored = inputs.with_given_voxel(inputs.picture.map(restore, dtype=dtype, fill=fills))
+        if outgrown:
+            restored = restored.map(lambda part: outgrown.get(part.label, part.image), dtype="f4")
+        if widens or outgrown:
+            warn(
+                f"the result is float32, since {read.pixels.dtype} cannot hold its deconvolved peaks"
+            )
         check_alpha(inputs.picture, task)
     names = [*dict.fromkeys(name for outcome in outcomes for name in outcome.components)]
     used = {"psf": inputs.psf, "mask": mask is not None or None, "spacing": inputs.spacing}

@@ -75,6 +75,12 @@ def test_masters_are_checked_and_never_replaced():
     assert fits.getdata("darks/0.fits").dtype.kind == "u"
 
 
+def test_frames_through_different_filters_are_refused():
+    write(sky.night(np.random.default_rng(1), 64, 3), FILTER="Ha")
+    fits.setval("lights/2.fits", "FILTER", value="OIII")
+    assert "the filters Ha, OIII" in padbc("merge lights -o a.fits", status=1).err
+
+
 def test_raw_files_are_calibrated_and_merged_before_they_are_developed():
     random, scene = np.random.default_rng(0), astronaut()[:160, 140:300] / 255
     glow = 0.1 * np.exp(-np.arange(160) / 30) * np.ones((160, 1))
@@ -93,5 +99,6 @@ def test_raw_files_are_calibrated_and_merged_before_they_are_developed():
         rms(1.0 * pi.io.read(f"{name}.tif").pixels, truth) for name in ("all", "one", "glowing")
     ]
     assert errors[0] < 0.8 * errors[1] < 0.4 * errors[2]
+    assert fits.getval("linear.fits", "NCOMBINE") == 6
     green = 8000 * exposed(scene, "linear")[..., 1]
     assert rms(fits.getdata("linear.fits")[1], green) < 0.04 * green.mean()

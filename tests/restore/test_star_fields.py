@@ -44,6 +44,13 @@ def test_a_trail_and_a_cosmic_ray_go_from_the_base(count):
     assert np.mean((stacked(night, moving="keep").image - clean)[100:102, 20:140]) > 100
 
 
+def test_sharp_stars_on_undithered_mosaics_get_no_pits():
+    random, points = np.random.default_rng(0), np.zeros((128, 128))
+    points[*random.integers(8, 120, (2, 40))] = np.geomspace(1e3, 2e5, 40)
+    frames = random.poisson(500 + ndimage.gaussian_filter(points, 0.9), (6, 128, 128))
+    assert pi.merge(frames, bayer="RGGB").image.min() > 300
+
+
 @pytest.mark.parametrize("degrees", [0, 33, 180])
 def test_stars_are_matched_through_a_turn_and_a_distortion(degrees):
     random, size = np.random.default_rng(0), (2000, 3000)

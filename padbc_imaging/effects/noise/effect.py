@@ -21,7 +21,7 @@ _MAP_STEP = 4  # pixels
 
 @dataclass(frozen=True)
 class MeasuredNoise(Effect):
-    """The `noise` that was read from an image whose values span this `extent`."""
+    """The `noise` that was read from an image that is shown over this `extent` of values."""
 
     noise: Noise
     extent: float
@@ -40,7 +40,11 @@ class MeasuredNoise(Effect):
             blurred=not survey.physics.direct,
         )
         low, high = survey.typical.extremes or (0.0, 0.0)
-        return cls(noise, max(high - low, float(survey.typical.units().scale[0])))
+        extent = max(high - low, float(survey.typical.units().scale[0]))
+        # Stars and beads are shown with their peaks cut off, and their noise is seen that way.
+        values = survey.typical.known_values()
+        bulk = np.quantile(values[:: values.size // 20_000 | 1], [0.01, 0.99]) if values.size else 0
+        return cls(noise, min(extent, 3 * float(np.ptp(bulk)) or extent))
 
     def parameters(self) -> dict[str, Any]:
         return noise_parameters(self.noise, self.extent)

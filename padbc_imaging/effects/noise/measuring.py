@@ -155,7 +155,8 @@ def _measure(planes: np.ndarray, white: bool, blurred: bool, wild: bool = False)
         if len(planes) == 3 and not (blurred or white):
             found = _with_blotches(found, planes)
     if blurred:  # rounding that no noise has dithered leaves contours, which are far from white
-        least = max(step / unit, _FAINTEST / 2) ** 2
+        rounding = quantisation_step(values[:: values.size // 20_000 | 1], 4) / 12**0.5
+        least = max(step / unit, rounding / unit, _FAINTEST / 2) ** 2
         found = replace(found, variance=np.maximum(found.variance, least), map=None)
     elif found.variance.mean() < max(_FAINTEST, step / unit / 2) ** 2:
         found = _Group(0 * found.variance, 1.0, even)

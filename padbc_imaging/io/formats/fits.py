@@ -129,6 +129,16 @@ def _series(stored: np.ndarray, unit: _Unit) -> Series:
     return from_array(pixels, axes, nodata=blank, metadata=metadata)
 
 
+def with_cards(series: Series, cards: dict[str, Any]) -> Series:
+    """Set cards in a series' header. Another format's own metadata makes way for a new header."""
+    unit: _Unit = native_content(series, "FITS") or _Unit(fits.Header())
+    (header := unit.header.copy()).update(cards)
+    old = series.metadata._native
+    names = old.names if old and old.format == "FITS" else ()
+    native = Native("FITS", names, replace(unit, header=header))
+    return replace(series, metadata=replace(series.metadata, _native=native))
+
+
 def write(file: BinaryIO, everything: list[Series], options: Options) -> list[str]:
     """Write each series under the header that it was read with."""
     notices = []

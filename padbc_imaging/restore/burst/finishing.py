@@ -27,13 +27,15 @@ def restored(burst: Burst, scale: int, removes: bool) -> Restoration:
     """Merge frames whose PSFs need not be known."""
     merger = Merger(burst, removes, keeps_samples=scale == 2)
     mean, noise = merger.run()
+    if burst.filters and burst.choice.is_star_field:
+        # Demosaicing undershoots beside a sharp star, and only dithering cancels that.
+        np.maximum(mean, burst.filters.floor_of(burst.frame) - 4 * burst.sigma, out=mean)
     result = burst.solved(mean, noise, is_result=scale == 1)
     if scale == 1:
-        alone = burst.known.noise, burst.known.profile
-        if burst.options.strength and (
-            cut := find_clipping(Sample(burst.observed(burst.frame)), *alone)
-        ):
-            cut.unbias(result.image)
+        if burst.options.strength and burst.holes is None:
+            base, known = Sample(burst.observed(burst.frame)), burst.known
+            if clipping := find_clipping(base, known.noise, known.profile):
+                clipping.unbias(result.image)
         return result
     finer = np.empty((len(mean), *(2 * n for n in mean.shape[1:])), np.float32)
 

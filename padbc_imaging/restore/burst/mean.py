@@ -145,12 +145,11 @@ class Merger:
         def add(tile: Tile) -> None:
             frame = mix(self.matrix, warp(tile.box))
             variance = factor * self.variances.by_exposure(warp.registration, tile.sum.means)
-            if transfer.min() < _EQUAL:
+            if (kept := transfer * np.sqrt(warp.passed(tile.box))).min() < _EQUAL:
                 filled = np.where(np.isnan(frame), tile.sum.reference, frame)
-                frame += bands.filtered(filled, 1 / transfer - 1)
+                frame += bands.filtered(filled, 1 / kept - 1)
             weight = self._weighed(tile, frame, variance / transfer**2)
             tile.weights[index] = float(weight.mean())
-            tile.lost += tile.weights[index] * (1 - np.sqrt(warp.passed(tile.box)))
             if is_sampled and transfer[_COARSE].min() > _EQUAL:
                 values, at, offsets = warp.nearest(tile.box)
                 values[:, np.isnan(frame[0])] = np.nan
@@ -204,7 +203,6 @@ class Merger:
         """Join the other frames' mean with the base, write it out, and return their share of it."""
         total, share = tile.sum, 1.0
         del tile.sum
-        total.sharpen(1 / (1 - tile.lost / (sum(tile.weights.values()) or 1)))
         if not self.removes:
             # What the other frames get wrong alike shows more clearly in their mean.
             others, total = total, Accumulator(total.reference, 1.0, 1.0)
@@ -212,7 +210,7 @@ class Merger:
             features, most = described(
                 others.mean, total.energies(others.mean), noise, others.variance
             )
-            weight = most * weights.factors(features, Network("burst_last"))
+            weight = most * weights.factors(features, Network("burst_last")).clip(max=1)
             total.add(others.mean, weight, others.variance)
             share = float(np.mean(weight / (1 + weight)))
         tile.write(mix(None if self.matrix is None else self.matrix.T, total.mean), mean)

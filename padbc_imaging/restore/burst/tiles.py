@@ -15,8 +15,7 @@ class Tile:
     """A `box` of the base frame, with a margin around its core, and what the frames add there.
 
     `votes` are the frames that its median is taken of, and `samples` the frames' own pixels.
-    `weights` has each frame's mean weight, and `lost` the weighted sum of the shares that
-    interpolation has taken of each band.
+    `weights` has each frame's mean weight.
     """
 
     sum: Accumulator
@@ -30,7 +29,6 @@ class Tile:
         self.origin, self._corner = (rows.start, columns.start), corner
         self.votes, self.samples = Spool(), Samples()
         self.weights: dict[int, float] = {}
-        self.lost = np.zeros(16, np.float32)
 
     def write(self, own: np.ndarray, whole: np.ndarray, scale: float = 1) -> None:
         """Copy the core of (planes, rows, columns, ...) into the `whole`, at this `scale`."""
