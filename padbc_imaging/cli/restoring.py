@@ -142,11 +142,12 @@ class Restoring:
             middle = [*inputs.picture.parts()][inputs.picture.part_count // 2]
             observer.sketch = Sketch(middle, inputs.geometry(middle)["spacing"])
         result = self.restored(inputs.picture, job, progress, observer)
-        is_widened = result.picture.pixels.dtype != picture.pixels.dtype and not self.files.dtype
+        depth = picture.pixels.dtype
+        is_widened = result.picture.pixels.dtype != depth and not self.files.dtype
         if is_widened and not saving.holds_floats(job.target):
             raise ValueError(
-                f"the deconvolved peaks pass what {picture.pixels.dtype} holds, and {job.target.suffix} "
-                f"has no floats; write a TIFF, or add --dtype {picture.pixels.dtype} to clip them"
+                f"the deconvolved peaks pass what {depth} holds, and {job.target.suffix} has no "
+                f"floats; write a TIFF, or add --dtype {depth} to clip them"
             )
         return self.saved(job, result, progress, began, observer)
 

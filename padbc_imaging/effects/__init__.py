@@ -17,6 +17,7 @@ from .noise.effect import MeasuredNoise
 from .outliers.effect import Outliers
 from .padding import Padding
 from .sensor import SensorSamples
+from .star_field import StarField
 from .stripes.effect import Stripes, SuspectedStripes
 from .trivial import Trivial
 
@@ -24,7 +25,7 @@ from .trivial import Trivial
 EFFECTS: tuple[type[Effect], ...] = (
     *(SensorSamples, Mosaic, Stripes, Trivial, Margins, Padding, Blur, BlankPlanes, Outliers),
     *(MeasuredNoise, SuspectedStripes, Clipping, Saturation, Fluorescence, Bleaching, ToneCurve),
-    *(Floor, ModelError, Flux, Motion),
+    *(StarField, Floor, ModelError, Flux, Motion),
 )
 
 __all__ = ["EFFECTS", "Effect", "Survey", "Tile"]

@@ -16,6 +16,7 @@ from .base import Effect, Survey, Tile
 from .blur.error import psf_error
 from .clipping import Saturation
 from .encoding import ToneCurve, dark_ground
+from .star_field import StarField
 
 _RIM_SHARE = 0.8  # of the least light nearby, beside the strongest edges
 _RIM_CONTRAST = 0.4  # the ratio of the least light to the most, from which there is no floor
@@ -49,7 +50,7 @@ class Floor(Effect):
         options, psf, sample = survey.options, survey.psf, survey.sample
         if survey.background is not None:  # a stack's haze
             return cls(black=survey.background) if options.leaves_floor_free else None
-        if psf is None or sample.extremes is None:
+        if psf is None or sample.extremes is None or survey.found(StarField) is not None:
             return None
         ground, saturation = survey.once(dark_ground), survey.found(Saturation)
         zero_is_black = survey.found(ToneCurve) or (saturation and saturation.level)

@@ -8,11 +8,12 @@ from numpy.polynomial import polynomial
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ..observation.levels import local_mean
+from ..observation.levels import block_means, local_mean
 from .flow import despeckled
 
 _RADIUS = 7  # pixels, of the window in which a star is measured
 _DETECTION = 5.0  # noise levels, after smoothing
+_FEW, _EVEN = 30, 0.6  # stars; and the roughness of a sky's plainest parts over its usual one
 _MOST, _FEWEST = 400, 5  # stars that are kept of a frame, and that two frames must share
 
 
@@ -46,6 +47,10 @@ def find_stars(grey: np.ndarray, burnt: np.ndarray) -> Stars:
     is_star = is_peak & ((around - sky)[:, rim].max(axis=1) < height / 2)
     faintness = is_peak / detail[*at.T]  # beside a night's lamps, the faint peaks are scenery
     share = faintness @ is_star / (faintness.sum() or 1)
+    # A few such peaks may be lamps. A sky is evenly rough, but a dim scene has plain parts.
+    roughness = block_means(np.abs(detail), 2 * _RADIUS)
+    if 0 < is_star.sum() < _FEW and np.quantile(roughness, 0.1) < _EVEN * np.median(roughness):
+        share = 0.0
     light, centres = (grey[window] - sky)[is_star], np.zeros((is_star.sum(), 1), complex)
     for _ in range(8):  # a centroid in a Gaussian window that follows it
         weighted = light * np.exp(-(np.abs(offsets - centres) ** 2) / (_RADIUS + 1))

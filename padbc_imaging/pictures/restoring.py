@@ -206,9 +206,7 @@ def restore_picture(
         if outgrown:
             restored = restored.map(lambda part: outgrown.get(part.label, part.image), dtype="f4")
         if widens or outgrown:
-            warn(
-                f"the result is float32, since {read.pixels.dtype} cannot hold its deconvolved peaks"
-            )
+            warn(f"the result is float32, since {read.pixels.dtype} cannot hold deconvolved peaks")
         check_alpha(inputs.picture, task)
     names = [*dict.fromkeys(name for outcome in outcomes for name in outcome.components)]
     used = {"psf": inputs.psf, "mask": mask is not None or None, "spacing": inputs.spacing}

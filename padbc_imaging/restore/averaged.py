@@ -21,25 +21,26 @@ from .result import Restoration
 
 # A mean of many frames also holds some mismatch, so the denoiser is told this much more variance.
 _CAUTION = 0.12
-# A peak in the map of the mean's noise, over its mean in so many blocks a side, is taken to this
-# power. It is mostly a small, fast object, of which the denoiser would take too much.
-_AROUND, _EVENING = 13, 0.6
+_AROUND = 13  # blocks; the side of the surroundings of a peak in the map of noise
 # If averaging has left more than this share of the noise, the frame is denoised alone.
 _ALONE = 0.9
 # The residual must exceed the noise by this much more than in a time-lapse before it is put back.
 _FIRMNESS = 1.2
 
 
-def noise_of_mean(noise: KnownNoise, variance: np.ndarray, rgb: bool) -> KnownNoise:
+def noise_of_mean(
+    noise: KnownNoise, variance: np.ndarray, rgb: bool, evening: float = 1.0
+) -> KnownNoise:
     """Describe a mean's noise as a spectrum times a map, which is what the denoiser takes.
 
-    `variance` is (channels, rows, columns, bands): what is left of one frame's `noise`.
+    `variance` is (channels, rows, columns, bands): what is left of one frame's `noise`. A peak
+    in the map, over its surroundings, is taken to the power `evening`.
     """
     middle, profile = (BAND >= 1) & (BAND <= 5), noise.profile
     factors = variance[: 1 if rgb else None] @ np.float32(bands.MEMBERS @ middle / middle.sum())
     usual = np.median(factors[:, ::3, ::3], axis=(1, 2), keepdims=True)
     relative = (variance[:, ::3, ::3] / factors[:, ::3, ::3, None]).mean(axis=(1, 2)) * usual[:, 0]
-    evened = local_mean(factors, 3) ** _EVENING * local_mean(factors, _AROUND) ** (1 - _EVENING)
+    evened = local_mean(factors, 3) ** evening * local_mean(factors, _AROUND) ** (1 - evening)
     level, places = float(usual.mean()), [bands.STEP * np.arange(n) for n in factors.shape[1:]]
     profile = replace(
         profile,

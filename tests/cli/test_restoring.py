@@ -27,14 +27,15 @@ def test_needs_no_options() -> None:
     assert names() == {"clean.png", "noisy.png", "noisy-denoised.png"}
 
 
-def test_light_that_the_depth_cannot_hold_is_reported() -> None:
+def test_light_that_the_depth_cannot_hold_is_kept_as_floats() -> None:
     beads = np.zeros((32, 32))
     beads[8::16, 8::16] = 500_000
     tifffile.imwrite("beads.tif", pi.degrade(beads, psf="gaussian:1.5").astype(np.uint16))
     options = "--psf gaussian:1.5 --model tv --sigma 10"
-    assert "--dtype float32" in padbc(f"deblur beads.tif {options}").err
+    assert "the result is float32" in padbc(f"deblur beads.tif {options}").err
+    assert "write a TIFF" in padbc(f"deblur beads.tif {options} -o a.png", status=1).err
     assert "note" not in padbc(f"deblur beads.tif {options} --dtype float32 -o all.tif").err
-    assert tifffile.imread("all.tif").max() > 65535
+    assert tifffile.imread("beads-deblurred.tif").max() == tifffile.imread("all.tif").max() > 65535
     assert "note" not in padbc("deblur noisy.png --psf box:3 --model tv").err
 
 

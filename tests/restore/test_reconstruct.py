@@ -187,3 +187,12 @@ def test_a_varying_blur_is_a_blend_of_blurs(grid):
         expected += np.outer(down, across)[..., None] * whole
     np.testing.assert_allclose(operator @ x, expected, atol=1e-12)
     assert np.vdot(operator @ x, y) == pytest.approx(np.vdot(x, operator.adjoint(y)))
+
+
+def test_data_with_swapped_axes_is_refused():
+    from scipy.sparse.linalg import aslinearoperator
+
+    operator = aslinearoperator(np.eye(24))
+    operator.dims = operator.dimsd = (4, 6)  # as a PyLops operator states them
+    with pytest.raises(ValueError, match="transpose the data"):
+        pi.reconstruct(np.ones((6, 4)), operator, sigma=0.01, model="tv")

@@ -7,13 +7,10 @@ from ...psf.beads import measure_beads
 
 _GROUND = 16  # pixels; the sky is read as the median of blocks of this side
 _LONE = 6  # a pixel that is this many times higher than all its neighbours is hot, and no star
-# The PSF is the stars' image, narrowed to this share. Stars that were deblurred to points would get
-# rings, so some of their width is left (Magain, Courbin and Sohy, 1998).
-_NARROWED = 0.94
 
 
 def psf_of_stars(light: np.ndarray) -> np.ndarray:
-    """Average the lone, unsaturated stars of a grey plane, and narrow that average a little."""
+    """Average the lone, unsaturated stars of a grey plane."""
     try:
         sky = _sky(light)
         ring = ndimage.maximum_filter(
@@ -28,9 +25,7 @@ def psf_of_stars(light: np.ndarray) -> np.ndarray:
             "no lone, unsaturated stars were found, so they cannot give the PSF; try soft, or "
             "describe the blur, as in gaussian:1.5."
         ) from None
-    scale, middle = 1 / _NARROWED, np.array(star.shape) // 2
-    psf = ndimage.affine_transform(star, [scale, scale], middle * (1 - scale)).clip(0)
-    return psf / psf.sum()
+    return star
 
 
 def _sky(light: np.ndarray) -> np.ndarray:

@@ -43,8 +43,11 @@ class MeasuredNoise(Effect):
         extent = max(high - low, float(survey.typical.units().scale[0]))
         # Stars and beads are shown with their peaks cut off, and their noise is seen that way.
         values = survey.typical.known_values()
-        bulk = np.quantile(values[:: values.size // 20_000 | 1], [0.01, 0.99]) if values.size else 0
-        return cls(noise, min(extent, 3 * float(np.ptp(bulk)) or extent))
+        some = np.sort(values[:: values.size // 20_000 | 1])
+        bulk = (
+            float(some[-1 - len(some) // 100]) - float(some[len(some) // 100]) if len(some) else 0
+        )
+        return cls(noise, min(extent, 3 * bulk or extent))
 
     def parameters(self) -> dict[str, Any]:
         return noise_parameters(self.noise, self.extent)

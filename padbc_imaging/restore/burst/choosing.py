@@ -58,7 +58,8 @@ def choose(
     hubs = [k for k in distinct if k not in sideways] if base is None else [base]
     seen = (glances[k].stars for k in distinct)
     shares = [stars.share * (len(stars.places) > _LAMPS) if stars else 0 for stars in seen]
-    is_star_field = bool(np.quantile(shares, 0.8) > _STARRY)  # a trail lowers the share
+    # A trail lowers a frame's share, so among few frames the highest counts.
+    is_star_field = max(sorted(shares)[: len(shares) // 2 + 2]) > _STARRY
     turns, by_stars = _largest_group(glances, distinct, hubs, is_star_field)
     is_star_field = by_stars > max(len(turns) / 2, 1)
     left_out |= {k: "another scene" for k in distinct if k not in turns}

@@ -32,6 +32,10 @@ from .sharpness import Detail, compared
 _WINDOW, _ROUNDS = 640, 5
 # The base is sharp if it predicts another frame with this share of the deblurred window's error.
 _PREDICTS = 0.5
+# A frame whose gain has a larger logarithm was exposed differently from the base.
+_STOP = 0.25
+# A search with less confidence is believed only if the other frames bear it out.
+_SURE = 0.85
 # A PSF's entries under this share of its peak are noise.
 _FAINT = 0.02
 # The sharp window is found from at most so many frames of each half of the burst.
@@ -62,15 +66,23 @@ def merged(burst: Burst) -> Restoration | None:
     own = found if burst.base == burst.choice.sharpest else _search(burst, burst.base, box)
     if own.verdict is not Verdict.BLURRED:
         return None
+    if own.confidence > found.confidence:  # the surer search is the anchor
+        found, burst.choice.sharpest = own, burst.base
     windows, registrations = {burst.base: burst.light(burst.frame[:, *box]).mean(axis=0)}, {}
     for number, index in enumerate(burst.others, 1):
         frame, registrations[index] = burst.registered(index, registrar)
         windows[index] = _light(burst, Warp(frame, registrations[index]), box).mean(axis=0)
         burst.progress(0.1 + 0.2 * number / len(burst.others))
         del frame
-    if not compared([*map(Detail.of, windows.values())])[1]:  # their contents had differed
+    # The frames may have differed only in what they show, or in their exposures.
+    alike = [
+        burst.base,
+        *(k for k, one in registrations.items() if abs(np.log(one.gain.mean())) < _STOP),
+    ]
+    is_sure = own.confidence > _SURE
+    if not (is_sure or compared([Detail.of(windows[k]) for k in alike])[1]):
         return None
-    if (fitted := _psfs(burst, windows, found.psf)) is None:
+    if (fitted := _psfs(burst, windows, found.psf, is_sure)) is None:
         return None
     psfs, misfits = fitted
     for index in burst.others:
@@ -130,13 +142,13 @@ def _light(burst: Burst, warp: Warp, box: Box) -> np.ndarray:
 
 
 def _psfs(
-    burst: Burst, windows: dict[int, np.ndarray], found: np.ndarray
+    burst: Burst, windows: dict[int, np.ndarray], found: np.ndarray, is_sure: bool
 ) -> tuple[dict[int, np.ndarray], dict[int, float]] | None:
     """Alternate between the sharp window and each frame's PSF. Also return each frame's misfit.
 
     The start is the sharpest frame's window, deblurred by the PSF that was `found` in it. That
     frame's PSF stays near this one, since the alternation cannot tell a blur that all frames share.
-    Return None if the base frame as it is explains another frame better than that window does.
+    Unless the blur `is_sure`, return None if the base frame as it is explains another frame better.
     """
     first, size = windows[burst.choice.sharpest], windows[burst.base].shape
     side = max(int(np.clip(2 * max(found.shape), min(size) // 8, min(size) // 5)), *found.shape) | 1
@@ -195,7 +207,7 @@ def _psfs(
         np.sum(local_mean(fitted(other, psf, latent, 5)[1], 5) ** 2)
         for psf, latent in ((point, data[burst.base]), (psfs[other], sharp))
     )
-    if by_base < _PREDICTS * by_window:
+    if not is_sure and by_base < _PREDICTS * by_window:
         return None
     # The picture is to lie as the base frame does, so that frame's PSF is centred.
     centre = np.rint(ndimage.center_of_mass(psfs[burst.base])).astype(int) - side // 2

@@ -25,6 +25,9 @@ from ..fit import fit_of
 from ..pipeline import restore
 from ..result import Restoration
 
+# A peak in a mean's noise is mostly a small, fast object, of which denoising would take too much.
+_EVENING = 0.6
+
 
 def along_motion(
     frames: Iterable[Observation],
@@ -105,7 +108,7 @@ def _finished(frame: Observation, shot: Shot, mean: Mean, options: Options) -> R
     averaged = replace(frame, pixels=mix(OPPONENT.T, pixels) if frame.rgb else pixels)
     variance = mean.variance.reshape(len(shot.persistent), -1, *mean.variance.shape[1:]).mean(1)
     persistent = shot.persistent.astype(np.float32)[:, None, None, None]
-    left = noise_of_mean(noise, persistent + (1 - persistent) * variance, frame.rgb)
+    left = noise_of_mean(noise, persistent + (1 - persistent) * variance, frame.rgb, _EVENING)
     result = from_mean(frame, noise, averaged, left, options)
     image = result.image
     image += max(1 - options.strength, 0) * (frame.pixels - image)

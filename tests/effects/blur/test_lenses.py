@@ -59,12 +59,33 @@ def test_stars_give_their_psf():
     random, sky, psf = np.random.default_rng(0), np.zeros((256, 256)), pi.psf.gaussian(1.5)
     sky[*random.integers(12, 244, (2, 60))] = 5000 * (1 + random.pareto(1.5, 60))
     seen = random.poisson(signal.fftconvolve(sky, psf, "same") + np.linspace(500, 900, 256))
+    psf = pi.psf.gaussian(1.5 * 0.75**0.5)  # half of the stars' width is left in the solve
     found = pi.deblur(seen, "stars", max_iter=3, tol=0).psf
     assert support.similarity(found, psf) > 0.98
     seen[::50, 7::40] = 4 * seen.max()  # hot pixels
     assert support.similarity(pi.deblur(seen, "stars", max_iter=3, tol=0).psf, psf) > 0.98
     with pytest.raises(ValueError, match="no lone, unsaturated stars"):
         pi.deblur(random.normal(size=(64, 64)), "stars")
+
+
+@pytest.mark.parametrize("top", [np.inf, 5000])
+def test_stars_on_a_sloping_sky_get_narrower_without_rings_or_holes(top):
+    random, (y, x) = np.random.default_rng(0), np.indices((230, 230))
+    places = np.indices((6, 6)).reshape(2, -1).T * 36 + 25 + random.integers(-4, 5, (36, 2))
+    points, sky = np.zeros(y.shape), 900 + 0.6 * x + 0.3 * y
+    points[*places.T] = fluxes = random.permutation(np.geomspace(3e5, 1e4, 36))
+    radius = np.hypot(*np.mgrid[-14:15, -14:15])
+    seeing = (1 + (radius / 3.6) ** 2) ** -3
+    seen = (
+        random.poisson(16 * (signal.fftconvolve(points, seeing / seeing.sum(), "same") + sky)) / 16
+    )
+    result = pi.deblur(seen.clip(max=top), "stars").image - sky
+    stars = np.array([result[j - 14 : j + 15, i - 14 : i + 15] for j, i in places])
+    assert min(stars[:, radius.round() == r].mean(axis=1).min() for r in range(11)) > -8
+    assert (stars[:, 14, 14] > 0.7 * stars.max(axis=(1, 2))).all()
+    whole = seen[*places.T] < top
+    np.testing.assert_allclose(stars[whole][:, radius < 12].sum(axis=1), fluxes[whole], rtol=0.1)
+    assert np.median(stars[:, 14, 14] / fluxes) > 1.5 * seeing.max() / seeing.sum()
 
 
 def test_coarse_grain_is_not_amplified():

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 from apps.simulation.steps import noisy
-from padbc_imaging import degrade, denoise, estimate_noise
+from padbc_imaging import deblur, degrade, denoise, estimate_noise
 from tests.images import holes, psnr, rms, shapes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -92,6 +92,18 @@ def test_edges_of_line_art_are_not_taken_for_noise():
 
 def test_noise_with_two_values_is_still_noise():
     assert denoise(holes((100, 100), 0.3)).image.std() < 0.6 * 0.21**0.5
+
+
+def test_noise_beside_a_bright_star_is_visible():
+    sky = np.random.default_rng(0).normal(500, 20, (96, 96))
+    sky += gaussian_filter(5e5 * (np.arange(96**2).reshape(96, 96) == 4000), 1.5)
+    assert "no visible" not in denoise(sky).parameters["noise_in_words"]
+
+
+def test_rounding_counts_as_noise_under_a_blur():
+    bead = gaussian_filter(3000.0 * (np.arange(12 * 64**2).reshape(12, 64, 64) == 26_000), 1.5)
+    stack = np.uint8(np.rint(np.random.default_rng(0).normal(2.2 + bead, 0.15)))
+    assert deblur(stack, "gaussian:1.5,1.5,1.5", max_iter=1, tol=0).parameters["sigma"] > 0.28
 
 
 def test_a_constant_has_no_noise():
