@@ -47,9 +47,7 @@ def find_stars(grey: np.ndarray, burnt: np.ndarray) -> Stars:
     is_star = is_peak & ((around - sky)[:, rim].max(axis=1) < height / 2)
     faintness = is_peak / detail[*at.T]  # beside a night's lamps, the faint peaks are scenery
     share = faintness @ is_star / (faintness.sum() or 1)
-    # A few such peaks may be lamps. A sky is evenly rough, but a dim scene has plain parts.
-    roughness = block_means(np.abs(detail), 2 * _RADIUS)
-    if 0 < is_star.sum() < _FEW and np.quantile(roughness, 0.1) < _EVEN * np.median(roughness):
+    if is_star.sum() < _FEW and not _is_even(detail, at):  # they are a dim scene's lamps
         share = 0.0
     light, centres = (grey[window] - sky)[is_star], np.zeros((is_star.sum(), 1), complex)
     for _ in range(8):  # a centroid in a Gaussian window that follows it
@@ -122,6 +120,15 @@ class StarAlignment:
     def shift(self) -> list[float]:
         """The pixels down and right by which its middle has moved."""
         return (_points(self.coefficients[0, 0]) - (np.array(self.size) - 1) / 2).round(3).tolist()
+
+
+def _is_even(detail: np.ndarray, peaks: np.ndarray) -> bool:
+    """Tell whether a plane is evenly rough away from its peaks, as a sky is."""
+    near = np.zeros(detail.shape, np.float32)
+    near[*peaks.T] = 1
+    is_clear = block_means(ndimage.maximum_filter(near, 3 * _RADIUS), 2 * _RADIUS) == 0
+    roughness = block_means(np.abs(detail), 2 * _RADIUS)[is_clear]
+    return roughness.size < _FEW or np.quantile(roughness, 0.1) > _EVEN * np.median(roughness)
 
 
 def _rigid_guesses(fixed: np.ndarray, moving: np.ndarray, reach: float) -> np.ndarray:

@@ -50,8 +50,10 @@ class Samples:
         """Minimise Σ w (v(place) − value)² + pull · ‖v − start‖² over the finer tile v."""
         frames = [np.split(frame, [2, 2 + len(start)]) for frame in self._spool.emptied()]
         pixels = np.indices(frames[0][0].shape[1:], np.float32)
-        for flow, *_ in frames:  # from an offset in the base's pixels to a flow into v
+        last = np.reshape(start.shape[1:], (2, 1, 1)) - 1
+        for flow, _, weights in frames:  # from an offset in the base's pixels to a flow into v
             flow[...] = pixels + 2 * flow + 0.5
+            weights *= ((flow + pixels >= 0) & (flow + pixels <= last)).all(axis=0)
 
         def pulled(v: np.ndarray, share: float) -> np.ndarray:
             """Return Σ Sᵀ w (S v − share · values), where S reads v at a frame's places."""

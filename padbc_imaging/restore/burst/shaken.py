@@ -35,7 +35,7 @@ _PREDICTS = 0.5
 # A frame whose gain has a larger logarithm was exposed differently from the base.
 _STOP = 0.25
 # A search with less confidence is believed only if the other frames bear it out.
-_SURE = 0.85
+_SURE = 0.7
 # A PSF's entries under this share of its peak are noise.
 _FAINT = 0.02
 # The sharp window is found from at most so many frames of each half of the burst.
