@@ -1,6 +1,6 @@
 """The worst cases: simulated pictures that nothing was fitted on, through the default calls.
 
-python -m apps.benchmarks.harm [denoise] [deblur] [blind] [--figure worst.png]
+python -m apps.benchmarks.harm [denoise] [deblur] [blind] [destripe] [--first-seed N]
 """
 
 import argparse
@@ -16,7 +16,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import padbc_imaging as pi
-from apps.simulation import BLURS, CAMERAS, SCENES, Library, simulate
+from apps.simulation import BLURS, CAMERAS, FINE_SCENES, SCENES, Library, simulate
+from apps.simulation.scenery import SCENERY
+from apps.simulation.stripes import STRIPES
 
 from .common import psnr, registered
 
@@ -25,13 +27,16 @@ _STEADY = ("daylight", "instrument")  # the cameras of the blurred pictures
 
 
 class Case(NamedTuple):
-    """The `task` is "denoise", "deblur" with the true PSF, or "blind" without it."""
+    """The `task` is "denoise", "deblur" with the true PSF, "blind" without it, or "destripe".
+
+    The `fault` is the kind of blur or of stripes.
+    """
 
     task: str
     seed: int
     scene: str
     camera: str
-    blur: str
+    fault: str
 
 
 class Outcome(NamedTuple):
@@ -53,20 +58,37 @@ class Outcome(NamedTuple):
         return self.gain < -0.5 and self.after < 40
 
 
-def cases(task: str) -> list[Case]:
-    """Every scene with every camera or blur."""
-    if task == "denoise":
+def cases(task: str, first_seed: int = 0) -> list[Case]:
+    """Pair every scene with every camera, blur or kind of stripes."""
+    tables = [SCENES, FINE_SCENES]
+    if task == "destripe":
+        kinds = [("none", kind) for kind in (*STRIPES, *["none"] * 6)]
+        tables += [SCENERY] * 3
+    elif task == "denoise":
         kinds = [(camera, "none") for camera in CAMERAS] * 2
     else:
         kinds = [(camera, blur) for blur in BLURS if blur != "none" for camera in _STEADY]
     if task == "blind":
         kinds += [(camera, "none") for camera in (*_STEADY, "compressed") * 3]
-    rows = enumerate(itertools.product(kinds, SCENES))
-    return [Case(task, seed, scene, *kind) for seed, (kind, scene) in rows]
+    rows = [row for scenes in tables for row in itertools.product(kinds, scenes)]
+    return [Case(task, seed, scene, *kind) for seed, (kind, scene) in enumerate(rows, first_seed)]
+
+
+def _destriped(case: Case) -> Outcome:
+    random, draw = np.random.default_rng(case.seed), (SCENES | FINE_SCENES | SCENERY)[case.scene]
+    truth = np.atleast_3d(draw(random, Library.held_out(), 288)).mean(axis=-1).clip(0, 1)
+    truth = random.normal(truth, random.choice([0, 0.008])).clip(0, 1)
+    seen = truth if case.fault == "none" else STRIPES[case.fault](random, truth)
+    with warnings.catch_warnings(action="ignore"):
+        image = pi.destripe(seen).image
+    before, after = (min(psnr(one, truth), _BEST) for one in (seen, image))
+    return Outcome(case, before, after, tuple(np.float16(a) for a in (seen, image, truth)))
 
 
 def measure(case: Case) -> Outcome:
     """Restore one picture. Where it has a sharp subject, only that is scored."""
+    if case.task == "destripe":
+        return _destriped(case)
     shot = simulate(Library.held_out(), *case[1:])
     with warnings.catch_warnings(action="ignore"):
         if case.task == "denoise":
@@ -100,7 +122,7 @@ def _harm_first(outcome: Outcome) -> tuple[bool, float]:
 def report(task: str, outcomes: Sequence[Outcome]) -> None:
     """Print a row for each kind, and one for all."""
     print(f"\n## {task}\n\n| kind | pictures | mean gain | worst | harmed |\n|---|---|---|---|---|")
-    for field in ("camera" if task == "denoise" else "blur", "scene"):
+    for field in ("camera" if task == "denoise" else "fault", "scene"):
         for kind in dict.fromkeys(getattr(o.case, field) for o in outcomes):
             print(_row(f"{field}: {kind}", [o for o in outcomes if getattr(o.case, field) == kind]))
     print(_row("**all**", outcomes))
@@ -128,12 +150,13 @@ def draw(outcomes: Iterable[Outcome], path: Path) -> None:
 def main() -> None:
     """Run the chosen tasks, or all, with a process for each core."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tasks", nargs="*", default=["denoise", "deblur", "blind"])
+    parser.add_argument("tasks", nargs="*", default=["denoise", "deblur", "blind", "destripe"])
     parser.add_argument("--figure", type=Path, default=Path("demo/worst.png"))
+    parser.add_argument("--first-seed", type=int, default=0)
     arguments, everything = parser.parse_args(), []
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         for task in arguments.tasks:
-            outcomes = list(pool.map(measure, cases(task)))
+            outcomes = list(pool.map(measure, cases(task, arguments.first_seed)))
             report(task, outcomes)
             everything += outcomes
     draw(everything, arguments.figure)

@@ -1,6 +1,6 @@
 """The faults of real photographs and scans that the harm table lacks, all simulated: PSNR in dB.
 
-python -m apps.benchmarks.photographs [scenery] [grain] [soft] [long_shakes]
+python -m apps.benchmarks.photographs [flickering] [grain] [soft] [long_shakes]
 """
 
 import argparse
@@ -15,29 +15,15 @@ from skimage import data as samples
 import padbc_imaging as pi
 from apps.simulation import SCENES, Library, steps
 from apps.simulation.grains import GRAINS
-from apps.simulation.scenery import SCENERY
-from apps.simulation.stripes import flicker, offsets
+from apps.simulation.stripes import flicker
 
 from .common import Row, psnr, registered, show
 
 _LIBRARY = Library.held_out()
 
 
-def scenery() -> Iterator[Row]:
-    """`destripe` on scenes with lines of their own: how many of 20 fall under 40 dB with no
-    stripes, and the mean gain with stripes."""
-    others = {kind: SCENES[kind] for kind in ("photograph", "print", "screenshot", "drawing")}
-    for kind, draw in (SCENERY | others).items():
-        spoilt, gains = 0, []
-        for seed in range(20):
-            random = np.random.default_rng(seed)
-            scene = np.atleast_3d(draw(random, _LIBRARY, 288)).mean(axis=-1)
-            scene = random.normal(scene, 0.008 * (seed % 2)).clip(0, 1)
-            spoilt += psnr(pi.destripe(scene).image, scene) < 40
-            if seed < 6:
-                striped = offsets(random, scene, 0.025)
-                gains.append(psnr(pi.destripe(striped).image, scene) - psnr(striped, scene))
-        yield kind, f"{spoilt}; {_spread(gains)}"
+def flickering() -> Iterator[Row]:
+    """`destripe` on colour photographs under a flickering lamp."""
     gains = []
     for seed in range(6):
         scene = 0.85 * SCENES["photograph"](random := np.random.default_rng(seed), _LIBRARY, 320)
@@ -110,7 +96,7 @@ def _spread(gains: list[float]) -> str:
 
 def main() -> None:
     """Print the chosen tables, or all."""
-    tables = {table.__name__: table for table in (scenery, grain, soft, long_shakes)}
+    tables = {table.__name__: table for table in (flickering, grain, soft, long_shakes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=", ".join(tables))
     warnings.simplefilter("ignore", UserWarning)

@@ -1,6 +1,7 @@
 """Seeded pictures with their truth: a scene, perhaps blurred, through a camera.
 
-A kind of scene, camera or blur is a function in the table `SCENES`, `CAMERAS` or `BLURS`.
+A kind of scene is a function in the table `SCENES` or `FINE_SCENES`. Kinds of camera and of blur
+are in `CAMERAS` and `BLURS`.
 """
 
 import numpy as np
@@ -10,10 +11,12 @@ from .camera import Camera, Shot
 from .cameras import CAMERAS
 from .library import Library
 from .scenes import SCENES
+from .surfaces import FINE_SCENES
 
 __all__ = [
     "BLURS",
     "CAMERAS",
+    "FINE_SCENES",
     "SCENES",
     "Blur",
     "Camera",
@@ -31,7 +34,8 @@ def simulate(
     random = np.random.default_rng([library.stream, seed])
     settings, lens = CAMERAS[camera](random), BLURS[blur](random)
     size = int(np.ceil(side / settings.zoom)) + settings.crop + max(lens.psf.shape)
-    return settings.shoot(random, SCENES[scene](random, library, size), lens).cropped(side)
+    view = (SCENES | FINE_SCENES)[scene](random, library, size)
+    return settings.shoot(random, view, lens).cropped(side)
 
 
 def photographed(

@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy import fft
 
-from . import BLURS, CAMERAS, SCENES, Library, simulate
+from . import BLURS, CAMERAS, FINE_SCENES, SCENES, Library, simulate
 
 _SIDE, _COLUMNS, _DRAWS = 160, 12, 60
 # A folder of DATA, its noisy files and their truths, and the kinds that should resemble it.
@@ -58,7 +58,9 @@ def main() -> None:
     parser.add_argument("sheet", type=Path)
     parser.add_argument("data", type=Path, nargs="?")
     arguments = parser.parse_args()
-    tiles = [(name, _drawn(name, "clean", k)[0]) for k, name in enumerate([*SCENES] * 2)]
+    tiles = [
+        (name, _drawn(name, "clean", k)[0]) for k, name in enumerate([*SCENES, *FINE_SCENES] * 2)
+    ]
     tiles += [(name, _drawn("photograph", name, k)[0]) for k, name in enumerate(CAMERAS)]
     tiles += [(name, _drawn("face", "daylight", k, name)[0]) for k, name in enumerate(BLURS)]
     tiles += [("", np.zeros((1, 1)))] * (-len(tiles) % _COLUMNS)

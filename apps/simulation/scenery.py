@@ -8,7 +8,8 @@ from scipy import ndimage
 
 from .graphics import bar_code, page
 from .library import Library
-from .steps import log_uniform, sometimes
+from .steps import grain, log_uniform, sometimes
+from .surfaces import rough
 
 
 def _sheet(random: Generator, ink: np.ndarray) -> np.ndarray:
@@ -95,6 +96,22 @@ def sinogram(random: Generator, library: Library, side: int) -> np.ndarray:
     return 0.05 + 0.9 * ndimage.gaussian_filter(shadow, (0, 0.7)) / shadow.max()
 
 
+def ridges(random: Generator, library: Library, side: int) -> np.ndarray:
+    """Corrugated metal, corduroy or a weave that fills the frame, seen nearly square on."""
+    y, x = np.indices((side, side)) / side - 0.5
+    across = (
+        x * (1 + random.normal(0, 0.02) * y) + sometimes(random, 0.6, random.normal(0, 0.1)) * y
+    )
+    across = side * across + random.uniform(0, 1) * grain(random, (side, side, 1), 30)[..., 0]
+    pitch = log_uniform(random, 2.5, 20)
+    phase = 2 * np.pi * across / pitch
+    relief = np.sin(phase + random.uniform(0, 1) * np.sin(phase))
+    relief += sometimes(random, 0.5, random.uniform(0.3, 1)) * np.sin(2 * np.pi * side * y / pitch)
+    surface = rough(random, library, side).mean(axis=-1)
+    surface = surface.mean() + random.uniform(0.1, 1) * (surface - surface.mean())
+    return (surface * (1 + log_uniform(random, 0.05, 0.4) * relief)).clip(0, 1)
+
+
 #: Each takes a random generator, the library and a side, and gives a grey picture in 0..1.
 SCENERY: dict[str, Callable[[Generator, Library, int], np.ndarray]] = {
     "table": table,
@@ -102,4 +119,5 @@ SCENERY: dict[str, Callable[[Generator, Library, int], np.ndarray]] = {
     "ruled paper": ruled_paper,
     "sinogram": sinogram,
     "bar code": lambda *arguments: bar_code(*arguments).mean(axis=-1),
+    "ridges": ridges,
 }

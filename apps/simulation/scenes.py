@@ -17,26 +17,26 @@ from .steps import grain, jpeg, log_uniform, smoothed, sometimes, to_light, to_v
 def photograph(random: Generator, library: Library, side: int) -> np.ndarray:
     """Part of a photograph, turned, and with another tone and other colours."""
     if library.pristine and random.random() < 0.15:  # reduced carelessly, and so aliased
-        image = _crop(random, library.photographs, side, 4, kernel=Image.Resampling.NEAREST)
+        image = crop(random, library.photographs, side, 4, kernel=Image.Resampling.NEAREST)
     else:
-        image = _crop(random, library.photographs, side, 1.8)
+        image = crop(random, library.photographs, side, 1.8)
     image = np.rot90(image, random.integers(4))
     image = image ** np.float32(np.exp(random.normal(0, 0.2)))
     grey = image.mean(axis=-1, keepdims=True)
     image = grey + np.float32(random.uniform(0.4, 1.1)) * (image - grey)[..., random.permutation(3)]
-    return _aged(random, library, image.clip(0, 1))
+    return aged(random, library, image.clip(0, 1))
 
 
 def face(random: Generator, library: Library, side: int) -> np.ndarray:
     """The upper middle of a portrait."""
-    return _aged(random, library, _crop(random, library.faces, side, 1.5, (0.45, 0.1)))
+    return aged(random, library, crop(random, library.faces, side, 1.5, (0.45, 0.1)))
 
 
 def texture(random: Generator, library: Library, side: int) -> np.ndarray:
     """Detail with no quiet place: gravel, grass or fur, a heap of small things, or cloth."""
     kind = random.random()
     if kind < 0.5:
-        return _aged(random, library, _crop(random, library.textures, side, 1.6))
+        return aged(random, library, crop(random, library.textures, side, 1.6))
     if kind < 0.8:
         return dead_leaves(random, library, side, largest=log_uniform(random, 20, 120))
     places = np.indices((side, side)) + grain(random, (side, side, 2), 12).T * random.uniform(0, 2)
@@ -126,15 +126,13 @@ def night(random: Generator, library: Library, side: int) -> np.ndarray:
     for row, column in random.uniform(0, side, (random.integers(3, 25), 2)):
         disc = (log_uniform(random, 1, 4) - np.hypot(y - row, x - column)).clip(0, 1)
         lamps += disc[..., None] * log_uniform(random, 1, 60) * np.exp(random.normal(0, 0.3, 3))
-    street = to_light(_crop(random, library.photographs, side, 1.8)) * log_uniform(
-        random, 0.05, 0.3
-    )
+    street = to_light(crop(random, library.photographs, side, 1.8)) * log_uniform(random, 0.05, 0.3)
     return to_values(
         street + smoothed(lamps, 0.6) + sometimes(random, 0.7, 0.1) * smoothed(lamps, 7)
     )
 
 
-def _crop(
+def crop(
     random: Generator,
     paths: tuple[Path, ...],
     side: int,
@@ -153,7 +151,7 @@ def _crop(
     return (crop[:, :: random.choice([1, -1])] / 255).clip(0, 1)
 
 
-def _aged(random: Generator, library: Library, image: np.ndarray) -> np.ndarray:
+def aged(random: Generator, library: Library, image: np.ndarray) -> np.ndarray:
     """Perhaps with a faint grain of its own and the marks of JPEG, which belong to the truth."""
     if not library.pristine:
         return image
@@ -172,7 +170,7 @@ def _roughened(random: Generator, library: Library, image: np.ndarray) -> np.nda
     side = len(image)
     if random.random() < 0.6:
         kernel = random.choice([Image.Resampling.NEAREST, Image.Resampling.LANCZOS])
-        detail = _crop(random, library.textures, side, 5, kernel=kernel).mean(-1, keepdims=True)
+        detail = crop(random, library.textures, side, 5, kernel=kernel).mean(-1, keepdims=True)
     else:  # unlike noise, it comes in clumps and has a direction
         detail = grain(random, (side, side, 1), 0.3)
         detail = ndimage.gaussian_filter(detail, [*random.uniform(0, 0.9, 2), 0])

@@ -13,7 +13,6 @@ from numpy.random import Generator
 from apps.simulation import Library, bursts
 from padbc_imaging.multiframe import bands, weights
 from padbc_imaging.multiframe.accumulation import in_all_blocks
-from padbc_imaging.networks import Network
 from padbc_imaging.observation import Observation
 from padbc_imaging.operators.colour import mix
 from padbc_imaging.operators.cosines import block_cosines
@@ -21,7 +20,7 @@ from padbc_imaging.options import Options
 from padbc_imaging.restore.burst.frames import Burst
 from padbc_imaging.restore.burst.mean import FALLBACK, Merger
 
-from .fitting import Run, store
+from .fitting import Run, shipped, store
 from .layers import Layers
 
 _BURSTS, _UPDATES, _BATCH, _RATE = 700, 5000, 4, 3e-3
@@ -125,8 +124,7 @@ def train(run: Run) -> None:
     """Fit both networks, starting from the one that weighs a video's frames, and store them."""
     networks = torch.nn.ModuleDict({name: Layers(_SIZES) for name in ("burst_first", "burst_last")})
     for layers in networks.values():
-        start = {key: torch.from_numpy(Network("frames_1")[key]) for key in layers.state_dict()}
-        layers.load_state_dict(start)
+        layers.load_state_dict(shipped("frames_1"))
     pool = run.examples("bursts", _BURSTS, examples)
     run.fit("bursts", networks, partial(_loss, networks, pool), _UPDATES, _RATE)
     for name, layers in networks.items():

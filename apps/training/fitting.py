@@ -97,6 +97,12 @@ def _as_matrix(weights: torch.Tensor) -> torch.Tensor:
     return weights.permute(0, 2, 3, 1).view(len(weights), -1) if weights.ndim == 4 else weights
 
 
+def shipped(name: str) -> dict[str, torch.Tensor]:
+    """Read the package's weights of this name, to go on from them."""
+    with np.load(WEIGHTS / f"{name}.npz") as arrays:
+        return {key: torch.from_numpy(array).float() for key, array in arrays.items()}
+
+
 def store(name: str, arrays: Mapping[str, Any]) -> None:
     """Write weights into the package."""
     np.savez(

@@ -9,18 +9,22 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn import functional
 
-from apps.simulation import BLURS, CAMERAS, SCENES, Library
+from apps.simulation import BLURS, CAMERAS, FINE_SCENES, SCENES, Library
+from apps.simulation.grains import GRAINS
+from apps.simulation.steps import log_uniform
 from padbc_imaging.effects.noise import blocks
 from padbc_imaging.effects.noise import network as noise_network
 from padbc_imaging.effects.noise.blocks import RINGS, SQUARES, Blocks
 from padbc_imaging.effects.noise.measuring import normalised
 from padbc_imaging.effects.noise.network import HEADS, KNOTS
 
-from .fitting import Run, store
+from .fitting import Run, shipped, store
 from .kinds import CAMERA_ODDS, SCENE_ODDS, draw, through
 from .layers import Layers
 
-_SCENES, _UPDATES, _BATCH, _RATE = 8000, 19_000, 16, 3e-3
+_SCENES, _UPDATES, _BATCH, _RATE = 5000, 9000, 16, 1e-3
+_SCENE_ODDS = SCENE_ODDS | {"rough": 3.5, "crisp": 3.5}
+_FINE_CAMERA_ODDS = CAMERA_ODDS | {"clean": 5, "compressed": 4, "faint": 5}
 _SIDE, _WIDTH = 204, 64
 _USUAL_CAMERA = {"cells": "photons", "stars": "white"}
 _BLUR_CHANCE = {"daylight": 0.7, "instrument": 0.7, "faint": 0.25, "white": 0.25}
@@ -44,11 +48,12 @@ class Example(NamedTuple):
 
 def examples(random: Generator, library: Library) -> list[Example]:
     """Make the noise network's examples from one random scene through a few cameras."""
-    kind = draw(random, SCENE_ODDS)
-    scene, made = SCENES[kind](random, library, _SIDE + 8), []
+    kind = draw(random, _SCENE_ODDS)
+    scene, made = (SCENES | FINE_SCENES)[kind](random, library, _SIDE + 8), []
+    odds = _FINE_CAMERA_ODDS if kind in FINE_SCENES else CAMERA_ODDS
     for _ in range(3):
         usual = kind in _USUAL_CAMERA and random.random() < 0.4
-        name = _USUAL_CAMERA[kind] if usual else draw(random, CAMERA_ODDS)
+        name = _USUAL_CAMERA[kind] if usual else draw(random, odds)
         camera, blur = CAMERAS[name](random), BLURS["none"](random)
         if random.random() < _BLUR_CHANCE.get(name, 0.06):
             blur = BLURS[random.choice([*BLURS])](random)
@@ -77,6 +82,10 @@ def _varied(random: Generator, library: Library, pair: np.ndarray, white: bool) 
         pair = pair[:, [random.integers(3)]]
     elif pair.shape[1] == 3 and white and chance < 0.25:
         pair[0] = pair[1] + (pair[0] - pair[1]) * np.exp(random.normal(0, 0.4, (3, 1, 1)))
+    elif pair.shape[1] == 3 and chance > 0.88 and not white:
+        grainy = GRAINS[random.choice([*GRAINS])](random, np.moveaxis(pair[1], 0, -1))
+        grain = log_uniform(random, 0.4, 1.6) * (np.moveaxis(grainy, -1, 0) - pair[1])
+        pair[0] = np.rint(255 * (pair[1] + grain)) / 255
     if random.random() < 0.1:  # a clean caption or border
         rows = random.integers(10, _SIDE // 2)
         caption = np.moveaxis(SCENES["print"](random, library, _SIDE), -1, 0)[
@@ -113,13 +122,7 @@ def _layers(features: int) -> Layers:
         "answers": (2 * w, 24 + KNOTS + 3),
         "floors": (18, 24),
     }
-    layers = Layers(sizes, rough=("blocks", "near", "far", "last"))
-    with torch.no_grad():  # it starts by reporting the quiet blocks' own spectrum
-        layers["answers"].weight *= 0.1
-        layers["answers"].bias[-3:-1] = 0.3
-        rings = torch.eye(7, 6)[[0, 0, 1, 2, 3, 4, 5, 6]]
-        layers["floors"].weight.copy_(torch.block_diag(rings, rings, rings))
-    return layers
+    return Layers(sizes, rough=("blocks", "near", "far", "last"))
 
 
 def _batch(random: Generator, pool: list[Example]) -> tuple[Blocks, Tensor, Tensor, Tensor]:
@@ -173,14 +176,16 @@ def _loss(
         return ((squares * shares).sum(1) + _HARMLESS).log()
 
     marks = functional.binary_cross_entropy_with_logits(reading.compressed, compressed)
-    cost = wiener(variance) - wiener(noise)
+    # Where grain and texture look alike, the price of harm makes the network report less.
+    cost = wiener(variance) - wiener(noise) + 2 * (wiener(variance) - wiener(0 * noise)).relu()
     return by_frequency.mean() + 0.7 * by_level.mean() + 2 * cost.mean() + 0.15 * marks
 
 
 def train(run: Run) -> None:
-    """Fit the network, and store it."""
+    """Go on fitting the network from the package's weights, and store it."""
     pool = run.examples("noise", _SCENES, examples)
     layers = _layers(pool[0].energies.shape[-1] + pool[0].shapes.shape[-1] + 1)
+    layers.load_state_dict(shipped("noise"))
     run.fit(
         "noise", layers, lambda random, _: _loss(layers, *_batch(random, pool)), _UPDATES, _RATE
     )

@@ -87,13 +87,19 @@ class StarAlignment:
             return None
         shift, turn = guesses[scores.argmax()]
         places, own = shift + turn * fixed.places, _scaled(_points(fixed.places).T, size)
-        for _ in range(3):  # a lens's distortion is followed outwards, as more stars match
+        # Noise moves a faint star's centroid, and the seeing any star's.
+        usual = np.nanmedian(fixed.fluxes) if np.isfinite(fixed.fluxes).any() else 1.0
+        errors = np.hypot(np.nan_to_num(usual / fixed.fluxes, nan=1), 0.2)
+        for _ in range(4):  # a lens's distortion is followed outwards, as more stars match
             distances, nearest = tree.query(_points(places), distance_upper_bound=reach)
             found = np.flatnonzero(
                 distances <= max(4 * np.median(distances[distances < reach]), 0.3)
             )
             found = found[distances[found] < reach]
-            coefficients = _fitted(own[:, found], moving.places[nearest[found]])
+            # A cosmic ray or a neighbour may move a centroid by more than the noise does.
+            scale = np.median((distances / errors)[found]) + 1e-9
+            trust = 1 / np.hypot(errors, distances / (2 * scale))[found]
+            coefficients = _fitted(own[:, found], moving.places[nearest[found]], trust)
             places = polynomial.polyval2d(own[0], own[1], coefficients)
         return cls(coefficients, size, _gain(fixed.fluxes[found], moving.fluxes[nearest[found]]))
 
@@ -145,12 +151,11 @@ def _rigid_guesses(fixed: np.ndarray, moving: np.ndarray, reach: float) -> np.nd
     return guesses[np.argsort(np.abs(guesses[:, 0]))]
 
 
-def _fitted(fixed: np.ndarray, moving: np.ndarray) -> np.ndarray:
+def _fitted(fixed: np.ndarray, moving: np.ndarray, trust: np.ndarray) -> np.ndarray:
     """Fit a similarity, a quadratic or a cubic to matched stars, by Schwarz's criterion."""
     monomials, degrees = np.eye(16), np.add.outer(range(4), range(4)).ravel()
     bases = [np.array([monomials[0], monomials[4] + 1j * monomials[1]])]
     bases += [monomials[degrees <= n] for n in (2, 3) if len(moving) >= 12 * n]
-    trust = 1 / np.sqrt(np.arange(len(moving)) + 10.0)  # a fainter star's place is less sure
     design, fits = polynomial.polyvander2d(fixed[0], fixed[1], [3, 3]) * trust[:, None], []
     for basis in bases:
         fit = np.linalg.lstsq(design @ basis.T, moving * trust)[0] @ basis

@@ -5,13 +5,13 @@ import pytest
 from PIL import Image
 from scipy import ndimage
 
-from apps.simulation import BLURS, CAMERAS, SCENES, Blur, Camera, Library, simulate
+from apps.simulation import BLURS, CAMERAS, FINE_SCENES, SCENES, Blur, Camera, Library, simulate
 from apps.simulation.__main__ import noise_spectrum
 from tests.images import astronaut, rms
 
 HELD_OUT = Library.held_out()
 KINDS = [
-    *((scene, "faint", "none") for scene in SCENES),
+    *((scene, "faint", "none") for scene in SCENES | FINE_SCENES),
     *(("face", camera, "none") for camera in CAMERAS),
     *(("face", "daylight", blur) for blur in BLURS),
 ]

@@ -16,6 +16,7 @@ COPY, NOT_BEST = "a copy of another frame", "not among the sharpest"
 _BURNT = 0.03
 # In a star field, this share of the bright peaks are stars, and there are more than so many.
 _STARRY, _LAMPS = 0.6, 8
+_SOFT = 0.35  # a soft frame's detail has this much less power than the base's, as a logarithm
 
 
 @dataclass(eq=False)
@@ -30,6 +31,8 @@ class Choice:
         The reason for each of the others.
     clipped
         The frames that are burnt out where another is not.
+    soft
+        The frames that are much softer than the base.
     """
 
     base: int = 0
@@ -37,6 +40,7 @@ class Choice:
     turns: dict[int, float] = field(default_factory=dict)
     left_out: dict[int, str] = field(default_factory=dict)
     clipped: set[int] = field(default_factory=set)
+    soft: set[int] = field(default_factory=set)
     is_star_field: bool = False
     has_unequal_blurs: bool = False
 
@@ -79,6 +83,7 @@ def choose(
         {k: turns[k] - turns[base] for k in ranked[:kept]},
         left_out | dict.fromkeys(ranked[kept:], NOT_BEST),
         set(group[burnt > 2 * burnt.min() + 20 / math.prod(shape[1:])].tolist()),
+        set(group[sharpness < sharpness[group == base] - _SOFT].tolist()),
         is_star_field,
         has_unequal_blurs,
     )

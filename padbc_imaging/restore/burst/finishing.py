@@ -18,9 +18,9 @@ from .mean import Merger
 from .samples import PIXEL, enlarged
 from .tiles import Tile
 
-# In the finer pixels: the width that edges have through a perfect lens, and the widest lens that is
-# undone. A wider blur leaves no detail that the sensor had missed.
-_SHARP, _SOFTEST = 0.65, 0.9
+# In the finer pixels: the width that edges have through a perfect lens, the same in one enlarged
+# frame, and the widest lens that is undone. A wider blur leaves no detail that the sensor missed.
+_SHARP, _ENLARGED, _SOFTEST = 0.62, 1.0, 0.9
 
 
 def restored(burst: Burst, scale: int, removes: bool) -> Restoration:
@@ -53,4 +53,8 @@ def _lens_width(burst: Burst, finer: np.ndarray) -> float:
     """Measure the lens's blur on the image's edges, as the deviation of a Gaussian."""
     light = burst.light(middle_of(finer, 2048)).mean(axis=0)
     softness = min(light.shape) >= 16 and Softness.of(light, np.ones(light.shape, bool))
-    return min(max(softness.middle**2 - _SHARP**2, 0) ** 0.5, _SOFTEST) if softness else 0.0
+    # Frames that sample the same places leave the image as soft as an enlargement is.
+    shifts = [(0, 0), *(burst.records[k]["shift"] for k in burst.others)]
+    unseen = np.abs(np.exp(2j * np.pi * np.array(shifts)).mean(axis=0)).max() ** 2
+    sharp = _SHARP + (_ENLARGED - _SHARP) * unseen
+    return min(max(softness.middle**2 - sharp**2, 0) ** 0.5, _SOFTEST) if softness else 0.0

@@ -95,8 +95,10 @@ class Merger:
 
     def _reference(self) -> np.ndarray:
         """Return the base frame, with the median in its holes, or all over if it `removes`."""
-        burst, others = self.burst, self.burst.others
-        if not self.removes and burst.holes is None:
+        burst = self.burst
+        # Soft frames would outvote the base's detail.
+        others = [k for k in burst.others if not (self.removes and k in burst.choice.soft)]
+        if not others or (not self.removes and burst.holes is None):
             return burst.frame
         # Passers-by need frames from all through the burst, and stars need the sharpest.
         step = 1 if burst.choice.is_star_field else -(-len(others) // (_VOTERS - 1))
@@ -134,12 +136,11 @@ class Merger:
             self._keep(tile, base, at, 0 * at, weight)
         if weight is not None:
             tile.weights[self.burst.base] = float(weight.mean())
+            tile.passing = bands.on_pixels(weight[..., 0], base.shape[1:]) < 0.5
 
     def _adder(self, index: int, warp: Warp) -> Callable[[Tile], None]:
         """Return what adds a frame to a tile, once it has been made as sharp as the base."""
         factor, transfer = self.variances.compared(warp, self.tiles)
-        if self.removes:  # the base's trails would pass for detail that the frame lacks
-            transfer = np.ones_like(transfer)
         is_sampled = self.keeps_samples and index in self.burst.others[: _SAMPLED - 1]
 
         def add(tile: Tile) -> None:

@@ -29,7 +29,7 @@ from .registration import Box, Registrar, Registration, Warp
 from .sharpness import Detail, compared
 
 # The PSFs are found in a window of this side, in so many rounds between the picture and the PSFs.
-_WINDOW, _ROUNDS = 640, 5
+_WINDOW, _ROUNDS = 640, 10
 # The base is sharp if it predicts another frame with this share of the deblurred window's error.
 _PREDICTS = 0.5
 # A frame whose gain has a larger logarithm was exposed differently from the base.
@@ -37,7 +37,7 @@ _STOP = 0.25
 # A search with less confidence is believed only if the other frames bear it out.
 _SURE = 0.7
 # A PSF's entries under this share of its peak are noise.
-_FAINT = 0.02
+_FAINT = 0.01
 # The sharp window is found from at most so many frames of each half of the burst.
 _MOST = 6
 # The frames must raise the base's signal power by this factor, or it is restored alone.
@@ -49,7 +49,7 @@ _GHOST = 6.0
 # Pixels above this share of the top value are burnt out.
 _BURNT = 0.98
 # The PSF that the blind search gives for the sharpest frame counts as much as so many other frames.
-_ANCHOR = 3.0
+_ANCHOR = 6.0
 # The two penalties of `fit_kernel`. The ridge is given as a share of the edges' energy.
 _RIDGE, _SPARSE = 0.02, 0.01
 # The noise is taken to be at least this share of the contrast, for the PSFs' own errors.
@@ -66,7 +66,8 @@ def merged(burst: Burst) -> Restoration | None:
     own = found if burst.base == burst.choice.sharpest else _search(burst, burst.base, box)
     if own.verdict is not Verdict.BLURRED:
         return None
-    if own.confidence > found.confidence:  # the surer search is the anchor
+    if found.verdict is Verdict.UNSURE or np.sum(own.psf**2) > np.sum(found.psf**2):
+        # The narrower PSF is the anchor, since a wider one is found less exactly.
         found, burst.choice.sharpest = own, burst.base
     windows, registrations = {burst.base: burst.light(burst.frame[:, *box]).mean(axis=0)}, {}
     for number, index in enumerate(burst.others, 1):
@@ -200,14 +201,14 @@ def _psfs(
             threads.parallel_map(partial(refit, latent=sharp), used if number < _ROUNDS else half)
             used = list({*used, burst.choice.sharpest})
             pairs = [(fft.rfft2(data[k]), _transfer(psfs[k], grid)) for k in used]
-            sharp = _by_tv(pairs, sharp, 2 * len(used) * unit)
+            sharp = _by_tv(pairs, sharp, 3 * len(used) * unit)
         burst.progress(0.3 + 0.2 * number / _ROUNDS)
+
+    def misfit(psf: np.ndarray, latent: np.ndarray) -> float:
+        return float(np.sum(local_mean(fitted(other, psf, latent, 5)[1], 5) ** 2))
+
     other = burst.others[0]
-    by_base, by_window = (
-        np.sum(local_mean(fitted(other, psf, latent, 5)[1], 5) ** 2)
-        for psf, latent in ((point, data[burst.base]), (psfs[other], sharp))
-    )
-    if not is_sure and by_base < _PREDICTS * by_window:
+    if not is_sure and misfit(point, data[burst.base]) < _PREDICTS * misfit(psfs[other], sharp):
         return None
     # The picture is to lie as the base frame does, so that frame's PSF is centred.
     centre = np.rint(ndimage.center_of_mass(psfs[burst.base])).astype(int) - side // 2

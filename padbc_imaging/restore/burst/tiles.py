@@ -15,7 +15,8 @@ class Tile:
     """A `box` of the base frame, with a margin around its core, and what the frames add there.
 
     `votes` are the frames that its median is taken of, and `samples` the frames' own pixels.
-    `weights` has each frame's mean weight.
+    `weights` has each frame's mean weight. `passing` marks the pixels at which the base frame shows
+    something that is removed.
     """
 
     sum: Accumulator
@@ -29,6 +30,7 @@ class Tile:
         self.origin, self._corner = (rows.start, columns.start), corner
         self.votes, self.samples = Spool(), Samples()
         self.weights: dict[int, float] = {}
+        self.passing: np.ndarray | bool = False
 
     def write(self, own: np.ndarray, whole: np.ndarray, scale: float = 1) -> None:
         """Copy the core of (planes, rows, columns, ...) into the `whole`, at this `scale`."""

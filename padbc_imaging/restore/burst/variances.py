@@ -45,7 +45,8 @@ class Variances:
         burst, some = self._burst, tiles[:: len(tiles) // 6 | 1]
 
         def compare(tile: Tile) -> Comparison:
-            pair = burst.frame[:, *tile.box], warp(tile.box)
+            # A trail in the base would pass for detail that the frame lacks.
+            pair = burst.frame[:, *tile.box], np.where(tile.passing, np.nan, warp(tile.box))
             base, frame = (mix(OPPONENT if burst.rgb else None, own) for own in pair)
             noise = (
                 self.of_base(tile, means := bands.means(base))
