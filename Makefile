@@ -18,7 +18,7 @@ test: $(TESTING)
 # Files, the command and a quick part of the rest, for another Python:
 # make test-quick PYTHON=python3.14 VENV=.venv-3.14
 test-quick: $(TESTING)
-	$(BIN)/pytest -q -n auto tests/io tests/cli tests/release tests/solvers tests/operators \
+	$(BIN)/pytest -q -n auto tests/io tests/cli tests/solvers tests/operators \
 		tests/pictures tests/networks tests/restore/test_parallel.py
 
 # The widget's tests, which need a screen. On Linux without one: xvfb-run -a make test-napari

@@ -85,7 +85,7 @@ class Options:
     @cached_property
     def prior(self) -> Prior:
         """The model as an object."""
-        return prior_for(self.model, self.weight is not None)
+        return prior_for(self.model)
 
     @property
     def unregularised(self) -> bool:

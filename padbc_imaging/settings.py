@@ -14,7 +14,7 @@ def configured(default: T, name: str, written: str) -> T:
 
     >>> from padbc_imaging.models import WaveletTV
     >>> configured(WaveletTV(), "wavelet-tv", "frame=db4,levels=2,adaptive=false")
-    WaveletTV(adaptive=False, frame='db4', levels=2, decimated=False, rule='auto')
+    WaveletTV(adaptive=False, frame='db4', levels=2, decimated=False, balance=2.0)
     """
     dataclass: Any = default
     known, settings = [field.name for field in fields(dataclass)], {}

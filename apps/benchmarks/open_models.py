@@ -64,7 +64,7 @@ def stripes(folder: Path) -> Iterator[Row]:
 
 def blocks(folder: Path) -> Iterator[Row]:
     """Picture, stripes and a prior: plain ADM's time to a common error, over PADBC's."""
-    for model in ("tv", "wavelet-tv:rule=formula", "wavelet-tv:adaptive=false"):
+    for model in ("tv", "wavelet-tv:frame=cosines", "wavelet-tv:adaptive=false"):
         ratios = []
         for seed, scene in enumerate(load(folder, "set12/*")[:3]):
             result = pi.compare(_striped("offsets", scene, seed, 0.05), model=model, stripes="auto")

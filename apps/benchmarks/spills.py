@@ -55,7 +55,7 @@ def main() -> None:
 
         machine.MACHINE = machine.Machine(name, width, registers)
         import padbc_imaging as pi
-        from padbc_imaging.kernels import bands, cosines, fourier, groups, network, variation
+        from padbc_imaging.kernels import cosines, fourier, groups, network, variation
 
         from .common import photograph
 
@@ -63,7 +63,7 @@ def main() -> None:
         for model in ("auto", "tv"):
             pi.denoise(image, sigma=0.05, model=model)
         pi.deblur(image, "gaussian:1")
-    for module in (network, groups, cosines, bands, variation, fourier):
+    for module in (network, groups, cosines, variation, fourier):
         for label, kernel in vars(module).items():
             for code in getattr(kernel, "inspect_llvm", dict)().values():
                 loops = sorted(inner_loops(assembly(code, triple, processor)), reverse=True)

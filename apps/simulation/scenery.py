@@ -112,6 +112,17 @@ def ridges(random: Generator, library: Library, side: int) -> np.ndarray:
     return (surface * (1 + log_uniform(random, 0.05, 0.4) * relief)).clip(0, 1)
 
 
+def section(random: Generator, library: Library, side: int) -> np.ndarray:
+    """A polished section in an electron microscope: faint grains, and a few rough seams."""
+    is_centre = random.random((side, side)) < log_uniform(random, 1e-4, 2e-3)
+    is_centre[0, 0] = True
+    nearest = ndimage.distance_transform_edt(~is_centre, return_indices=True)[1]
+    grains = random.normal(0, random.uniform(0.003, 0.02), (side, side))[*nearest]
+    course, relief, dirt = (grain(random, (side, side, 1), w)[..., 0] for w in (40, 4, 1))
+    seams = np.exp(-(((course + 0.1 * relief) / random.uniform(0.03, 0.12)) ** 2))
+    return random.normal(0.5 + grains + seams * 0.08 * (dirt + relief), random.uniform(0.004, 0.02))
+
+
 #: Each takes a random generator, the library and a side, and gives a grey picture in 0..1.
 SCENERY: dict[str, Callable[[Generator, Library, int], np.ndarray]] = {
     "table": table,
@@ -120,4 +131,5 @@ SCENERY: dict[str, Callable[[Generator, Library, int], np.ndarray]] = {
     "sinogram": sinogram,
     "bar code": lambda *arguments: bar_code(*arguments).mean(axis=-1),
     "ridges": ridges,
+    "section": section,
 }

@@ -151,11 +151,14 @@ def crop(
     return (crop[:, :: random.choice([1, -1])] / 255).clip(0, 1)
 
 
-def aged(random: Generator, library: Library, image: np.ndarray) -> np.ndarray:
-    """Perhaps with a faint grain of its own and the marks of JPEG, which belong to the truth."""
+def aged(random: Generator, library: Library, image: np.ndarray, rough: float = 0.3) -> np.ndarray:
+    """Perhaps with a faint grain of its own and the marks of JPEG, which belong to the truth.
+
+    `rough` is the chance that some surfaces get a texture.
+    """
     if not library.pristine:
         return image
-    if random.random() < 0.3:
+    if random.random() < rough:
         image = _roughened(random, library, image)
     if random.random() < 0.65:
         own = grain(random, (*image.shape[:2], 1), random.uniform(0.3, 0.8))

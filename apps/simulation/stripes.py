@@ -50,6 +50,19 @@ def fanned_curtains(random: Generator, image: np.ndarray, level: float = 0.04) -
     return image + level * field / field.std()
 
 
+def grooves(random: Generator, image: np.ndarray, level: float = 0.03) -> np.ndarray:
+    """Long curtains from an ion beam, a few of which are far deeper than the rest."""
+    depths = random.standard_t(random.uniform(1.5, 4), image.shape[1]).clip(-25, 25)
+    profile = ndimage.gaussian_filter1d(-np.abs(depths), random.uniform(0.6, 2))
+    profile += random.normal(0, 1) * np.gradient(profile)
+    field = (profile - profile.mean()) / profile.std() * random.uniform(0.3, 1)
+    field = field * (1 + 0.3 * _field(random, image.shape, 150, 3))
+    y, x = np.indices(image.shape)
+    fine = _field(random, image.shape, log_uniform(random, 40, 300), random.uniform(0.5, 1.2))
+    field += ndimage.map_coordinates(fine, [y, x + random.normal(0, 0.02) * y], mode="mirror")
+    return image + level * field / field.std()
+
+
 def strong_columns(random: Generator, image: np.ndarray, level: float = 0.032) -> np.ndarray:
     """A few columns that are far off."""
     count = max(int(image.shape[1] * log_uniform(random, 0.01, 0.08)), 1)
@@ -80,6 +93,15 @@ def banding(random: Generator, image: np.ndarray, level: float = 0.03) -> np.nda
     else:
         pattern = np.resize(random.normal(size=random.integers(3, 17)), len(columns))
     return image + level * (pattern - pattern.mean()) / pattern.std()
+
+
+def multiplexed(random: Generator, image: np.ndarray, level: float = 0.03) -> np.ndarray:
+    """Offsets from two to four amplifiers that read the columns in turn, as in a thermal camera."""
+    pattern = np.resize(random.normal(size=random.choice([2, 2, 2, 3, 4])), image.shape[1])
+    envelope = 1 + random.uniform(0, 1) * _field(random, image.shape, np.inf, 40)
+    field = envelope * (pattern - pattern.mean()) / pattern.std()
+    field = field + log_uniform(random, 0.1, 1.5) * _field(random, image.shape, np.inf, 0)
+    return image + level * field / field.std()
 
 
 def dead_columns(random: Generator, image: np.ndarray, level: float = 0.03) -> np.ndarray:
@@ -124,6 +146,8 @@ STRIPES: dict[str, Callable[..., np.ndarray]] = {
         banding,
         dead_columns,
         streaks,
+        multiplexed,
+        grooves,
     )
 }
 

@@ -34,7 +34,7 @@ def crisp(random: Generator, library: Library, side: int) -> np.ndarray:
         paths = library.photographs if kind < 0.5 else library.textures
         kernel = random.choice([Image.Resampling.NEAREST] * 2 + [Image.Resampling.BOX])
         image = np.rot90(crop(random, paths, side, 6, kernel=kernel), random.integers(4))
-        return aged(random, library, image)
+        return aged(random, library, image, rough=0.65)
     scene = SCENES[random.choice(["print", "print", "drawing", "screenshot"])]
     return smoothed(scene(random, library, 2 * side), random.uniform(0, 0.6))[::2, ::2]
 

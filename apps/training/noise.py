@@ -22,9 +22,9 @@ from .fitting import Run, shipped, store
 from .kinds import CAMERA_ODDS, SCENE_ODDS, draw, through
 from .layers import Layers
 
-_SCENES, _UPDATES, _BATCH, _RATE = 5000, 9000, 16, 1e-3
-_SCENE_ODDS = SCENE_ODDS | {"rough": 3.5, "crisp": 3.5}
-_FINE_CAMERA_ODDS = CAMERA_ODDS | {"clean": 5, "compressed": 4, "faint": 5}
+_SCENES, _UPDATES, _BATCH, _RATE = 10_000, 13_000, 16, 1.2e-3
+_SCENE_ODDS = SCENE_ODDS | {"rough": 3.5, "crisp": 5}
+_FINE_CAMERA_ODDS = CAMERA_ODDS | {"clean": 5, "compressed": 4, "faint": 7, "daylight": 2}
 _SIDE, _WIDTH = 204, 64
 _USUAL_CAMERA = {"cells": "photons", "stars": "white"}
 _BLUR_CHANCE = {"daylight": 0.7, "instrument": 0.7, "faint": 0.25, "white": 0.25}
@@ -169,15 +169,16 @@ def _loss(
     regions = functional.adaptive_avg_pool2d(totals[:, :, 0], 5).flatten(2)
     by_level = log_error(*(torch.cat([tones, regions], 2) + 4 * floor[..., None]).unbind(1))
 
-    # What the estimate costs a Wiener filter that knows the scene, which is much if it harms.
-    def wiener(assumed: Tensor) -> Tensor:
-        kept = signal / (signal + assumed + 1e-12)
+    def error(kept: Tensor | float) -> Tensor:
         squares = ((1 - kept) ** 2 * signal + kept**2 * noise).mean(places)
         return ((squares * shares).sum(1) + _HARMLESS).log()
 
+    # What the estimate costs a Wiener filter that knows the scene.
+    cost = error(signal / (signal + variance + 1e-12)) - error(signal / (signal + noise + 1e-12))
+    # A denoiser takes all that it is told of from the data. If that harms the image, the price is
+    # high, so that the network reports less where grain and texture look alike.
+    cost += 4 * (error((1 - variance / (signal + noise + 1e-12)).relu()) - error(1.0)).relu()
     marks = functional.binary_cross_entropy_with_logits(reading.compressed, compressed)
-    # Where grain and texture look alike, the price of harm makes the network report less.
-    cost = wiener(variance) - wiener(noise) + 2 * (wiener(variance) - wiener(0 * noise)).relu()
     return by_frequency.mean() + 0.7 * by_level.mean() + 2 * cost.mean() + 0.15 * marks
 
 

@@ -16,7 +16,7 @@ STAGES = [
         "stripes": stripes.train,
         "frames": frames.train,
     },
-    {"pilot": pilot.train, "bursts": bursts.train},
+    {"pilot": pilot.train, "bursts": bursts.train, "stripes_fit": stripes.train_on_fits},
     {name: partial(rule.train, name=name) for name in rule.SCHEDULES},
     {"model_error": model_error.train},
     {"judge": judge.train},

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ..functions import SquaredError
 from ..functions.masked import Masked
-from ..kernels import bands, threads, variation
+from ..kernels import threads, variation
 from ..kernels.variation import DATA, TRIAL, U, Y, Z
 from ..solvers import Solver, Step
 from ..solvers.problem import Start
@@ -20,7 +20,7 @@ from .flat import Flat, gradient_norm, is_variation
 from .rows import trial_point
 from .steps import Lazy, schedule
 
-_MIN_BAND = 1 << 15  # values; a smaller band is not worth a thread
+_MIN_BAND = 1 << 16  # values; a smaller band is not worth a thread
 
 
 def is_tv_denoising(problem: SplitProblem) -> bool:
@@ -43,30 +43,26 @@ class _BandedSweep:
     """The bands of an image, and the threads that sweep them."""
 
     def __init__(self, problem: SplitProblem) -> None:
-        self.flat = flat = _with_data(
-            problem, min(threads.count(), problem.guess.size // _MIN_BAND)
-        )
-        count = len(flat.states)
-        self._request, self._sums = np.zeros(4), np.zeros((count, 2))
-        status = np.zeros(count * bands.STRIDE, np.int64)
-        shared = bands.Bands(flat.states, flat.flags, flat.ghost, status, self._request, self._sums)
-        self._sweep_bands = partial(bands.sweep_bands, shared, flat.layout, flat.norm)
-        self._without_worker: set[int] | None = None
+        self.flat = _with_data(problem, min(threads.count(), problem.guess.size // _MIN_BAND))
 
-    def __call__(self, *request: float) -> list[float]:
-        """Do `kernels.variation.sweep` on the whole image."""
-        if self._without_worker is None:  # a worker must not be the one to compile the kernel
-            self._sweep_bands(len(self._sums))
-            self._without_worker = set(range(1, len(self._sums)))
-        while self._without_worker:
-            threads.submit(partial(self._work, self._without_worker, self._without_worker.pop()))
-        self._request[:] = request
-        self._sweep_bands(0)
-        return self._sums.sum(axis=0).tolist()
+    def __call__(
+        self, penalty: float, alpha: float, next_penalty: float, ratio: float
+    ) -> np.ndarray:
+        """Do `kernels.variation.sweep` on the whole image, and return its two sums."""
+        flat, correction = self.flat, variation.Correction(penalty, 1.0, alpha, next_penalty)
+        start, stop, ghost = flat.start, flat.start + flat.span, flat.ghost
 
-    def _work(self, without_worker: set[int], band: int) -> None:
-        self._sweep_bands(band)
-        without_worker.add(band)
+        def sweep(band: int) -> tuple[float, float]:
+            layout = flat.layout._replace(flags=flat.flags[band])
+            return variation.sweep(
+                flat.states[band], layout, flat.norm, correction, ratio, (start, stop)
+            )
+
+        sums = threads.parallel_map(sweep, range(len(flat.states)))
+        for upper, lower in pairwise(flat.states):
+            lower[..., start - ghost : start] = upper[..., stop - ghost : stop]
+            upper[..., stop : stop + ghost] = lower[..., start : start + ghost]
+        return np.sum(sums, axis=0)
 
 
 @dataclass(slots=True, eq=False)
@@ -95,7 +91,7 @@ def linearised_steps(problem: SplitProblem, solver: Solver, start: Start | None)
     multipliers = Lazy([lambda: penalty * trial()[1]])
     alpha, previous = 0.0, 1.0  # so the first sweep only turns λ into y
     for (penalty,) in schedule(problem, solver, "A"):
-        squares, cross = sweep(previous, alpha, penalty, ratio)
+        squares, cross = sweep(previous, alpha, penalty, ratio).tolist()
         yield _FlatStep(blocks, multipliers, math.sqrt(penalty * squares), (penalty,), flat=flat)
         alpha, previous = solver.step_length(squares, cross, squares), penalty
 

@@ -1,6 +1,6 @@
 """Tables of numbers, as programs, spreadsheets and people save them."""
 
-import codecs
+import json
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -9,12 +9,6 @@ import numpy as np
 
 from .errors import Refusal
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|nan|inf)", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _REMARK = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|//|^\s*(%|```)).*")  # but not Excel's #DIV/0!
@@ -25,7 +19,9 @@ Row = tuple[int, list[str]]
 
 def parse(data: bytes) -> np.ndarray:
     """Read a rectangle of numbers, passing over comments, blank rows and titles above it."""
-    text = unicodedata.normalize("NFKC", _decode(data)).translate(_TYPOGRAPHY)
+    # Numbers read the same in every code page, so only the forms of Unicode need telling apart.
+    text = data.decode(json.detect_encoding(data), "replace")
+    text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
     lines = [_REMARK.sub("", line) for line in text.splitlines()]
     separator = _separator([line for line in lines if re.fullmatch(r"[-+\d\s.,;|eE]*", line)])
     rows = [(number, _cells(line, separator)) for number, line in enumerate(lines, 1)]
@@ -46,19 +42,6 @@ def parse(data: bytes) -> np.ndarray:
     )
     _check_numbering(table, rows[0][0])
     return table
-
-
-def _decode(data: bytes) -> str:
-    """Find the encoding. Numbers read the same in every code page, so those need no guess."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
 
 
 def _separator(lines: Sequence[str]) -> str | None:

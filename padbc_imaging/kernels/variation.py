@@ -263,7 +263,7 @@ def _chunk(first: int, start: int, stop: int) -> range:
     return range(max(first, start), min(first + CHUNK, stop), LANES)
 
 
-@inline
+@kernel
 def sweep(
     state: Any, layout: Layout, norm: Norm, correction: Correction, ratio: float, span: Any
 ) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""The priors by name. This is the one place that translates the spellings of earlier releases."""
+"""The priors by name."""
 
 from typing import Any
 
@@ -25,12 +25,14 @@ MODELS: dict[str, Prior] = {
 }
 
 
-def prior_for(model: Any, has_weight: bool) -> Prior:
+def prior_for(model: Any) -> Prior:
     """Return the prior that an object, a ``NAME`` or ``NAME:SETTING=VALUE,...`` stands for."""
-    if not isinstance(prior := model, Prior):
-        name, _, written = model.partition(":") if isinstance(model, str) else [model, "", ""]
-        check_choice("model", name, tuple(MODELS))
-        prior = MODELS[name]
-        if written:  # "auto" takes the settings of `WaveletTV`, which it once was
-            prior = configured(WaveletTV() if name == "auto" else prior, name, written)
-    return prior.resolved(has_weight) if isinstance(prior, WaveletTV) else prior
+    if isinstance(model, Prior):
+        return model
+    name, _, written = model.partition(":") if isinstance(model, str) else [model, "", ""]
+    check_choice("model", name, tuple(MODELS))
+    if written and isinstance(MODELS[name], Learned):
+        raise ValueError(
+            f"{name} has no settings; choose a model that has, as in wavelet-tv:{written}."
+        )
+    return configured(MODELS[name], name, written) if written else MODELS[name]

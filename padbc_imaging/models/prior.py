@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..notices import Notice
 from ..operators.cosines import SIDE
 from ..solvers.splitting import Term
 from .rules import tv_weight
@@ -72,10 +71,6 @@ class Prior(ABC):
     def parameters(self) -> dict[str, Any]:
         """Return this prior's own entries of `Restoration.parameters`."""
         return {}
-
-    def notices(self) -> list[Notice]:
-        """Return what the user should know of how these settings were read."""
-        return []
 
     @property
     def period(self) -> int:

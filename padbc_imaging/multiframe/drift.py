@@ -110,7 +110,8 @@ def _peak(product: np.ndarray, size: tuple[int, ...], near: np.ndarray | None = 
     """Return the place of a correlation's peak from its spectrum, by a parabola on each axis.
 
     A regular pattern, such as an array of wells, gives a peak for each period. Of those that are
-    about as high, the one `near` an expected place is taken.
+    about as high, the one `near` an expected place is taken. scikit-image's phase correlation
+    always takes the highest, and so lets such a scene jump by its period.
     """
     values = fft.irfft2(product, size)
     at, place = np.array(np.unravel_index(values.argmax(), size)), []

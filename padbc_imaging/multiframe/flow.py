@@ -126,10 +126,12 @@ def _resampled(grid: np.ndarray, places: list[np.ndarray]) -> np.ndarray:
 def whole_shift(fixed: np.ndarray, moving: np.ndarray) -> np.ndarray:
     """Return the whole pixels, down and right, by which a plane has moved, by cross-correlation."""
     from scipy import fft
+    from skimage.registration import phase_cross_correlation
 
     window = np.outer(*(np.hanning(n + 2)[1:-1] ** 0.5 for n in fixed.shape))
-    a, b = (fft.rfft2((x - x.mean()) * window) for x in (fixed, moving))
-    product = a.conj() * b
-    peaks = fft.irfft2(product / np.sqrt(np.abs(product) + 1e-30), fixed.shape)
-    size = np.array(fixed.shape)
-    return (np.unravel_index(peaks.argmax(), fixed.shape) + size // 2) % size - size // 2
+    spectra = (fft.fft2((x - x.mean()) * window) for x in (moving, fixed))
+    # Whitened fully, the peak would drown in the noise; not at all, it would be broad.
+    a, b = (modes / np.sqrt(np.abs(modes) + 1e-30) for modes in spectra)
+    if not (a.any() and b.any()):
+        return np.zeros(2)
+    return phase_cross_correlation(a, b, space="fourier", normalization=None)[0]

@@ -82,13 +82,14 @@ def check_alpha(picture: io.Picture, task: str) -> None:
 def outgrows(part: io.Part, outcome: Restoration) -> bool:
     """Tell whether deblurring has raised an object, or 1% of the light, above what the file holds.
 
-    A photograph's highlights are meant to end at white.
+    A photograph's highlights are meant to end at white, and 8 bits may be a photograph unless
+    its flux is preserved.
     """
     result, found = outcome.image, outcome.parameters
     if part.image.dtype.kind == "f" or is_lazy(result) or found.get("encoding") == "srgb":
         return False
     top = ceiling(part._series)
-    if top == 255 and found.get("saturation"):
+    if top == 255 and (found.get("saturation") or not found.get("light_held")):
         return False
     excess = np.sum(result[result > top + 0.5] - top)
     return bool(excess > (0 if found.get("light_held") and top > 255 else 0.01 * abs(result.sum())))

@@ -118,8 +118,6 @@ def compare(
     survey = surveyed(observation, settings, effects)
     model, seen = make_model(survey, settings), survey.observation
     tile = model.posed(seen.pixels, seen.mask, seen.whole)
-    for notice in model.prior.notices():
-        warn(notice)
 
     def picture(point: Any) -> np.ndarray:
         return placed(observation, model.effects, model.image(tile, point.step.x[0]), tile.region)

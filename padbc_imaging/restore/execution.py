@@ -95,9 +95,9 @@ def _solve(model: Model, tile: Tile, callback: Any = None, start: Any = None) ->
 
 
 def _give_notices(model: Model, counts: Counter[str]) -> None:
-    found = [notice for effect in model.effects for notice in effect.notices(counts)]
-    for notice in model.prior.notices() + found:
-        warn(notice)
+    for effect in model.effects:
+        for notice in effect.notices(counts):
+            warn(notice)
 
 
 def _warn_if_stalled(model: Model, outcome: Restoration | Solution) -> None:

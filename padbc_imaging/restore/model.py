@@ -81,7 +81,7 @@ class Model:
         return {
             "model": self.prior.name,
             **self.prior.parameters(),
-            "noise": self.scene.forward.likelihood.name,
+            "noise": None,
             "data_term": self.scene.forward.likelihood.name,
             "sigma": self.options.sigma,
             "weight": self.weight * self.scene.weight_unit,

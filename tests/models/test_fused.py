@@ -5,7 +5,7 @@ import pytest
 
 from apps.simulation.steps import noisy
 from padbc_imaging import ADM, PADBC, solve
-from padbc_imaging.fused import LINEARISED, linearised
+from padbc_imaging.fused import LINEARISED
 from padbc_imaging.kernels import threads
 from padbc_imaging.models import CartoonTexture, WaveletTV
 from tests.images import holes, shapes
@@ -116,10 +116,10 @@ def test_a_start_at_the_solution_stays_there(model):
 
 
 @pytest.mark.parametrize(
-    ("shape", "spacing"), [((1, 90, 37), None), ((3, 50, 70), None), ((1, 40, 7, 9), SPACING)]
+    ("shape", "spacing"),
+    [((1, 600, 337), None), ((3, 250, 270), None), ((1, 240, 27, 31), SPACING)],
 )
-def test_bands_on_several_threads(monkeypatch, shape, spacing):
-    monkeypatch.setattr(linearised, "_MIN_BAND", 1)
+def test_bands_on_several_threads(shape, spacing):
     problem = build(noisy(shapes(*shape), 0.1), model="tv", sigma=0.1, spacing=spacing)
     bounds = []
     for count in 1, 3:

@@ -124,7 +124,7 @@ def test_exact_inpainting(prior):
 @pytest.mark.parametrize(
     ("image", "model", "kind"),
     [
-        (GREY, WaveletTV(False, "db2", 2), StationaryWavelet),
+        (GREY, WaveletTV(False, "db2", 2, balance=0.25), StationaryWavelet),
         (GREY, WaveletTV(False, "haar", 2, decimated=True), Wavelet),
         (COLOUR, WaveletTV(False, "haar", 1), StationaryWavelet),
         (GREY, WaveletTV(False, "cosines"), LocalCosines),
@@ -142,7 +142,7 @@ def test_fixed_wavelet_tv(image, model, kind):
 
     def prior(grid):
         sparsity = reference.sparsity(frame, gain / np.sqrt(len(image)), grid.u)
-        return sparsity + reference.tv(grid) / 4
+        return sparsity + model.balance * reference.tv(grid)
 
     result = pi.denoise(image, model=model, weight=0.04, **LONG).image
     assert rms(result, reference.denoised(image, 0.04, prior)) < CLOSE
@@ -155,8 +155,8 @@ def test_fixed_wavelet_tv(image, model, kind):
         (COLOUR, WaveletTV(), None),
         (GREY, WaveletTV(frame="db2", levels=2), None),
         (GREY, WaveletTV(), EVEN),
-        (GREY, WaveletTV(rule="formula"), None),
-        (GREY, WaveletTV(rule="formula"), EVEN),
+        (GREY, WaveletTV(frame="cosines"), None),
+        (GREY, WaveletTV(frame="cosines"), EVEN),
     ],
 )
 def test_adaptive_wavelet_tv(image, model, psf):

@@ -88,8 +88,8 @@ def test_the_weights_are_small_and_hold_only_numbers():
 )
 def test_it_beats_the_formula(clean):
     trained, formula = (
-        pi.denoise(noisy(clean, 0.1), channel_axis=0, sigma=0.1, model=WaveletTV(rule=rule)).image
-        for rule in ("trained", "formula")
+        pi.denoise(noisy(clean, 0.1), channel_axis=0, sigma=0.1, model=model).image
+        for model in (Learned(), WaveletTV(frame="cosines"))
     )
     assert rms(trained, clean) < rms(formula, clean)
 
@@ -102,34 +102,18 @@ def test_unrelated_channels_are_treated_alike():
     np.testing.assert_allclose(one, other[::-1], atol=1e-4)
 
 
-def test_a_named_model_with_a_weight_keeps_the_formula():
-    run = partial(pi.denoise, noisy(CLEAN, 0.1), weight=0.1)
-    formula, trained = (
-        run(model=f"wavelet-tv:rule={rule}").image for rule in ("formula", "trained")
-    )
-    assert rms(formula, trained) > 0.003
-    np.testing.assert_array_equal(run(model="auto").image, trained)
-    for model in ("wavelet-tv", WaveletTV()):
-        with pytest.warns(UserWarning, match="works on local cosines"):
-            result = run(model=model)
-        np.testing.assert_array_equal(result.image, formula)
-        assert result.parameters["frame"] == "cosines"
-
-
-@pytest.mark.parametrize("model", ["wavelet-tv", WaveletTV()])
-def test_wavelet_tv_alone_is_on_wavelets_with_nothing_trained(model, monkeypatch):
-    monkeypatch.delattr("padbc_imaging.models.learned.rule.Rule")
-    image = noisy(CLEAN, 0.1)
-    result, named = (pi.denoise(image, model=m) for m in (model, "wavelet-tv:frame=sym4"))
+@pytest.mark.parametrize("weight", [None, 0.1])
+def test_wavelet_tv_is_on_wavelets_with_or_without_a_weight(weight):
+    run = partial(pi.denoise, noisy(CLEAN, 0.1), weight=weight)
+    result, named, trained = (run(model=m) for m in ("wavelet-tv", WaveletTV(frame="sym4"), "auto"))
     assert (result.parameters["model"], result.parameters["frame"]) == ("wavelet-tv", "sym4")
     np.testing.assert_array_equal(result.image, named.image)
+    assert rms(result.image, trained.image) > 0.003
 
 
-@pytest.mark.parametrize("model", ["auto", "wavelet-tv:rule=trained", "auto:rule=trained"])
-def test_the_released_spellings_lead_to_it(model):
-    own, named = (pi.denoise(noisy(CLEAN, 0.1), model=m) for m in (Learned(), model))
-    np.testing.assert_array_equal(named.image, own.image)
-    assert named.parameters["model"] == "learned"
+def test_the_default_model_takes_no_settings():
+    with pytest.raises(ValueError, match="as in wavelet-tv:frame=db4"):
+        pi.denoise(CLEAN, model="auto:frame=db4")
 
 
 def test_a_lower_strength_leaves_that_share_of_the_noise():
@@ -150,7 +134,7 @@ def test_a_better_pilot_gives_a_better_result(psf):
 
     task = partial(pi.deblur, psf=psf) if psf else pi.denoise
     own, usual = (
-        task(image, channel_axis=-1, sigma=12, model=WaveletTV(pilot=p)) for p in (oracle, None)
+        task(image, channel_axis=-1, sigma=12, model=Learned(pilot=p)) for p in (oracle, None)
     )
     assert rms(own.image, clean) < 0.8 * rms(usual.image, clean)
     assert shown[0][0] == pytest.approx(clean.mean(), rel=0.1)
@@ -177,10 +161,8 @@ def test_a_pilot_need_not_take_the_noise(pilot):
         ({"pilot": lambda x: x[1:]}, "in the image's shape"),
         ({"pilot": lambda x: x * np.nan}, "NaN"),
         ({"pilot": "bm3d"}, "must be a function"),
-        ({"pilot": abs, "adaptive": False}, "only the adaptive model"),
-        ({"rule": "trained", "frame": "db2"}, "frame='cosines'"),
     ],
 )
 def test_bad_settings_are_named(settings, message):
     with pytest.raises(ValueError, match=message):
-        pi.denoise(noisy(CLEAN, 0.1), model=WaveletTV(**settings))
+        pi.denoise(noisy(CLEAN, 0.1), model=Learned(**settings))

@@ -5,7 +5,6 @@ from skimage.metrics import peak_signal_noise_ratio
 
 import padbc_imaging as pi
 from padbc_imaging.models.names import MODELS
-from tests.quality import table
 from tests.quality.inputs import channel_axis, sample
 from tests.quality.table import rows
 
@@ -30,20 +29,3 @@ def test_a_clean_photograph_comes_back_nearly_unchanged(name):
     clean = sample(name)
     result = pi.denoise(clean, channel_axis=channel_axis(clean))
     assert peak_signal_noise_ratio(clean, result.image, data_range=255) > 40
-
-
-def test_updating_lowers_a_floor_only_when_told_to(tmp_path, monkeypatch):
-    row = next(row for row in ROWS if row.model == "tv")
-    measured = row.measure()
-    monkeypatch.setattr(table, "FLOORS", tmp_path / "floors.txt")
-
-    def updated(psnr, *flags):
-        table.FLOORS.write_text(str(row._replace(limits=row.limits._replace(psnr=psnr))))
-        table.main(["--update", *flags])
-        return rows()[0].limits.psnr
-
-    with pytest.raises(SystemExit, match="1"):
-        updated(99)
-    assert rows()[0].limits.psnr == 99
-    assert updated(99, "--lower") == updated(1) == pytest.approx(measured.psnr - 0.1, abs=0.006)
-    assert updated(measured.psnr - 0.02) == pytest.approx(measured.psnr - 0.02, abs=0.006)

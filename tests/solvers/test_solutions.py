@@ -98,12 +98,11 @@ def test_a_zero_in_the_solution_does_not_keep_it_running(weight):
     assert_finds(Problem(blocks, np.zeros(6)), [target * (weight == 0)], max_iter=300)
 
 
-def test_the_penalty_stops_changing(monkeypatch):
-    monkeypatch.setattr("padbc_imaging.solvers.penalty._LAST_UPDATE", 20)
+def test_the_penalty_stops_changing():
     seen = []
-    solve(box_qp()[0], tol=0, max_iter=60, callback=lambda now: seen.append(now.step.penalty))
-    assert len(set(seen[:21])) > 1
-    assert len(set(seen[21:])) == 1
+    solve(box_qp()[0], tol=0, max_iter=7000, callback=lambda now: seen.append(now.step.penalty))
+    assert len(set(seen[:5001])) > 1
+    assert len(set(seen[5001:])) == 1
 
 
 @pytest.mark.parametrize("wrap", [sparse.csr_matrix, aslinearoperator])

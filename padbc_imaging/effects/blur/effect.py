@@ -61,7 +61,9 @@ class Blur(Effect):
         shape, _, written = (parameters["psf_description"] or "a PSF").partition(":")
         sizes = {f"size{k}": size for k, size in enumerate(filter(None, written.split(",")))}
         shape += ":" * bool(sizes) + ",".join(f"{{{name}}}" for name in sizes)
-        kind = f"found {shape}, " + "{columns} x {rows} pixels, confidence {sure:.0%}"
+        kind = f"found {shape}, " + "{columns} x {rows} pixels"
+        # Only a PSF that the judge has rated has a confidence under 1; the stars' was measured.
+        kind += ", confidence {sure:.0%}" * (parameters["psf_confidence"] < 1)
         (rows, columns), sure = parameters["psf_size"], parameters["psf_confidence"]
         return [Notice(kind, rows=rows, columns=columns, sure=sure, **sizes)]
 

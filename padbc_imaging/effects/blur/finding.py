@@ -11,7 +11,8 @@ import numpy as np
 
 from ...observation.pixels import Observation
 from ...observation.sample import Sample
-from .blind import polished
+from ..flux import is_quantitative
+from .blind import Candidate, polished
 from .finder import MIN_SIDE, Finder
 from .judge import dissenting
 from .scales import at_best_scale
@@ -107,11 +108,24 @@ def find_psf(
         candidate, confidence = at_best_scale(finder, candidate, confidence, size, advance)
     if confidence < _WORTH_TRYING and streak is None:  # the user has vouched for a streak
         return PsfSearch(Verdict.UNSURE, confidence, **_kind_of_scene(sample))
+    if streak is None and _may_be_the_objects(candidate, finder):
+        return PsfSearch(Verdict.UNSURE, 0.5, **_kind_of_scene(sample))
     # Corners are searched at full size, so they cannot speak against a PSF that needed a copy.
     corners = finder.corners(candidate.psf) if candidate is at_full_size else []
     psf = np.asarray(candidate.psf, np.float64)
     poll = dissenting(candidate.psf, corners), len(corners)
     return PsfSearch(Verdict.BLURRED, confidence, psf / psf.sum(), candidate.description, *poll)
+
+
+def _may_be_the_objects(candidate: Candidate, finder: Finder) -> bool:
+    """Tell whether a PSF may only be the shape of soft objects on a background, such as cells.
+
+    A Gaussian blur leaves no valleys in the spectrum, so only edges can show it. These have none.
+    """
+    if not (candidate.description or "").startswith("gaussian"):
+        return False
+    plane = Sample(Observation.of(finder.best_planes()[0].data))
+    return is_quantitative(plane, rgb=False, counts_photons=False)
 
 
 def _kind_of_scene(sample: Sample) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
+from scipy.sparse.linalg import LinearOperator, cg
 
 _ROUNDS, _STEPS = 6, 10  # of renewal, and of conjugate gradients in each
 _INDEPENDENT = 0.05  # the share of the scene's steps that count, since they come in runs
@@ -219,13 +220,10 @@ def _solve(total: np.ndarray, pull: np.ndarray, power: np.ndarray, start: np.nda
     def normal(x: np.ndarray) -> np.ndarray:
         return x + back(total * np.diff(fft.idctn(root * x, axes=(1, 2), norm="ortho")))
 
-    x = np.divide(start, root, out=np.zeros_like(start), where=root > 0)
-    residual = back(pull) - normal(x)
-    direction, size = 0 * x, 1.0
-    for _ in range(_STEPS):
-        size, before = float(np.sum(inverse * residual**2)) + 1e-30, size
-        direction = inverse * residual + min(size / before, 1e6) * direction
-        product = normal(direction)
-        length = size / (float(np.sum(direction * product)) + 1e-30)
-        x, residual = x + length * direction, residual - length * product
-    return root * x
+    size, first = start.size, np.divide(start, root, out=np.zeros_like(start), where=root > 0)
+    system, preconditioner = (
+        LinearOperator((size, size), lambda x, f=f: f(x.reshape(start.shape)).ravel(), dtype="f4")
+        for f in (normal, inverse.__mul__)
+    )
+    x = cg(system, back(pull).ravel(), first.ravel(), maxiter=_STEPS, M=preconditioner)[0]
+    return root * x.reshape(start.shape)

@@ -22,6 +22,7 @@ from .fit import fit_stripes
 from .flicker import flicker_in
 from .lines import OddLines, filled_in, find_odd_lines
 from .reading import MOST, candidates, overview, without_stripes
+from .review import review
 
 _SEGMENT = 8  # the rows over which a stripe is taken not to change
 _BYTES = 160  # of working memory, for each pixel that is worked on at once
@@ -130,6 +131,11 @@ class _Channel:
     def __bool__(self) -> bool:
         return bool(self.offsets.any() or self.dead.any())
 
+    def removed(self, planes: np.ndarray) -> np.ndarray:
+        """Return (planes, rows, lines) without these stripes."""
+        rows = np.arange(planes.shape[1]) * self.offsets.shape[1] // planes.shape[1]
+        return filled_in(planes / (1 + self.gains) - self.offsets[:, rows], self.dead)
+
 
 def _measure(
     direction: Direction,
@@ -138,28 +144,52 @@ def _measure(
     channel: tuple[np.ndarray, np.ndarray],
     least: float,
 ) -> _Channel:
-    """Measure one channel's stripes, given its planes and the values at which they are clipped."""
+    """Measure one channel's stripes, given its planes and the values at which they are clipped.
+
+    A fit that would take more from the scene than from the stripes is dropped.
+    """
+    fit, features = proposed(direction, binning, strength, channel, least)
+    if fit:
+        odds = evidence.judge(features[:, :-1].copy(), Network("stripes_fit"))[:, 0]
+        if np.average(odds, weights=features[:, -1]) < min(least, _UNNAMED) + _NAMED:
+            return _Channel(0 * fit.offsets, 0 * fit.gains, fit.dead & False)
+    return fit
+
+
+def proposed(
+    direction: Direction,
+    binning: int,
+    strength: float,
+    channel: tuple[np.ndarray, np.ndarray],
+    least: float,
+) -> tuple[_Channel, np.ndarray]:
+    """Fit the stripes that a channel seems to have. Also return the features that judge the fit."""
     planes, limits = channel
     clipped = (planes <= limits[0]) | (planes >= limits[1])
     features, lines, mended = described(planes, direction)
-    all_over, odd = evidence.judge(features[None], Network("stripes"))[0] > (least, least + _ODD)
+    odds = evidence.judge(features[None], Network("stripes"))[0]
+    all_over, odd = odds > (least, least + _ODD)
     if not all_over and (blank := _blank_areas(clipped)) is not None:
         # Stripes do not show in a clipped area, but nor does a bar code in its margin.
         features, seen_lines, seen = described(np.where(blank, np.nan, planes), direction)
-        if evidence.judge(features[None], Network("stripes"))[0, 0] > least + _SECOND_LOOK:
-            all_over, lines, mended = True, seen_lines, seen
+        again = evidence.judge(features[None], Network("stripes"))[0]
+        if again[0] > least + _SECOND_LOOK:
+            all_over, odds, lines, mended = True, again, seen_lines, seen
     if not (odd or all_over):
-        return _Channel(np.zeros((1, 1, direction.lines)), 0 * lines.gains, lines.dead & False)
-    offsets = (lines.offsets / (1 + lines.gains))[None, None]
-    if not all_over:
-        return _Channel(offsets, lines.gains, lines.dead)
-    mended[clipped] = np.nan
-    fit = fit_stripes(mended, max(_SEGMENT // binning, 1), strength)
-    unseen = min(_FAINT, np.nanmean(np.abs(np.diff(mended[:, ::4], axis=1))) / 10)
-    if least >= _UNNAMED and not fit.gains.any() and fit.offsets.std() < unseen:
-        return _Channel(offsets, lines.gains, lines.dead)
-    gains = (1 + lines.gains) * (1 + fit.gains) - 1
-    return _Channel(offsets / (1 + fit.gains) + fit.offsets, gains, lines.dead, fit.doubt)
+        nothing = _Channel(np.zeros((1, 1, direction.lines)), 0 * lines.gains, lines.dead & False)
+        return nothing, odds
+    found = _Channel((lines.offsets / (1 + lines.gains))[None, None], lines.gains, lines.dead)
+    if all_over:
+        mended[clipped] = np.nan
+        fit = fit_stripes(mended, max(_SEGMENT // binning, 1), strength)
+        unseen = min(_FAINT, np.nanmean(np.abs(np.diff(mended[:, ::4], axis=1))) / 10)
+        if least < _UNNAMED or fit.gains.any() or fit.offsets.std() >= unseen:
+            offsets = found.offsets / (1 + fit.gains) + fit.offsets
+            found = _Channel(
+                offsets, (1 + lines.gains) * (1 + fit.gains) - 1, lines.dead, fit.doubt
+            )
+    middle, facts = len(planes) // 2, [all_over, *odds.clip(-8, 8) / 2]
+    return found, review(planes[middle], found.removed(planes)[middle], facts)
 
 
 def _blank_areas(clipped: np.ndarray) -> np.ndarray | None:
@@ -202,11 +232,8 @@ def _in_all_colours(
             )
 
     def roughness(channels: list[_Channel]) -> float:
-        total = 0.0
-        for plane, own in zip(planes, channels, strict=True):
-            rows = np.arange(plane.shape[1]) * own.offsets.shape[1] // plane.shape[1]
-            total += np.nanmean(np.abs(np.diff(plane / (1 + own.gains) - own.offsets[:, rows])))
-        return total
+        pairs = zip(planes, channels, strict=True)
+        return float(np.nanmean(np.abs(np.diff([own.removed(plane) for plane, own in pairs]))))
 
     return min(choices, key=roughness) if len(choices) > 1 else choices[0]
 

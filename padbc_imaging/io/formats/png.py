@@ -72,7 +72,10 @@ def _decode_still(chunks: list[Chunk], depth: int, kind: int) -> Series:
 
 
 def _decode_frames(chunks: list[Chunk], depth: int, kind: int) -> np.ndarray:
-    """Give each frame as it is shown: with alpha only if some pixel is not opaque."""
+    """Give each frame as it is shown: with alpha only if some pixel is not opaque.
+
+    `imagecodecs.apng_decode` blends alpha wrongly: half-clear blue over opaque red gets alpha 191.
+    """
     header, shown, canvas = bytes(dict(chunks)[b"IHDR"]), [], None
     shared = [chunk for chunk in chunks if chunk[0] in (b"PLTE", b"tRNS")]
     starts = [at for at, (name, _) in enumerate(chunks) if name == b"fcTL"]
@@ -165,6 +168,7 @@ def _encode(plane: np.ndarray, depth: int) -> list[bytes | memoryview]:
 
 
 def _animation(frames: np.ndarray, series: Series) -> Iterator[Chunk]:
+    """Yield an animation's chunks. `imagecodecs.apng_encode` gives all frames one duration."""
     yield b"acTL", struct.pack(">II", len(frames), series.metadata.plays)
     height, width = frames.shape[1:3]
     sequence = count()

@@ -1,4 +1,7 @@
-"""PBM, PGM and PPM, with any maximum value. (Pillow rescales these, and cuts colour to 8 bits.)"""
+"""PBM, PGM and PPM, with any maximum value.
+
+imagecodecs has no codec for these. Pillow rescales their values, and cuts colour to 8 bits.
+"""
 
 import math
 import re

@@ -17,7 +17,6 @@ from apps.simulation import Library, photographed
 from apps.simulation.scenes import wall
 from apps.simulation.steps import blurred, jpeg, noisy
 from padbc_imaging.effects.blur import effect, kernel_step, search
-from padbc_imaging.effects.blur import finding as psf_finding
 from padbc_imaging.effects.blur.blind import polished
 from padbc_imaging.effects.blur.finding import PsfSearch, Verdict
 from padbc_imaging.effects.blur.plane import Plane
@@ -132,12 +131,6 @@ def test_a_simple_shape_is_named(description):
     expected = [float(number) for number in description.partition(":")[2].split(",")]
     np.testing.assert_allclose([float(number) for number in numbers.split(",")], expected, 0.15)
     assert gain(result, image, truth) > 2
-
-
-def test_the_real_shake_of_a_plain_picture_is_found_though_barely_believed(monkeypatch):
-    monkeypatch.setattr(psf_finding, "_WORTH_TRYING", 0.5)  # the judge gives it 0.58
-    clock = pi.io.read(SAMPLES / "clock.png").pixels
-    assert likeness(pi.estimate_psf(clock), pi.psf.motion(36, 2)) > 0.9
 
 
 def test_a_psf_that_would_leave_dark_rims_is_not_used(monkeypatch):

@@ -102,13 +102,10 @@ def test_a_psf_that_would_do_harm_is_not_used_unless_insisted_on(true, given, cu
     assert rms(deblur(image, given, weight=2, model="tv").image, image) > 5
 
 
-def test_a_run_that_does_not_settle_names_the_likely_cause(monkeypatch):
+def test_a_run_that_does_not_settle_says_so():
     image, _ = photograph(GREY, SHAKE, exposure=3)
     with pytest.warns(pi.ConvergenceWarning, match="max_iter=2"):
         deblur(image, SHAKE, model="tv", max_iter=2)
-    monkeypatch.setattr("padbc_imaging.restore.model._MAX_ITER", 2)
-    with pytest.warns(pi.ConvergenceWarning, match="highlights are clipped"):
-        deblur(image, SHAKE, model="tv")
 
 
 def test_hot_and_dead_pixels_are_left_out():

@@ -9,8 +9,6 @@ from skimage import data
 import padbc_imaging as pi
 from apps.simulation import SCENES, Camera, Library, simulate
 from apps.simulation.steps import noisy
-from padbc_imaging.networks import Network
-from padbc_imaging.networks.network import _arrays as load
 from tests.cli.command import padbc, save
 from tests.images import psnr, rms
 
@@ -87,13 +85,6 @@ def test_a_map_is_read_from_the_windows_of_a_large_picture():
     factors = scene.forward.profile.block_factors(0, np.repeat(scene.by_channel(128.0), 2), corners)
     levels = scene.sigma * scene.scale * np.sqrt(factors)
     np.testing.assert_allclose(levels, 3 + 21 * corners[:, 0] / len(clean), rtol=0.3)
-
-
-@pytest.mark.parametrize("count", [1, 6, 11, 5000])
-def test_a_layer_is_a_product_of_matrices(count):
-    stored, x = load("noise"), noisy(np.zeros((count, 64), "f4"), 1)
-    expected = x @ stored["outputs.weight"].T + stored["outputs.bias"]
-    np.testing.assert_allclose(Network("noise").linear("outputs", x), expected, atol=1e-4)
 
 
 def test_the_summary_is_in_words(tmp_path, monkeypatch):

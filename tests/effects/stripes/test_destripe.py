@@ -17,7 +17,6 @@ from apps.simulation import Library, simulate
 from apps.simulation.scenery import SCENERY
 from apps.simulation.steps import noisily_blurred, noisy
 from apps.simulation.stripes import STRIPES, fenced, flicker, slanted
-from padbc_imaging.effects.stripes import measuring as estimate
 from padbc_imaging.effects.stripes.component import ResidualStripes
 from padbc_imaging.effects.stripes.direction import Direction
 from padbc_imaging.models import TV
@@ -83,10 +82,7 @@ def test_rows_and_columns_at_once():
 )
 @pytest.mark.filterwarnings("ignore:no stripes were found")
 @pytest.mark.parametrize("seed", range(4))
-def test_a_scenes_own_lines_stay(scene, seed, request):
-    if (scene, seed) == ("bar code", 2):
-        reason = "the two columns where the bars end are taken for dead lines"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_a_scenes_own_lines_stay(scene, seed):
     if scene == "fence":
         given = noisy(fenced(np.random.default_rng(seed), SCENE), 0.005)
     else:
@@ -141,9 +137,9 @@ def test_dask_gives_the_same(kind):
     assert rms((lazy.image + lazy.components["stripes"]).compute(), given) < 1e-12
 
 
-def test_a_large_picture_is_read_in_strips_and_averaged(monkeypatch):
-    monkeypatch.setattr(estimate, "MOST", SCENE.size // 3)
-    assert psnr(pi.destripe(striped()).image, SCENE) > 36
+def test_a_large_picture_is_read_in_strips_and_averaged():
+    result = pi.destripe(np.tile(striped(), (4, 1)), max_memory=10e6)
+    assert psnr(result.image, np.tile(SCENE, (4, 1))) > 36
 
 
 @pytest.mark.parametrize("model", ["auto", "tv", "tgv"])
