@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 #: What a notice says of a plane or volume that comes back unchanged.
-LEFT_ALONE = "the picture was left as it is"
+LEFT_ALONE = "the image was left as it is"
 
 
 class Notice:

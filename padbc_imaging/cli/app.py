@@ -70,7 +70,7 @@ def denoise(
     *,
     files: Files,
     film: Annotated[
-        bool, Option("--film", help="Take numbered files, or unnamed pages, as one film.")
+        bool, Option("--film", help="Take numbered files, or unnamed pages, as one series.")
     ] = False,
     each_frame: EachFrame = False,
     align: Annotated[

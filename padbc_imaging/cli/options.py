@@ -24,7 +24,7 @@ MaxMemory = Annotated[
     ),
 ]
 Boundary = Annotated[
-    str, Option(metavar="NAME", help="What lay outside the picture: unknown, reflect or periodic.")
+    str, Option(metavar="NAME", help="What lay outside the image: unknown, reflect or periodic.")
 ]
 Encoding = Annotated[
     str,
@@ -59,12 +59,12 @@ Axes = Annotated[
     str | None,
     Option(
         metavar="LETTERS",
-        help="What the file's axes mean: ZYX for a volume, TYX for a film, YXC for colour.",
+        help="What the file's axes mean: ZYX for a volume, TYX for a series, YXC for colour.",
     ),
 ]
 Reference = Annotated[
     Path | None,
-    Option(metavar="PATH", help="The true picture, to score the result against.", readable=False),
+    Option(metavar="PATH", help="The true image, to score the result against.", readable=False),
 ]
 
 
@@ -194,7 +194,7 @@ Like = Annotated[
         readable=False,
     ),
 ]
-EachFrame = Annotated[bool, Option("--each-frame", help="Take each frame of a film alone.")]
+EachFrame = Annotated[bool, Option("--each-frame", help="Take each frame of a series alone.")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -237,7 +237,7 @@ class Extras:
         bool,
         Option(
             "--components",
-            help="Also save a film's still and changing parts, the stripes, or the parts of "
+            help="Also save a series' still and changing parts, the stripes, or the parts of "
             "cartoon-texture.",
         ),
     ] = False

@@ -17,6 +17,7 @@ from ..pictures.calibrating import Masters
 from ..pictures.films import uses_time
 from ..pictures.inputs import Inputs, Psf, load_psf
 from ..restore import Restoration
+from ..restore.tiles import BUDGET
 from ..solvers import PADBC
 from . import saving, values
 from .batch import Job, tagged
@@ -27,10 +28,9 @@ from .scoring import Scores
 from .summary import describe
 from .task import Progress
 
-_BUDGET = 1 << 30  # bytes of pixels that are read whole, if --max-memory is not given
 _OF_FILMS = "still", "changing"
 _NO_COMPONENTS = (
-    "--components needs --stripes, a film, or a model with parts: --model cartoon-texture."
+    "--components needs --stripes, a series, or a model with parts: --model cartoon-texture."
 )
 
 
@@ -99,7 +99,7 @@ class Restoring:
         if kernel is not None and further.get("psf_size"):
             raise ValueError("--psf-size limits the search for a PSF; leave it out with --psf.")
         components = parts if extras.components else ()
-        whole = scale.max_memory or _BUDGET
+        whole = scale.max_memory or BUDGET
         if like := further.get("like"):
             keywords["like"] = io.read(like, axes=files.axes, max_memory=whole)
         masters = Masters.of(calibrating.dark, calibrating.flat)
@@ -146,8 +146,8 @@ class Restoring:
         is_widened = result.picture.pixels.dtype != depth and not self.files.dtype
         if is_widened and not saving.holds_floats(job.target):
             raise ValueError(
-                f"the deconvolved peaks pass what {depth} holds, and {job.target.suffix} has no "
-                f"floats; write a TIFF, or add --dtype {depth} to clip them"
+                f"the result would lose flux as {depth}, and {job.target.suffix} has no floats; "
+                f"write a TIFF, or add --dtype {depth} to clip and round it"
             )
         return self.saved(job, result, progress, began, observer)
 
@@ -237,11 +237,11 @@ class Restoring:
 
 
 def _may_have_time(files: Files) -> bool:
-    """Tell whether an input may be a film. Only a single image file is looked into."""
+    """Tell whether an input may be a series. Only a single image file is looked into."""
     format = format_of(files.inputs[0])
     if len(files.inputs) > 1 or format is None or format.module == "video":
         return True
-    picture = io.read(files.inputs[0], axes=files.axes, max_memory=_BUDGET)
+    picture = io.read(files.inputs[0], axes=files.axes, max_memory=BUDGET)
     return any("T" in series.axes for series in picture.series)
 
 

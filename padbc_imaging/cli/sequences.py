@@ -65,7 +65,7 @@ class Sequences:
         if scheduler or any(job.reference or job.figure for job in jobs):
             raise ValueError(
                 "--film on several files takes no --reference, --figure or --scheduler; for those, "
-                "save the film as one TIFF."
+                "save the series as one TIFF."
             )
         return cls(task, sorted(jobs, key=lambda job: natural_order(job.source)))
 
@@ -74,7 +74,7 @@ class Sequences:
         self.task.check(job)
 
     def __call__(self, job: Job, progress: Progress) -> Report:
-        """Write one file's result. A file that is a film itself is restored alone."""
+        """Write one file's result. A file that is a series itself is restored alone."""
         began = time.perf_counter()
         if job not in self._frames:
             self._sort([other for other in self.jobs if _stem(other) == _stem(job)])
@@ -96,7 +96,7 @@ class Sequences:
         return replace(self.task, keywords=self.task.keywords | {"align": False} | keywords)
 
     def _sort(self, jobs: list[Job]) -> None:
-        """Read each file once, and make a film of those that have one layout."""
+        """Read each file once, and make a series of those that have one layout."""
         self._frames.update(dict.fromkeys(jobs))
         groups, fullest = defaultdict[Any, list[Job]](list), dict[Any, list[io.Part]]()
         for job in jobs:
@@ -119,7 +119,7 @@ class Sequences:
                 self._frames[own[0]] = _ALONE
 
     def _films(self, jobs: list[Job], fullest: list[io.Part]) -> Films | Exception:
-        """Make a film of each part of the files, such as each channel."""
+        """Make a series of each part of the files, such as each channel."""
         parts = lru_cache(2)(lambda t: list(self.task.read(jobs[t]).parts()))
         task, options = self.task, self.task.keywords | {"callback": None}
         like, _ = options.pop("like", None), options.pop("film")

@@ -56,7 +56,7 @@ class Margins(Effect):
         tile.keep(image, self.mask[:, *tile.region] & np.isfinite(tile.given))
 
     def notices(self, counts: Counter[str]) -> list[Notice]:
-        kind = "a blank margin, {percent:.2g}% of the picture, was left as it is"
+        kind = "a blank margin, {percent:.2g}% of the image, was left as it is"
         return [Notice(kind, percent=100 * self.mask.mean())]
 
 

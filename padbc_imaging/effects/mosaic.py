@@ -30,12 +30,12 @@ class Mosaic(Effect):
             return None
         if options.weight is not None or options.task == "compare":
             if options.mosaic:
-                warn("this objective takes the Bayer mosaic for a grey picture, so its colours mix")
+                warn("this objective takes the Bayer mosaic for a grey image, so its colours mix")
             return None
         if not (options.mosaic or is_mosaic(survey.sample, options.stripes is not None)):
             return None
         if options.psf is not None:
-            survey.verdict = "the picture is a Bayer mosaic"
+            survey.verdict = "the image is a Bayer mosaic"
             warn(
                 "it is a sensor's Bayer mosaic, whose colours deblurring would mix, so "
                 f"{LEFT_ALONE}; demosaic it first"

@@ -6,7 +6,7 @@ from ..notices import Notice
 from .base import Effect
 
 _WORDS = {
-    "steady": "as a steady film",
+    "steady": "as a steady series",
     "moving": "as moving footage",
     "none": "frame by frame",
 }

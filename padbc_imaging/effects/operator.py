@@ -218,7 +218,7 @@ def _unexplained_noise(a: Normalised, rows: np.ndarray) -> float:
     if (left := left_of(unit)) ** 2 > _REDUNDANT * recorded.sum():
         return a.gain * left_of(rows * recorded) / left
     warn(
-        "the noise cannot be read from data that is neither laid out as a picture nor redundant, "
+        "the noise cannot be read from data that is neither laid out as an image nor redundant, "
         f"so it was taken to be {_ASSUMED:.0%} of the data's deviation; give sigma"
     )
     return _ASSUMED * a.gain * float(np.std(rows[recorded]))

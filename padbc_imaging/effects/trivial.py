@@ -44,7 +44,7 @@ def _check_arguments(survey: Survey) -> None:
         )
     low, high = sample.extremes or (0.0, 0.0)
     if sigma is not None and sigma > high - low > 0:
-        kind = "sigma, {sigma:g}, is more than the picture's whole range, {low:.4g} to {high:.4g}"
+        kind = "sigma, {sigma:g}, is more than the image's whole range, {low:.4g} to {high:.4g}"
         warn(
             Notice(f"{kind}; give it in the units of those values", sigma=sigma, low=low, high=high)
         )
@@ -53,5 +53,5 @@ def _check_arguments(survey: Survey) -> None:
         from scipy.ndimage import minimum_filter
 
         if minimum_filter(missing, 5, axes=(-2, -1)).mean() > 0.5:  # not just scattered samples
-            kind = "the mask covers {share:.0%} of the picture, so it may be inverted; it must be "
+            kind = "the mask covers {share:.0%} of the image, so it may be inverted; it must be "
             warn(Notice(f"{kind}bright, or True, on the pixels to fill", share=missing.mean()))

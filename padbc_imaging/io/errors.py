@@ -34,7 +34,7 @@ def _explain(error: Exception) -> str:
         case Refusal():
             return str(error)
         case MemoryError():
-            return "there is not enough memory; close other programs or crop the picture"
+            return "there is not enough memory; close other programs or crop the image"
         case FileNotFoundError():
             return "there is no such file; check the name"
         case PermissionError():

@@ -97,7 +97,7 @@ def _fit_alpha(series: Series, format: Format, notices: list[str]) -> Series:
     if series.premultiplied and "samples" not in format.holds:
         series = colour.with_straight_alpha(series)
     if series.alpha is not None and "alpha" not in format.holds:
-        notices.append(f"{format.name} does not hold transparency; the picture was laid on white")
+        notices.append(f"{format.name} does not hold transparency; the image was laid on white")
         series = colour.on_white(series)
     return series
 

@@ -89,7 +89,7 @@ class Part:
             samples = samples.mean(axis=-1, keepdims=True, dtype=np.float32)
         if samples.shape[:-1] != own.shape[:-1] or samples.shape[-1] not in (1, own.shape[-1]):
             raise ValueError(
-                f"the reference has shape {other.image.shape} and the picture "
+                f"the reference has shape {other.image.shape} and the image "
                 f"{self.image.shape}; give one of the same shape"
             )
         gain = self.full_scale / other.full_scale
@@ -122,7 +122,7 @@ class Part:
         shape = self._samples().shape[:-1]
         if marked.ndim == 3 and marked.shape != shape:
             raise ValueError(
-                f"the mask has shape {marked.shape} and the picture {shape}; "
+                f"the mask has shape {marked.shape} and the image {shape}; "
                 "give one plane, or one for each"
             )
         return np.broadcast_to(marked, shape)
@@ -161,7 +161,7 @@ class Part:
         size = to_displayed(self._samples(), self._orientation, -3).shape[-3:-1]
         if shown.shape[-3:-1] != size:
             raise ValueError(
-                f"the {role} is {shown.shape[-2]} x {shown.shape[-3]} pixels and the picture "
+                f"the {role} is {shown.shape[-2]} x {shown.shape[-3]} pixels and the image "
                 f"{size[1]} x {size[0]}; give one of the same size"
             )
         return to_stored(shown, self._orientation, -3)

@@ -35,7 +35,7 @@ class Mapped(Sequence[T]):
 def frames_of(
     image: Any, time_axis: Any, channel_axis: Any, spacing: Any, mask: Any, rgb: bool | None
 ) -> list[Observation]:
-    """Check the arguments that describe a film, and return its frames. Nothing is copied."""
+    """Check the arguments that describe a series, and return its frames. Nothing is copied."""
     image = image if is_lazy(image) else np.asanyarray(image)
     axes = [time_axis] if channel_axis is None else [time_axis, channel_axis]
     valid = all(isinstance(a, int | np.integer) and -image.ndim <= a < image.ndim for a in axes)
@@ -46,7 +46,7 @@ def frames_of(
         )
     t, *c = (int(a) % image.ndim for a in axes)
     if not image.shape[t]:
-        raise ValueError(f"the film has no frames: its shape is {image.shape}.")
+        raise ValueError(f"the series has no frames: its shape is {image.shape}.")
     masks: Any = [mask] * image.shape[t]
     plain = tuple(n for axis, n in enumerate(image.shape) if axis not in c)
     if mask is not None and (shape := np.shape(mask)) in (image.shape, plain):

@@ -3,26 +3,46 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from .. import io
 from ..io.depth import ceiling
 from ..io.series import samples_last
-from ..notices import Notice, warn
+from ..notices import warn
 from ..observation.pixels import is_lazy
 from ..restore import Restoration
 
 _UNCHANGED = 0.002  # of the contrast
-_LOST_LIGHT = 0.02
+_LOST_FLUX = 0.02
 _SOFT_PIXELS = 64  # fewer say nothing of an alpha channel's noise
 _VISIBLE_IN_ALPHA = 0.01  # a noise level, as a share of full opacity
-_CURE = "write a TIFF with --dtype float32"
 
 
-def check_denoised(part: io.Part, outcome: Restoration, dtype: DTypeLike | None) -> None:
-    """Say if nothing was removed, or if rounding to whole numbers changes the amount of light."""
+def check_denoised(part: io.Part, outcome: Restoration) -> None:
+    """Say if nothing was removed."""
+    before, after = _some_of(part, outcome)
+    unit = np.abs(before).max(initial=0)
+    stored = after if part.image.dtype.kind == "f" else np.rint(after)
+    is_same = unit and np.std((stored - before) / unit) < _UNCHANGED * np.std(before / unit)
+    if is_same and "noise_found" in outcome.parameters:
+        warn(
+            "little or no noise was found, so the image has hardly changed; if you see "
+            "some, give its level with --sigma"
+        )
+
+
+def needs_fractions(part: io.Part, outcome: Restoration) -> bool:
+    """Tell whether rounding denoised counts to whole numbers would change their flux."""
+    if part.image.dtype.kind == "f" or not outcome.parameters.get("light_held"):
+        return False
+    before, after = _some_of(part, outcome)
+    change = abs(np.sum(np.rint(after) - after))
+    return bool(before.min(initial=0) >= 0 and change > _LOST_FLUX * before.sum())
+
+
+def _some_of(part: io.Part, outcome: Restoration) -> tuple[np.ndarray, np.ndarray]:
+    """Return some known pixels before and after; none if they are lazy or were left as they are."""
     if is_lazy(outcome.image) or not outcome.parameters["weight"]:
-        return
+        return np.empty(0), np.empty(0)
     some: Any = np.s_[
         ..., :: part.image.size // 200_000 | 1, *[slice(None)] * (1 + bool(part.channel_axis))
     ]
@@ -30,28 +50,14 @@ def check_denoised(part: io.Part, outcome: Restoration, dtype: DTypeLike | None)
     known = np.isfinite(before)
     if part.missing is not None:
         known &= ~np.asarray(part.missing[..., None] if part.channel_axis else part.missing)[some]
-    before, after = before[known], after[known]
-    if not before.any():
-        return
-    rounded = "f" not in (part.image.dtype.kind, np.dtype(dtype or part.image.dtype).kind)
-    stored, unit = np.rint(after) if rounded else after, np.abs(before).max()
-    if np.std((stored - before) / unit) < _UNCHANGED * np.std(before / unit):
-        if "noise_found" in outcome.parameters:
-            warn(
-                "little or no noise was found, so the picture has hardly changed; if you see "
-                "some, give its level with --sigma"
-            )
-    elif rounded and before.min() >= 0:
-        change = (stored.sum() - after.sum()) / before.sum()
-        if abs(change) > _LOST_LIGHT:
-            kind = f"rounding to whole numbers {'loses' if change < 0 else 'adds'} {{share:.0%}}"
-            warn(Notice(f"{kind} of the light; to keep it as it is, {_CURE}", share=abs(change)))
+    return before[known], after[known]
 
 
 def check_deblurred(part: io.Part, outcome: Restoration) -> None:
     """Say if a video's frame is clipped by its depth."""
     if outgrows(part, outcome):
-        warn(f"the result passes {part.full_scale:.0f} and was clipped; to keep it all, {_CURE}")
+        fault = f"the result passes {part.full_scale:.0f} and was clipped"
+        warn(f"{fault}; to keep it all, write a TIFF with --dtype float32")
 
 
 def check_alpha(picture: io.Picture, task: str) -> None:
@@ -75,7 +81,7 @@ def check_alpha(picture: io.Picture, task: str) -> None:
         if noisy or task == "deblur":
             warn(
                 f"the alpha channel is {'noisy' if noisy else 'soft'}, and was left as it is; to "
-                f"{task} the transparency too, save it as a grey picture of its own"
+                f"{task} the transparency too, save it as a grey image of its own"
             )
 
 

@@ -1,4 +1,4 @@
-"""Which of a picture's parts are the frames of one film, and each frame's result in its turn."""
+"""Which of a picture's parts are the frames of one series, and each frame's result in its turn."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -33,7 +33,7 @@ def uses_time(task: str, options: dict[str, Any], has_mask: bool) -> bool:
 
 
 class Film(NamedTuple):
-    """The frames of one film, which may be read on demand, and the `labels` that they go by.
+    """The frames of one series, which may be read on demand, and the `labels` that they go by.
 
     All are brought to the channels and the units of the `fullest`.
     """
@@ -85,7 +85,7 @@ class Films:
     ) -> None:
         if (asked or options.get("align")) and not films:
             raise ValueError(
-                "it has no frames to take as a film; name its time axis, as with --axes TYX, or "
+                "it has no frames to take as a series; name its time axis, as with --axes TYX, or "
                 "give several files"
             )
         self._inputs, self._asked, self._films = inputs, asked, films
@@ -111,7 +111,7 @@ class Films:
                 next(results)
 
     def next_result(self, part: io.Part) -> Restoration | None:
-        """Return the result of a part that is a film's frame. Frames must be asked for in order."""
+        """Return the result of a part that is a series' frame. Frames must be asked for in order."""
         return next(self._results[part.label]) if part.label in self._results else None
 
     def _for_deblurring(self, film: Film, options: dict[str, Any]) -> Options | None:
@@ -144,7 +144,7 @@ class Films:
         )
 
     def _drift(self, key: Any) -> np.ndarray:
-        """Return one drift for all of a film's channels, so that they stay in register."""
+        """Return one drift for all of a series' channels, so that they stay in register."""
         from ..restore.film.alignment import series_drift
 
         def field_of_view(key: Any) -> Any:
@@ -170,7 +170,7 @@ class Films:
 
 
 def _gain(part: io.Part, film: Film) -> float:
-    """Return the factor that takes a frame to the film's units."""
+    """Return the factor that takes a frame to the series' units."""
     same_depth = part.image.dtype == film.fullest.image.dtype
     return 1.0 if same_depth else film.fullest.full_scale / part.full_scale
 
@@ -188,7 +188,7 @@ def _frames(film: Film, inputs: Inputs) -> Sequence[Observation]:
             geometry |= {"channel_axis": -1, "rgb": True}
         if image.shape != fullest.image.shape or part._orientation != fullest._orientation:
             raise ValueError(
-                f"a film's frames must have one size, channels and orientation, but {part.label} "
+                f"a series' frames must have one size, channels and orientation, but {part.label} "
                 f"({by_sides(part.size)}) differs from {fullest.label} ({by_sides(fullest.size)})"
             )
         return Observation.of(image, **geometry)

@@ -98,7 +98,7 @@ def _planes(picture: io.Picture) -> list[io.Picture]:
     shown = [series for series in picture.series if not series.auxiliary]
     if any(channel_count(series) > 1 for series in shown):
         raise ValueError(
-            "its channels are separate pictures, which are not merged together; save each "
+            "its channels are separate images, which are not merged together; save each "
             "channel's frames as a file, or if they are frames, say so with --axes TYX"
         )
     places = [(s, at) for s in shown for at in np.ndindex(samples_last(s).shape[:-3])]

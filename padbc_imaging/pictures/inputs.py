@@ -164,12 +164,12 @@ class Inputs:
         if channels:
             if part._channel is not None and kernel.shape[-1] != channel_count(part._series):
                 raise ValueError(
-                    f"the PSF has {kernel.shape[-1]} channels and the picture "
+                    f"the PSF has {kernel.shape[-1]} channels and the image "
                     f"{channel_count(part._series)}; give one, or one for each"
                 )
             return part.as_psf(kernel[None] if kernel.ndim == ndim else kernel, channel_axis=-1)
         if kernel.ndim > ndim:
-            raise ValueError("the PSF is 3-D but the picture is not; for a stack, add --axes ZYX")
+            raise ValueError("the PSF is 3-D but the image is not; for a stack, add --axes ZYX")
         return part.as_psf(kernel)
 
     def microns(self, part: io.Part) -> dict[str, float]:
@@ -269,7 +269,7 @@ def _fitted(
     theirs = list((other.as_volume() if "Z" in picture.axes else other).parts())
     if len(theirs) not in (1, len(own)):
         raise ValueError(
-            f"the {role} has {len(theirs)} planes or frames and the picture {len(own)}; "
+            f"the {role} has {len(theirs)} planes or frames and the image {len(own)}; "
             "give one, or as many"
         )
     return {part.label: fit(part, match) for part, match in zip(own, itertools.cycle(theirs))}
@@ -284,7 +284,7 @@ def _as_picture(array: np.ndarray, like: io.Picture, role: str) -> io.Picture:
     axes = {2: "YX", len(like.axes.replace("S", "")): like.axes.replace("S", "")}.get(array.ndim)
     if axes is None:
         raise ValueError(
-            f"the {role} has shape {array.shape} and the picture {series.pixels.shape}; "
+            f"the {role} has shape {array.shape} and the image {series.pixels.shape}; "
             "give the same shape, or one plane"
         )
     return io.Picture((io.Series(array, axes, metadata=series.metadata),))

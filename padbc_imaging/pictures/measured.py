@@ -92,11 +92,11 @@ class MeasuredPsf:
         )
         if not all(1 / _MAX_FACTOR < factor < _MAX_FACTOR for factor in factors):
             warn(
-                f"the PSF's voxel, {old}, is too far from the picture's, {new}, to be true, "
+                f"the PSF's voxel, {old}, is too far from the image's, {new}, to be true, "
                 "so it was used as it is; check the units of both"
             )
             return kernels
-        warn(f"the PSF was resampled from its voxel of {old} to the picture's, {new}")
+        warn(f"the PSF was resampled from its voxel of {old} to the image's, {new}")
         return np.stack([measured.resampled(kernel, factors) for kernel in kernels])
 
 

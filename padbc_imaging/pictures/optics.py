@@ -64,7 +64,7 @@ class Optics:
         for name, given in self.settings.items():
             if len(given) not in (1, count):
                 raise ValueError(
-                    f"{name} has {len(given)} values and the picture {count} channel(s); give "
+                    f"{name} has {len(given)} values and the image {count} channel(s); give "
                     "one, or one for each."
                 )
             values[name] = given[index % len(given)]
@@ -148,7 +148,7 @@ def _number(name: str, text: str) -> float:
 def _name(part: io.Part) -> str:
     channels, index = part._series.metadata.channels, part._channel
     if index is None:
-        return "the picture"
+        return "the image"
     name = channels[index].name if index < len(channels) else None
     return f"channel {index + 1}" + (f" ({name})" if name else "")
 

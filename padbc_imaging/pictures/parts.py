@@ -143,7 +143,7 @@ def _search(given: Any, part: io.Part) -> str:
     )
     if given.y >= len(rows) or given.x >= rows.shape[1]:
         raise ValueError(
-            f"the streak's point lies outside the picture, which is {by_sides(rows.shape)}."
+            f"the streak's point lies outside the image, which is {by_sides(rows.shape)}."
         )
     return str(Streak(int(columns[given.y, given.x]), int(rows[given.y, given.x])))
 
@@ -184,9 +184,9 @@ def _refuse_focal_series(part: io.Part) -> None:
     if len(part.size) == 2 and (pages := math.prod(n for axis, n in sizes if axis in "IQ")) > 1:
         axes = re.sub("[IQ]", "T", series.axes)
         raise ValueError(
-            f"its {pages} pages may be a focal series, whose PSF cannot be found from the picture. "
+            f"its {pages} pages may be a focal series, whose PSF cannot be found from the image. "
             "Give one: --psf widefield, --psf confocal, --psf beads:FILE, --psf gaussian:3,1,1 or "
-            f"a PSF's file. If the pages are separate pictures, add --axes {axes}."
+            f"a PSF's file. If the pages are separate images, add --axes {axes}."
         )
 
 

@@ -18,7 +18,7 @@ from ..solvers import StopReason
 from ..solvers.driver import asks_to_stop
 from ..solvers.settings import check_choice
 from .calibrating import Masters
-from .checks import check_alpha, check_denoised, outgrows
+from .checks import check_alpha, check_denoised, needs_fractions, outgrows
 from .films import Films, films_in, uses_time
 from .inputs import Inputs, PictureLike, Psf
 from .parts import TASKS, check_keywords, restore_part
@@ -182,10 +182,11 @@ def restore_picture(
             outcome = (films and films.next_result(part)) or restore_part(
                 inputs, part, task, options | {"callback": callback and report}
             )
-            if task == "deblur" and dtype is None and outgrows(part, outcome):
+            needs_floats = {"deblur": outgrows, "denoise": needs_fractions}.get(task)
+            if dtype is None and needs_floats and needs_floats(part, outcome):
                 outgrown[part.label] = outcome.image
             if task == "denoise":
-                check_denoised(part, outcome, dtype)
+                check_denoised(part, outcome)
         outcome = as_displayed(outcome, part)
         if on_part is not None:
             on_part(part, outcome)
@@ -206,7 +207,8 @@ def restore_picture(
         if outgrown:
             restored = restored.map(lambda part: outgrown.get(part.label, part.image), dtype="f4")
         if widens or outgrown:
-            warn(f"the result is float32, since {read.pixels.dtype} cannot hold deconvolved peaks")
+            what = "deconvolved peaks" if task == "deblur" else "fractions of a count"
+            warn(f"the result is float32, since {read.pixels.dtype} cannot hold {what}")
         check_alpha(inputs.picture, task)
     names = [*dict.fromkeys(name for outcome in outcomes for name in outcome.components)]
     used = {"psf": inputs.psf, "mask": mask is not None or None, "spacing": inputs.spacing}

@@ -61,7 +61,7 @@ def restore_video(
                 if task == "deblur":
                     check_deblurred(part, outcome)
                 if task == "denoise":
-                    check_denoised(part, outcome, None)
+                    check_denoised(part, outcome)
             outcomes.append(replace(without_arrays(as_displayed(outcome, part)), history={}))
             yield planes.replaced(t, outcome.image, chroma)
             progress((t + 1) / len(source))

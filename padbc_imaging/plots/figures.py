@@ -65,7 +65,7 @@ def before_after(
     4
     """
     if np.shape(before) != np.shape(after):
-        raise ValueError(f"the pictures differ in shape: {np.shape(before)} and {np.shape(after)}.")
+        raise ValueError(f"the images differ in shape: {np.shape(before)} and {np.shape(after)}.")
     images, labels = [before, after], list(labels)
     planes = [plane_of(image, channel_axis) for image in images]
     views, sides = [View.of(planes[1], crop)] * 2, []

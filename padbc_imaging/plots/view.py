@@ -33,7 +33,7 @@ def _channels_last(image: ArrayLike, channel_axis: int | None) -> np.ndarray:
         channel_axis = -1
     array = array[..., None] if channel_axis is None else np.moveaxis(array, channel_axis, -1)
     if array.ndim not in (3, 4) or array.size == 0:
-        raise ValueError(f"a picture is 2-D or 3-D, plus channels; got shape {np.shape(image)}.")
+        raise ValueError(f"an image is 2-D or 3-D, plus channels; got shape {np.shape(image)}.")
     return array[:, 0] if array.ndim == 4 and array.shape[1] == 1 else array  # an XZ scan
 
 
@@ -60,7 +60,7 @@ class View:
             crop = slice(top, top + side), slice(left, left + side)
         rows, columns = slice(*crop[0].indices(height)), slice(*crop[1].indices(width))
         if not plane[rows, columns].size:
-            raise ValueError(f"the crop {crop} lies outside the picture, {height} x {width}.")
+            raise ValueError(f"the crop {crop} lies outside the image, {height} x {width}.")
         return cls((height, width), black, white, (rows, columns))
 
     def fitted_to(self, *planes: np.ndarray) -> "View":

@@ -20,9 +20,9 @@ from ..psf import from_beads
 from . import layers
 
 _BLURS = {
-    "Find it from the picture": "auto",
+    "Find it from the image": "auto",
     "A slightly soft lens": "soft",
-    "From the picture's stars": "stars",
+    "From the image's stars": "stars",
     "A point on a lamp's streak": "streak",
     "A description or a file": "written",
     "Widefield microscope": "widefield",
@@ -54,7 +54,7 @@ class Form(QWidget):
         self.image = self._choice("Image")
         self.axes = self._text(
             "Axes",
-            "A letter for each axis. Z planes make a volume, T a film, and C separate pictures.",
+            "A letter for each axis. Z planes make a volume, T a series, and C separate images.",
         )
         self.task = self._choice(
             "Task",
@@ -208,7 +208,7 @@ class Form(QWidget):
             raise ValueError("add a Points layer, and put a point on a small lamp's streak.")
         *_, y, x = self.image.currentData().world_to_data(points.data_to_world(points.data[-1]))
         if min(x, y) < -0.5:
-            raise ValueError("the streak's point lies outside the picture.")
+            raise ValueError("the streak's point lies outside the image.")
         return Streak(round(x), round(y))
 
     def _update(self) -> None:

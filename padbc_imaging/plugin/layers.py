@@ -12,7 +12,7 @@ from ..io.lengths import microns
 from ..io.series import from_array
 
 #: The key in a layer's metadata of the `io.Picture` that it was read as.
-SOURCE = "padbc picture"
+SOURCE = "padbc image"
 #: Those of its file's "dtype", "exif" and "series", and of the letters that its axes were given.
 STORED, AXES = "padbc stored", "padbc axes"
 

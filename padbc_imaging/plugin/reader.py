@@ -12,9 +12,9 @@ from ..io.colour import to_grey_or_rgb, with_straight_alpha
 from ..io.lengths import voxel_in_microns
 from ..io.orientation import orientation_of, to_displayed
 from ..io.series import outer_axes, samples_last, with_samples
+from ..restore.tiles import BUDGET
 from .layers import SOURCE, STORED, turned
 
-_WHOLE = 1 << 30  # bytes; a larger series is read by chunks
 _COLOURS = ((480, "blue"), (560, "green"), (620, "yellow"), (np.inf, "magenta"))  # up to that nm
 
 Layer = tuple[Any, dict[str, Any], str]
@@ -27,7 +27,7 @@ def get_reader(path: str | list[str]) -> Callable[[str], list[Layer]] | None:
 
 def read_layers(path: str) -> list[Layer]:
     """A layer for each series and each of its channels, upright and with its voxel size."""
-    picture = io.read(path, max_memory=_WHOLE)
+    picture = io.read(path, max_memory=BUDGET)
     layers = []
     for number, series in enumerate(picture.series, 1):
         scene = (series.metadata.name or str(number)) * (len(picture.series) > 1)

@@ -68,7 +68,7 @@ def measure_beads(
             f"beads must be a plane or a stack of one channel; got {given.dtype} in {given.shape}."
         )
     if not np.isfinite(given).all():
-        raise ValueError("the beads' picture holds NaN or infinite values; crop them away.")
+        raise ValueError("the beads' image holds NaN or infinite values; crop them away.")
     ball = None if diameter is None else _ball(diameter, spacing, given.ndim)
     volume = given.reshape(-1, *given.shape[-2:]).astype(np.float32)
     volume -= np.median(volume[:, ::2, ::2])
@@ -99,7 +99,7 @@ def _peaks(smooth: np.ndarray) -> np.ndarray:
     peaks = (top == ndimage.maximum_filter(top, 5)) & (top > ground + _SIGMAS * noise)
     regions, count = ndimage.label(peaks, np.ones((3, 3)))  # a flat top is one peak
     if not count:
-        raise ValueError("no beads were found; give a picture of bright spots on a dark ground.")
+        raise ValueError("no beads were found; give an image of bright spots on a dark ground.")
     rows, columns = np.rint(ndimage.center_of_mass(peaks, regions, range(1, count + 1))).T.astype(
         int
     )

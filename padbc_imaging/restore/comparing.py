@@ -95,7 +95,9 @@ def compare(
         from .film.joint import as_joint_problem
 
         if psf is not None or operator is not None:
-            raise ValueError("a film is compared on denoising; give time_axis no psf or operator.")
+            raise ValueError(
+                "a series is compared on denoising; give time_axis no psf or operator."
+            )
         frames = (image, time_axis, channel_axis, spacing, mask, rgb)
         observation, settings, frames_effect = as_joint_problem(frames, settings)
         if reference is not None and np.ndim(reference) == np.ndim(image):

@@ -76,7 +76,7 @@ def _with_fitted_psf(options: Options, observation: Observation) -> Options:
     """Check a PSF that is given, and shape it for the observation."""
     psf = options.psf
     if isinstance(psf, str) and psf in ("soft", "stars") and options.psf_size is not None:
-        raise ValueError(f"the PSF {psf!r} takes its size from the picture; leave psf_size out.")
+        raise ValueError(f"the PSF {psf!r} takes its size from the image; leave psf_size out.")
     if options.task != "deblur" or (isinstance(psf, str) and (psf == "soft" or is_searched(psf))):
         return options
     if options.psf_size is not None:

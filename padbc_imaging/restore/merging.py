@@ -143,7 +143,7 @@ def merge_frames(
     count, base, scale, began = len(names), plan.base, int(plan.scale), time.perf_counter()
     if count < 3 - scale:
         raise ValueError(
-            f"merging needs two or more frames, and got {count}; for one picture, use denoise or "
+            f"merging needs two or more frames, and got {count}; for one image, use denoise or "
             "deblur, or a scale of 2."
         )
     if base is not None and not (isinstance(base, Integral) and -count <= int(base) < count):
@@ -240,7 +240,7 @@ def _restored(burst: "Burst", plan: Plan) -> Restoration:
         is_shaken = bool(result and burst.others)
         result = result or finishing.restored(burst, plan.scale, removes)
     if plan.scale == 2 and result.image.shape == burst.frame.shape:
-        why = "the frames are shaken" if burst.others else "there is only one usable picture"
+        why = "the frames are shaken" if burst.others else "there is only one usable image"
         warn(f"{why}, so it was enlarged with no detail added from other frames")
         result = replace(result, image=samples.enlarged(result.image))
     found = {"shaken": is_shaken, "moving": "remove" if removes else "keep"}

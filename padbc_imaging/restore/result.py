@@ -37,10 +37,11 @@ class Restoration:
         A proven bound on the RMS distance from the exact minimiser, in the input's units. It is
         given for TV and Huber-TV denoising of Gaussian noise, without mask, bounds or tiles.
     parameters : dict
-        All that was chosen automatically, as plain numbers, strings and lists.
+        All that was chosen automatically, as plain numbers, strings and lists. docs/results.md
+        lists the keys.
     components : dict of ndarray
         For ``"cartoon-texture"``, the two parts that add up to `image`. If stripes were looked
-        for, "stripes". For a film, "still" and "changing", which are made when they are read.
+        for, "stripes". For a series, "still" and "changing", which are made when they are read.
     psf : ndarray or None
         From `deblur`, the PSF that was used, summing to 1. Passing it back repeats the result.
     residual : ndarray

@@ -10,7 +10,7 @@ from ..models.learned import blotches
 from ..observation.pixels import Region
 from .model import Model
 
-_BUDGET = 1 << 30  # bytes of working memory, if the user names none
+BUDGET = 1 << 30  # bytes of working memory, if the user names none
 _UNCUT = 1 << 20  # pixels; up to here, overlap would cost more than the cache saves
 _CACHED = 1 << 18  # pixels of a tile that mostly stays in cache
 
@@ -60,7 +60,7 @@ class Tiling:
             pixels = math.prod(min(n, c + 2 * h) + margin for n, c, h, margin in sides)
             return pixels * scene.data.nbytes * model.footprint
 
-        budget, core = _BUDGET if wanted is None else wanted, size
+        budget, core = BUDGET if wanted is None else wanted, size
         whole = math.prod(size) <= _UNCUT and cost(size) <= budget
         while physics.tileable and not whole:
             # For the cache's sake a core stays well above its halo; for memory's, it may not.

@@ -100,3 +100,12 @@ def test_a_disk_without_permissions_is_written(monkeypatch):
     monkeypatch.setattr(Path, "chmod", refuse)
     padbc("denoise noisy.png -o clean.png --overwrite --strength 0")
     np.testing.assert_array_equal(load("clean.png"), load("noisy.png"))
+
+
+def test_counts_that_rounding_would_bias_become_floats_or_are_refused():
+    counts = np.uint8(np.random.default_rng(0).poisson(0.3 + 6 * (scene(96, 96) == 180)))
+    save("dim.tif", counts)
+    save("dim.png", counts)
+    assert "float32" in padbc("denoise dim.tif --preserve-flux").err
+    assert load("dim-denoised.tif").mean() == pytest.approx(counts.mean(), rel=0.02)
+    assert "write a TIFF" in padbc("denoise dim.png --preserve-flux", status=1).err

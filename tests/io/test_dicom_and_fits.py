@@ -86,7 +86,7 @@ def test_a_real_world_scaling_is_named(tmp_path):
 
 
 def test_a_dicom_is_refused_with_its_real_cause(tmp_path):
-    with pytest.raises(io.FileError, match="without a picture"):
+    with pytest.raises(io.FileError, match="without an image"):
         io.read(SHIPPED / "rtplan.dcm")
     with pytest.raises(io.FileError, match="too large"):
         dicom(tmp_path / "a", np.uint8(RAMP), Rows=60_000, Columns=60_000)

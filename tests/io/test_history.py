@@ -41,7 +41,10 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", READERS)
 def test_each_run_adds_a_record_and_conversion_keeps_them(name):
-    assert padbc("denoise noisy.png --model tv --json -o", name).records[0]["version"] == "0.4.0"
+    assert (
+        padbc("denoise noisy.png --model tv --json -o", name).records[0]["version"]
+        == pi.__version__
+    )
     padbc("deblur --psf disk:1 --model tgv --overwrite", name, "-o", name)
     first, second = history = pi.io.read(name).metadata.history
     assert first.startswith(f"padbc-imaging {pi.__version__} denoise ")

@@ -114,7 +114,7 @@ def test_optics_are_written_as_the_ome_schema_has_them(tmp_path):
 def test_damage_and_a_missing_extra_are_named(tmp_path, monkeypatch, head, library, module, extra):
     (path := tmp_path / "file").write_bytes(head + bytes(500))
     if module != "czi" or find_spec(library):
-        with pytest.raises(io.FileError, match=r"damaged|does not know|without a picture"):
+        with pytest.raises(io.FileError, match=r"damaged|does not know|without an image"):
             io.read(path)
         monkeypatch.delitem(sys.modules, f"padbc_imaging.io.formats.{module}")
     monkeypatch.setitem(sys.modules, library, None)

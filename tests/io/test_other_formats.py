@@ -69,7 +69,7 @@ def test_the_pixels_keep_their_depth(name, encode, pixels):
 
 def test_what_would_lose_its_depth_is_refused():
     Path("a.sgi").write_bytes(sgi(DEEP, packed=1))
-    with pytest.raises(io.FileError, match="SGI picture of 16 bits"):
+    with pytest.raises(io.FileError, match="SGI image of 16 bits"):
         io.read("a.sgi")
 
 

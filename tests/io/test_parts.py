@@ -145,7 +145,7 @@ def test_everything_follows_the_picture_as_displayed(orientation: int, tmp_path:
 def test_another_size_is_refused() -> None:
     part, other = (only_part(picture_of(noise(4, width))) for width in (5, 6))
     for method in (part.as_mask, part.as_reference):
-        with pytest.raises(ValueError, match="6 x 4 pixels and the picture 5 x 4"):
+        with pytest.raises(ValueError, match="6 x 4 pixels and the image 5 x 4"):
             method(other)
 
 

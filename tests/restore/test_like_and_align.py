@@ -16,7 +16,7 @@ from tests.images import camera, rms
 
 @pytest.fixture(autouse=True)
 def _lattices_may_pass_for_stripes(_warnings_are_errors):
-    warnings.filterwarnings("ignore", "the picture has .* stripes")
+    warnings.filterwarnings("ignore", "the image has .* stripes")
 
 
 def spots(seed, **settings):

@@ -19,7 +19,7 @@ TOLERANCES = {"flux": 0.12, "ΔF/F": 0.1, "diffusion": 0.15, "size": 0.15}
 
 @pytest.fixture(autouse=True)
 def _lattices_may_pass_for_stripes(_warnings_are_errors):
-    warnings.filterwarnings("ignore", "the picture has .* stripes")
+    warnings.filterwarnings("ignore", "the image has .* stripes")
 
 
 @pytest.mark.parametrize("name", assays.ASSAYS)

@@ -108,7 +108,7 @@ class ModelError(Effect):
             warn(
                 f"{LEFT_ALONE}, since {found._cured(fault, cure)}, or give sigma to go ahead anyway"
             )
-            survey.verdict = "the PSF does not fit the picture"
+            survey.verdict = "the PSF does not fit the image"
         return found
 
     def amend(self, scene: Scene, options: Options) -> Scene:
@@ -136,12 +136,12 @@ class ModelError(Effect):
             fault = "the PSF seems wider than the blur, so edges may get dark rims"
             return [Notice(self._cured(fault, "try a smaller one"))]
         smoothed = "is smoothed more and " * (self.level > 0)
-        fault = f"the PSF fits the picture poorly, so the result {smoothed}may show echoes"
+        fault = f"the PSF fits the image poorly, so the result {smoothed}may show echoes"
         return [Notice(self._cured(fault))] * self.psf.poor
 
     def cause_of_stalling(self) -> str | None:
         misfits = self.psf.poor or self.psf.too_wide
-        return self._cured("the PSF does not fit the picture") if misfits else None
+        return self._cured("the PSF does not fit the image") if misfits else None
 
     def _cured(self, fault: str, cure: str = "check its size and direction") -> str:
         """Add to a fault of the PSF what the user can do about it."""

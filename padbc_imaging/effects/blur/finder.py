@@ -118,7 +118,7 @@ class Finder:
         point, size = (streak.y, streak.x), self.observation.size
         if not all(at < n for at, n in zip(point, size, strict=True)):
             raise ValueError(
-                f"the streak's point lies outside the picture, which is {by_sides(size)}."
+                f"the streak's point lies outside the image, which is {by_sides(size)}."
             )
         region = tuple(slice(max(at - 2 * REACH, 0), at + 2 * REACH) for at in point)
         window = window_at(self.observation, region, self.saturation)

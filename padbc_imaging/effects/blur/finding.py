@@ -15,11 +15,9 @@ from ..flux import is_quantitative
 from .blind import Candidate, polished
 from .finder import MIN_SIDE, Finder
 from .judge import dissenting
-from .scales import at_best_scale
+from .scales import TRUSTED, at_best_scale
 from .stars import psf_of_stars
 from .streaks import Streak
-
-_WORTH_TRYING = 0.6  # the judge's confidence from which a rejected PSF is still suggested
 
 
 class Verdict(StrEnum):
@@ -58,7 +56,7 @@ class PsfSearch:
     @property
     def trusted(self) -> bool:
         """Whether the judge believes the PSF. A streak that the user chose is used even if not."""
-        return self.confidence >= _WORTH_TRYING
+        return self.confidence >= TRUSTED
 
 
 def is_searched(psf: object) -> bool:
@@ -106,7 +104,7 @@ def find_psf(
     confidence, at_full_size = finder.confidence(candidate), candidate
     if streak is None:
         candidate, confidence = at_best_scale(finder, candidate, confidence, size, advance)
-    if confidence < _WORTH_TRYING and streak is None:  # the user has vouched for a streak
+    if confidence < TRUSTED and streak is None:  # the user has vouched for a streak
         return PsfSearch(Verdict.UNSURE, confidence, **_kind_of_scene(sample))
     if streak is None and _may_be_the_objects(candidate, finder):
         return PsfSearch(Verdict.UNSURE, 0.5, **_kind_of_scene(sample))

@@ -13,7 +13,7 @@ _FACTORS = 2, 3, 4, 6, 8
 _LEAST_SIDE = 256  # of a copy
 _SHORT = 41  # pixels; a trusted PSF within this side needs no smaller copy
 _SHORT_IN_COPY = 65  # the same for a PSF that was found in a copy, in that copy's pixels
-_TRUSTED, _SURE = 0.6, 0.9  # the judge's confidences: at full size, and in a copy
+TRUSTED, _SURE = 0.6, 0.9  # the judge's confidences: at full size, and in a copy
 _LOST_IN_NOISE = 0.6  # a forecast of the PSF's error from which its finest structure is noise
 _CLEARER = 1.1  # the ratio of spectral evidence by which a refined PSF must win
 _REFINABLE = 200  # pixels; a longer PSF does not fit the window at full size
@@ -30,7 +30,7 @@ def at_best_scale(
 
     `found` is the candidate from the full size. `size` limits the PSF's side, in its pixels.
     """
-    best, side, doubtful = (found, confidence), max(found.psf.shape), confidence < _TRUSTED
+    best, side, doubtful = (found, confidence), max(found.psf.shape), confidence < TRUSTED
     for factor in _FACTORS:
         settled = not doubtful and side <= (_SHORT if factor == _FACTORS[0] else _SHORT_IN_COPY)
         if settled or min(finder.observation.size) < factor * _LEAST_SIDE:
@@ -43,13 +43,13 @@ def at_best_scale(
         sure, side = smaller.confidence(small), max(small.psf.shape)
         psf = support.pruned(support.enlarged(small.psf, factor), 0.015)
         large = replace(small, psf=support.centred(psf, 0, size or sys.maxsize), description=None)
-        unclear = best[1] < _TRUSTED or best[0].forecast[0] > _LOST_IN_NOISE
+        unclear = best[1] < TRUSTED or best[0].forecast[0] > _LOST_IN_NOISE
         if unclear and sure >= _SURE:
             best = large, sure
         elif best[0] is found and not doubtful and max(large.psf.shape) < _REFINABLE:
             plane = finder.best_planes()[0]
             psf = refined(plane, large.psf, size or max(large.psf.shape) + 8, rounds=4).kernel
-            if sure >= _TRUSTED and evidence_of(plane, psf) > _CLEARER * found.evidence:
+            if sure >= TRUSTED and evidence_of(plane, psf) > _CLEARER * found.evidence:
                 best = replace(large, psf=psf), sure
-        doubtful = best[1] < _TRUSTED
+        doubtful = best[1] < TRUSTED
     return best

@@ -103,7 +103,7 @@ class SuspectedStripes(Effect):
         return cls(direction) if direction else None
 
     def notices(self, counts: Counter[str]) -> list[Notice]:
-        fault = f"the picture has {self.direction} stripes, which denoising keeps"
+        fault = f"the image has {self.direction} stripes, which denoising keeps"
         return [Notice(f"{fault}; to remove them too, add --stripes auto")]
 
 

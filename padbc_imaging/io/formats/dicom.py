@@ -23,7 +23,7 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
     """Read every frame: grey in the modality's units, and any colour as RGB."""
     header = pydicom.dcmread(file.name, defer_size=_DEFERRED)
     if not any(f"{kind}PixelData" in header for kind in ("", "Float", "DoubleFloat")):
-        raise Refusal("it is a DICOM file without a picture, such as a report; choose another")
+        raise Refusal("it is a DICOM file without an image, such as a report; choose another")
     frames = int(number(header.get("NumberOfFrames")) or 1)
     limit.check(frames * header.Rows * header.Columns)
     pixels, notices = _decoded(header), [_LEFT_OUT]

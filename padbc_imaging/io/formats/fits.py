@@ -87,7 +87,7 @@ def _with_auxiliary_marked(everything: list[Series], notices: list[str]) -> list
     marked = (header for header, mark in zip(headers, marks, strict=True) if mark)
     if names := dict.fromkeys(str(header.get("EXTNAME", "unnamed")) for header in marked):
         notices.append(
-            f"the extensions that are no pictures ({', '.join(names)}) were kept as they are, so "
+            f"the extensions that are no images ({', '.join(names)}) were kept as they are, so "
             "any errors in them are those of the original pixels"
         )
     return [replace(one, auxiliary=mark) for one, mark in zip(everything, marks, strict=True)]

@@ -58,7 +58,7 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
         elif b"MotionPhoto" in image.info.get("xmp", b""):
             notices.append("the video of this motion photo was left out")
         elif size := _trailer(file, count):
-            notices.append(f"{size:,} bytes after the picture, such as a video, were left out")
+            notices.append(f"{size:,} bytes after the image, such as a video, were left out")
     if len(everything) == 1:
         everything = [_without_attachments(everything[0])]
     return everything, notices

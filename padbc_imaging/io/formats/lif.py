@@ -27,7 +27,7 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
         if empty := [image for image in images if not (image.size and image.memory_block.size)]:
             notices.append(f"left out, since empty: {', '.join(image.name for image in empty)}")
         if not (images := [image for image in images if image not in empty]):
-            raise Refusal("it holds no pictures; export them from LAS X as TIFF")
+            raise Refusal("it holds no images; export them from LAS X as TIFF")
         check_size([image.sizes for image in images], limit)
         for image in images:
             everything += _read_image(image)

@@ -45,7 +45,7 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
 def _deep_sgi(file: BinaryIO, head: bytes) -> np.ndarray:
     packed, dimensions, width, height, samples = struct.unpack_from(">2xBx4H", head)
     if packed:
-        raise Refusal("it is a compressed SGI picture of 16 bits; convert it to TIFF")
+        raise Refusal("it is a compressed SGI image of 16 bits; convert it to TIFF")
     file.seek(512)
     planes = raw.read_array(file, (samples if dimensions == 3 else 1, height, width), ">u2")
     pixels = np.moveaxis(planes[:, ::-1], 0, -1)  # the bottom row comes first

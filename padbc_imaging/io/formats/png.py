@@ -48,9 +48,9 @@ def read(file: BinaryIO, limit: Limit) -> tuple[list[Series], list[str]]:
         durations = tuple(1000 * delay / (unit or 100) for delay, unit in timing)
         metadata = replace(metadata, durations=durations, plays=int.from_bytes(bodies[b"acTL"][4:]))
         if next(name for name, _ in chunks if name in (b"fcTL", b"IDAT")) == b"IDAT":
-            notices.append("the still picture that stands in for the animation was left out")
+            notices.append("the still image that stands in for the animation was left out")
     if data[8 + sum(12 + len(body) for _, body in chunks) + 12 :].strip(b"\0\r\n "):
-        notices.append("the data after the end of the picture was left out")
+        notices.append("the data after the end of the image was left out")
     if kind == _PALETTE:
         notices.append("the palette was replaced by its colours")
     return [replace(series, metadata=metadata)], notices

@@ -56,7 +56,7 @@ def read(path: Path, limit: Limit) -> tuple[list[Series], list[str]]:
         array, sizes, unit, layout = node, {}, None, _Layout(_arguments(node))
         names = array.attrs.get("_ARRAY_DIMENSIONS") or layout.arguments.get("dimension_names")
     if array.dtype.kind not in "uif" or array.ndim < 2:
-        raise Refusal(f"it holds {array.dtype} of shape {array.shape}; save a picture of reals")
+        raise Refusal(f"it holds {array.dtype} of shape {array.shape}; save an image of reals")
 
     axes = _axes(names, array.shape)
     samples = array.shape[axes.index("S")] if "S" in axes else 1

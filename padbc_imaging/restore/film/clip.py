@@ -21,10 +21,10 @@ from ...options import Options
 from ..pipeline import restore, surveyed
 from ..progress import between
 from ..result import Restoration, without_arrays
+from ..tiles import BUDGET
 
 #: Gives the still part of frame t.
 Still = Callable[[int], np.ndarray]
-BUDGET = 1 << 30  # bytes of working memory, if the user names none
 
 _SOLVER_MEMORY = BUDGET // 3  # what a volume's tiles get of that
 _PAIRS = 12  # of frames, from which the noise is read

@@ -18,9 +18,10 @@ from ...options import Options
 from ...solvers import StopReason
 from ..progress import Steps, Stopped
 from ..result import Restoration, with_residual
+from ..tiles import BUDGET
 from . import joint
 from .alignment import moved_back
-from .clip import BUDGET, Clip
+from .clip import Clip
 from .gathering import OnDemand
 from .segment import Segment, restore_segment
 from .steady import SHORTEST, is_steady
@@ -44,14 +45,14 @@ def restored_frames(
     """
     if options.stripes is not None or options.prior.parts:
         raise ValueError(
-            "a film is not denoised together with stripes, or by a model with parts of its own; "
+            "a series is not denoised together with stripes, or by a model with parts of its own; "
             "destripe it first, or take each frame alone."
         )
     first = frames[0]
     has_own_weight = options.weight is not None and options.noise in ("poisson", "impulse")
     if has_own_weight and not joint.applies(options, first):
         raise ValueError(
-            f"in a film, a weight with {options.noise} noise needs model='tv' and planes; leave "
+            f"in a series, a weight with {options.noise} noise needs model='tv' and planes; leave "
             "the weight out, or take each frame alone."
         )
     spans = _spans(len(frames), first, options)

@@ -45,13 +45,13 @@ def solved(clip: Clip, preserve_flux: bool) -> tuple[np.ndarray, Still]:
 def as_joint_problem(
     film: tuple[Any, ...], options: Options
 ) -> tuple[Observation, Options, Frames]:
-    """Return a film as a volume, with the options and the effect that state its problem.
+    """Return a series as a volume, with the options and the effect that state its problem.
 
     `film` holds the arguments of `frames_of`.
     """
     frames = frames_of(*film)
     if not applies(options, frames[0]) or len(frames) < 2:
-        raise ValueError("a film is compared with model='tv', on two or more planes.")
+        raise ValueError("a series is compared with model='tv', on two or more planes.")
     clip = Clip.of(frames, options, lambda share: None)
     volume = clip.outward(clip.frames).swapaxes(0, 1)
     settings = _settings(clip)

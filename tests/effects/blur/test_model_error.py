@@ -131,7 +131,7 @@ def test_a_streak_gives_the_psf_in_the_picture_as_displayed():
 
 
 @pytest.mark.parametrize(
-    ("psf", "error"), [("streak:9", "as streak:X,Y"), ("streak:900,9", "outside the picture")]
+    ("psf", "error"), [("streak:9", "as streak:X,Y"), ("streak:900,9", "outside the image")]
 )
 def test_a_wrong_streak(psf, error):
     with pytest.raises(ValueError, match=error):

@@ -30,7 +30,7 @@ _TECHNICAL = re.compile(
     r"encoder|software|.*brands?|minor_version|handler_name|vendor_id|duration|bps|number_of_|_stat",
     re.IGNORECASE,
 )
-_TRACKS = {"audio": "sound", "video": "a further picture", "attachment": "an attached file"}
+_TRACKS = {"audio": "sound", "video": "a further image", "attachment": "an attached file"}
 
 
 def planned(source: Source, first: Any, name: str, quality: int | None) -> tuple[Output, list[str]]:

@@ -76,7 +76,7 @@ def main_stream(container: Any) -> Any:
         if not stream.disposition & av.stream.Disposition.attached_pic:
             stream.codec_context.thread_count = 1  # decoding is a small part of the work
             return stream
-    raise Refusal("it holds no pictures, only sound or data; give a video or an image")
+    raise Refusal("it holds no images, only sound or data; give a video or an image")
 
 
 def _decoded(packet: Any) -> list[Any]:
