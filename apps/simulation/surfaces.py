@@ -39,6 +39,17 @@ def crisp(random: Generator, library: Library, side: int) -> np.ndarray:
     return smoothed(scene(random, library, 2 * side), random.uniform(0, 0.6))[::2, ::2]
 
 
+def pattern(random: Generator, library: Library, side: int) -> np.ndarray:
+    """Stripes or checks with jagged edges, as on a test chart. It is not among the `FINE_SCENES`."""
+    slopes = random.integers(-2, 3, (2, 2)) + sometimes(random, 0.5, 0.5) * random.normal(
+        size=(2, 2)
+    )
+    steps = np.tensordot(slopes + 0.01, np.indices((side, side)), 1) // log_uniform(random, 3, 30)
+    cover = steps[: random.integers(1, 3)].sum(axis=0) % 2
+    dark, light = np.sort(random.uniform(0.1, 0.9, (2, 3)), axis=0)
+    return np.float32(dark + cover[..., None] * (light - dark))
+
+
 def _fractal(random: Generator, side: int, slope: float) -> np.ndarray:
     """Return a field of deviation 1, whose amplitudes fall as this power of the frequency."""
     radius = np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side))

@@ -1,5 +1,6 @@
 """Fitting the network that reads a picture's noise."""
 
+import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from torch.nn import functional
 from apps.simulation import BLURS, CAMERAS, FINE_SCENES, SCENES, Library
 from apps.simulation.grains import GRAINS
 from apps.simulation.steps import log_uniform
+from apps.simulation.surfaces import pattern
 from padbc_imaging.effects.noise import blocks
 from padbc_imaging.effects.noise import network as noise_network
 from padbc_imaging.effects.noise.blocks import RINGS, SQUARES, Blocks
@@ -22,8 +24,8 @@ from .fitting import Run, shipped, store
 from .kinds import CAMERA_ODDS, SCENE_ODDS, draw, through
 from .layers import Layers
 
-_SCENES, _UPDATES, _BATCH, _RATE = 10_000, 13_000, 16, 1.2e-3
-_SCENE_ODDS = SCENE_ODDS | {"rough": 3.5, "crisp": 5}
+_SCENES, _UPDATES, _BATCH, _RATE = 10_000, 3500, 16, 7e-4
+_SCENE_ODDS = SCENE_ODDS | {"rough": 3.5, "crisp": 5, "pattern": 1}
 _FINE_CAMERA_ODDS = CAMERA_ODDS | {"clean": 5, "compressed": 4, "faint": 7, "daylight": 2}
 _SIDE, _WIDTH = 204, 64
 _USUAL_CAMERA = {"cells": "photons", "stars": "white"}
@@ -49,7 +51,10 @@ class Example(NamedTuple):
 def examples(random: Generator, library: Library) -> list[Example]:
     """Make the noise network's examples from one random scene through a few cameras."""
     kind = draw(random, _SCENE_ODDS)
-    scene, made = (SCENES | FINE_SCENES)[kind](random, library, _SIDE + 8), []
+    scene, made = (
+        (SCENES | FINE_SCENES | {"pattern": pattern})[kind](random, library, _SIDE + 8),
+        [],
+    )
     odds = _FINE_CAMERA_ODDS if kind in FINE_SCENES else CAMERA_ODDS
     for _ in range(3):
         usual = kind in _USUAL_CAMERA and random.random() < 0.4
@@ -145,7 +150,7 @@ def _batch(random: Generator, pool: list[Example]) -> tuple[Blocks, Tensor, Tens
 
 
 def _loss(
-    layers: Layers, seen: Blocks, noise: Tensor, signal: Tensor, compressed: Tensor
+    layers: Layers, start: Layers, seen: Blocks, noise: Tensor, signal: Tensor, compressed: Tensor
 ) -> Tensor:
     reading, places = noise_network.read(seen, layers), (1, 2, 3)
     spectrum = [reading.spectrum[:, c].exp() @ torch.from_numpy(g) for c, g in enumerate(_GROUPS)]
@@ -178,6 +183,11 @@ def _loss(
     # A denoiser takes all that it is told of from the data. If that harms the image, the price is
     # high, so that the network reports less where grain and texture look alike.
     cost += 4 * (error((1 - variance / (signal + noise + 1e-12)).relu()) - error(1.0)).relu()
+    # In a grey image, where texture hides best, it may not come to read more than at the `start`.
+    with torch.no_grad():
+        before = noise_network.read(seen, start).spectrum[:, 0, 1:]
+    rise = (reading.spectrum[:, 0, 1:] - before).relu().mean(1)
+    cost += rise * (1 - seen.shapes[:, 0, 0, 0, -1])
     marks = functional.binary_cross_entropy_with_logits(reading.compressed, compressed)
     return by_frequency.mean() + 0.7 * by_level.mean() + 2 * cost.mean() + 0.15 * marks
 
@@ -187,7 +197,10 @@ def train(run: Run) -> None:
     pool = run.examples("noise", _SCENES, examples)
     layers = _layers(pool[0].energies.shape[-1] + pool[0].shapes.shape[-1] + 1)
     layers.load_state_dict(shipped("noise"))
-    run.fit(
-        "noise", layers, lambda random, _: _loss(layers, *_batch(random, pool)), _UPDATES, _RATE
-    )
+    start = copy.deepcopy(layers)
+
+    def loss(random: Generator, done: float) -> Tensor:
+        return _loss(layers, start, *_batch(random, pool))
+
+    run.fit("noise", layers, loss, _UPDATES, _RATE)
     store("noise", layers.state_dict())

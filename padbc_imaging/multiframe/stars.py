@@ -20,12 +20,14 @@ _MOST, _FEWEST = 400, 5  # stars that are kept of a frame, and that two frames m
 class Stars(NamedTuple):
     """A frame's stars, brightest first. A place is row + i · column. A clipped star's flux is NaN.
 
-    `share` is that of the stars among the frame's bright peaks.
+    `share` is that of the stars among the frame's bright peaks, and `sharpness` the brighter
+    stars' height over their flux.
     """
 
     places: np.ndarray
     fluxes: np.ndarray
     share: float
+    sharpness: float = 0.0
 
 
 def find_stars(grey: np.ndarray, burnt: np.ndarray) -> Stars:
@@ -56,8 +58,12 @@ def find_stars(grey: np.ndarray, burnt: np.ndarray) -> Stars:
     fluxes = light @ (_RADIUS - 1 - np.abs(offsets)).clip(0, 1)
     kept = np.flatnonzero((np.abs(centres[:, 0]) < 2) & (fluxes > 0))
     kept = kept[np.argsort(-fluxes[kept])][:_MOST]
+    sharpness = (
+        float(np.median((height[is_star] / fluxes.clip(1e-30))[kept[:_FEW]])) if len(kept) else 0.0
+    )
     fluxes[burnt[window][is_star].sum(axis=1) > 1] = np.nan
-    return Stars((at[is_star] @ [1, 1j] + centres[:, 0])[kept], fluxes[kept], float(share))
+    places = at[is_star] @ [1, 1j] + centres[:, 0]
+    return Stars(places[kept], fluxes[kept], float(share), sharpness)
 
 
 @dataclass(frozen=True, eq=False)

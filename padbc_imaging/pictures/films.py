@@ -111,7 +111,7 @@ class Films:
                 next(results)
 
     def next_result(self, part: io.Part) -> Restoration | None:
-        """Return the result of a part that is a series' frame. Frames must be asked for in order."""
+        """Return the result of a frame of a series. Frames must be asked for in order."""
         return next(self._results[part.label]) if part.label in self._results else None
 
     def _for_deblurring(self, film: Film, options: dict[str, Any]) -> Options | None:

@@ -28,8 +28,8 @@ denoise noisy.png --stripes auto
 denoise embryo.ome.zarr --model tv --max-memory 100M
 deblur photo.jpg --psf soft
 deblur shaken.png --save-psf psf.tif
-deblur noisy.png --psf disk:4 -o sharp.png
-deblur noisy.png --psf gaussian:1.5 --model tv
+deblur soft.png --psf disk:4 -o sharp.png
+deblur soft.png --psf gaussian:1.5 --model tv
 deblur sky.tif --psf stars --dtype float32
 deblur stack.tif --psf widefield:na=1.4,wavelength=520,immersion=oil --spacing 0.3,0.1,0.1
 deblur stack.tif --psf beads:beads.tif --figure check.png
@@ -85,6 +85,7 @@ def run(line):
     for number, frame in enumerate(frames[:4], 1):
         save(f"scans/{number}.png", frame)
     save("photo.jpg", np.dstack([noisy(scene(96, 128), 5)] * 3))
+    save("soft.png", noisy(ndimage.gaussian_filter(scene(), 2), 2))
     save("scratches.png", np.uint8(255 * np.eye(40, 56)))
     tifffile.imwrite("film.tif", frames, imagej=True, metadata={"axes": "TYX"})
     tifffile.imwrite("stack.tif", np.uint16(frames), imagej=True, metadata={"axes": "ZYX"})

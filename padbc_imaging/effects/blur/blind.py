@@ -1,7 +1,7 @@
 """Estimating the PSF of one window: two searches, a choice, a refinement and a simple shape."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -92,6 +92,15 @@ def polished(plane: Plane, kernel: np.ndarray) -> Candidate | None:
     agreement = support.similarity(kernel, found.kernel)
     kernel = found.kernel if agreement > _STILL_ALIKE else kernel
     return Candidate(kernel, None, found.forecast, agreement, evidence_of(plane, kernel))
+
+
+def narrowed(candidate: Candidate) -> Candidate:
+    """Shrink a disk whose size the spectrum does not fix, since one that is too wide rings."""
+    name, _, radius = (candidate.description or "").partition(":")
+    if name != "disk" or candidate.evidence > _CLEAR_EVIDENCE:
+        return candidate
+    description = f"disk:{0.85 * float(radius):.2f}"
+    return replace(candidate, psf=parse(description), description=description)
 
 
 def evidence_of(plane: Plane, kernel: np.ndarray) -> float:

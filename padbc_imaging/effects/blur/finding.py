@@ -12,7 +12,7 @@ import numpy as np
 from ...observation.pixels import Observation
 from ...observation.sample import Sample
 from ..flux import is_quantitative
-from .blind import Candidate, polished
+from .blind import Candidate, narrowed, polished
 from .finder import MIN_SIDE, Finder
 from .judge import dissenting
 from .scales import TRUSTED, at_best_scale
@@ -110,8 +110,9 @@ def find_psf(
         return PsfSearch(Verdict.UNSURE, 0.5, **_kind_of_scene(sample))
     # Corners are searched at full size, so they cannot speak against a PSF that needed a copy.
     corners = finder.corners(candidate.psf) if candidate is at_full_size else []
-    psf = np.asarray(candidate.psf, np.float64)
     poll = dissenting(candidate.psf, corners), len(corners)
+    candidate = narrowed(candidate)
+    psf = np.asarray(candidate.psf, np.float64)
     return PsfSearch(Verdict.BLURRED, confidence, psf / psf.sum(), candidate.description, *poll)
 
 

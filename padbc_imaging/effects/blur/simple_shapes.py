@@ -39,10 +39,7 @@ def describe(
     shapes += [shape for shape in others if evidence(_start(shape)) > _CLEARLY * max(least, _JPEG)]
     fits = [_climb(*shape, evidence) for shape in shapes]
     if fits and max(fits)[0] >= least:
-        score, description = max(fits)
-        name, _, size = description.partition(":")
-        # Faint valleys do not fix a disk's size, and one that is too wide harms far more.
-        return f"disk:{0.85 * float(size):.2f}" if name == "disk" and score < _JPEG else description
+        return max(fits)[1]
     description = f"gaussian:{math.sqrt((wide + narrow) / 2) or 0.01:.2f}"
     return description if support.similarity(kernel, parse(description)) > _GAUSSIAN_LIKE else None
 

@@ -18,6 +18,8 @@ def review(before: np.ndarray, after: np.ndarray, facts: list[float]) -> np.ndar
 
     Each row has the features, among them the `facts`, and last the energy that was taken there.
     """
+    low, high = np.nanmin(after), np.nanmax(after)
+    before = before.clip(2 * low - high, 2 * high - low)  # a stuck line may have any value
     sides = (
         [slice(at, at + SIDE) for at in np.linspace(0, n - SIDE, min(n // SIDE + 1, 3), dtype=int)]
         if n > 1.5 * SIDE

@@ -16,7 +16,7 @@ COPY, NOT_BEST = "a copy of another frame", "not among the sharpest"
 _BURNT = 0.03
 # In a star field, this share of the bright peaks are stars, and there are more than so many.
 _STARRY, _LAMPS = 0.6, 8
-_SOFT = 0.35  # a soft frame's detail has this much less power than the base's, as a logarithm
+_SOFT = 0.75  # a frame is soft if its stars have under this share of the base's sharpness
 
 
 @dataclass(eq=False)
@@ -32,7 +32,7 @@ class Choice:
     clipped
         The frames that are burnt out where another is not.
     soft
-        The frames that are much softer than the base.
+        In a star field, the frames whose stars are much wider than the base's.
     """
 
     base: int = 0
@@ -77,13 +77,14 @@ def choose(
     base = sharpest if base is None else base
     ranked = sorted(group[np.argsort(-sharpness)].tolist(), key=lambda k: k not in (base, sharpest))
     kept = max(math.ceil(best * len(group) - 1e-9), 2)
+    peaks = [glance.stars.sharpness if glance.stars else 0 for glance in glances]
     return Choice(
         base,
         sharpest,
         {k: turns[k] - turns[base] for k in ranked[:kept]},
         left_out | dict.fromkeys(ranked[kept:], NOT_BEST),
         set(group[burnt > 2 * burnt.min() + 20 / math.prod(shape[1:])].tolist()),
-        set(group[sharpness < sharpness[group == base] - _SOFT].tolist()),
+        {k for k in turns if is_star_field and peaks[k] < _SOFT * peaks[base]},
         is_star_field,
         has_unequal_blurs,
     )

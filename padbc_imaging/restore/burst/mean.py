@@ -97,8 +97,7 @@ class Merger:
         """Return the base frame, with the median in its holes, or all over if it `removes`."""
         burst = self.burst
         # Soft frames would outvote the base's stars.
-        soft = burst.choice.soft if self.removes and burst.choice.is_star_field else ()
-        others = [k for k in burst.others if k not in soft]
+        others = [k for k in burst.others if not (self.removes and k in burst.choice.soft)]
         if not others or (not self.removes and burst.holes is None):
             return burst.frame
         # Passers-by need frames from all through the burst, and stars need the sharpest.

@@ -129,13 +129,13 @@ def test_clipped_noise_leaves_shadows_and_highlights_where_they_were(negative):
     assert 0 <= result.min() < result.max() <= 255
 
 
-def test_the_command_says_when_it_did_nothing_or_rounding_lost_light(tmp_path, monkeypatch):
+def test_the_command_says_when_it_did_nothing_or_kept_fractions(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save("clean.png", page().astype(np.uint8))
     save("faint.tif", np.random.default_rng(0).poisson(0.5 * CLEAN / 255).astype(np.uint16))
     assert "--sigma" in padbc("denoise clean.png").err
-    assert "--dtype float32" in padbc("denoise faint.tif").err
-    assert "light" not in padbc("denoise faint.tif --dtype float32 --overwrite").err
+    assert "float32" in padbc("denoise faint.tif").err
+    assert "note" not in padbc("denoise faint.tif --dtype float32 --overwrite").err
 
 
 def test_a_masked_pixel_is_filled_though_it_has_the_paddings_value():
