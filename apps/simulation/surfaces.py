@@ -40,7 +40,7 @@ def crisp(random: Generator, library: Library, side: int) -> np.ndarray:
 
 
 def pattern(random: Generator, library: Library, side: int) -> np.ndarray:
-    """Stripes or checks with jagged edges, as on a test chart. It is not among the `FINE_SCENES`."""
+    """Stripes or checks with jagged edges, as on a test chart. It is only trained on."""
     slopes = random.integers(-2, 3, (2, 2)) + sometimes(random, 0.5, 0.5) * random.normal(
         size=(2, 2)
     )

@@ -4,10 +4,14 @@ import pytest
 
 from apps.benchmarks import harm
 
-CASES = harm.cases("denoise")[::7] + harm.cases("deblur")[::19] + harm.cases("blind")[3::50]
+CASES = harm.cases("denoise")[:396:7] + harm.cases("deblur")[::19] + harm.cases("blind")[3::50]
 CASES += harm.cases("destripe")[::17]
 # Sharp subjects: print that rings under the ground's PSF, and dots that pass for hot pixels.
 CASES += [harm.cases("deblur")[seed] for seed in (114, 127)]
+# A defocused bar code, and soft cells that are not blurred.
+CASES += [harm.cases("blind")[seed] for seed in (84, 229)]
+# Rough surfaces and crisp images, with no noise or little.
+CASES += [case for case in harm.cases("denoise")[396:] if case.camera in ("faint", "instrument")]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case)))

@@ -76,6 +76,15 @@ def test_stars_are_matched_through_a_turn_and_a_distortion(degrees):
     assert StarAlignment.of(Stars(places, fluxes, 1), other, size) is None
 
 
+def test_frames_with_swollen_stars_do_not_outvote_a_sharp_base():
+    random = np.random.default_rng(0)
+    points = 30 * (random.random((160, 160)) < 0.002) * random.uniform(0.2, 1, (160, 160))
+    views = [0.1 + ndimage.gaussian_filter(points, width) for width in (1.0, *[1.7] * 5)]
+    result = pi.merge([random.normal(view, 0.01) for view in views], base=0)
+    assert result.parameters["moving"] == "remove"
+    assert result.image.max() == pytest.approx(views[0].max(), rel=0.05)
+
+
 @pytest.mark.parametrize("task", [pi.denoise, pi.deblur])
 @pytest.mark.parametrize("current", [0, 1])
 def test_a_frame_is_calibrated_whether_or_not_the_flat_has_dark_current(task, current):

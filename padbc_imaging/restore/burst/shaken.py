@@ -110,7 +110,9 @@ def merged(burst: Burst) -> Restoration | None:
     # Its wide, faint halo is left out, which only makes the coarse noise weaker than white.
     joint = support.pruned(joint, _FAINT).astype(np.float32)
     picture = burst.values(_coadded(burst, registrations, psfs, joint))
-    noise, settings = burst.known.averaged(len(psfs)), {"psf": joint[None], "encoding": encoding}
+    # The spectrum that a blurred frame's noise seems to have is partly its scene's.
+    noise = burst.known.white(burst.known.sigma).averaged(len(psfs))
+    settings = {"psf": joint[None], "encoding": encoding}
     result = burst.solved(picture, noise, task="deblur", **settings)
     return replace(result, psf=psfs[burst.base])
 
