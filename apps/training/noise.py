@@ -25,6 +25,9 @@ from .kinds import CAMERA_ODDS, SCENE_ODDS, draw, through
 from .layers import Layers
 
 _SCENES, _UPDATES, _BATCH, _RATE = 10_000, 3500, 16, 7e-4
+# The share of the way from the shipped weights to the fitted ones that is kept. The whole way keeps
+# more texture, but also leaves real noise in small images and in some micrographs.
+_STEP = 0.4
 _SCENE_ODDS = SCENE_ODDS | {"rough": 3.5, "crisp": 5, "pattern": 1}
 _FINE_CAMERA_ODDS = CAMERA_ODDS | {"clean": 5, "compressed": 4, "faint": 7, "daylight": 2}
 _SIDE, _WIDTH = 204, 64
@@ -203,4 +206,5 @@ def train(run: Run) -> None:
         return _loss(layers, start, *_batch(random, pool))
 
     run.fit("noise", layers, loss, _UPDATES, _RATE)
-    store("noise", layers.state_dict())
+    ends = start.state_dict(), layers.state_dict()
+    store("noise", {name: torch.lerp(ends[0][name], ends[1][name], _STEP) for name in ends[0]})

@@ -16,8 +16,8 @@ from .model import Model
 _FLOAT32_TOL = 1e-4  # below this tolerance the work is done in float64
 _MIN_SIGMA = 1e-4  # of the contrast; no real deconvolution is more exact than this
 # In units of the contrast. Beyond these the picture is untouched or flat, and float32 overflows.
-# The mean gradient in noise levels, which is 1.8 for noise alone; and the factor on the weight.
-_CAUTION = (2.3, 3.5), (1.0, 0.85)
+# A channel's mean gradient in noise levels, which noise alone makes 1.8; and the weight's factor.
+_CAUTION = (2.2, 3.5), (1.0, 0.78)
 _MIN_WEIGHT, _MAX_WEIGHT = 1e-18, 1e6
 
 
@@ -46,7 +46,8 @@ def make_model(survey: Survey, options: Options) -> Model:
         scene = scene.with_forward(sigma=_as_sigma(weight))
     if survey.found(MeasuredNoise) and scene.forward.direct:
         # Among much detail, some of what was measured may be texture, so less of it is removed.
-        weight *= np.interp(scene.mean_gradient / scene.sigma, *_CAUTION)
+        detail = scene.mean_gradient / scene.sigma / len(scene.data) ** 0.5
+        weight *= np.interp(detail, *_CAUTION)
     weight = float(weight) * options.strength
     return Model(
         effects=tuple(survey.effects),

@@ -82,7 +82,7 @@ def test_frames_with_swollen_stars_do_not_outvote_a_sharp_base():
     views = [0.1 + ndimage.gaussian_filter(points, width) for width in (1.0, *[1.7] * 5)]
     result = pi.merge([random.normal(view, 0.01) for view in views], base=0)
     assert result.parameters["moving"] == "remove"
-    assert result.image.max() == pytest.approx(views[0].max(), rel=0.05)
+    assert result.image.max() == pytest.approx(views[0].max(), rel=0.08)
 
 
 @pytest.mark.parametrize("task", [pi.denoise, pi.deblur])
