@@ -9,12 +9,11 @@ import math
 import multiprocessing
 import os
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -24,23 +23,34 @@ _MIN_PIECE = 1 << 17  # work on fewer values than this is not worth waking a thr
 _CGROUP = Path("/sys/fs/cgroup")
 
 
-_MAX_THREADS = 256  # the executor starts one only when none is idle
+class _Pool:
+    """Threads that wait on one queue.
 
+    A solver's step hands out several jobs of a fraction of a millisecond. With the futures of
+    `ThreadPoolExecutor`, TV deblurring at 512×512 took 90 ms in place of 70.
+    """
+
+    def __init__(self, forked: bool = False) -> None:
+        self.forked = forked
+        self.busy = threading.Lock()
+        self.jobs: SimpleQueue[Callable[[], object]] = SimpleQueue()
+        self.size = 0
+
+    def grow(self, size: int) -> None:
+        while self.size < size:
+            threading.Thread(target=self._serve, name="padbc", daemon=True).start()
+            self.size += 1
+
+    def _serve(self) -> None:
+        while True:
+            self.jobs.get()()
+
+
+_pool = _Pool()
 _local = threading.local()
 
-
-def _new_pool(forked: bool = True) -> None:
-    """Start afresh, as a forked child must, since it has none of its parent's threads."""
-    global _pool, _busy, _forked
-    _pool, _busy, _forked = ThreadPoolExecutor(_MAX_THREADS, "padbc"), threading.Lock(), forked
-
-
-_pool: ThreadPoolExecutor
-_busy: threading.Lock
-_forked: bool
-_new_pool(forked=False)
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_new_pool)
+    os.register_at_fork(after_in_child=lambda: _pool.__init__(forked=True))  # type: ignore[misc]
 
 
 def count() -> int:
@@ -55,7 +65,7 @@ def count() -> int:
         if not setting.isdecimal() or int(setting) < 1:
             raise ValueError(f"PADBC_THREADS is {setting!r}; set it to 1 or more, or unset it")
         return int(setting)
-    if _forked or multiprocessing.parent_process() is not None:
+    if _pool.forked or multiprocessing.parent_process() is not None:
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, _quota(_CGROUP) or cores or 1)
@@ -90,29 +100,37 @@ def limit(threads: int) -> Iterator[None]:
 def parallel_map(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """``[work(item) for item in items]``, with the pool's help if it is free."""
     helpers = min(count(), len(items)) - 1
-    if helpers < 1 or not _busy.acquire(blocking=False):
+    if helpers < 1 or not _pool.busy.acquire(blocking=False):
         return [work(item) for item in items]
+
     results: list[Any] = [None] * len(items)
-    pending, futures = iter(range(len(items))), list[Future[None]]()
+    errors: list[BaseException] = []
+    pending = iter(range(len(items)))
+    finished: SimpleQueue[None] = SimpleQueue()
 
     def drain() -> None:
+        _local.limit = 1
         try:
-            with limit(1):
-                for index in pending:
-                    results[index] = work(items[index])
-        finally:
-            deque(pending, 0)  # after an error, no thread starts another item
+            for index in pending:
+                if errors:
+                    break
+                results[index] = work(items[index])
+        except BaseException as error:
+            errors.append(error)
+        finished.put(None)
 
     try:
-        with suppress(RuntimeError):  # once the main thread has ended, the pool takes no work
-            futures += (_pool.submit(drain) for _ in range(helpers))
-        drain()
+        _pool.grow(helpers)
+        for _ in range(helpers):
+            _pool.jobs.put(drain)
+        with limit(1):
+            drain()
+        for _ in range(helpers + 1):
+            finished.get()
     finally:
-        started = [future for future in futures if not future.cancel()]
-        _busy.release()
-        errors = [future.exception() for future in started]
-    for error in filter(None, errors):
-        raise error
+        _pool.busy.release()
+    if errors:
+        raise errors[0]
     return results
 
 
