@@ -44,13 +44,10 @@ def make_model(survey: Survey, options: Options) -> Model:
     )
     if options.weight is not None and unmeasured:  # a first estimate needs some level of noise
         scene = scene.with_forward(sigma=_as_sigma(weight))
-    if (
-        survey.found(MeasuredNoise)
-        and scene.forward.direct
-        and not scene.forward.profile.compressed
-    ):
+    is_colour_jpeg = scene.rgb and scene.forward.profile.compressed
+    if survey.found(MeasuredNoise) and scene.forward.direct and not is_colour_jpeg:
         # Among much detail, some of what was measured may be texture, so less of it is removed.
-        # A JPEG's own errors grow with its detail.
+        # The errors of a JPEG's colours grow with its detail.
         detail = scene.mean_gradient / scene.sigma / len(scene.data) ** 0.5
         weight *= np.interp(detail, *_CAUTION)
     weight = float(weight) * options.strength

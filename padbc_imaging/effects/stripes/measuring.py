@@ -189,7 +189,9 @@ def proposed(
                 offsets, (1 + lines.gains) * (1 + fit.gains) - 1, lines.dead, fit.doubt
             )
     middle, facts = len(planes) // 2, [all_over, *odds.clip(-8, 8) / 2]
-    return found, review(planes[middle], found.removed(planes)[middle], facts)
+    # Among stripes, a dead line would outweigh all that the fit has done.
+    before = filled_in(planes[middle], found.dead) if all_over else planes[middle]
+    return found, review(before, found.removed(planes)[middle], facts)
 
 
 def _blank_areas(clipped: np.ndarray) -> np.ndarray | None:

@@ -91,6 +91,12 @@ def test_a_scenes_own_lines_stay(scene, seed):
     assert rms(result.image, given) < 10 ** (-45 / 20)
 
 
+def test_a_dead_line_among_stripes_goes_with_them():
+    given = striped()
+    given[:, 190] = 0
+    assert psnr(pi.destripe(given).image, SCENE) > 35
+
+
 def test_a_picture_without_stripes_says_so():
     with pytest.warns(UserWarning, match="no stripes were found"):
         np.testing.assert_array_equal(pi.destripe(given := noisy(SCENE, 0.02)).image, given)
