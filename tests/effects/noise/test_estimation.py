@@ -103,7 +103,7 @@ def test_noise_beside_a_bright_star_is_visible():
 def test_rounding_counts_as_noise_under_a_blur():
     bead = gaussian_filter(3000.0 * (np.arange(12 * 64**2).reshape(12, 64, 64) == 26_000), 1.5)
     stack = np.uint8(np.rint(np.random.default_rng(0).normal(2.2 + bead, 0.15)))
-    assert deblur(stack, "gaussian:1.5,1.5,1.5", max_iter=1, tol=0).parameters["sigma"] > 0.25
+    assert deblur(stack, "gaussian:1.5,1.5,1.5", max_iter=1, tol=0).parameters["sigma"] > 0.28
 
 
 def test_a_constant_has_no_noise():
