@@ -89,10 +89,11 @@ def is_typical(energies: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return expit(3 * (_REJECTED - np.max(deviations, axis=0)))[..., None].astype(np.float32)
 
 
-def median(frames: list[np.ndarray]) -> np.ndarray:
+def median(frames: list[np.ndarray], is_sky: bool) -> np.ndarray:
     """Return the median of the values that are not NaN.
 
-    Of two middle values that clearly differ it takes the one nearer to their surroundings.
+    Of two middle values that clearly differ it takes the one nearer to their surroundings. In a
+    sky that is the lower one, since whatever passes there adds light.
     """
     ordered = np.sort(np.stack(frames, axis=-1))
     count = len(frames) - np.isnan(ordered).sum(axis=-1, keepdims=True)
@@ -102,7 +103,7 @@ def median(frames: list[np.ndarray]) -> np.ndarray:
     is_split = local_mean(is_split.astype(np.float32), 5) > 0.2
     middle = (low + high) / 2
     is_high = middle < local_mean(np.where(np.isnan(middle), 0, middle), 15)
-    return np.where(is_split, np.where(is_high, high, low), middle)
+    return np.where(is_split, np.where(is_high & (not is_sky), high, low), middle)
 
 
 def _gap(frame: np.ndarray, reference: np.ndarray) -> np.ndarray:

@@ -31,18 +31,22 @@ def best_turn(fixed: np.ndarray, moving: np.ndarray) -> tuple[float, float]:
     grid = [fft.next_fast_len(n * 3 // 2, real=True) for n in fixed.shape]
     own, squares, area = (fft.rfft2(x, grid).conj() for x in (fixed, fixed**2, np.ones_like(fixed)))
 
-    def correlation(degrees: float) -> float:
+    def match(degrees: float) -> tuple[float, float]:
+        """Return the correlation in the overlap at the best shift, and the sum of its products."""
         plane, inside = turned_back(moving, degrees)
         plane *= inside
         products = fft.irfft2(own * fft.rfft2(plane, grid), grid)
         peak = np.unravel_index(products.argmax(), grid)
         pairs = (squares, inside.astype(np.float32)), (area, plane**2)
         first, second = (fft.irfft2(a * fft.rfft2(b, grid), grid)[peak] for a, b in pairs)
-        return float(products[peak] / np.sqrt(max(first * second, 1e-30)))
+        return float(products[peak] / np.sqrt(max(first * second, 1e-30))), float(products[peak])
 
-    if (upright := correlation(0)) >= _SURE:
+    upright, shared = match(0)
+    if upright >= _SURE:
         return 0.0, upright
-    coarse = max(np.arange(-180, 180, _STEP).tolist(), key=correlation)
-    degrees = max((coarse + np.linspace(-_STEP, _STEP, 9)).tolist(), key=correlation)
-    best = correlation(degrees)
-    return (degrees, best) if best > max(upright + _BETTER, _CHANCE) else (0.0, upright)
+    coarse = max(np.arange(-180, 180, _STEP).tolist(), key=match)
+    degrees = max((coarse + np.linspace(-_STEP, _STEP, 9)).tolist(), key=match)
+    best, total = match(degrees)
+    # A symmetric part of the scene may match well when turned, but it explains less of the whole.
+    is_turned = best > max(upright + _BETTER, _CHANCE) and total > shared
+    return (degrees, best) if is_turned else (0.0, upright)

@@ -110,7 +110,7 @@ class Merger:
 
         def vote(tile: Tile) -> None:
             base, own = burst.frame[:, *tile.box], self._base_in(tile)
-            middle = median([own, *tile.votes.emptied()])
+            middle = median([own, *tile.votes.emptied()], burst.choice.is_star_field)
             if not self.removes:  # a clipped sample was at least that bright
                 middle = np.where(is_burnt[tile.box], np.maximum(middle, base), middle)
             is_used = ~np.isnan(middle) & (np.isnan(own) | self.removes)
