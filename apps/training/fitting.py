@@ -14,6 +14,8 @@ from numpy.random import Generator
 import padbc_imaging
 from apps.simulation import Library
 
+from .muon import Muon
+
 WEIGHTS = Path(padbc_imaging.__file__).parent / "networks" / "weights"
 _CHECKPOINTS = 20
 
@@ -50,10 +52,7 @@ class Run:
         wide = {p: _is_wide(p) for p in network.parameters()}
         matrices, others = ([p for p in wide if wide[p] == kind] for kind in (True, False))
         rows = [_as_matrix(p.detach()) for p in matrices]  # they share their memory
-        optimisers = [
-            torch.optim.Muon([{"params": rows}], weight_decay=0.01, adjust_lr_fn="match_rms_adamw"),
-            torch.optim.Adam(others),
-        ]
+        optimisers = [Muon(rows), torch.optim.Adam(others)]
         parts, first, random = [network, *optimisers], 0, np.random.default_rng(0)
         if path.exists():
             first, random, states = pickle.loads(path.read_bytes())
@@ -84,7 +83,7 @@ class Run:
 
 
 def _is_wide(weights: torch.Tensor) -> bool:
-    """Tell whether weights suit Muon (Jordan and others, 2024) better than Adam."""
+    """Tell whether weights suit Muon better than Adam."""
     return (
         min(weights.shape) >= 48
         if weights.ndim == 2

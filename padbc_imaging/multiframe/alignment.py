@@ -55,7 +55,7 @@ class Alignment:
         guide, other = Guide.of(fixed), Guide.of(moving)
         fixed, moving, top = guide.levels[0], other.levels[0], len(guide.levels) - 1
         middle = max(top - 3, 0)  # stars are lost in a smaller copy
-        start = whole_shift(guide.levels[middle], other.levels[middle]) * 2.0**middle
+        start = whole_shift(*(_evened(own.levels[middle]) for own in (guide, other))) * 2.0**middle
         pixels = [np.arange(n) for n in fixed.shape]
 
         def brought_back(flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -109,6 +109,12 @@ class Alignment:
             np.diff(self.shifts[0], axis=1)
         )
         return round(self.turn + float(np.degrees(curl / 2 / STRIDE)), 3)
+
+
+def _evened(plane: np.ndarray) -> np.ndarray:
+    """Return a plane's detail at a limited contrast, so that no bright mover outweighs the rest."""
+    detail = plane - local_mean(plane, 15)
+    return np.tanh(detail / (np.quantile(np.abs(detail), 0.9) or 1))
 
 
 def _fitted(shifts: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -49,8 +49,8 @@ def find_stars(grey: np.ndarray, burnt: np.ndarray) -> Stars:
     is_star = is_peak & ((around - sky)[:, rim].max(axis=1) < height / 2)
     faintness = is_peak / detail[*at.T]  # beside a night's lamps, the faint peaks are scenery
     share = faintness @ is_star / (faintness.sum() or 1)
-    if is_star.sum() < _FEW and not _is_even(detail, at):  # they are a dim scene's lamps
-        share = 0.0
+    if 0 < is_star.sum() < _FEW and (_are_alike(height[is_star]) or not _is_even(detail, at)):
+        share = 0.0  # they are a dim scene's lamps
     light, centres = (grey[window] - sky)[is_star], np.zeros((is_star.sum(), 1), complex)
     for _ in range(8):  # a centroid in a Gaussian window that follows it
         weighted = light * np.exp(-(np.abs(offsets - centres) ** 2) / (_RADIUS + 1))
@@ -132,6 +132,11 @@ class StarAlignment:
     def shift(self) -> list[float]:
         """The pixels down and right by which its middle has moved."""
         return (_points(self.coefficients[0, 0]) - (np.array(self.size) - 1) / 2).round(3).tolist()
+
+
+def _are_alike(heights: np.ndarray) -> bool:
+    """Tell whether most peaks are near the highest, as clipped lamps are. Most stars are faint."""
+    return bool(np.median(heights) > 0.7 * heights.max())
 
 
 def _is_even(detail: np.ndarray, peaks: np.ndarray) -> bool:
