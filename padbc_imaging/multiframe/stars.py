@@ -49,8 +49,8 @@ def find_stars(grey: np.ndarray, burnt: np.ndarray) -> Stars:
     is_star = is_peak & ((around - sky)[:, rim].max(axis=1) < height / 2)
     faintness = is_peak / detail[*at.T]  # beside a night's lamps, the faint peaks are scenery
     share = faintness @ is_star / (faintness.sum() or 1)
-    if 0 < is_star.sum() < _FEW and (_are_alike(height[is_star]) or not _is_even(detail, at)):
-        share = 0.0  # they are a dim scene's lamps
+    if 0 < is_star.sum() < _FEW and not _is_sky(detail, at, height[is_star]):
+        share = 0.0
     light, centres = (grey[window] - sky)[is_star], np.zeros((is_star.sum(), 1), complex)
     for _ in range(8):  # a centroid in a Gaussian window that follows it
         weighted = light * np.exp(-(np.abs(offsets - centres) ** 2) / (_RADIUS + 1))
@@ -134,13 +134,14 @@ class StarAlignment:
         return (_points(self.coefficients[0, 0]) - (np.array(self.size) - 1) / 2).round(3).tolist()
 
 
-def _are_alike(heights: np.ndarray) -> bool:
-    """Tell whether most peaks are near the highest, as clipped lamps are. Most stars are faint."""
-    return bool(np.median(heights) > 0.7 * heights.max())
+def _is_sky(detail: np.ndarray, peaks: np.ndarray, heights: np.ndarray) -> bool:
+    """Tell a few stars from a dim scene's lamps, or from craters.
 
-
-def _is_even(detail: np.ndarray, peaks: np.ndarray) -> bool:
-    """Tell whether a plane is evenly rough away from its peaks, as a sky is."""
+    Most stars are far fainter than the brightest, and none has a shadow. Between them the sky is
+    evenly rough.
+    """
+    if np.median(heights) > 0.7 * heights.max() or -detail.min() > detail.max() / 2:
+        return False
     near = np.zeros(detail.shape, np.float32)
     near[*peaks.T] = 1
     is_clear = block_means(ndimage.maximum_filter(near, 3 * _RADIUS), 2 * _RADIUS) == 0
