@@ -33,6 +33,8 @@ _NAMED, _UNNAMED, _UNASKED = -2.0, 0.5, 4.0
 _ODD = 1.0  # the further log odds that are asked of single lines, since a scene's own would be lost
 # The further log odds that are asked of a second direction, or once clipped areas are left out.
 _SECOND_LOOK = 2.5
+# The further log odds that a fit helps, and how many times its median a line may then be moved.
+_DOUBTFUL = (1.0, 5.0), (2.4, 6.0)
 _BLANK = 0.05, 0.7  # the least and the greatest share of a picture that such areas may be
 _SHARED = 0.6  # the least correlation between the colours' stripes for them to be one
 _DARK = 0.02  # of the mean light; it keeps a logarithm finite
@@ -146,13 +148,24 @@ def _measure(
 ) -> _Channel:
     """Measure one channel's stripes, given its planes and the values at which they are clipped.
 
-    A fit that would take more from the scene than from the stripes is dropped.
+    A fit that would take more from the scene than from the stripes is dropped. If that is in doubt,
+    the lines that stand out are left, since a scene's own rules would be among those.
     """
     fit, features = proposed(direction, binning, strength, channel, least)
-    if fit:
-        odds = evidence.judge(features[:, :-1].copy(), Network("stripes_fit"))[:, 0]
-        if np.average(odds, weights=features[:, -1]) < min(least, _UNNAMED) + _NAMED:
-            return _Channel(0 * fit.offsets, 0 * fit.gains, fit.dead & False)
+    if not fit:
+        return fit
+    odds = evidence.judge(features[:, :-1].copy(), Network("stripes_fit"))[:, 0]
+    margin = np.average(odds, weights=features[:, -1]) - min(least, _UNNAMED)
+    if margin < _NAMED:
+        return _Channel(0 * fit.offsets, 0 * fit.gains, fit.dead & False)
+    is_all_over = features[0, 0]
+    if margin < (_DOUBTFUL[0][1] if is_all_over else _SECOND_LOOK):
+        times = np.interp(margin, *_DOUBTFUL)
+        offsets, gains = (
+            own.clip(-(most := np.float32(times * np.median(np.abs(own)))), most)
+            for own in (fit.offsets, fit.gains)
+        )
+        return _Channel(offsets, gains, fit.dead & bool(is_all_over), fit.doubt)
     return fit
 
 
