@@ -61,7 +61,7 @@ def collected() -> Iterator[list[Notice]]:
 
 @contextmanager
 def once_of_each_kind() -> Iterator[None]:
-    """Give only the last notice of each kind, for work that solves one picture several times."""
+    """Give only the last notice of each kind, for work that solves one image several times."""
     with collected() as notices:
         yield
     for notice in {notice.kind: notice for notice in notices}.values():

@@ -100,17 +100,17 @@ class Options:
 
     @property
     def states_objective(self) -> bool:
-        """Whether the model is given in full, so that nothing in the picture may change it."""
+        """Whether the model is given in full, so that nothing in the image may change it."""
         return self.weight is not None or self.unregularised or self.keeps_known_pixels
 
     @property
     def measures_noise(self) -> bool:
-        """Whether the noise is to be read from the picture."""
+        """Whether the noise is to be read from the image."""
         return self.sigma is None and self.weight is None and not self.keeps_known_pixels
 
     @property
     def leaves_floor_free(self) -> bool:
-        """Whether a lower limit may be read from the picture: no bounds, or only that of zero."""
+        """Whether a lower limit may be read from the image: no bounds, or only that of zero."""
         return self.limits in (None, (0, math.inf))
 
     @property

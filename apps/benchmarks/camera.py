@@ -1,4 +1,4 @@
-"""Deblurring pictures as a camera makes them, with the PSF and without: PSNR in dB.
+"""Deblurring images as a camera makes them, with the PSF and without: PSNR in dB.
 
 python -m apps.benchmarks.camera DATA [given] [wrong] [blind] [large] [kohler]
 """
@@ -82,7 +82,7 @@ def kohler_score(folder: Path, image: np.ndarray) -> float:
 
 
 def kohler(folder: Path) -> Iterator[Row]:
-    """Real six-axis shakes, beside PMP's published pictures (Wen and others, 2021)."""
+    """Real six-axis shakes, beside PMP's published images (Wen and others, 2021)."""
     if optional("cv2") is None:
         return
     score = partial(kohler_score, folder)

@@ -39,7 +39,7 @@ def _sporco(rho: float | None, count: int) -> np.ndarray:
     settings = {"MaxMainIter": count, "RelStopTol": 0.0, "gEvalY": False, "FastSolve": True}
     if rho is not None:
         settings |= {"rho": rho, "AutoRho": {"Enabled": False}}
-    # It takes backward differences, which are forward ones on the picture turned upside down.
+    # It takes backward differences, which are forward ones on the image turned upside down.
     psf, seen = (np.ascontiguousarray(a[::-1, ::-1]) for a in (_PSF, _SEEN))
     u = TVL2Deconv(psf, seen, _WEIGHT, TVL2Deconv.Options(settings)).solve()
     return np.roll(u, [side // 2 for side in _PSF.shape], (0, 1))[::-1, ::-1]  # its PSFs start at 0

@@ -1,4 +1,4 @@
-"""The worst cases: simulated pictures that nothing was fitted on, through the default calls.
+"""The worst cases: simulated images that nothing was fitted on, through the default calls.
 
 python -m apps.benchmarks.harm [denoise] [deblur] [blind] [destripe] [--first-seed N]
 """
@@ -22,8 +22,8 @@ from apps.simulation.stripes import STRIPES
 
 from .common import psnr, registered
 
-_BEST = 50.0  # dB; scores are capped, since no eye tells a better picture from the truth
-_STEADY = ("daylight", "instrument")  # the cameras of the blurred pictures
+_BEST = 50.0  # dB; scores are capped, since no eye tells a better image from the truth
+_STEADY = ("daylight", "instrument")  # the cameras of the blurred images
 
 
 class Case(NamedTuple):
@@ -86,7 +86,7 @@ def _destriped(case: Case) -> Outcome:
 
 
 def measure(case: Case) -> Outcome:
-    """Restore one picture. Where it has a sharp subject, only that is scored."""
+    """Restore one image. Where it has a sharp subject, only that is scored."""
     if case.task == "destripe":
         return _destriped(case)
     shot = simulate(Library.held_out(), *case[1:])

@@ -76,7 +76,7 @@ def denoising(folder: Path) -> Iterator[Row]:
 
 
 def real(folder: Path) -> Iterator[Row]:
-    """Real noise with no options, and clean pictures, which should stay as they are."""
+    """Real noise with no options, and clean images, which should stay as they are."""
     for name, seen, truth in (
         ("camera_noise", "*_real.*", "*_mean.*"),
         ("microscopy", "noisy/*", "clean/*"),
@@ -174,7 +174,7 @@ def weights(folder: Path) -> Iterator[Row]:
 
 
 def captures(folder: Path) -> Iterator[Row]:
-    """Really shaken pictures, and a 3-D phantom, with no option but the PSF."""
+    """Really shaken images, and a 3-D phantom, with no option but the PSF."""
     (sharp,) = load(folder, "motion_blur/sharp.png")
     cases = list(zip(load(folder, "motion_blur/captured*"), _kernels(folder), strict=True))
     for name, restore in {

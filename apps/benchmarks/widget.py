@@ -27,7 +27,7 @@ def settle(widget: Any) -> None:
 
 
 def measure() -> Iterator[Row]:
-    """From moving the slider until the preview layer has its pixels, in a 6-megapixel picture."""
+    """From moving the slider until the preview layer has its pixels, in a 6-megapixel image."""
     viewer = napari.Viewer()
     _, widget = viewer.window.add_plugin_dock_widget("padbc-imaging", "Restore")
     for name, colour in (("grey", False), ("colour", True)):

@@ -1,4 +1,4 @@
-"""Seeded pictures with their truth: a scene, perhaps blurred, through a camera.
+"""Seeded images with their truth: a scene, perhaps blurred, through a camera.
 
 A kind of scene is a function in the table `SCENES` or `FINE_SCENES`. Kinds of camera and of blur
 are in `CAMERAS` and `BLURS`.
@@ -30,7 +30,7 @@ __all__ = [
 def simulate(
     library: Library, seed: int, scene: str, camera: str, blur: str = "none", side: int = 256
 ) -> Shot:
-    """A square picture of these kinds. Two libraries share no random numbers, whatever the seed."""
+    """A square image of these kinds. Two libraries share no random numbers, whatever the seed."""
     random = np.random.default_rng([library.stream, seed])
     settings, lens = CAMERAS[camera](random), BLURS[blur](random)
     size = int(np.ceil(side / settings.zoom)) + settings.crop + max(lens.psf.shape)

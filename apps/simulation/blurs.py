@@ -60,7 +60,7 @@ def shake(random: Generator) -> np.ndarray:
 
 
 def large_shake(random: Generator) -> Blur:
-    """A shake of 33 to 60 pixels. It is not among the `BLURS`, whose pictures are small."""
+    """A shake of 33 to 60 pixels. It is not among the `BLURS`, whose images are small."""
     return Blur(
         np.pad(pi.psf.shake(int(random.integers(33, 61)), int(random.integers(1 << 30))), 2)
     )

@@ -17,7 +17,7 @@ _LUMA = np.float32([0.299, 0.587, 0.114])
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """A picture as its file holds it, with any channels last.
+    """An image as its file holds it, with any channels last.
 
     Attributes
     ----------
@@ -281,7 +281,7 @@ def _with_halved_chroma(image: np.ndarray) -> np.ndarray:
 
 
 def _noise_reduced(luma: np.ndarray, strength: float) -> np.ndarray:
-    """Smooth both pictures where the first is flat, and so leave the noise beside its edges."""
+    """Smooth both images where the first is flat, and so leave the noise beside its edges."""
     base = smoothed(luma, 1.3)
     noise = np.mean((luma[0] - luma[1]) ** 2) + 1e-9
     edges = smoothed(np.sum(np.square(np.gradient(base[0], axis=(0, 1))), axis=0), 1.5)

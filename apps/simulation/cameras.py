@@ -35,7 +35,7 @@ def white(random: Generator) -> Camera:
 
 
 def clipped(random: Generator) -> Camera:
-    """White noise that is cut off at black and white, in a picture that may be badly exposed."""
+    """White noise that is cut off at black and white, in an image that may be badly exposed."""
     exposure = log_uniform(random, 0.15, 2.5)
     return replace(white(random), bits=8, exposure=exposure, contrast=random.uniform(0, 1))
 
@@ -91,13 +91,13 @@ def processed(random: Generator) -> Camera:
 
 
 def sharpened(random: Generator) -> Camera:
-    """A noisy picture that was sharpened hard, and saved as JPEG."""
+    """A noisy image that was sharpened hard, and saved as JPEG."""
     camera = (developed, film, clipped)[random.integers(3)](random)
     return _as_jpeg(random, replace(camera, sharpening=random.uniform(0.5, 1.6)), 65, 96)
 
 
 def recoded(random: Generator) -> Camera:
-    """A noisy picture that was saved as a small JPEG, which turns its noise into ripples."""
+    """A noisy image that was saved as a small JPEG, which turns its noise into ripples."""
     plain = replace(clean(random), sigma=log_uniform(random, 4, 25) / 255)
     return _as_jpeg(random, plain if random.random() < 0.7 else developed(random), 40, 90)
 
@@ -123,7 +123,7 @@ def blotchy(random: Generator) -> Camera:
 
 
 def resized(random: Generator) -> Camera:
-    """A noisy picture that was enlarged or reduced."""
+    """A noisy image that was enlarged or reduced."""
     camera = (clipped, developed, photons)[random.integers(3)](random)
     zoom = log_uniform(random, 1.2, 4) if random.random() < 0.75 else random.uniform(0.6, 0.9)
     return replace(camera, zoom=zoom, softness=camera.softness / 2)

@@ -1,4 +1,4 @@
-"""Grain that red, green and blue share, and wide blotches. Each takes an RGB picture in 0..1."""
+"""Grain that red, green and blue share, and wide blotches. Each takes an RGB image in 0..1."""
 
 from collections.abc import Callable
 

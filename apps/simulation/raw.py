@@ -47,7 +47,7 @@ def write_dng(
 ) -> None:
     """Write the light on each sample as a DNG, whose sensor counts no further than `saturation`.
 
-    `gains` is a map of lens shading, (rows, columns), whose corners are the picture's. `area` is
+    `gains` is a map of lens shading, (rows, columns), whose corners are the image's. `area` is
     the size that the file gives for it.
     """
 

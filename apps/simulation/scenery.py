@@ -123,7 +123,7 @@ def section(random: Generator, library: Library, side: int) -> np.ndarray:
     return random.normal(0.5 + grains + seams * 0.08 * (dirt + relief), random.uniform(0.004, 0.02))
 
 
-#: Each takes a random generator, the library and a side, and gives a grey picture in 0..1.
+#: Each takes a random generator, the library and a side, and gives a grey image in 0..1.
 SCENERY: dict[str, Callable[[Generator, Library, int], np.ndarray]] = {
     "table": table,
     "chart": chart,

@@ -187,7 +187,7 @@ def _roughened(random: Generator, library: Library, image: np.ndarray) -> np.nda
 
 
 def volume(random: Generator, library: Library, shape: tuple[int, int, int]) -> np.ndarray:
-    """A specimen, or a picture that drifts from plane to plane; with one channel, last."""
+    """A specimen, or an image that drifts from plane to plane; with one channel, last."""
     if random.random() < 0.6:
         return np.float32(specimen(random, shape))[..., None]
     planes, rows, columns = shape

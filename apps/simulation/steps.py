@@ -52,7 +52,7 @@ def noisily_blurred(image: np.ndarray, psf: np.ndarray, sigma: float) -> tuple[n
 
 
 def jpeg(pixels: np.ndarray, quality: int, full_chroma: bool = False) -> np.ndarray:
-    """An 8-bit picture after it was saved as JPEG."""
+    """An 8-bit image after it was saved as JPEG."""
     file = BytesIO()
     Image.fromarray(pixels).save(file, "JPEG", quality=quality, subsampling=2 * (not full_chroma))
     return np.array(Image.open(file))

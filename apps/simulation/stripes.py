@@ -1,4 +1,4 @@
-"""Stripes that run down a grey picture. Each kind takes the picture, and gives it with them."""
+"""Stripes that run down a grey image. Each kind takes the image, and gives it with them."""
 
 from collections.abc import Callable
 
@@ -117,7 +117,7 @@ def dead_columns(random: Generator, image: np.ndarray, level: float = 0.03) -> n
 
 
 def flicker(random: Generator, image: np.ndarray) -> np.ndarray:
-    """Bands across an RGB picture, from a flickering lamp and a rolling shutter."""
+    """Bands across an RGB image, from a flickering lamp and a rolling shutter."""
     phase = 2 * np.pi * np.arange(len(image)) / log_uniform(random, 15, 50) + random.uniform(0, 7)
     return image * (1 + random.uniform(0.15, 0.35) * np.sin(phase))[:, None, None] ** (1 / 2.2)
 

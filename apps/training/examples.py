@@ -1,4 +1,4 @@
-"""Spoilt pictures, each taken through the product as far as its pilot."""
+"""Spoilt images, each taken through the product as far as its pilot."""
 
 from dataclasses import dataclass, replace
 
@@ -28,7 +28,7 @@ _CAMERA_ODDS = CAMERA_ODDS | {"white": 16, "photons": 3.5, "processed": 4.5, "cl
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """One training picture for the rule, in the scene's units. `error` is Aᵀ(f − A truth)."""
+    """One training image for the rule, in the scene's units. `error` is Aᵀ(f − A truth)."""
 
     scene: Scene
     pilot: Pilot
@@ -55,7 +55,7 @@ def noisy_shots(random: Generator, library: Library) -> list[Shot]:
             "photons" if kind == "cells" and random.random() < 0.7 else draw(random, _CAMERA_ODDS)
         )
         camera = CAMERAS[name](random)
-        if name == "white":  # most comparisons are made on grey pictures, in strong noise
+        if name == "white":  # most comparisons are made on grey images, in strong noise
             sigma = log_uniform(random, 0.05, 0.24) if random.random() < 0.38 else camera.sigma
             camera = replace(camera, grey=random.random() < 0.68, sigma=sigma)
         if name == "photons" and random.random() < 0.1:  # most pixels get none
@@ -65,7 +65,7 @@ def noisy_shots(random: Generator, library: Library) -> list[Shot]:
 
 
 def sharp(random: Generator, library: Library) -> list[Example]:
-    """Make the sharp rule's examples from noisy pictures, some with their noise level given."""
+    """Make the sharp rule's examples from noisy images, some with their noise level given."""
     made = []
     for shot in noisy_shots(random, library):
         camera, told = shot.camera, random.random() < 0.5
@@ -80,7 +80,7 @@ def sharp(random: Generator, library: Library) -> list[Example]:
 
 
 def with_blur(random: Generator, library: Library) -> list[Example]:
-    """Make the blurred rule's example from a picture that is blurred in its stored values."""
+    """Make the blurred rule's example from an image that is blurred in its stored values."""
     camera = Camera(linear=True, sigma=log_uniform(random, 0.002, 0.04), bits=0)
     if random.random() < _VOLUME_SHARE:
         sharp_scene = scenes.volume(random, library, _VOLUME)

@@ -30,7 +30,7 @@ from .layers import Layers
 _SCENES, _LOOK_ALIKES, _LARGE = 700, 200, 170
 _UPDATES, _BATCH, _RATE = 3000, 128, 5e-3
 _SIDE, _WIDTH = 256, 48
-_SHARP = 0.35  # a further share of the pictures that has no blur, or a sharp subject
+_SHARP = 0.35  # a further share of the images that has no blur, or a sharp subject
 _TOO_LARGE = 0.12  # the share that is searched with a limit, which the blur may exceed
 _OFFERED = 0.2  # the share that is also given a PSF which no search has found
 _DECEPTIVE = ("texture", "cells", "stars", "bar code")  # sharp scenes that pass for blurred ones
@@ -46,7 +46,7 @@ def examples(random: Generator, library: Library) -> list[np.ndarray]:
 
 
 def look_alikes(random: Generator, library: Library) -> list[np.ndarray]:
-    """Make the judge's examples from a sharp wall and a soft picture, which mislead the search."""
+    """Make the judge's examples from a sharp wall and a soft image, which mislead the search."""
     camera = str(random.choice(["daylight", "instrument", "faint"]))
     scene = str(random.choice(["photograph", "photograph", "face", "print"]))
     soft = simulate(library, int(random.integers(1 << 30)), scene, camera, "soft", _SIDE)
@@ -92,7 +92,7 @@ def _offered(random: Generator, psf: np.ndarray) -> np.ndarray:
 
 
 def _gain(shot: Shot, psf: np.ndarray) -> float:
-    """Return the dB that deblurring with this PSF gains. A sharp picture counts as harmed."""
+    """Return the dB that deblurring with this PSF gains. A sharp image counts as harmed."""
     if shot.psf.size == 1 or not shot.subject.all():
         return -3.0
     seen, truth = (np.atleast_3d(a).mean(axis=-1) for a in (shot.seen, shot.truth))

@@ -1,4 +1,4 @@
-"""How often each kind of picture is trained on, and how one scene serves several cameras."""
+"""How often each kind of image is trained on, and how one scene serves several cameras."""
 
 import numpy as np
 from numpy.random import Generator

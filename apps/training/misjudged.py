@@ -1,4 +1,4 @@
-"""Blurred pictures whose PSF is exact, wrong or not theirs, taken as far as the rule's centre."""
+"""Blurred images whose PSF is exact, wrong or not theirs, taken as far as the rule's centre."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -30,7 +30,7 @@ _BLUR_ODDS |= {"large shake": 0.8, "sharp subject": 2.4, "none": 0.4}
 
 
 class Example(NamedTuple):
-    """One training picture for the U-Net, in the companded values that it takes.
+    """One training image for the U-Net, in the companded values that it takes.
 
     Attributes
     ----------

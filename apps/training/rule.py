@@ -1,4 +1,4 @@
-"""Fitting the two rules: for sharp pictures, and for blurred ones."""
+"""Fitting the two rules: for sharp images, and for blurred ones."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -145,7 +145,7 @@ def _round(searches: list[_Search], level: int, networks: Networks) -> Tensor:
     misses = torch.nn.functional.avg_pool2d((gradients - sharp).square(), 16) / unit
     truth = truth * _ramp(_shift(found, truth, low_pass), period)
 
-    # A Wiener filter's error, on a picture with a photograph's spectrum.
+    # A Wiener filter's error, on an image with a photograph's spectrum.
     signal, noise = low_pass / (eigenvalues + 0.02), 0.0015
 
     def error(inverse: Tensor) -> Tensor:

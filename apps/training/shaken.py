@@ -24,7 +24,7 @@ _CAMERA_ODDS = {"daylight": 10, "instrument": 3, "processed": 1.5, "developed": 
 def shots(
     random: Generator, library: Library, side: int, count: int, sharp: float = 0
 ) -> list[Shot]:
-    """Simulate one scene under `count` blurs. `sharp` is a further chance of a sharp picture."""
+    """Simulate one scene under `count` blurs. `sharp` is a further chance of a sharp image."""
     kind, size = draw(random, _SCENE_ODDS), side + LONGEST + 12
     if kind == "photograph" and random.random() < 0.5:  # seen from further off
         scene = smoothed(SCENES[kind](random, library, 2 * size), 0.6)[::2, ::2]

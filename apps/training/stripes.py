@@ -98,7 +98,7 @@ def _images(random: Generator, library: Library, ruled: bool) -> Iterator[Exampl
 
 
 def examples(random: Generator, library: Library) -> list[np.ndarray]:
-    """Return the stripe judge's features and two answers, for each direction of a few pictures."""
+    """Return the stripe judge's features and two answers, for each direction of a few images."""
     made = []
     for seen, _, kind, degrees, across in _images(random, library, random.random() < _RULED[0]):
         units = Sample(seen).units()

@@ -84,10 +84,11 @@ class Merging:
             base = files.index(self.sources[base])
         if base is not None and base >= len(frames.names):
             raise ValueError(f"--base {base + 1} is none of its {len(frames.names)} frames")
+        masters = Masters.of(self.calibrating.dark, self.calibrating.flat)
         result = merge_picture(
             frames,
             replace(self.plan, base=base),
-            masters=Masters.of(self.calibrating.dark, self.calibrating.flat),
+            masters=masters,
             to_fits=job.target.suffix.lower() in (".fits", ".fit", ".fts"),
             dtype=self.files.dtype,
             holds_floats=saving.holds_floats(job.target),
@@ -101,9 +102,15 @@ class Merging:
         kind = "shaken frames" if found["shaken"] else "frames"
         summary = f"{found['frames_used']} of {len(frames.names)} {kind} counted"
         clauses: list[Any] = [f"the base is {frames.names[found['base']]}"]
+        if counts := masters and masters.counts:
+            used = (
+                f"{count} {kind[: -1 if count == 1 else None]}" for kind, count in counts.items()
+            )
+            clauses.append(f"calibrated with {' and '.join(used)}")
+        clauses += ["flux preserved"] * found.get("light_held", False)
         # The base frame's residual rightly holds whatever was removed from it.
         clauses += (
-            ["what moves was removed"] if found["moving"] == "remove" else poor_fit(outcome.fit)
+            ["transients were removed"] if found["moving"] == "remove" else poor_fit(outcome.fit)
         )
         summary = "; ".join([summary, *map(str, clauses), f"{seconds:.2f} s"])
         facts = {

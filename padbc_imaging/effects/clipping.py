@@ -153,7 +153,7 @@ def find_saturation(
         return None
     if noise is None:
         return top if top >= sample.white * (1 - _JPEG_SCATTER) else None
-    # Salt is not clipping, and in a picture without noise a flat top is just a flat object.
+    # Salt is not clipping, and in an image without noise a flat top is just a flat object.
     noise_free = noise.sigma <= 1e-4 * abs(top)
     return None if top in noise.extremes or (noise_free and not compressed) else top
 

@@ -1,4 +1,4 @@
-"""The least light that a deblurred picture may have.
+"""The least light that a deblurred image may have.
 
 Without a floor, deblurring digs dark rings around lamps and stars, and rims along edges.
 """
@@ -20,7 +20,7 @@ from .star_field import StarField
 
 _RIM_SHARE = 0.8  # of the least light nearby, beside the strongest edges
 _RIM_CONTRAST = 0.4  # the ratio of the least light to the most, from which there is no floor
-_POINTS = 10.0  # a picture is of points if its peaks rise this many times further than 97% of it
+_POINTS = 10.0  # an image is of points if its peaks rise this many times further than 97% of it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -111,7 +111,7 @@ def _rims(light: np.ndarray, side: int) -> np.ndarray:
     """Return a floor for the dark side of strong edges, under a doubtful PSF of this side.
 
     The PSF's error times the bright side's light is enough to take the dark side down to black.
-    Where the blurred picture has less contrast, as over print, the floor is zero.
+    Where the blurred image has less contrast, as over print, the floor is zero.
     """
     from scipy.ndimage import maximum_filter, minimum_filter, uniform_filter
 

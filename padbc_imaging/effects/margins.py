@@ -17,7 +17,7 @@ _MARGIN_FRINGE, _JPEG_FRINGE = 2, 6  # pixels that interpolation or compression 
 _JPEG_TOLERANCE = 0.02  # of the range
 _MIN_MARGIN_SHARE = 0.1  # of the border's shorter side
 _MIN_RUN = 5  # pixels
-_MARGIN_STEP = 4.0  # times the picture's own change over the same distance
+_MARGIN_STEP = 4.0  # times the image's own change over the same distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class Margins(Effect):
 def _margins(pixels: np.ndarray, compressed: bool) -> np.ndarray | None:
     """Mark the runs of one value that start at the image's border and end in a step.
 
-    Clipped sky and the flat ground of a drawing fade into the picture instead, since they were
+    Clipped sky and the flat ground of a drawing fade into the image instead, since they were
     blurred with it.
     """
     from scipy.ndimage import grey_opening, maximum_filter

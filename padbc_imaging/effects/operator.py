@@ -30,7 +30,7 @@ class Measurements(Effect):
     """The data of the user's own operator, which takes the place of the observation's pixels.
 
     The observation is only a rough image, `first`. It tells the mean, the contrast and the size of
-    the steps, as a sharp picture does itself. `sigma` is the noise in the user's data.
+    the steps, as a sharp image does itself. `sigma` is the noise in the user's data.
     """
 
     operator: "Normalised"
@@ -193,7 +193,7 @@ class Normalised(Operator):
 
 
 def noise_of(data: np.ndarray, operator: Operator) -> float:
-    """Estimate the level of white noise in data whose two longest axes make pictures."""
+    """Estimate the level of white noise in data whose two longest axes make images."""
     seen = np.asarray(operator.apply(np.random.default_rng(0).random(operator.input_shape))) != 0
     data = np.where(seen & np.isfinite(data), data, np.nan).astype(np.float64)
     planes = np.moveaxis(data, sorted(np.argsort(data.shape, kind="stable")[-2:]), (-2, -1))

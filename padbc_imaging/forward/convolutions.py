@@ -1,4 +1,4 @@
-"""A as a blur, with what it assumes about the world beyond the picture's borders."""
+"""A as a blur, with what it assumes about the world beyond the image's borders."""
 
 import math
 from dataclasses import dataclass

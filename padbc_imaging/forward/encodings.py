@@ -59,7 +59,7 @@ class SRGB(Encoding):
 
     A value v stands for ``offset + scale · v`` of white, and `offset` has an entry for each
     channel. Light is shifted and scaled to equal the values at v = 0, and to rise as they do at
-    the picture's mean. So weights and penalties mean about the same with and without the curve.
+    the image's mean. So weights and penalties mean about the same with and without the curve.
     """
 
     offset: np.ndarray

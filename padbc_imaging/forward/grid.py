@@ -10,12 +10,12 @@ from ..operators import Gradient
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Grid:
-    """Where u is sampled, and where the picture lies in it. Shapes start with the channels.
+    """Where u is sampled, and where the image lies in it. Shapes start with the channels.
 
     Attributes
     ----------
     picture_shape
-        The shape of the picture that is wanted. Under a blur it is that of the data.
+        The shape of the image that is wanted. Under a blur it is that of the data.
     spacing
         The distance between samples on each spatial axis.
     periodic
@@ -39,7 +39,7 @@ class Grid:
 
     @cached_property
     def window(self) -> tuple[slice, ...]:
-        """The index of the wanted picture within u."""
+        """The index of the wanted image within u."""
         sizes = zip(self.extent or self.shape, self.picture_shape, strict=True)
         return tuple(slice((outer - n) // 2, (outer - n) // 2 + n) for outer, n in sizes)
 
@@ -59,7 +59,7 @@ class Grid:
         return interior
 
     def pad(self, array: np.ndarray, mode: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
-        """Place an array of the picture's shape at `window`, and pad it to `shape`, or to u's."""
+        """Place an array of the image's shape at `window`, and pad it to `shape`, or to u's."""
         shape = shape or self.shape
         if array.shape == shape:
             return array

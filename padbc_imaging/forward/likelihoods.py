@@ -20,8 +20,8 @@ class Likelihood(ABC):
     robust = False
     #: Whether it is a constraint.
     exact = False
-    #: Whether it grows in proportion to the picture, as the priors do. Their weight is then a
-    #: pure number, and otherwise has the picture's units.
+    #: Whether it grows in proportion to the image, as the priors do. Their weight is then a
+    #: pure number, and otherwise has the image's units.
     one_homogeneous = False
     #: The power of the error's unit by which a pixel's term is divided, to allow for that error.
     degree = 0

@@ -28,14 +28,14 @@ class ForwardModel:
     """How the data f came from u: Au plus any components, encoded, noisy and clipped.
 
     Only `shape`, `origin` and `known` belong to one tile. The rest describes the whole
-    picture, so that all tiles get the same model.
+    image, so that all tiles get the same model.
 
     Attributes
     ----------
     shape
         That of the data: (channels, [planes,] rows, columns).
     origin
-        Where the tile starts in the whole picture, on each spatial axis.
+        Where the tile starts in the whole image, on each spatial axis.
     spacing
         The distance between samples on each spatial axis.
     physics
@@ -53,7 +53,7 @@ class ForwardModel:
     model_error_share
         How much of that variance stands for errors of the PSF and of compression.
     psf_error
-        The RMS error of the PSF's spectrum, from 0 to 1; or None if the picture cannot tell.
+        The RMS error of the PSF's spectrum, from 0 to 1; or None if the image cannot tell.
     doubted
         Whether a prior may look for the places where A does not hold. A stated objective may not.
     weighted
@@ -93,7 +93,7 @@ class ForwardModel:
 
     @property
     def region(self) -> tuple[slice, ...]:
-        """Where the tile lies, to cut its part from a map of the whole picture."""
+        """Where the tile lies, to cut its part from a map of the whole image."""
         return tuple(slice(at, at + n) for at, n in zip(self.origin, self.shape[1:], strict=True))
 
     @property
@@ -136,11 +136,11 @@ class ForwardModel:
         return 24 if self.direct or self.likelihood.robust else 10
 
     def picture(self, u: np.ndarray) -> np.ndarray:
-        """Crop u to the wanted picture, without the margin that was only blurred into view."""
+        """Crop u to the wanted image, without the margin that was only blurred into view."""
         return u[self.grid.window]
 
     def extended(self, picture: np.ndarray) -> np.ndarray:
-        """Pad a map over the picture to the grid of u, by repeating its border."""
+        """Pad a map over the image to the grid of u, by repeating its border."""
         return self.grid.pad(picture, "edge")
 
     def observed(self, output: np.ndarray) -> np.ndarray:

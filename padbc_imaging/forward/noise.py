@@ -32,7 +32,7 @@ class NoiseProfile:
     compressed
         Whether JPEG has added errors of its own beside the edges.
     rounding
-        The step between the picture's values, over σ. Noise of a level or two may be the scene's.
+        The step between the image's values, over σ. Noise of a level or two may be the scene's.
     slopes
         For each curve that is a straight line, as for photons, its slope; 0 for any other.
     """

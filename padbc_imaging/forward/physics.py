@@ -19,7 +19,7 @@ class Physics:
     direct = True
     #: Whether the data covers all of Au, so that least squares needs no mask.
     output_uncropped = True
-    #: Whether a tile may be restored as a picture of its own.
+    #: Whether a tile may be restored as an image of its own.
     tileable = True
     #: Whether a fast transform makes AᵀA diagonal, so that the step on u can be exact.
     diagonalisable = True

@@ -8,7 +8,7 @@ from .base import Function
 class Masked(Function):
     """θ(mask · x), for a θ whose prox keeps zeros at zero.
 
-    It frees the differences that wrap round a padded grid, which would tie the top of a picture
+    It frees the differences that wrap round a padded grid, which would tie the top of an image
     to its bottom, and lets their operator stay periodic for the FFT.
     """
 

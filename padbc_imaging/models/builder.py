@@ -28,7 +28,7 @@ _FLOOR_PENALTY = 0.25  # an automatic floor holds few pixels, and a full β woul
 
 
 class Bounds(NamedTuple):
-    """Limits on u. They are `automatic` if the lower one was read from the picture."""
+    """Limits on u. They are `automatic` if the lower one was read from the image."""
 
     lower: np.ndarray
     upper: np.ndarray
@@ -107,9 +107,9 @@ class ImagingProblem(SplitProblem):
 
         Step lengths fall about as a power of the iteration count, so the remaining distance is in
         proportion to the count times the last length. Without blur that length is the solver's
-        own. Under a blur the solver's says more about the unseen margins than about the picture,
-        so the change of the picture itself is measured, on some of its rows. Lamps and stars go
-        on sharpening for thousands of iterations after the picture has settled, so where they are
+        own. Under a blur the solver's says more about the unseen margins than about the image,
+        so the change of the image itself is measured, on some of its rows. Lamps and stars go
+        on sharpening for thousands of iterations after the image has settled, so where they are
         expected the count is capped.
         """
         forward = self.scene.forward
@@ -143,7 +143,7 @@ class ImagingProblem(SplitProblem):
 
 
 def _adm_factor(term: Term) -> float:
-    """Return plain ADM's best first β over PADBC's, as found on simulated pictures."""
+    """Return plain ADM's best first β over PADBC's, as found on simulated images."""
     if type(term.function) is FrameDistance:
         return 4.0
     return 0.8 if isinstance(term.operators.get("u"), Gradient) else 1.5

@@ -62,9 +62,21 @@ def flux_constraint(
     still = None if still is None else np.broadcast_to(still, data.shape)
     # Under a blur the background is left free, since the data term already fixes it.
     origin, bases = forward.origin[scene.is_series :] if forward.direct else None, []
-    for index in np.ndindex(data.shape[: 1 + scene.is_series]):
-        images, spectrum = (data[index], predicted[index]), forward.profile.spectrum[index[0]]
-        own_still = None if still is None else still[index]
-        bases.append(object_basis(*images, variance[index], spectrum, origin, own_still))
+    # Objects that the colours share are found in their mean, or noise would give coloured spots.
+    copies = 3 if scene.rgb and _show_the_same(predicted) else 1
+    for channel, *time in np.ndindex(len(data) // copies, *data.shape[1 : 1 + scene.is_series]):
+        index = slice(channel, channel + copies), *time
+        seen, expected, noise = (own[index].mean(axis=0) for own in (data, predicted, variance))
+        spectrum = forward.profile.spectrum[channel]
+        own_still = None if still is None else still[index].mean(axis=0)
+        bases.append(object_basis(seen, expected, noise / copies, spectrum, origin, own_still))
+    bases *= copies
     basis = bases[0] if len(bases) == 1 else block_diag(bases, "csr")
     return FluxConstraint(data, basis, forward.grid.window)
+
+
+def _show_the_same(colours: np.ndarray) -> bool:
+    """Tell whether red, green and blue have the same detail, as stars do and stains do not."""
+    steps = np.diff(colours).reshape(3, -1)
+    products = np.einsum("ap,bp->ab", steps, steps, dtype=float)
+    return bool(np.all(2 * products > np.sqrt(np.outer(*[products.diagonal()] * 2))))

@@ -39,7 +39,7 @@ def make_frame(
 ) -> tuple[Operator, np.ndarray]:
     """Return the frame W, and each coefficient's deviation under unit white noise; 0 on means.
 
-    For RGB it acts on luma and chroma, in which a picture is sparser.
+    For RGB it acts on luma and chroma, in which an image is sparser.
     """
     frame: Operator
     if name == "cosines":

@@ -17,10 +17,10 @@ _MAX_GROWTH = 0.3
 
 
 def tv_weight(forward: ForwardModel) -> float:
-    """Return the weight of TV that gives the best picture under this forward model.
+    """Return the weight of TV that gives the best image under this forward model.
 
     It follows that part of the noise which the blur lets through and a Wiener filter would remove:
-    σ · RMS(|K̂| ρ / (|K̂|² + ρ)), with ρ a multiple of σ², for a picture of contrast 1.
+    σ · RMS(|K̂| ρ / (|K̂|² + ρ)), with ρ a multiple of σ², for an image of contrast 1.
     """
     power, rho = forward.physics.power_spectrum(), (_CRITICAL_SNR * forward.sigma) ** 2
     # Against outliers the weight is enough to flatten a lone pixel or a pair, and no more.

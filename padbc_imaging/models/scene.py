@@ -13,7 +13,7 @@ from .units import Units
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scene:
-    """The data of one image or tile, in units that make the whole picture's contrast about 1.
+    """The data of one image or tile, in units that make the whole image's contrast about 1.
 
     Attributes
     ----------
@@ -24,7 +24,7 @@ class Scene:
     rgb : bool
         Whether the channels are red, green and blue.
     mean_gradient : float
-        The mean length of the data's gradient, over the whole picture.
+        The mean length of the data's gradient, over the whole image.
     scale : float
         What 1 is in the user's units.
     units : Units

@@ -55,7 +55,10 @@ class Alignment:
         guide, other = Guide.of(fixed), Guide.of(moving)
         fixed, moving, top = guide.levels[0], other.levels[0], len(guide.levels) - 1
         middle = max(top - 3, 0)  # stars are lost in a smaller copy
-        start = whole_shift(*(_evened(own.levels[middle]) for own in (guide, other))) * 2.0**middle
+        pair = guide.levels[middle], other.levels[middle]
+        start = whole_shift(*pair) * 2.0**middle
+        if motion == "smooth":  # the background is wanted, and not a bright thing that crosses it
+            start = min(start, whole_shift(*map(_evened, pair)) * 2.0**middle, key=np.linalg.norm)
         pixels = [np.arange(n) for n in fixed.shape]
 
         def brought_back(flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -97,7 +100,7 @@ class Alignment:
 
     @property
     def shift(self) -> list[float]:
-        """The pixels down and right by which the picture has moved, on average."""
+        """The pixels down and right by which the image has moved, on average."""
         return [round(self.factor * float(axis.mean()), 3) for axis in self.shifts]
 
     @property
@@ -112,7 +115,7 @@ class Alignment:
 
 
 def _evened(plane: np.ndarray) -> np.ndarray:
-    """Return a plane's detail at a limited contrast, so that no bright mover outweighs the rest."""
+    """Return a plane's detail with its highest contrasts compressed."""
     detail = plane - local_mean(plane, 15)
     return np.tanh(detail / (np.quantile(np.abs(detail), 0.9) or 1))
 

@@ -9,7 +9,7 @@ from scipy.special import expit
 from ..kernels import motion
 from ..kernels.motion import PATCH, STRIDE
 
-_MARGIN = 8  # pixels by which a patch may leave the picture
+_MARGIN = 8  # pixels by which a patch may leave the image
 _COARSEST = 3 * PATCH  # the least side of a pyramid's top level
 _DAMPING = 2.0  # of a patch's steps, in units of the noise's variance
 _SMOOTHING = 0.5, 1.5, 4.0  # patches: from the borders of things that move to a still background
@@ -70,7 +70,7 @@ def inverted(shifts: np.ndarray) -> np.ndarray:
 def patch_shifts(fixed: Guide, moving: Guide, start: np.ndarray | None = None) -> np.ndarray:
     """Return the shift of each patch, searching from coarse to fine.
 
-    The search starts from the shift of the whole picture, which `start` may give.
+    The search starts from the shift of the whole image, which `start` may give.
     """
     top = len(fixed.levels) - 1
     shifts = whole_shift(fixed.levels[top], moving.levels[top]) if start is None else start / 2**top

@@ -79,9 +79,9 @@ class Network:
         return out[:count, :width].reshape(*x.shape[:-1], width)
 
     def __call__(self, planes: np.ndarray, settings: np.ndarray) -> list[np.ndarray]:
-        """Run a convolutional network on (pictures, planes, rows, columns), and return its outputs.
+        """Run a convolutional network on (images, planes, rows, columns), and return its outputs.
 
-        `settings` are the inputs that hold for a whole picture. Raise MemoryError if it runs out.
+        `settings` are the inputs that hold for a whole image. Raise MemoryError if it runs out.
         """
         planes = np.ascontiguousarray(planes)  # or the library would copy it, and hide that error
         try:

@@ -20,7 +20,7 @@ _PIECE = 576
 def in_tiles(
     network: Network, planes: list[np.ndarray], settings: np.ndarray, outputs: int
 ) -> np.ndarray:
-    """Run a network on `planes`, each (pictures, some, rows, columns), for this many `outputs`."""
+    """Run a network on `planes`, each (images, some, rows, columns), for this many `outputs`."""
     count, _, *size = planes[0].shape
     result = np.empty((count, outputs, *size), np.float32)
 

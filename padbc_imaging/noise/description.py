@@ -23,7 +23,7 @@ class Noise:
     correlated : bool
         Whether neighbouring pixels share noise, as after demosaicing or JPEG compression.
     compressed : bool
-        Whether the picture bears the marks of JPEG compression.
+        Whether the image bears the marks of JPEG compression.
     uneven : bool
         Whether it is stronger in some parts of the frame, whatever their brightness.
     gain : float
@@ -33,7 +33,7 @@ class Noise:
     extremes : tuple of float
         The values of that pepper and salt, if any.
     clipped : float
-        The share of the picture that is saturated, and so shows no noise.
+        The share of the image that is saturated, and so shows no noise.
     """
 
     kind: str
@@ -52,7 +52,7 @@ class Noise:
         return self.sigma
 
     def in_words(self, extent: float) -> str:
-        """Describe the noise in a photographer's words. The picture's range is `extent`.
+        """Describe the noise in a photographer's words. The image's range is `extent`.
 
         >>> Noise(kind="poisson", sigma=9, channels=(9,), scales=(9, 9, 9), gain=1).in_words(255)
         'strong fine noise, more in the bright parts'

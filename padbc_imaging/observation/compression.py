@@ -40,7 +40,7 @@ def has_block_grid(luma: np.ndarray) -> bool:
         return float(np.exp(np.log(np.minimum(usable, np.quantile(usable, 0.75))).mean()))
 
     for top, left in {(0, 0), grid_corner(luma)}:
-        # A picture that was enlarged by repeating pixels is as smooth at an offset of 2 or 4.
+        # An image that was enlarged by repeating pixels is as smooth at an offset of 2 or 4.
         others = [energy((top + shift) % SIDE, (left + shift) % SIDE) for shift in (2, 4)]
         if energy(top, left) < _GRID_RATIO * np.min(others):
             return True

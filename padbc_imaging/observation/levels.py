@@ -67,7 +67,7 @@ def rough_sigma(planes: np.ndarray) -> float:
 def mean_overshoot(mean: np.ndarray) -> np.ndarray:
     """Return how far beyond the limit clipped samples lay on average, in units of the noise.
 
-    `mean` is the distance from the limit of the local mean of the clipped picture. This is the
+    `mean` is the distance from the limit of the local mean of the clipped image. This is the
     expectation step for a censored normal variable; see Foi (2009).
     """
     from scipy.special import ndtr

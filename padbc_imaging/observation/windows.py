@@ -1,4 +1,4 @@
-"""Choosing the parts of a picture that say most about its blur."""
+"""Choosing the parts of an image that say most about its blur."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""A blur that varies across the picture."""
+"""A blur that varies across the image."""
 
 from collections.abc import Sequence
 
@@ -12,13 +12,13 @@ from .blur import Blur, fold
 class VaryingBlur(Operator):
     """Ax = Σ w_ij · (psf_ij ∗ x): a grid of PSFs, blended bilinearly (Nagy and O'Leary, 1998).
 
-    Beyond the borders lies the picture's mirror image. It costs about four blurs, for any grid.
+    Beyond the borders lies the image's mirror image. It costs about four blurs, for any grid.
 
     Parameters
     ----------
     psfs : array_like
         (grid rows, grid columns, rows, columns), each as for `Blur`. They hold at evenly spaced
-        places, of which the outer ones are the picture's corners.
+        places, of which the outer ones are the image's corners.
     shape : tuple of int
         The shape of the input and of the output.
     axes : two ints, optional

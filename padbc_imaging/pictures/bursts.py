@@ -44,7 +44,8 @@ def merge_picture(
 
     With `residual`, the base frame's residual is kept as the component of that name. If the output
     `holds_floats`, linear data becomes float32, since a mean is finer than one frame's steps.
-    If it goes `to_fits`, the result of raw files stays linear and in the sensor's colours.
+    So does any data that goes `to_fits`, where it will be stretched. The result of raw files then
+    stays linear and in the sensor's colours.
     """
     settings, first = Options(task="merge", **options), frames.picture(0)
     # A raw developer takes only a frame of the sensor's own size.
@@ -99,7 +100,8 @@ def merge_picture(
         else:
             is_linear = outcome.parameters["encoding"] == "linear"
             is_fine = picture.pixels.itemsize > 1 or picture.format == "FITS" or is_stored
-            if holds_floats and is_linear and is_fine and picture.pixels.dtype.kind != "f":
+            needs_floats = to_fits or (holds_floats and is_linear and is_fine)
+            if needs_floats and picture.pixels.dtype.kind != "f":
                 dtype = dtype or "float32"
             picture = _doubled(picture) if plan.scale == 2 else picture
             picture = picture if plan.cell is None else _in_colour(picture)

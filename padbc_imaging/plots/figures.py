@@ -34,7 +34,7 @@ def before_after(
     residual: ArrayLike | None = None,
     traces: Mapping[str, tuple[ArrayLike, ArrayLike]] | None = None,
 ) -> Figure:
-    """Draw two pictures side by side, on one scale of brightness, each above a zoomed crop.
+    """Draw two images side by side, on one scale of brightness, each above a zoomed crop.
 
     Parameters
     ----------
@@ -50,11 +50,11 @@ def before_after(
         The rows and columns to zoom in on, such as ``np.s_[40:100, 60:120]``. By default, where
         the edges are.
     psf : array_like, optional
-        A 2-D kernel, to show in a corner of the first picture.
+        A 2-D kernel, to show in a corner of the first image.
     spacing : sequence of float, optional
         A volume's voxel along Z, Y and X, for the proportions of the side view.
     residual : array_like, optional
-        `Restoration.residual`, as a third picture in which grey is zero. It should show only noise.
+        `Restoration.residual`, as a third image in which grey is zero. It should show only noise.
     traces : dict, optional
         For a series, pairs of a raw and a restored trace by their name, to draw below.
 

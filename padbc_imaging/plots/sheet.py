@@ -1,4 +1,4 @@
-"""The page that figures are drawn on: pictures in columns, each above its zoomed crop."""
+"""The page that figures are drawn on: images in columns, each above its zoomed crop."""
 
 from collections.abc import Sequence
 from io import BytesIO

@@ -64,7 +64,7 @@ class View:
         return cls((height, width), black, white, (rows, columns))
 
     def fitted_to(self, *planes: np.ndarray) -> "View":
-        """Return this view's crop, with black and white levels that suit these pictures."""
+        """Return this view's crop, with black and white levels that suit these images."""
         values = np.concatenate([plane.ravel() for plane in planes]).astype(np.float64)
         black, white = _levels(values[np.isfinite(values)])
         return replace(self, black=black, white=white)

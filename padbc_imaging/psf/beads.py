@@ -1,4 +1,4 @@
-"""A PSF from a picture of fluorescent beads."""
+"""A PSF from an image of fluorescent beads."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -51,7 +51,7 @@ def compare(
     Parameters
     ----------
     image : array_like or Problem
-        A picture, or the data of an `operator`. A `Problem` is solved as it stands, with errors
+        An image, or the data of an `operator`. A `Problem` is solved as it stands, with errors
         over all its blocks; it takes only `solvers`, `tol` and `max_iter`.
     operator, shape : optional
         With them the problem is that of `reconstruct`.

@@ -96,7 +96,7 @@ class Comparison:
         return float(max(np.fmin.reduce(run.errors) for run in finished))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return all of the comparison but its pictures, as plain numbers, strings and lists."""
+        """Return all of the comparison but its images, as plain numbers, strings and lists."""
         runs = [
             {
                 k: v.tolist() if isinstance(v, np.ndarray) else v

@@ -1,4 +1,4 @@
-"""`merge`: one clean, sharp picture from a burst."""
+"""`merge`: one clean, sharp image from a burst."""
 
 import time
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""A model with every number fixed, and how any one tile becomes a problem and then a picture."""
+"""A model with every number fixed, and how any one tile becomes a problem and then an image."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

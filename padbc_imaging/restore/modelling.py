@@ -15,7 +15,7 @@ from .model import Model
 
 _FLOAT32_TOL = 1e-4  # below this tolerance the work is done in float64
 _MIN_SIGMA = 1e-4  # of the contrast; no real deconvolution is more exact than this
-# In units of the contrast. Beyond these the picture is untouched or flat, and float32 overflows.
+# In units of the contrast. Beyond these the image is untouched or flat, and float32 overflows.
 # A channel's mean gradient in noise levels, which noise alone makes 1.8; and the weight's factor.
 _CAUTION = (2.2, 3.5), (1.0, 0.78)
 _MIN_WEIGHT, _MAX_WEIGHT = 1e-18, 1e6
@@ -90,7 +90,7 @@ def _plain_scene(survey: Survey, options: Options) -> Scene:
     likelihood = {"poisson": Poisson(mean), "impulse": Laplace(), "exact": Exact()}.get(noise)
     mean_gradient = max(sample.mean_gradient(natural) / shrinking, 1e-3)
     sigma = (options.sigma or survey.sigma) / scale
-    if noise in ("impulse", "exact"):  # errors are then as large as the picture's steps
+    if noise in ("impulse", "exact"):  # errors are then as large as the image's steps
         sigma = max(sigma, mean_gradient / 2)
     # With tol=0 the aim is unknown, and the input's precision decides.
     tight = options.tol is not None and options.tol < _FLOAT32_TOL

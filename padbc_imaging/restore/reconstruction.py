@@ -58,7 +58,7 @@ def reconstruct(
         With "poisson" the data is counts, and the data term is Σ (Au − f log Au).
     sigma : float, optional
         The noise's standard deviation in the data's units; for complex data, that of each part.
-        By default it is measured, if the data is laid out as pictures or is redundant.
+        By default it is measured, if the data is laid out as images or is redundant.
     channel_axis : int, optional
         That of the image.
 

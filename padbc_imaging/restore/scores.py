@@ -1,4 +1,4 @@
-"""How close a picture is to a reference."""
+"""How close an image is to a reference."""
 
 import math
 
@@ -17,7 +17,7 @@ def psnr(image: np.ndarray, reference: np.ndarray, peak: float) -> float:
 def ssim(
     image: np.ndarray, reference: np.ndarray, peak: float, channel_axis: int | None
 ) -> float | None:
-    """Return the structural similarity, or None if the picture is too small for its window."""
+    """Return the structural similarity, or None if the image is too small for its window."""
     from skimage.metrics import structural_similarity
 
     sides = image.shape if channel_axis is None else np.delete(image.shape, channel_axis)

@@ -45,7 +45,7 @@ def deblur_soft(
 ) -> Restoration:
     """Measure the blur, deblur with a few Gaussians, and blend those by each place's width.
 
-    The result's `psf` is that of the picture's middle.
+    The result's `psf` is that of the image's middle.
     """
     began = time.perf_counter()
     memory: dict[Any, Any] = preview.surveys if preview else {}

@@ -55,7 +55,7 @@ def denoise(
     model : str or Prior
         "auto", "learned", "tv", "tv-aniso", "huber-tv", "reweighted-tv", "tgv", "wavelet-tv",
         "cartoon-texture", or an object from `models`. A name may be followed by settings, as in
-        "wavelet-tv:frame=db4". "auto" is whichever gives the best picture, and may improve between
+        "wavelet-tv:frame=db4". "auto" is whichever gives the best image, and may improve between
         releases.
     noise : {"auto", "gaussian", "poisson", "impulse"}
         "auto" measures the noise at each frequency and brightness, and finds salt and pepper.
@@ -71,7 +71,7 @@ def denoise(
         noise. With ``model="tv"`` the result minimises ½‖u − f‖² + weight · Σ|∇u|.
     stripes : {None, "auto", "vertical", "horizontal"} or float
         Also remove stripes, as `destripe` does for this `direction`. What is left of them is then
-        solved for together with the picture, and all are in ``components["stripes"]``.
+        solved for together with the image, and all are in ``components["stripes"]``.
     preserve_flux : bool, optional
         Whether each object's flux and position are held to the data's, as a constraint of the
         problem. By default they are in quantitative data, such as fluorescence and stars, unless
@@ -170,7 +170,7 @@ def deblur(
         It acts by true convolution, with its centre at index ``size // 2``, and is normalised to
         sum 1. A 2-D PSF applies to every channel and plane. With all the axes of a multichannel
         image, it holds one PSF for each channel. With "auto" it is found as by `estimate_psf`; if
-        the picture is sharp, or no PSF can be trusted, it comes back unchanged with a warning.
+        the image is sharp, or no PSF can be trusted, it comes back unchanged with a warning.
         With ``"streak:X,Y"`` it is taken from the streak of a small lamp at that column and row.
         ``"soft"`` measures a lens's mild blur, which may grow towards the corners, and takes out
         colour fringes. ``"stars"`` takes the PSF from a star field's own stars.
@@ -178,10 +178,10 @@ def deblur(
         With "auto", the longest side that the PSF may have.
     encoding : {"auto", "linear", "srgb", "prefer-srgb"}
         "linear" if the values were blurred as they are. "srgb" if light was blurred and then put
-        through a tone curve, as by a camera. "auto" decides from the picture; so does
+        through a tone curve, as by a camera. "auto" decides from the image; so does
         "prefer-srgb", but it takes a close call for sRGB.
     boundary : {"unknown", "reflect", "periodic"}
-        What lay outside the picture. "unknown" estimates it, and is right for real captures.
+        What lay outside the image. "unknown" estimates it, and is right for real captures.
     time_axis : int, optional
         The axis of a series' frames. A quantitative series with a given PSF is denoised as a
         whole and then passes through one linear filter, so that ΔF/F is kept. Any other series is
@@ -191,7 +191,7 @@ def deblur(
 
     Notes
     -----
-    Unless `weight` is given, the picture is also searched for what a blur cannot explain. Clipped
+    Unless `weight` is given, the image is also searched for what a blur cannot explain. Clipped
     pixels count only as lower limits, hot pixels and blank margins are left out, and errors of the
     PSF and of compression count as noise. With a `weight`, none of that is done, and "auto" means
     "linear".
@@ -217,14 +217,14 @@ def estimate_psf(
     encoding: str = "auto",
     mask: ArrayLike | None = None,
 ) -> np.ndarray:
-    """Find the point-spread function of a shaken, defocused or soft picture.
+    """Find the point-spread function of a shaken, defocused or soft image.
 
     Parameters
     ----------
     image : array_like or Dask array
         2-D, plus an optional channel axis.
     size : int, optional
-        The longest side that the PSF may have. By default a quarter of the picture.
+        The longest side that the PSF may have. By default a quarter of the image.
     channel_axis, encoding, mask
         As for `deblur`.
 
@@ -236,7 +236,7 @@ def estimate_psf(
     Warns
     -----
     UserWarning
-        If the picture is sharp or no PSF can be trusted, in which case the result is 1×1; and if
+        If the image is sharp or no PSF can be trusted, in which case the result is 1×1; and if
         the blur differs between regions.
 
     Notes
@@ -307,8 +307,8 @@ def destripe(
 ) -> Restoration:
     """Remove stripes, and keep the noise.
 
-    Their direction, length, widths and strength are read from the picture. They may be offsets or
-    gains, and may repeat. Dead and wild lines are filled in. A picture with none comes back
+    Their direction, length, widths and strength are read from the image. They may be offsets or
+    gains, and may repeat. Dead and wild lines are filled in. An image with none comes back
     unchanged, with a warning.
 
     Parameters
@@ -325,7 +325,7 @@ def destripe(
         True on pixels that are not to be looked at. They are not filled in.
     max_memory : float, optional
         Bytes of working memory, beyond the input, the result and the stripes. With little, the
-        picture is averaged further along its stripes.
+        image is averaged further along its stripes.
 
     Returns
     -------

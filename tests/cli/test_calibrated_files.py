@@ -10,7 +10,7 @@ from scipy import ndimage
 from skimage.data import astronaut
 
 import padbc_imaging as pi
-from apps.simulation import sky
+from apps.simulation import bursts, sky
 from apps.simulation.raw import counted, exposed, write_dng
 from tests.cli.command import padbc
 from tests.images import rms
@@ -41,11 +41,22 @@ def test_a_night_of_bayer_fits_gives_a_colour_stack(cards, turn):
     write(night := sky.night(np.random.default_rng(1), 160, 6, bayer=True), turn, **cards)
     said = padbc("merge lights --dark darks --flat flats --base 0.fits -o m.fits").err
     assert "6 of 6 frames counted" in said
+    assert "calibrated with 16 darks and 8 flats; flux preserved" in said
     image, header = fits.getdata("m.fits", header=True)
     assert rms(np.moveaxis(image, 0, -1), turn(night.truth)) < 0.8 * rms(
         night.clipped_mean(), night.truth
     )
     assert (header["BITPIX"], header["LIVETIME"], "BAYERPAT" in header) == (-32, 360, False)
+
+
+def test_a_stack_of_jpegs_keeps_its_fine_steps_in_fits():
+    frames = bursts.bracketed(np.random.default_rng(0), astronaut()[:160, 150:310] / 255, 2)
+    for k, frame in enumerate(frames.frames):
+        pi.io.write(f"{k}.jpg", frame)
+    padbc("merge 0.jpg 1.jpg --base 0.jpg -o m.fits")
+    image = fits.getdata("m.fits")
+    assert image.dtype.kind == "f"
+    assert len(np.unique(image)) > 1000
 
 
 def test_a_ser_of_mosaics_gives_colour():

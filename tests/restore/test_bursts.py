@@ -11,7 +11,7 @@ from skimage import data
 
 import padbc_imaging as pi
 from apps.benchmarks.bursts import gains
-from apps.simulation import bursts
+from apps.simulation import Library, bursts
 from apps.simulation.steps import jpeg
 from padbc_imaging.operators.warping import splatted, warped
 from tests.cli.command import load, padbc, save
@@ -43,6 +43,21 @@ def test_it_gains_over_one_frame_and_the_plain_mean_and_leaves_no_ghost(kind, co
     assert found.whole > least
     assert not found.watched < -0.3
     assert not found.over_mean < 0
+
+
+@pytest.mark.filterwarnings("ignore:left out")
+@pytest.mark.parametrize(
+    ("kind", "seed", "count", "least"),
+    [
+        pytest.param("crisp", 309, 4, -0.3, id="lamps are no stars"),
+        pytest.param("lucky", 409, 4, -0.3, id="craters are no stars"),
+        pytest.param("white", 303, 16, 3, id="two poles are no half turn"),
+        pytest.param("crowded", 320, 2, 10, id="a bright passer-by in a dim scene"),
+        pytest.param("shaken", 300, 2, -0.3, id="two similar shakes"),
+    ],
+)
+def test_a_misleading_scene(kind, seed, count, least):
+    assert gains(kind, bursts.burst(Library.held_out(), kind, seed, count)).whole > least
 
 
 def test_a_passer_by_stays_unless_that_is_to_be_removed():

@@ -44,6 +44,15 @@ def test_a_trail_and_a_cosmic_ray_go_from_the_base(count):
     assert np.mean((stacked(night, moving="keep").image - clean)[100:102, 20:140]) > 100
 
 
+def test_noise_gives_white_stars_no_coloured_neighbours():
+    random, points = np.random.default_rng(0), np.zeros((256, 256))
+    points[*random.integers(8, 248, (2, 300))] = 20 + 40 * random.pareto(1.2, 300).clip(max=50)
+    truth = 50 + ndimage.gaussian_filter(points, 1.3)
+    seen = random.normal(truth[..., None], 2, (256, 256, 3))
+    image = pi.denoise(seen, channel_axis=-1, preserve_flux=True).image
+    assert np.sum(np.ptp(image, axis=-1)[truth < 50.05] > 1.5) < 10
+
+
 def test_sharp_stars_on_undithered_mosaics_get_no_pits():
     random, points = np.random.default_rng(0), np.zeros((128, 128))
     points[*random.integers(8, 120, (2, 40))] = np.geomspace(1e3, 2e5, 40)

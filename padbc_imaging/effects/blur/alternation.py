@@ -5,7 +5,7 @@ gradients, and picks out the edges that it is sure of. Least squares gives sever
 the kernel from these, and a second network makes the next kernel of them. The idea is that of
 Schuler, Hirsch, Harmeling and Schölkopf (2016); here the same two networks serve every round.
 
-Arrays are (pictures, planes, rows, columns).
+Arrays are (images, planes, rows, columns).
 """
 
 from collections.abc import Callable
@@ -33,7 +33,7 @@ class Networks(NamedTuple):
 class Round(NamedTuple):
     """What one round of blind deconvolution gives: the next kernel, and the sharp gradients.
 
-    `forecast` is (pictures, 2): the logarithms of a Wiener filter's error with this kernel, over
+    `forecast` is (images, 2): the logarithms of a Wiener filter's error with this kernel, over
     that with the true one, and over that of doing nothing.
     """
 

@@ -17,7 +17,7 @@ from .spectral_fit import Periodogram
 
 LARGEST = 151
 _SHAKE_ERRORS = (0.03, 0.14)  # values of ε for a kernel that is about right
-_MIN_WIDTH = 0.8  # σ along the kernel's long axis, under which a picture is sharp
+_MIN_WIDTH = 0.8  # σ along the kernel's long axis, under which an image is sharp
 _EVIDENCE = 40.0  # the weight of a kernel's spectral evidence beside the network's forecast
 _CLEAR_EVIDENCE = 0.08
 _STILL_ALIKE, _MUCH_ALIKE = 0.8, 0.95  # similarities
@@ -36,7 +36,7 @@ class Candidate:
     agreement
         The similarity of the two searches' kernels.
     evidence
-        How well the picture's spectrum shows its valleys.
+        How well the image's spectrum shows its valleys.
     """
 
     psf: np.ndarray

@@ -1,4 +1,4 @@
-"""The direction of each frequency. Long straight edges make ridges in a picture's spectrum."""
+"""The direction of each frequency. Long straight edges make ridges in an image's spectrum."""
 
 from functools import lru_cache
 

@@ -19,10 +19,10 @@ from .trials import MIN_EVIDENCE, NEGATIVE_LIGHT, PsfTrials
 _ERROR_GAIN = 0.7  # from the unexplained part of the data to white noise that does as much harm
 _POOR_FIT, _UNBLURRED = 0.3, 0.45  # errors of the PSF
 _TURNED = 0.96  # a PSF is upside down if turning it lowers the objective to this share
-# No two stars have quite the same image, least of all in a denoised picture. That does as much harm
+# No two stars have quite the same image, least of all in a denoised image. That does as much harm
 # as noise of this share of the contrast.
 _STARS_ERROR = 0.04
-_JPEG_ERROR = 2.3 / 255  # of white: what compression at usual qualities does to a blurred picture
+_JPEG_ERROR = 2.3 / 255  # of white: what compression at usual qualities does to a blurred image
 _JPEG_CHROMA = np.array([[1.0], [9.0], [9.0]])  # the variance of that error in luma and the chromas
 
 
@@ -35,11 +35,11 @@ class PsfError:
     spectral
         The RMS error of the PSF's spectrum, from 0 to 1.
     level
-        That of white noise which does as much harm, in the picture's units.
+        That of white noise which does as much harm, in the image's units.
     poor, too_wide
         Whether the first is large; whether the PSF calls for much light below zero.
     absent
-        Whether the picture shows no mark of the PSF, and has detail that it would have erased.
+        Whether the image shows no mark of the PSF, and has detail that it would have erased.
     turned
         Whether the PSF fits clearly better when turned by 180°.
     """
@@ -74,7 +74,7 @@ class ModelError(Effect):
 
     is_choice = True
 
-    #: Whether a PSF that does not fit the picture is a reason to leave that as it is.
+    #: Whether a PSF that does not fit the image is a reason to leave that as it is.
     refuses = True
 
     @classmethod
@@ -159,7 +159,7 @@ def psf_error(survey: Survey) -> PsfError:
     sparse = survey.once(dark_ground) is not None
     fit, trial = trials.spectrum(srgb) or plain, trials.deblurred(srgb)
     # The geometric mean of the detail and the contrast is steadier than the first, and unlike
-    # the second it is small for a smooth picture.
+    # the second it is small for a smooth image.
     harm = _ERROR_GAIN * fit.error * math.sqrt(min(plain.detail, 1.0))
     telling = trials.windows[0, trials.channel].min() >= 0 and not sparse
     negative = trial.negative_light * (telling and trial.negative_light > NEGATIVE_LIGHT)

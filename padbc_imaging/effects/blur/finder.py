@@ -1,4 +1,4 @@
-"""The steps of a search for a picture's PSF: its windows, its smaller copies, and the judge."""
+"""The steps of a search for an image's PSF: its windows, its smaller copies, and the judge."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

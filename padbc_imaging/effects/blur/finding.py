@@ -1,4 +1,4 @@
-"""Finding the PSF of a whole picture."""
+"""Finding the PSF of a whole image."""
 
 import threading
 from collections.abc import Callable
@@ -35,13 +35,13 @@ class PsfSearch:
     Attributes
     ----------
     confidence
-        The chance that the PSF which was found helps; for a sharp picture, 1.
+        The chance that the PSF which was found helps; for a sharp image, 1.
     description
         The PSF's simple shape, if it has one.
     dissenting, regions
         How many regions are far sharper, and how many were asked.
     starry, night
-        Whether a picture with no PSF is a field of points; and whether it is dark, with lamps.
+        Whether an image with no PSF is a field of points; and whether it is dark, with lamps.
     """
 
     verdict: Verdict
@@ -60,7 +60,7 @@ class PsfSearch:
 
 
 def is_searched(psf: object) -> bool:
-    """Tell whether this is a way to find a PSF in the picture, and not a PSF."""
+    """Tell whether this is a way to find a PSF in the image, and not a PSF."""
     named = isinstance(psf, str) and psf in ("auto", "soft", "stars")
     return named or isinstance(psf, Streak) or Streak.parse(psf) is not None
 

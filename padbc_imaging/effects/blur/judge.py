@@ -13,7 +13,7 @@ from .search import refined, search
 
 _SHARPER = 0.6  # a region whose blur is under this share of the PSF's width counts as sharper
 _WIDEST = 12.0  # σ; the judge was fitted on none wider
-_SIDES = (256, 512)  # of the pictures that it was fitted on
+_SIDES = (256, 512)  # of the images that it was fitted on
 
 
 def review(candidate: Candidate, regions: list[Plane], side: int) -> np.ndarray:

@@ -51,7 +51,7 @@ def fit_kernel(
 
     `gradients` and `residual` are (2, rows, columns) on a periodic grid, and `kernel` has odd
     sides. The normal equations need the gradients' autocorrelation only out to the kernel's size,
-    so the problem is posed on a grid twice that, however large the picture is. `sparsity` is the
+    so the problem is posed on a grid twice that, however large the image is. `sparsity` is the
     share by which the kernel's sum is held under its best value, which acts as an ℓ1 penalty.
     """
     shape, modes = gradients.shape[1:], fft.rfft2(gradients)

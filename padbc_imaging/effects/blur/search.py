@@ -11,7 +11,7 @@ from . import support
 from .alternation import Networks, advance
 from .plane import Plane
 
-_FIRST_SIDE, _LEAST_WINDOW = 13, 40  # of the kernel and the picture, on the coarsest level
+_FIRST_SIDE, _LEAST_WINDOW = 13, 40  # of the kernel and the image, on the coarsest level
 _ROUNDS = (5, 6, 10)  # on the finest level, the next, and the others
 _MARGIN = 6  # pixels by which the kernel may grow in a round
 _CUT = 0.015  # kernel entries under this share of the peak are dropped

@@ -1,4 +1,4 @@
-"""Whether a disk, a line or a Gaussian explains a picture as well as a free kernel does."""
+"""Whether a disk, a line or a Gaussian explains an image as well as a free kernel does."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Measuring a mild blur from a picture's own edges, and a lens's colour fringes."""
+"""Measuring a mild blur from an image's own edges, and a lens's colour fringes."""
 
 import math
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ class Softness:
         return cls(whole, whole)
 
     def widths(self, size: tuple[int, ...]) -> np.ndarray:
-        """Return the blur's deviation at each pixel of a picture of this size."""
+        """Return the blur's deviation at each pixel of an image of this size."""
         down, across = _offsets(size)
         return self.middle + (self.corner - self.middle) * (down**2 + across**2)
 

@@ -1,9 +1,9 @@
-"""How well a PSF explains a picture's power spectrum.
+"""How well a PSF explains an image's power spectrum.
 
 A blur leaves its mark as valleys in the spectrum, where K̂ is small. The gradient's periodogram is
 fitted by (|K̂|² + ε²(1 − |K̂|²)) S + N, with S smooth and N from white noise, under Whittle's
 likelihood. ε tells how far the valleys are filled in: by an error of the PSF, by compression, or
-because the picture was not blurred in these values.
+because the image was not blurred in these values.
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _BAND = (0.003, 2.0)  # of ∇ᵀ∇'s eigenvalues; below is the window's own lo
 _MIN_SIDE = 96
 _MIN_PIXELS = 500  # the tapers' energy; a bare Hann window of 96×96 has 1,300
 _TIE = 0.002  # log-likelihood for each frequency, by which a larger ε must win
-_SHADING = 0.05  # the eigenvalue of ∇ᵀ∇ under which a picture's power no longer counts as detail
+_SHADING = 0.05  # the eigenvalue of ∇ᵀ∇ under which an image's power no longer counts as detail
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,9 @@ class SpectralFit:
     Attributes
     ----------
     error
-        ε: the RMS error of K̂, from 0 for an exact PSF to 1 for a picture that is not blurred.
+        ε: the RMS error of K̂, from 0 for an exact PSF to 1 for an image that is not blurred.
     detail
-        The RMS of the sharp picture's detail. Times `error`, it is that of the unexplained data.
+        The RMS of the sharp image's detail. Times `error`, it is that of the unexplained data.
     evidence
         By how much the valleys raise the log-likelihood of each frequency.
     """
@@ -55,7 +55,7 @@ class Periodogram:
         A lower limit on the noise.
     ridges
         Whether S also has a factor for each direction. A kernel that was fitted to the same
-        picture then earns nothing by imitating its straight edges.
+        image then earns nothing by imitating its straight edges.
     """
 
     def __init__(

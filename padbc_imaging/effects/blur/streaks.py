@@ -1,4 +1,4 @@
-"""The streak that a small lamp leaves in a shaken picture, which is a picture of the PSF."""
+"""The streak that a small lamp leaves in a shaken image, which is an image of the PSF."""
 
 import re
 from typing import NamedTuple

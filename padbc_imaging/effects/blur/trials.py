@@ -14,7 +14,7 @@ from ..outliers.effect import Outliers
 from .spectral_fit import SpectralFit, spectral_fit
 from .trial import TRIAL_WEIGHT, Trial, try_psf
 
-MIN_EVIDENCE = 0.005  # under this, the picture shows no mark of the blur at all
+MIN_EVIDENCE = 0.005  # under this, the image shows no mark of the blur at all
 NEGATIVE_LIGHT = 0.035  # an exact PSF leaves less than this
 _WINDOWS, _WINDOW_SIDE, _MIN_TRIAL_SIDE = 4, 256, 32
 
@@ -45,7 +45,7 @@ class PsfTrials:
         if options.noise == "impulse" and not outliers:  # those that stay hide the blur's mark
             return None
         white, sigma = survey.sample.white, options.sigma or survey.sigma
-        # Windows are long enough to resolve the valleys of the PSF's spectrum, if the picture is.
+        # Windows are long enough to resolve the valleys of the PSF's spectrum, if the image is.
         wanted = math.ceil(max(_WINDOW_SIDE, 4 * max(psf.shape[1:])) / 32)
         size = tuple(32 * min(n // 32, wanted) or n for n in observation.size)
         found = informative_windows(observation, size, _WINDOWS, clipped.level if clipped else None)

@@ -1,4 +1,4 @@
-"""What the noise's network is shown of a picture: statistics of its 8×8 blocks."""
+"""What the noise's network is shown of an image: statistics of its 8×8 blocks."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from ...networks import neighbourhood
 from ...operators.colour import OPPONENT, mix
 from ...operators.cosines import BAND, SIDE, block_cosines
 
-#: Energies are floored at this variance, for a picture whose range is 1.
+#: Energies are floored at this variance, for an image whose range is 1.
 LEAST_VARIANCE = 1e-8
 _HALF = SIDE // 2
 
@@ -73,7 +73,7 @@ def _of_cosines(planes: np.ndarray, luma: np.ndarray) -> Any:
     rings = _grouped(power, RINGS)
     groups = [rings[0], _grouped(power[0], SQUARES), np.where(aligned >= 0, aligned, rings[0])]
     groups.append(coarse[0])
-    for chroma in (1, 2):  # a grey picture's are those of luma, with a flag among the shapes
+    for chroma in (1, 2):  # a grey image's are those of luma, with a flag among the shapes
         groups += [rings[chroma % len(planes)], coarse[chroma % len(planes)]]
     energies = np.log(np.concatenate(groups, axis=-1) + np.float32(LEAST_VARIANCE))
     mean_square, mean = (

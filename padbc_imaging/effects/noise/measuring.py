@@ -1,4 +1,4 @@
-"""The noise of a picture: its level, by frequency, channel, brightness and place."""
+"""The noise of an image: its level, by frequency, channel, brightness and place."""
 
 import math
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ _MIDDLE = (BAND >= 2) & (BAND <= 4)
 _EXPLAINED = 0.25, 1.0  # the variance of quiet blocks over that of blotches, if there are some
 _HIDDEN = 4.0  # the ratio of variances from which a second reading overrules the first
 _VISIBLE = 0.012  # of the range: the least grain that it may find, above photographs' own texture
-_HEAVIEST = 0.15  # the most; a heavier pattern is the picture itself, as in a matrix code
+_HEAVIEST = 0.15  # the most; a heavier pattern is the image itself, as in a matrix code
 _BLOTCH = 0.06  # the same for blotches of colour, on the coarsest cosines
 _COARSE = 4.0, 0.02  # grain under a blur: its coarse over its fine variance, and its least level
 _MAP_STEP = 2  # blocks
@@ -47,7 +47,7 @@ class _Group:
     curve: tuple[np.ndarray, np.ndarray] | None = None
     #: That of the curve, if it is a straight line.
     slope: float = 0.0
-    #: The variance where there is noise, over its mean across the picture.
+    #: The variance where there is noise, over its mean across the image.
     concentration: float = 1.0
     #: (planes, rows, columns): a factor for each block.
     map: np.ndarray | None = None
@@ -214,7 +214,7 @@ def _with_hidden_grain(
     """Read the luma again, if even its quiet, dark blocks hold far more than was `found`.
 
     The network takes two kinds of grain for texture: that which all colours share, and that which
-    is strongest in the shadows. It knows them in a grey picture, and in a negative.
+    is strongest in the shadows. It knows them in a grey image, and in a negative.
     """
     count, brightness = len(planes), described.brightness[described.valid]
     dark = described.energies[described.valid][brightness <= np.median(brightness), 1:4]

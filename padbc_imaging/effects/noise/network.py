@@ -33,7 +33,7 @@ class Reading(NamedTuple):
     Attributes
     ----------
     spectrum
-        (3, 64): the mean over the picture, for luma and the chromas.
+        (3, 64): the mean over the image, for luma and the chromas.
     knots, curve
         Rising brightnesses, and the factor at each.
     map, level
@@ -41,7 +41,7 @@ class Reading(NamedTuple):
     weight
         For each block, how far it is taken to show noise. The mean is 1.
     compressed
-        The log odds that the picture was saved as JPEG.
+        The log odds that the image was saved as JPEG.
     """
 
     spectrum: Any

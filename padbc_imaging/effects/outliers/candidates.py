@@ -1,7 +1,7 @@
 """The network that tells outliers from stars and the dots of letters, and its features.
 
 Any sample that stands out from its neighbours is a candidate. A trained network tells the outliers
-among them from stars and the dots of letters, by their surroundings and by what the picture's other
+among them from stars and the dots of letters, by their surroundings and by what the image's other
 candidates are like.
 """
 
@@ -16,7 +16,7 @@ from ...observation.levels import quantisation_step, rough_sigma
 
 _SIGMAS, _VISIBLE = 3.0, 0.02  # a candidate's least height: in noise levels, plus this of the range
 _MAX_HEIGHT = 1e5  # ranges; no sensor has more, so it is a code for missing data
-_POLLED = 1024  # candidates that speak for the picture
+_POLLED = 1024  # candidates that speak for the image
 _REACH = 4
 _OFFSETS = np.abs(np.indices((2 * _REACH + 1,) * 2) - _REACH).reshape(2, -1)
 _RING = _OFFSETS.max(axis=0)

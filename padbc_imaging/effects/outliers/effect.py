@@ -13,7 +13,7 @@ from .candidates import Levels, candidates, describe, encode, log_odds, pad, pol
 
 _MIN_SIDE = 16
 _CHUNK = 1 << 15  # candidates that are judged at a time
-_SURE = 3.0  # log odds; a picture without one such outlier is taken to have none
+_SURE = 3.0  # log odds; an image without one such outlier is taken to have none
 _FEW = 0.005  # outliers are few if they are under this share of the samples
 
 
@@ -24,7 +24,7 @@ class Outliers(Effect):
     Attributes
     ----------
     context
-        What the network made of the whole picture's candidates.
+        What the network made of the whole image's candidates.
     share, extremes
         The share of samples that are outliers; and their values, if they are salt and pepper.
     """

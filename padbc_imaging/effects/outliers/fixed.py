@@ -12,7 +12,7 @@ from .effect import Outliers, outliers_notice
 
 
 def hot_pixels(picture: Observation, options: Options) -> tuple[np.ndarray, ...]:
-    """Return the indices of a float picture's outliers, and say that they are filled in."""
+    """Return the indices of a float image's outliers, and say that they are filled in."""
     hot = np.zeros((0,) * picture.pixels.ndim, bool)
     if outliers := Outliers.find(Survey(picture, options)):
         mended, specks = outliers.removed(picture.pixels)

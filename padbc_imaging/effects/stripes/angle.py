@@ -1,4 +1,4 @@
-"""The angle at which a picture is most like stripes."""
+"""The angle at which an image is most like stripes."""
 
 import numpy as np
 from scipy import fft, ndimage

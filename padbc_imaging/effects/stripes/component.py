@@ -10,7 +10,7 @@ from ...functions.spectral import SpectralPrior
 from ...operators import Identity
 from ...solvers.splitting import Term
 
-_LENGTH, _WIDTH = 8.0, 2.5  # pixels. What is longer or wider was settled on the whole picture.
+_LENGTH, _WIDTH = 8.0, 2.5  # pixels. What is longer or wider was settled on the whole image.
 _PENALTY = 3.0
 
 

@@ -11,9 +11,9 @@ _TAPS = 3  # on each side
 
 @dataclass(frozen=True)
 class Direction:
-    """Stripes' direction, `degrees` anticlockwise from the horizontal, in a picture of `size`.
+    """Stripes' direction, `degrees` anticlockwise from the horizontal, in an image of `size`.
 
-    Stripes that are nearer the horizontal are seen in the transposed picture. Rows and columns
+    Stripes that are nearer the horizontal are seen in the transposed image. Rows and columns
     below are those of that upright view, in which each stripe is one of the `lines`.
     """
 

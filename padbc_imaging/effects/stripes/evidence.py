@@ -1,7 +1,7 @@
 """Whether a plane has stripes down its columns, as judged by a small network.
 
 Stripes cross everything, so that quiet parts show them too, and parts far apart show the same ones.
-A fence or a blind covers only part of the picture, and hides what is behind it.
+A fence or a blind covers only part of the image, and hides what is behind it.
 """
 
 from typing import Any

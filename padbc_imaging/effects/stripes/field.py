@@ -1,4 +1,4 @@
-"""Stripes that have been measured, and taking them from any part of the picture."""
+"""Stripes that have been measured, and taking them from any part of the image."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ class StripeField:
     pivot, doubt
         For each channel: the value that gains leave alone, and the offsets' likely error.
     limits
-        The values at which the picture is clipped. Stripes do not show in such an area.
+        The values at which the image is clipped. Stripes do not show in such an area.
     share
         How much of all this is to be removed.
     """

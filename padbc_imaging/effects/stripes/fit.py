@@ -1,6 +1,6 @@
 """The offsets and gains of stripes that run down the columns, by reweighted least squares.
 
-A step across the stripes is theirs plus the scene's. The scene's is small wherever the picture is
+A step across the stripes is theirs plus the scene's. The scene's is small wherever the image is
 quiet, which steps along the stripes show. So the stripes s minimise
 
     Σ w (∂f − ∂s)² + sᵀP⁻¹s,
@@ -195,7 +195,7 @@ def _spectrum(
         others = energy[1:] + doubt[1:] / 2
         down = np.mean(others * np.sqrt(curvature), axis=1, keepdims=True, dtype=float)
         new[1:] = down / (down.mean() + 1e-300) * _smoothed(others.mean(axis=0))
-    new[:, 0] = 0  # the picture keeps its mean
+    new[:, 0] = 0  # the image keeps its mean
     return new
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_CYCLES = 3  # the fewest that the picture must hold
+_CYCLES = 3  # the fewest that the image must hold
 _FINEST = 0.12  # cycles a pixel; a finer pattern is a sensor's
 _PURE = 0.7  # the share of the variance of the stripes' steps that the wave must explain
 

@@ -36,7 +36,7 @@ def find_odd_lines(planes: np.ndarray) -> OddLines:
     rows = np.nan_to_num(rows)
     excess = known * (rows - ndimage.median_filter(rows, (1, _NEIGHBOURS), mode="mirror"))
     bends = np.abs(ndimage.correlate1d(rows, [-0.5, 1, -0.5], 1))
-    # A line of the scene seldom stands out in every quarter of the picture.
+    # A line of the scene seldom stands out in every quarter of the image.
     height = np.median(np.abs(excess).reshape(4, -1, count), axis=1).min(axis=0)
     profile = np.median(excess, axis=0)
     changing = np.median(np.abs(excess - profile), axis=0)

@@ -1,4 +1,4 @@
-"""A picture's stripes, and the picture without them. All tiles share one estimate of the whole."""
+"""An image's stripes, and the image without them. All tiles share one estimate of the whole."""
 
 import math
 from collections.abc import Callable
@@ -35,7 +35,7 @@ _ODD = 1.0  # the further log odds that are asked of single lines, since a scene
 _SECOND_LOOK = 2.5
 # The further log odds that a fit helps, and how many times its median a line may then be moved.
 _DOUBTFUL = (1.0, 5.0), (2.4, 6.0)
-_BLANK = 0.05, 0.7  # the least and the greatest share of a picture that such areas may be
+_BLANK = 0.05, 0.7  # the least and the greatest share of an image that such areas may be
 _SHARED = 0.6  # the least correlation between the colours' stripes for them to be one
 _DARK = 0.02  # of the mean light; it keeps a logarithm finite
 _FAINT = 0.01  # of the contrast. Many scans have stripes under this, which nobody sees.

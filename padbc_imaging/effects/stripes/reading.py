@@ -1,4 +1,4 @@
-"""Reading a picture with its stripes upright, and taking stripes from it, in bounded memory."""
+"""Reading an image with its stripes upright, and taking stripes from it, in bounded memory."""
 
 import math
 from dataclasses import replace
@@ -13,7 +13,7 @@ from . import angle, evidence
 from .direction import Direction
 from .field import REACH, StripeField
 
-#: The most pixels that are worked on at once. A larger picture is averaged along its stripes.
+#: The most pixels that are worked on at once. A larger image is averaged along its stripes.
 MOST = 1 << 22
 _NEARLY = 0.05  # the slope under which a slant must show the stripes better than its axis does
 _MIDDLE = 512  # pixels; the side of the part in which a slant is searched for

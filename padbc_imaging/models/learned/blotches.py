@@ -1,6 +1,6 @@
 """Noise that is wider than a block, such as a camera's blotches of colour.
 
-Neither patches nor blocks of 8×8 pixels can tell it from shading. In a smaller copy of the picture
+Neither patches nor blocks of 8×8 pixels can tell it from shading. In a smaller copy of the image
 it is fine-grained, and can be thresholded like any other (Facciolo, Pierazzo and Morel, 2017).
 """
 
@@ -16,7 +16,7 @@ _FACTOR = 4
 _COARSE = (
     3.0  # the least variance of a block's mean, over that of its cosines, that needs the filter
 )
-#: The frequency of each of the small picture's cosines, counted in those of the picture itself.
+#: The frequency of each of the small image's cosines, counted in those of the image itself.
 _FREQUENCY = np.hypot(*np.divmod(np.arange(SIDE**2), SIDE)) / _FACTOR
 
 

@@ -1,7 +1,7 @@
 """A first estimate of the image, from which an adaptive prior reads where the signal is.
 
 It is never returned itself. It comes from the first stage of BM3D, which needs a sharp and complete
-picture, so blur, outliers and holes are first dealt with roughly. For a blur that is
+image, so blur, outliers and holes are first dealt with roughly. For a blur that is
 regularised inversion, then shrinkage of the coloured noise, as in BM3D deblurring (Dabov, Foi,
 Katkovnik and Egiazarian, 2008).
 """
@@ -32,7 +32,7 @@ _FILL_RELAXATION = 1.8  # those steps are over-relaxed, since holes fill slowly
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """A first estimate on the grid of u, and the noisy picture that it was made from.
+    """A first estimate on the grid of u, and the noisy image that it was made from.
 
     Both are in the data's values, not in light.
 

@@ -11,7 +11,7 @@ from ..scene import Scene
 def call_denoiser(
     denoiser: Callable[..., np.ndarray], scene: Scene, picture: np.ndarray, sigma: float
 ) -> np.ndarray:
-    """Denoise a picture in the scene's units: RGB with its channels last, or channel by channel."""
+    """Denoise an image in the scene's units: RGB with its channels last, or channel by channel."""
     units = scene.units
     images = units.outward(picture, picture.dtype)
     if scene.rgb:

@@ -26,7 +26,7 @@ from .unet import uses_unet
 _TV_SHARE, _BLUR_TV_SHARE = 0.002, 0.45
 _HOLD = 30.0  # a threshold, in noise levels, so high that every coefficient stays at its centre
 # A real camera's correlated noise reads about this much too low in its JPEG. The factor was chosen
-# on every second picture of the benchmark's cameras.
+# on every second image of the benchmark's cameras.
 _JPEG_SHORTFALL = 1.4
 _MAX_TRAINED = 2.5  # the largest weight that the rule was trained for, in units of the contrast
 # With γ = 1.8, this β brings the coefficients that are held at their centres there in one step.

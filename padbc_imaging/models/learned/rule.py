@@ -1,6 +1,6 @@
 """The trained rule that sets the adaptive prior's centre and thresholds.
 
-Small networks read each block's cosines, of the noisy picture and of the pilot, in units of the
+Small networks read each block's cosines, of the noisy image and of the pilot, in units of the
 noise. `kernels/network.py` runs them, and `apps/training` makes their weights.
 """
 

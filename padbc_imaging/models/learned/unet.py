@@ -116,7 +116,7 @@ def _white(scene: Scene) -> np.ndarray:
 
 
 def planes(scene: Scene, pilot: BlurredPilot, centre: np.ndarray) -> list[np.ndarray]:
-    """Return the U-Net's input planes, each as (pictures, 3 or 1, rows, columns)."""
+    """Return the U-Net's input planes, each as (images, 3 or 1, rows, columns)."""
     forward, data, offset = scene.forward, scene.data, psf_offset(scene)
     centre, smooth, noisy = (
         companded(scene, forward.picture(image)) for image in (centre, pilot.smooth, pilot.noisy)
@@ -141,7 +141,7 @@ def planes(scene: Scene, pilot: BlurredPilot, centre: np.ndarray) -> list[np.nda
 
 
 def settings(scene: Scene) -> np.ndarray:
-    """Return the U-Net's inputs that hold for a whole picture, as (pictures, 12).
+    """Return the U-Net's inputs that hold for a whole image, as (images, 12).
 
     The network reads the first two as black and white. The next three say how strong the blur is.
     """

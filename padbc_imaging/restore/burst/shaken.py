@@ -1,8 +1,8 @@
-"""Frames that were shaken differently: each one's PSF, and one picture with one PSF from them all.
+"""Frames that were shaken differently: each one's PSF, and one image with one PSF from them all.
 
-Under PSFs K_i and white noise, the frames say exactly as much as the one picture
+Under PSFs K_i and white noise, the frames say exactly as much as the one image
 Σ conj(K_i) F_i / P under the PSF P = √Σ|K_i|² does (Zackay and Ofek, 2017). That pair is deblurred
-as any picture is.
+as any image is.
 """
 
 from dataclasses import replace
@@ -28,7 +28,7 @@ from .frames import Burst
 from .registration import Box, Registrar, Registration, Warp
 from .sharpness import Detail, compared
 
-# The PSFs are found in a window of this side, in so many rounds between the picture and the PSFs.
+# The PSFs are found in a window of this side, in so many rounds between the image and the PSFs.
 _WINDOW, _ROUNDS = 640, 10
 # The base is sharp if it predicts another frame with this share of the deblurred window's error.
 _PREDICTS = 0.5
@@ -57,7 +57,7 @@ _LEAST_NOISE = 0.01
 
 
 def merged(burst: Burst) -> Restoration | None:
-    """Find each frame's PSF, reduce the frames to one picture, and deblur that.
+    """Find each frame's PSF, reduce the frames to one image, and deblur that.
 
     Return None unless the base frame is found to be blurred, and the other frames bear that out.
     """
@@ -193,8 +193,8 @@ def _psfs(
         psfs[k] = held * anchor + (1 - held) * support.pruned(psf, _FAINT)
         misfits[k] = float(np.mean(residual**2))
 
-    # Each half of the frames is fitted to the picture that the other half and the sharpest frame
-    # give. A PSF that met its own frame's noise in that picture would break up into specks.
+    # Each half of the frames is fitted to the image that the other half and the sharpest frame
+    # give. A PSF that met its own frame's noise in that image would break up into specks.
     order = list(dict.fromkeys([burst.choice.sharpest, *windows]))
     halves, unit = (order[::2], order[1::2]), noise**2 / float(np.abs(_gradient(first)).mean())
     for number in range(1, _ROUNDS + 1):
@@ -212,7 +212,7 @@ def _psfs(
     other = burst.others[0]
     if not is_sure and misfit(point, data[burst.base]) < _PREDICTS * misfit(psfs[other], sharp):
         return None
-    # The picture is to lie as the base frame does, so that frame's PSF is centred.
+    # The image is to lie as the base frame does, so that frame's PSF is centred.
     centre = np.rint(ndimage.center_of_mass(psfs[burst.base])).astype(int) - side // 2
     margin = int(np.abs(centre).max())
     return {k: np.roll(np.pad(p, margin), -centre, (0, 1)) for k, p in psfs.items()}, misfits
@@ -243,7 +243,7 @@ def _coadded(
     psfs: dict[int, np.ndarray],
     joint: np.ndarray,
 ) -> np.ndarray:
-    """Return the one picture, in light, that the frames amount to under the `joint` PSF.
+    """Return the one image, in light, that the frames amount to under the `joint` PSF.
 
     Where a frame is far from what the base frame predicts, the prediction takes its place.
     """
@@ -274,7 +274,7 @@ def _coadded(
         burst.progress(0.5 + 0.25 * number / len(burst.others))
         light = _light(burst, Warp(burst.mended(index), registrations[index]), whole)
         transfer = _transfer(psfs[index], grid)
-        # Each of two frames under the other's blur is the same picture.
+        # Each of two frames under the other's blur is the same image.
         misfit = local_mean(plane_of(own * modes_of(light.mean(axis=0)) - transfer * grey) ** 2, 15)
         expected = _GHOST * np.median(misfit[::4, ::4]) + 4 * contrast + 1e-20
         replaced = 1 - (1 - burnt) / (1 + np.minimum(misfit / expected, 30) ** 4)

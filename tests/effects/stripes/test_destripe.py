@@ -12,6 +12,7 @@ from scipy import fft
 from skimage import data
 
 import padbc_imaging as pi
+from apps.benchmarks import harm
 from apps.benchmarks.common import model_and_tile, psnr
 from apps.simulation import Library, simulate
 from apps.simulation.scenery import SCENERY
@@ -236,6 +237,14 @@ def test_rules_and_walls_are_not_stripes(kind, seed):
     given = noisy(SCENERY[kind](np.random.default_rng(seed), Library.held_out(), 256), 0.005)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         assert rms(pi.destripe(given).image, given) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("seed", "scene", "stripes"),
+    [(5221, "table", "offsets"), (5256, "table", "gains"), (5377, "ruled paper", "gains")],
+)
+def test_rules_among_true_stripes_stay(seed, scene, stripes):
+    assert not harm.measure(harm.Case("destripe", seed, scene, "none", stripes)).harmed
 
 
 @pytest.mark.parametrize("seed", [0, 2, 3])
