@@ -1,6 +1,5 @@
-"""Fitting the network that reads a picture's noise."""
+"""Fitting the network that reads an image's noise."""
 
-import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,9 +9,9 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn import functional
 
-from apps.simulation import BLURS, CAMERAS, FINE_SCENES, SCENES, Library
+from apps.simulation import BLURS, CAMERAS, FINE_SCENES, SCENES, Camera, Library
 from apps.simulation.grains import GRAINS
-from apps.simulation.steps import log_uniform
+from apps.simulation.steps import log_uniform, sometimes
 from apps.simulation.surfaces import pattern
 from padbc_imaging.effects.noise import blocks
 from padbc_imaging.effects.noise import network as noise_network
@@ -24,24 +23,25 @@ from .fitting import Run, shipped, store
 from .kinds import CAMERA_ODDS, SCENE_ODDS, draw, through
 from .layers import Layers
 
-_SCENES, _UPDATES, _BATCH, _RATE = 10_000, 3500, 16, 7e-4
-# The share of the way from the shipped weights to the fitted ones that is kept. The whole way keeps
-# more texture, but also leaves real noise in small images and in some micrographs.
-_STEP = 0.4
-_SCENE_ODDS = SCENE_ODDS | {"rough": 3.5, "crisp": 5, "pattern": 1}
+_SCENES, _UPDATES, _BATCH, _RATE = 13_000, 60_000, 16, 2e-3
+_SCENE_ODDS = SCENE_ODDS | {"rough": 2.2, "crisp": 3.5, "pattern": 0.6}
+_SCENE_ODDS |= {"dead leaves": 1.2, "cells": 4.5, "bar code": 1.4}
+_CAMERA_ODDS = CAMERA_ODDS | {"photons": 5, "uneven": 2, "film": 3, "faint": 2}
 _FINE_CAMERA_ODDS = CAMERA_ODDS | {"clean": 5, "compressed": 4, "faint": 7, "daylight": 2}
 _SIDE, _WIDTH = 204, 64
 _USUAL_CAMERA = {"cells": "photons", "stars": "white"}
-_BLUR_CHANCE = {"daylight": 0.7, "instrument": 0.7, "faint": 0.25, "white": 0.25}
+_BLUR_CHANCE = {"daylight": 0.7, "instrument": 0.7, "faint": 0.25, "white": 0.25, "film": 0.3}
 # The groups of cosines in which the noise is checked, for luma and each chroma. The mean is one.
 _GROUPS = [np.hstack([np.eye(64, 1, dtype=np.float32), g]) for g in (SQUARES, RINGS, RINGS)]
 _SIZES = torch.tensor(np.hstack([(groups > 0).sum(axis=0) for groups in _GROUPS]))
 _CHROMA = torch.arange(len(_SIZES)) >= _GROUPS[0].shape[1]
 _UNSEEN, _HARMLESS = 1e-7, 2e-5  # variances, for a range of 1
+# The price of harm. It is lower under so many blocks, where any reading is a guess.
+_HARM, _ENOUGH = 3.0, 300
 
 
 class Example(NamedTuple):
-    """One picture's block statistics, with each block's true log energies of noise and scene."""
+    """One image's block statistics, with each block's true log energies of noise and scene."""
 
     energies: np.ndarray
     shapes: np.ndarray
@@ -58,7 +58,7 @@ def examples(random: Generator, library: Library) -> list[Example]:
         (SCENES | FINE_SCENES | {"pattern": pattern})[kind](random, library, _SIDE + 8),
         [],
     )
-    odds = _FINE_CAMERA_ODDS if kind in FINE_SCENES else CAMERA_ODDS
+    odds = _FINE_CAMERA_ODDS if kind in FINE_SCENES else _CAMERA_ODDS
     for _ in range(3):
         usual = kind in _USUAL_CAMERA and random.random() < 0.4
         name = _USUAL_CAMERA[kind] if usual else draw(random, odds)
@@ -67,6 +67,8 @@ def examples(random: Generator, library: Library) -> list[Example]:
             blur = BLURS[random.choice([*BLURS])](random)
         if name == "white" and (blur.psf.size > 1 or kind == "stars"):  # these show fainter noise
             camera = replace(camera, sigma=camera.sigma * np.exp(random.uniform(-4, 0)))
+        if name == "photons" and kind not in FINE_SCENES and random.random() < 0.4:
+            camera = _dim_and_smoothed(random, camera)
         shot = through(random, scene, camera, blur, _SIDE)
         pair = np.float32([np.atleast_3d(a) for a in (shot.seen / shot.white, shot.truth)])
         seen, truth = _varied(random, library, np.moveaxis(pair, -1, 1), name == "white")[
@@ -81,8 +83,15 @@ def examples(random: Generator, library: Library) -> list[Example]:
     return made
 
 
+def _dim_and_smoothed(random: Generator, camera: Camera) -> Camera:
+    """Return a camera that smooths a few photons' noise, which then resembles a rough surface."""
+    smear, photons = random.uniform(0.5, 1.0), log_uniform(random, 3, 80)
+    mottle = sometimes(random, 0.7, random.uniform(0.2, 1.1))
+    return replace(camera, grey=True, smear=(smear, smear), mottle=mottle, photons=photons)
+
+
 def _varied(random: Generator, library: Library, pair: np.ndarray, white: bool) -> np.ndarray:
-    """Edit a picture and its truth, (2, channels, rows, columns), as people do: captions, grey."""
+    """Edit an image and its truth, (2, channels, rows, columns), as people do: captions, grey."""
     chance = random.random()
     if pair.shape[1] == 1 and chance < 0.12:
         pair = pair.repeat(3, axis=1)
@@ -90,7 +99,7 @@ def _varied(random: Generator, library: Library, pair: np.ndarray, white: bool) 
         pair = pair[:, [random.integers(3)]]
     elif pair.shape[1] == 3 and white and chance < 0.25:
         pair[0] = pair[1] + (pair[0] - pair[1]) * np.exp(random.normal(0, 0.4, (3, 1, 1)))
-    elif pair.shape[1] == 3 and chance > 0.88 and not white:
+    elif pair.shape[1] == 3 and chance > 0.84 and not white:
         grainy = GRAINS[random.choice([*GRAINS])](random, np.moveaxis(pair[1], 0, -1))
         grain = log_uniform(random, 0.4, 1.6) * (np.moveaxis(grainy, -1, 0) - pair[1])
         pair[0] = np.rint(255 * (pair[1] + grain)) / 255
@@ -153,7 +162,7 @@ def _batch(random: Generator, pool: list[Example]) -> tuple[Blocks, Tensor, Tens
 
 
 def _loss(
-    layers: Layers, start: Layers, seen: Blocks, noise: Tensor, signal: Tensor, compressed: Tensor
+    layers: Layers, seen: Blocks, noise: Tensor, signal: Tensor, compressed: Tensor
 ) -> Tensor:
     reading, places = noise_network.read(seen, layers), (1, 2, 3)
     spectrum = [reading.spectrum[:, c].exp() @ torch.from_numpy(g) for c, g in enumerate(_GROUPS)]
@@ -185,12 +194,8 @@ def _loss(
     cost = error(signal / (signal + variance + 1e-12)) - error(signal / (signal + noise + 1e-12))
     # A denoiser takes all that it is told of from the data. If that harms the image, the price is
     # high, so that the network reports less where grain and texture look alike.
-    cost += 4 * (error((1 - variance / (signal + noise + 1e-12)).relu()) - error(1.0)).relu()
-    # In a grey image, where texture hides best, it may not come to read more than at the `start`.
-    with torch.no_grad():
-        before = noise_network.read(seen, start).spectrum[:, 0, 1:]
-    rise = (reading.spectrum[:, 0, 1:] - before).relu().mean(1)
-    cost += rise * (1 - seen.shapes[:, 0, 0, 0, -1])
+    harm = (error((1 - variance / (signal + noise + 1e-12)).relu()) - error(1.0)).relu()
+    cost += _HARM * min(seen.valid[0].numel() / _ENOUGH, 1) * harm
     marks = functional.binary_cross_entropy_with_logits(reading.compressed, compressed)
     return by_frequency.mean() + 0.7 * by_level.mean() + 2 * cost.mean() + 0.15 * marks
 
@@ -200,11 +205,7 @@ def train(run: Run) -> None:
     pool = run.examples("noise", _SCENES, examples)
     layers = _layers(pool[0].energies.shape[-1] + pool[0].shapes.shape[-1] + 1)
     layers.load_state_dict(shipped("noise"))
-    start = copy.deepcopy(layers)
-
-    def loss(random: Generator, done: float) -> Tensor:
-        return _loss(layers, start, *_batch(random, pool))
-
-    run.fit("noise", layers, loss, _UPDATES, _RATE)
-    ends = start.state_dict(), layers.state_dict()
-    store("noise", {name: torch.lerp(ends[0][name], ends[1][name], _STEP) for name in ends[0]})
+    run.fit(
+        "noise", layers, lambda random, _: _loss(layers, *_batch(random, pool)), _UPDATES, _RATE
+    )
+    store("noise", layers.state_dict())

@@ -6,18 +6,19 @@ import numpy as np
 import torch
 from numpy.random import Generator
 
-from apps.simulation import BLURS, CAMERAS, SCENES, Library
+from apps.simulation import BLURS, CAMERAS, FINE_SCENES, SCENES, Library
 from apps.simulation.steps import log_uniform
 from padbc_imaging.effects.outliers import candidates as outliers
 
-from .fitting import Run, store
+from .fitting import Run, shipped, store
 from .kinds import CAMERA_ODDS, SCENE_ODDS, draw, through
 from .layers import Layers
 
-_SCENES, _UPDATES, _BATCH, _RATE = 2400, 10_000, 12, 3e-3
+_SCENES, _UPDATES, _BATCH, _RATE = 5000, 16_000, 12, 2e-3
 _CAMERAS = CAMERA_ODDS | {"clean": 5, "photons": 4, "hot pixels": 9, "salt and pepper": 7}
 _CAMERAS |= {"daylight": 2}
-_SCENE_ODDS = SCENE_ODDS | {"print": 4, "screenshot": 2, "drawing": 2, "stars": 4}
+_SCENE_ODDS = SCENE_ODDS | {"print": 4, "screenshot": 2, "drawing": 5, "stars": 4}
+_SCENE_ODDS |= {"bar code": 2, "rough": 1, "crisp": 2}
 _FALSE_ALARM = 3.0  # erasing a detail costs this many times as much as leaving an outlier
 
 
@@ -25,7 +26,7 @@ def examples(random: Generator, library: Library) -> list[tuple[np.ndarray, ...]
     """Return the features, counts and truth of the candidate outliers in a few random shots."""
     side, made = int(random.integers(64, 260)), []
     kind = draw(random, _SCENE_ODDS)
-    scene = SCENES[kind](random, library, side)
+    scene = (SCENES | FINE_SCENES)[kind](random, library, side)
     for _ in range(4):
         camera = CAMERAS[draw(random, _CAMERAS)](random)
         if camera.photons and camera.linear and random.random() < 0.15:  # single photons
@@ -48,12 +49,13 @@ def examples(random: Generator, library: Library) -> list[tuple[np.ndarray, ...]
 
 
 def train(run: Run) -> None:
-    """Fit the network, and store it."""
+    """Go on fitting the network from the package's weights, and store it."""
     pool = run.examples("outliers", _SCENES, examples)
     sizes = {"first": (pool[0][0].shape[1], 64), "weights": (64, 2), "context": (132, 64)}
     layers = Layers(
         sizes | dict.fromkeys(("second", "shared", "third"), (64, 64)) | {"odds": (64, 1)}
     )
+    layers.load_state_dict(shipped("outliers"))
 
     def loss(random: Generator, done: float) -> torch.Tensor:
         total = torch.zeros(())

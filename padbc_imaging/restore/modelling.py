@@ -15,9 +15,9 @@ from .model import Model
 
 _FLOAT32_TOL = 1e-4  # below this tolerance the work is done in float64
 _MIN_SIGMA = 1e-4  # of the contrast; no real deconvolution is more exact than this
-# In units of the contrast. Beyond these the image is untouched or flat, and float32 overflows.
 # A channel's mean gradient in noise levels, which noise alone makes 1.8; and the weight's factor.
-_CAUTION = (2.2, 3.5), (1.0, 0.78)
+_CAUTION = (2.0, 3.3), (1.0, 0.75)
+# In units of the contrast. Beyond these the image is untouched or flat, and float32 overflows.
 _MIN_WEIGHT, _MAX_WEIGHT = 1e-18, 1e6
 
 

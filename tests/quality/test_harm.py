@@ -10,8 +10,10 @@ CASES += harm.cases("destripe")[::17]
 CASES += [harm.cases("deblur")[seed] for seed in (114, 127)]
 # A defocused bar code, and soft cells that are not blurred.
 CASES += [harm.cases("blind")[seed] for seed in (84, 229)]
-# Rough surfaces and crisp images with little noise.
-CASES += [case for case in harm.cases("denoise")[396:] if case.camera == "instrument"]
+# Rough surfaces and crisp images with little noise, and a drawing with a halftone's dots.
+_QUIET = "instrument", "faint", "white", "developed"
+CASES += [case for case in harm.cases("denoise")[396:] if case.camera in _QUIET]
+CASES += [harm.Case("denoise", 5204, "drawing", "clean", "none")]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, case)))

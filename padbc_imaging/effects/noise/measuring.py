@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,9 @@ from ...operators.cosines import BAND, SIDE
 from ..outliers.effect import Outliers
 from . import blocks, network
 
-_LEAST_BLOCKS = 9  # the network was trained on no fewer
+# The network was trained on no fewer blocks. Under the second number, its reading is steadier if
+# it is averaged with those of the mirror images.
+_LEAST_BLOCKS, _STEADY_BLOCKS = 9, 100
 _MAX_RANGE = 2000  # the largest ratio of range to noise that the network was trained on
 _FAINTEST = 6e-4  # of the range: twice the least noise that the network can tell from none
 # The RMS change of log variance that is put down to chance. It moves σ by a tenth.
@@ -26,13 +27,7 @@ _CERTAIN = 8.0  # standard errors by which noise must grow with brightness for t
 _CLEAN = 0.02  # of the mean variance; chance alone leaves no noisy block with so little
 _ALIGNED_SIDE = 128  # the side, in pixels, of the window in which JPEG's block grid is found
 _FEW_MISSING = 0.02  # missing samples are filled in if they are under this share
-_MIDDLE = (BAND >= 2) & (BAND <= 4)
-_EXPLAINED = 0.25, 1.0  # the variance of quiet blocks over that of blotches, if there are some
-_HIDDEN = 4.0  # the ratio of variances from which a second reading overrules the first
-_VISIBLE = 0.012  # of the range: the least grain that it may find, above photographs' own texture
-_HEAVIEST = 0.15  # the most; a heavier pattern is the image itself, as in a matrix code
-_BLOTCH = 0.06  # the same for blotches of colour, on the coarsest cosines
-_COARSE = 4.0, 0.02  # grain under a blur: its coarse over its fine variance, and its least level
+_COARSE = 4.0, 0.015  # grain under a blur: its coarse over its fine variance, and its least level
 _MAP_STEP = 2  # blocks
 
 
@@ -150,10 +145,11 @@ def _measure(planes: np.ndarray, white: bool, blurred: bool, wild: bool = False)
         found = _Group(np.full((len(planes), SIDE**2), variance), 1.0, even)
     else:
         found = _read(planes, described, white, blurred)
-        if not blurred:
-            found = _with_hidden_grain(found, planes, described, white)
-        if len(planes) == 3 and not (blurred or white):
-            found = _with_blotches(found, planes)
+        if described.valid.sum() < _STEADY_BLOCKS and known.all():
+            mirrored = (np.flip(planes, axes).copy() for axes in (2, 3, (2, 3)))
+            others = [_read(own, blocks.describe(own), white, blurred) for own in mirrored]
+            logs = np.log([own.variance for own in (found, *others)])
+            found = replace(found, variance=np.exp(logs.mean(axis=0)))
     if blurred:  # rounding that no noise has dithered leaves contours, which are far from white
         rounding = quantisation_step(values[:: values.size // 20_000 | 1], 4) / 12**0.5
         least = max(step / unit, rounding / unit, _FAINTEST / 2) ** 2
@@ -206,56 +202,6 @@ def _read(planes: np.ndarray, described: blocks.Blocks, white: bool, blurred: bo
         if reading.map[valid].std() > _SIGNIFICANT
         else found
     )
-
-
-def _with_hidden_grain(
-    found: _Group, planes: np.ndarray, described: blocks.Blocks, white: bool
-) -> _Group:
-    """Read the luma again, if even its quiet, dark blocks hold far more than was `found`.
-
-    The network takes two kinds of grain for texture: that which all colours share, and that which
-    is strongest in the shadows. It knows them in a grey image, and in a negative.
-    """
-    count, brightness = len(planes), described.brightness[described.valid]
-    dark = described.energies[described.valid][brightness <= np.median(brightness), 1:4]
-    quiet = np.exp(np.quantile(dark.mean(axis=1), 0.2)) / count
-    least = max(_HIDDEN * found.variance[0, _MIDDLE].mean() / count, _VISIBLE**2)
-    if not least < quiet < _HEAVIEST**2:
-        return found
-    grey = planes.mean(axis=0, keepdims=True)
-    best = found if count == 1 else _read(grey, blocks.describe(grey), white, False)
-    negative = _read(1 - grey, blocks.describe(1 - grey), white, False)
-    if negative.curve and negative.variance.mean() > 2 * best.variance.mean():
-        knots, factors = negative.curve
-        best = replace(negative, curve=(1 - knots[::-1], factors[::-1]), slope=0.0)
-    if best.variance[0, _MIDDLE].mean() < least:
-        return found
-    variance = np.concatenate([count * best.variance, found.variance[1:]])
-    return replace(best, variance=variance, shares=np.ones(count))
-
-
-def _with_blotches(found: _Group, planes: np.ndarray) -> _Group:
-    """Add colour noise that is too coarse for a block to show, as read at half the size."""
-    rows, columns = (n // 2 for n in planes.shape[2:])
-    if min(rows, columns) < 8 * SIDE:
-        return found
-    small: Any = sum(planes[..., y::2, x::2][..., :rows, :columns] for y, x in np.ndindex(2, 2)) / 4
-    described = blocks.describe(small)
-    if described.valid.sum() < _LEAST_BLOCKS:
-        return found
-    halved = 4 * _read(small, described, False, False).variance[1:].reshape(2, SIDE, SIDE)
-    variance = found.variance.reshape(3, SIDE, SIDE).copy()
-    low = np.s_[1:, : SIDE // 2, : SIDE // 2]
-    coarse, seen = halved[:, ::2, ::2], variance[low]
-    if coarse[:, :2, :2].mean() < max(_HIDDEN * seen[:, :2, :2].mean(), _BLOTCH**2):
-        return found
-    # Blotches account for the colour in quiet blocks. Among objects, those are plainer or busier.
-    chroma = blocks.cosines(small)[1:, described.valid].reshape(2, -1, SIDE, SIDE)[..., 1:4, 1:4]
-    quiet = np.quantile(4 * np.mean(chroma**2, axis=(0, 2, 3)), 0.15)
-    if not _EXPLAINED[0] < quiet / halved[:, 1:4, 1:4].mean() < _EXPLAINED[1]:
-        return found
-    variance[low] = np.maximum(seen, coarse)
-    return replace(found, variance=variance.reshape(3, -1))
 
 
 def _measured_slope(described: blocks.Blocks) -> float:

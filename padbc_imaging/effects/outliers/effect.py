@@ -42,9 +42,14 @@ class Outliers(Effect):
         if psf is None and not (sharp and sample.extremes):
             return None
         salt = options.measures_noise and options.noise in ("auto", "impulse")
-        if found := find_outliers(sample, salt=salt, expected=options.noise == "impulse", psf=psf):
-            survey.cleaned = sample.with_pixels(found.removed(sample.floats())[0])
-        if found and found.extremes:
+        found = find_outliers(sample, salt=salt, expected=options.noise == "impulse", psf=psf)
+        if found is None:
+            return None
+        cleaned = found.removed(given := sample.floats())[0]
+        if found.extremes and _is_lattice(np.isnan(cleaned) & ~np.isnan(given)):
+            return None
+        survey.cleaned = sample.with_pixels(cleaned)
+        if found.extremes:
             # Salt and pepper is masked, which leaves no outliers for a robust data term. It counts
             # among the image's steps, since the solver has to cross its holes.
             survey.data_term, survey.typical = "gaussian", sample
@@ -122,6 +127,15 @@ def find_outliers(
     if (expected and share > _FEW) or (psf is not None and _is_peaked(psf)):
         return None
     return Outliers(levels, context, share, (), blurred=psf is not None)
+
+
+def _is_lattice(marked: np.ndarray) -> bool:
+    """Tell whether many marked pixels repeat at one offset, as a halftone's dots do."""
+    from scipy import fft
+
+    plane = np.float32(marked.any(axis=0).reshape(-1, marked.shape[-1]))
+    pairs = fft.irfft2(np.abs(fft.rfft2(plane - plane.mean())) ** 2, plane.shape)
+    return bool(pairs[2:-1, 2:-1].max() > max(pairs[0, 0] / 5, 10))
 
 
 def _is_peaked(psf: np.ndarray) -> bool:

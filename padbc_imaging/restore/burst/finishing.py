@@ -18,9 +18,9 @@ from .mean import Merger
 from .samples import PIXEL, enlarged
 from .tiles import Tile
 
-# In the finer pixels: the width that a scene's edges may have of their own, that in one enlarged
+# In the finer pixels: the width that edges have through a perfect lens, the same in one enlarged
 # frame, and the widest lens that is undone. A wider blur leaves no detail that the sensor missed.
-_SHARP, _ENLARGED, _SOFTEST = 0.72, 1.0, 0.9
+_SHARP, _ENLARGED, _SOFTEST = 0.62, 1.0, 0.9
 
 
 def restored(burst: Burst, scale: int, removes: bool) -> Restoration:

@@ -33,7 +33,7 @@ _EQUAL = 0.9  # a frame whose transfer is over this in every band is as sharp as
 _USEFUL = 0.01  # a frame with less than this part of an equal share is named as left out
 # The denoiser keeps faint ghosts better than the filter that the networks were fitted with did.
 # So the trust in the other frames' mean is taken to this power.
-_WARY = 3
+_WARY = 1.5
 _COARSE = [0, 1, 4, 5]  # the bands that aliasing does not disturb
 
 

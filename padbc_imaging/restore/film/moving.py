@@ -26,7 +26,7 @@ from ..pipeline import restore
 from ..result import Restoration
 
 # A peak in a mean's noise is mostly a small, fast object, of which denoising would take too much.
-_EVENING = 0.6
+_EVENING = 0.2
 
 
 def along_motion(
