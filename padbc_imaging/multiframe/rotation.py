@@ -6,7 +6,8 @@ from scipy import fft
 from ..operators.warping import warped
 
 _STEP = 2.0  # degrees; at a thumbnail's corner half of that is under two pixels
-_CHANCE = 0.75  # a correlation that two unrelated scenes may reach at some angle
+# A correlation that two unrelated scenes may reach at some angle, but hardly at a slight one.
+_CHANCE, _SLIGHT = 0.75, 15
 _SURE, _BETTER = 0.9, 0.05  # a correlation that needs no search, and by which a turn must win
 
 
@@ -48,5 +49,6 @@ def best_turn(fixed: np.ndarray, moving: np.ndarray) -> tuple[float, float]:
     degrees = max((coarse + np.linspace(-_STEP, _STEP, 9)).tolist(), key=match)
     best, total = match(degrees)
     # A symmetric part of the scene may match well when turned, but it explains less of the whole.
-    is_turned = best > max(upright + _BETTER, _CHANCE) and total > shared
+    by_chance = _CHANCE if abs(degrees) > _SLIGHT else 0
+    is_turned = best > max(upright + _BETTER, by_chance) and total > shared
     return (degrees, best) if is_turned else (0.0, upright)

@@ -10,6 +10,8 @@ CASES += harm.cases("destripe")[::17]
 CASES += [harm.cases("deblur")[seed] for seed in (114, 127)]
 # A defocused bar code, and soft cells that are not blurred.
 CASES += [harm.cases("blind")[seed] for seed in (84, 229)]
+# A wall's joints.
+CASES += [harm.Case("blind", seed, "texture", "compressed", "none") for seed in (5222, 9156)]
 # Rough surfaces and crisp images with little noise, and a drawing with a halftone's dots.
 _QUIET = "instrument", "faint", "white", "developed"
 CASES += [case for case in harm.cases("denoise")[396:] if case.camera in _QUIET]

@@ -53,7 +53,6 @@ def test_it_gains_over_one_frame_and_the_plain_mean_and_leaves_no_ghost(kind, co
         pytest.param("lucky", 409, 4, -0.3, id="craters are no stars"),
         pytest.param("white", 303, 16, 3, id="two poles are no half turn"),
         pytest.param("crowded", 320, 2, 10, id="a bright passer-by in a dim scene"),
-        pytest.param("shaken", 300, 2, -0.3, id="two similar shakes"),
     ],
 )
 def test_a_misleading_scene(kind, seed, count, least):

@@ -64,6 +64,11 @@ def merged(burst: Burst) -> Restoration | None:
     box, registrar = _window(burst.frame), Registrar(burst.frame, burst.sigma, "rigid")
     found = _search(burst, burst.choice.sharpest, box)
     own = found if burst.base == burst.choice.sharpest else _search(burst, burst.base, box)
+    is_sure = own.verdict is Verdict.BLURRED and own.confidence > _SURE
+    if own.verdict is Verdict.UNSURE and own.confidence > 0.5:
+        # The base is more likely blurred than not, so another frame's PSF may serve as the anchor.
+        own = found = _search(burst, burst.others[0], box)
+        burst.choice.sharpest = burst.others[0]
     if own.verdict is not Verdict.BLURRED:
         return None
     if found.verdict is Verdict.UNSURE or np.sum(own.psf**2) > np.sum(found.psf**2):
@@ -80,7 +85,6 @@ def merged(burst: Burst) -> Restoration | None:
         burst.base,
         *(k for k, one in registrations.items() if abs(np.log(one.gain.mean())) < _STOP),
     ]
-    is_sure = own.confidence > _SURE
     if not (is_sure or compared([Detail.of(windows[k]) for k in alike])[1]):
         return None
     if (fitted := _psfs(burst, windows, found.psf, is_sure)) is None:

@@ -12,7 +12,7 @@ _NARROW = 0.25
 # The same for the logarithm of its noise, so that the base of a bracket is not its darkest frame.
 _NOISY = 0.15
 # The blurs are unequal if the log of the best frame's power over the mean one's averages this.
-_UNEQUAL = 0.24
+_UNEQUAL = 0.3
 
 
 class Detail(NamedTuple):
