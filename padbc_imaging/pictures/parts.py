@@ -191,7 +191,12 @@ def _refuse_focal_series(part: io.Part) -> None:
 
 
 def is_photograph(picture: io.Picture) -> bool:
-    """Whether the file is of a kind that cameras and photo editors write, with a tone curve."""
+    """Whether the file is of a kind that cameras and photo editors write, with a tone curve.
+
+    So is what we made from such files, as a stack in FITS, whose record says so.
+    """
+    if any('"chosen_encoding": "srgb"' in line for line in picture.metadata.history):
+        return True
     tagged = bool(picture.metadata.icc or picture.metadata.exif)
     return picture.pixels.dtype.kind == "u" and (
         picture.format in ("JPEG", "HEIC", "AVIF") or tagged

@@ -81,3 +81,12 @@ def test_exif_is_doubled_and_any_orientation_is_merged():
         tags = dict(image.getexif()) | image.getexif().get_ifd(0x8769)
     assert [tags[code] for code in (282, 0xA002, 0xA20E)] == [600, 128, 2000]
     assert pi.io.read("b.jpg").pixels.shape == (112, 128)
+
+
+@pytest.mark.parametrize(("suffix", "encoding"), [("jpg", "sRGB"), ("tif", "linear")])
+def test_a_stack_in_fits_is_deblurred_in_the_encoding_of_its_frames(suffix, encoding):
+    pytest.importorskip("astropy")
+    for k, frame in enumerate(np.uint8(FRAMES)):
+        save(f"burst/{k}.{suffix}", frame)
+    padbc("merge burst -o stack.fits")
+    assert f"deblurred as {encoding}" in padbc("deblur stack.fits --psf gaussian:1").err
