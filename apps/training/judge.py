@@ -12,7 +12,7 @@ from torch.nn import functional
 
 import padbc_imaging as pi
 from apps.benchmarks.common import registered
-from apps.simulation import CAMERAS, SCENES, Blur, Library, Shot, simulate
+from apps.simulation import BLURS, CAMERAS, FINE_SCENES, SCENES, Blur, Library, Shot, simulate
 from apps.simulation.blurs import misjudged, wandering
 from apps.simulation.scenes import wall
 from padbc_imaging.effects.blur import effect, support
@@ -24,17 +24,18 @@ from padbc_imaging.observation import Observation, Sample
 from padbc_imaging.observation.windows import window_at
 
 from . import shaken
-from .fitting import Run, store
+from .fitting import Run, shipped, store
 from .layers import Layers
 
-_SCENES, _LOOK_ALIKES, _LARGE = 700, 200, 170
-_UPDATES, _BATCH, _RATE = 3000, 128, 5e-3
+_SCENES, _MIXED, _LOOK_ALIKES, _LARGE = 220, 1100, 110, 55
+_UPDATES, _BATCH, _RATE = 1200, 128, 5e-3
 _SIDE, _WIDTH = 256, 48
 _SHARP = 0.35  # a further share of the images that has no blur, or a sharp subject
 _TOO_LARGE = 0.12  # the share that is searched with a limit, which the blur may exceed
 _OFFERED = 0.2  # the share that is also given a PSF which no search has found
 _DECEPTIVE = ("texture", "cells", "stars", "bar code")  # sharp scenes that pass for blurred ones
 _SPREAD = 0.3  # dB; a gain about as small as this counts half
+_HARM = 2.0  # what a PSF that harms counts, if any other counts 1
 
 
 def examples(random: Generator, library: Library) -> list[np.ndarray]:
@@ -52,6 +53,15 @@ def look_alikes(random: Generator, library: Library) -> list[np.ndarray]:
     soft = simulate(library, int(random.integers(1 << 30)), scene, camera, "soft", _SIDE)
     sharp = replace(soft.camera, crop=0).shoot(random, wall(random, library, _SIDE), Blur())
     return _reviewed(random, [soft, sharp])
+
+
+def mixed(random: Generator, library: Library) -> list[np.ndarray]:
+    """Make the judge's examples from any kind of scene, above all those that hide their blur."""
+    scene = random.choice([*SCENES, *FINE_SCENES, *_DECEPTIVE, "texture", "drawing"])
+    camera, blur = random.choice(["daylight", "instrument"]), random.choice([*BLURS, "soft"])
+    return _reviewed(
+        random, [simulate(library, int(random.integers(1 << 30)), scene, camera, blur)]
+    )
 
 
 def large(random: Generator, library: Library) -> list[np.ndarray]:
@@ -105,20 +115,22 @@ def _gain(shot: Shot, psf: np.ndarray) -> float:
 
 
 def train(run: Run) -> None:
-    """Fit the network, and store it."""
-    rows = run.examples("judge", _SCENES, examples)
+    """Go on fitting the package's network, held near its weights, and store it."""
+    rows = run.examples("judge", _SCENES, examples) + run.examples("mixed", _MIXED, mixed)
     rows += run.examples("alike", _LOOK_ALIKES, look_alikes) + run.examples("large", _LARGE, large)
     table = torch.from_numpy(np.stack(rows))
     count = table.shape[1] - 1
     layers = Layers({"first": (count, _WIDTH), "last": (_WIDTH, 1), "direct": (count, 1)})
+    layers.load_state_dict(anchor := shipped("judge"))
 
     def loss(random: Generator, done: float) -> torch.Tensor:
         batch = table[random.integers(len(table), size=_BATCH)]
-        jitter = torch.from_numpy(np.float32(random.normal(0, 0.08, (_BATCH, count))))
+        jitter = torch.from_numpy(np.float32(random.normal(0, 0.15, (_BATCH, count))))
         helped = torch.sigmoid(batch[:, -1] / _SPREAD - 1)
         odds = log_odds(batch[:, :-1] + jitter, layers)
-        decay = sum(layer.weight.square().sum() for layer in layers.values())
-        return functional.binary_cross_entropy_with_logits(odds, helped) + 1e-4 * decay
+        stakes = torch.where(batch[:, -1] < -0.5, _HARM, 1.0)
+        moved = sum((own - anchor[name]).square().sum() for name, own in layers.named_parameters())
+        return functional.binary_cross_entropy_with_logits(odds, helped, stakes) + 3e-3 * moved
 
     run.fit("judge", layers, loss, _UPDATES, _RATE)
     store("judge", layers.state_dict())

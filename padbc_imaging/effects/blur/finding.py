@@ -19,10 +19,6 @@ from .scales import TRUSTED, at_best_scale
 from .stars import psf_of_stars
 from .streaks import Streak
 
-# A PSF over this share of the image's side ruins the image if it is wrong, so it needs more
-# confidence. A streak needs none, since the user has vouched for it.
-_LONG, _TRUSTED_IF_LONG = 1 / 8, 0.75
-
 
 class Verdict(StrEnum):
     """The conclusion of a search for the PSF."""
@@ -108,8 +104,7 @@ def find_psf(
     confidence, at_full_size = finder.confidence(candidate), candidate
     if streak is None:
         candidate, confidence = at_best_scale(finder, candidate, confidence, size, advance)
-    is_long = max(candidate.psf.shape) > _LONG * min(observation.size)
-    if confidence < (_TRUSTED_IF_LONG if is_long else TRUSTED) and streak is None:
+    if confidence < TRUSTED and streak is None:
         return PsfSearch(Verdict.UNSURE, confidence, **_kind_of_scene(sample))
     if streak is None and _may_be_the_objects(candidate, finder):
         return PsfSearch(Verdict.UNSURE, 0.5, **_kind_of_scene(sample))

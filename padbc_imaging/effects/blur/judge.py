@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels import threads
 from ...psf.shapes import gaussian
-from . import support
+from . import look_alikes, support
 from .blind import Candidate
 from .plane import Plane
 from .search import refined, search
@@ -38,6 +38,7 @@ def review(candidate: Candidate, regions: list[Plane], side: int) -> np.ndarray:
         *np.log(widths.clip(max=_WIDEST) * _SIDES[0] / np.clip(side, *_SIDES)),
         np.log(max(np.sum(psf**2), 0.005)) / 2 + 1.5,
         np.arcsinh(50 * candidate.evidence) / 2,
+        *np.mean([look_alikes.described(region, psf) for region in regions], axis=0).clip(-5, 5),
     ]
     return np.array(features, np.float32)
 
