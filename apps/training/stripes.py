@@ -8,16 +8,18 @@ import torch
 from numpy.random import Generator
 from scipy import ndimage
 from torch.nn import functional
+from torch.nn.utils.rnn import pad_sequence
 
 from apps.simulation import FINE_SCENES, SCENES, Library
 from apps.simulation.scenery import SCENERY
 from apps.simulation.steps import jpeg, log_uniform, sometimes
 from apps.simulation.stripes import STRIPES, fenced, flicker, slanted
-from padbc_imaging.effects.stripes import review
 from padbc_imaging.effects.stripes.direction import Direction
 from padbc_imaging.effects.stripes.evidence import judge
-from padbc_imaging.effects.stripes.measuring import described, proposed
+from padbc_imaging.effects.stripes.measuring import described, limits_of, proposed
+from padbc_imaging.effects.stripes.parts import LAGS
 from padbc_imaging.effects.stripes.reading import candidates, overview
+from padbc_imaging.effects.stripes.review import CELL, SIDE, as_shares, review, shares_and_odds
 from padbc_imaging.observation import Observation, Sample
 
 from .fitting import Run, store
@@ -25,7 +27,7 @@ from .kinds import SCENE_ODDS, draw
 from .layers import Layers
 
 _SCENES, _UPDATES, _BATCH, _RATE = 6000, 24_000, 256, 4e-3
-_SIDE, _WIDTH = review.SIDE, 48
+_SIDE, _WIDTH = SIDE, 48
 _ODDS = dict.fromkeys(STRIPES, 1.0) | {
     "offsets": 2,
     "bands": 2,
@@ -37,9 +39,10 @@ _ODDS |= {"multiplexed": 2, "grooves": 2}
 _SCENE_ODDS = SCENE_ODDS | {"bar code": 5, "screenshot": 3, "rough": 3, "crisp": 1}
 # What it costs to miss stripes all over, and odd lines, if a false alarm costs 1.
 _MISSES = torch.tensor([1.5, 6.0])
-_RULED = 0.35, 0.6  # the share of scenes that have lines of their own, for each network
-_FITS, _FIT_UPDATES = 4600, 8000
-_HARM = 2.0  # the cost of a decibel that a fit loses, if one that it gains is worth 1
+_RULED = 0.35, 0.65  # the share of scenes that have lines of their own, for each network
+_FITS, _FIT_UPDATES, _FIT_BATCH, _CELL_WIDTH, _DECAY = 8000, 6000, 96, 40, 1e-3
+_JITTER = 0.15, 0.1  # added to the features of a whole fit, and of its cells
+_HARM = 3.0  # the cost of a decibel that a fit loses, if one that it gains is worth 1
 _LINES = ("strong columns", "dead columns", "streaks")
 
 
@@ -80,6 +83,13 @@ def _images(random: Generator, library: Library, ruled: bool) -> Iterator[Exampl
             image = STRIPES[kind](random, image, level)
         across = bool(kind) and random.random() < 0.15
         image = STRIPES["offsets"](random, image.T, level).T if across else image
+        if kind and degrees == 90 and random.random() < 0.15:
+            image = STRIPES["dead columns"](random, image, 0.03)
+        if kind and degrees == 90 and random.random() < 0.1:  # a margin, or a clipped sky
+            margin = np.arange(len(image))[:, None] < random.uniform(0.05, 0.5) * len(image)
+            fill = random.choice([image.min() - 3 * noise, image.max() + 3 * noise])
+            image, truth = (np.where(margin, fill, own) for own in (image, truth))
+            noise = noise * ~margin
         stripes = image - truth
         if random.random() < 0.08:  # a much brighter area, whose detail and noise are larger too
             image = image.copy()
@@ -118,46 +128,87 @@ def examples(random: Generator, library: Library) -> list[np.ndarray]:
     return made
 
 
-def fits(random: Generator, library: Library) -> list[np.ndarray]:
-    """Return the features of each fit that the first network lets through, and its gain in dB."""
-    made, limits = [], np.array([-np.inf, np.inf])
+def fits(random: Generator, library: Library) -> list[tuple[np.ndarray, ...]]:
+    """Return the features of each fit that the first network lets through, and how to score it.
+
+    The error that any shares leave in a cell follows from the Gram matrix of the fit's parts and
+    the true stripes there, in levels of 255.
+    """
+    made = []
     for seen, truth, kind, degrees, _ in _images(random, library, random.random() < _RULED[1]):
-        units = Sample(seen).units()
+        units = (sample := Sample(seen)).units()
+        limits = units.inward(np.array([limits_of(sample)]), np.float32)[0]
         directions = [Direction(angle, seen.size) for angle in {degrees, 0}]
-        if not kind and random.random() < 0.3:
+        if not kind and random.random() < 0.25:
             directions = candidates(seen, units)
         for direction in directions:
             planes, clean = (
                 overview(own, units, direction, False)[0][0]
                 for own in (seen, Observation.of(truth))
             )
-            fit, features = proposed(direction, 1, 1.0, (planes, limits), least=-1.0)
-            if fit:  # an error of one level in 255 is not seen
-                floor = float(units.scale[0]) ** -2
-                errors = [
-                    np.nanmean((p - clean) ** 2) + floor for p in (planes, fit.removed(planes))
-                ]
-                made.append(np.float32([*features[0, :-1], 10 * np.log10(errors[0] / errors[1])]))
+            if found := proposed(direction, 1, 1.0, (planes, limits), least=-1.0):
+                proposal, planes, facts = found
+                whole, cells = review(planes, proposal, facts)
+                parts = np.nan_to_num([*proposal.taken(planes[0], 0), (planes - clean)[0]])
+                parts = np.moveaxis(parts * units.scale[0], 2, 0)
+                starts, count = CELL * np.arange(len(cells)), np.isfinite(planes).sum()
+                grams = np.add.reduceat(parts @ parts.mT, starts) / count
+                made.append((whole, np.float16(cells), np.float32(grams)))
     return made
 
 
 def train_on_fits(run: Run) -> None:
-    """Fit the network that foresees whether a fit of stripes helps, and store it."""
-    table = torch.from_numpy(np.stack(run.examples("stripes_fit", _FITS, fits)))
-    count = table.shape[1] - 1
-    layers = Layers({"first": (count, _WIDTH), "second": (_WIDTH, _WIDTH), "last": (_WIDTH, 1)})
+    """Fit the network that says which shares of a fit of stripes to remove, and store it."""
+    store("stripes_fit", fitted_to(run, run.examples("stripes_fit", _FITS, fits)).state_dict())
+
+
+def stacked(rows: list[tuple[np.ndarray, ...]]) -> list[torch.Tensor]:
+    """Stack what `fits` made, padded to one number of cells. Add the weights of the cells."""
+    wholes, cells, grams = zip(*rows, strict=True)
+    weights = [np.full((len(own), 1), 1 / len(own), np.float32) for own in cells]
+    padded = (
+        pad_sequence([*map(torch.from_numpy, column)], batch_first=True)
+        for column in (cells, weights, grams)
+    )
+    return [torch.from_numpy(np.stack(wholes)), *padded]
+
+
+def gains_of(logits: torch.Tensor, grams: torch.Tensor) -> torch.Tensor:
+    """Return the dB that each image gains if these shares of its fit are removed."""
+    chances = logits.sigmoid()
+    shares = chances + (as_shares(chances) - chances).detach()  # a share of 0 or 1 can still move
+    wrong = functional.pad(shares, (0, 1), value=-1)
+    left = ((grams * wrong[..., None, :]).sum(3) * wrong).sum((1, 2)).clamp(0)
+    return 10 * torch.log10((grams[..., -1, -1].sum(1) + 1) / (left + 1))  # one level is not seen
+
+
+def fitted_to(run: Run, rows: list[tuple[np.ndarray, ...]]) -> Layers:
+    """Fit the shares to gain the most, and the odds to foresee whether they gain at all."""
+    table = stacked(rows)
+    wide, narrow = (_WIDTH, _WIDTH), (_CELL_WIDTH, _CELL_WIDTH)
+    sizes = {"whole": (table[0].shape[1], _WIDTH), "cell": (table[1].shape[2], _CELL_WIDTH)}
+    sizes |= {"pooled": (_CELL_WIDTH, _WIDTH), "second": wide, "context": (_WIDTH, _CELL_WIDTH)}
+    layers = Layers(
+        sizes | {"own": narrow, "shares": (_CELL_WIDTH, len(LAGS)), "odds": (_WIDTH, 1)}
+    )
 
     def loss(random: Generator, done: float) -> torch.Tensor:
-        batch = table[random.integers(len(table), size=_BATCH)]
-        jitter = torch.from_numpy(np.float32(random.normal(0, 0.15, (_BATCH, count))))
-        odds, gains = judge(batch[:, :-1] + jitter, layers)[:, 0], batch[:, -1].clamp(-8, 4)
-        stakes = torch.where(gains > 0, gains, -_HARM * gains)
+        chosen = random.integers(len(rows), size=_FIT_BATCH)
+        whole, cells, weights, grams = (column[chosen].float() for column in table)
+        whole = whole + _JITTER[0] * torch.randn_like(whole)
+        cells = cells + _JITTER[1] * torch.randn_like(cells[:, :1])
+        logits, odds = shares_and_odds(whole, cells, weights, layers)
+        gains = gains_of(logits, grams)
+        worth = torch.where(gains > 0, gains, _HARM * gains.arcsinh())
+        helps, stakes = (gains > 0.1).float(), worth.detach().abs().clamp(0.5, 8)
+        # Without stripes, the shares matter only as far as the odds would let them through.
+        worth = worth * torch.where(grams[..., -1, -1].sum(1) > 0.1, 1, odds.detach().sigmoid())
+        misjudged = functional.binary_cross_entropy_with_logits(odds, helps, stakes)
         decay = sum(layer.weight.square().sum() for layer in layers.values())
-        misjudged = functional.binary_cross_entropy_with_logits(odds, (gains > 0).float(), stakes)
-        return misjudged + 1e-3 * decay
+        return misjudged - worth.mean() + _DECAY * decay
 
     run.fit("stripes_fit", layers, loss, _FIT_UPDATES, _RATE)
-    store("stripes_fit", layers.state_dict())
+    return layers
 
 
 def train(run: Run) -> None:

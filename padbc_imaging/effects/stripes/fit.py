@@ -65,14 +65,18 @@ def fit_stripes(planes: np.ndarray, segment: int, strength: float) -> Fit:
         if number:  # wide bands with more power than P are mostly the scene's own shading
             wide = np.s_[..., : 2 * len(gains) // _WIDEST + 1]
             energy = np.mean(modes**2, axis=0)
-            repeats = energy > _PEAK * ndimage.median_filter(energy, (1, 21), mode="mirror")
-            repeats = ndimage.maximum_filter1d(repeats & (np.arange(len(gains)) > 8), 5)
-            energy = ndimage.uniform_filter1d(energy, 5) * ~repeats
+            energy = ndimage.uniform_filter1d(energy, 5) * ~repeating(energy)
             modes[wide] *= np.minimum(_SURPLUS * power / (energy + 1e-30), 1)[wide]
         offsets = fft.idctn(modes, axes=(1, 2), norm="ortho")
         level = np.diff(offsets)
     fine = np.s_[..., len(gains) // 8 :]
     return Fit(offsets, gains, float(np.mean((power / (1 + power * curvature))[fine])))
+
+
+def repeating(power: np.ndarray) -> np.ndarray:
+    """Mark the cosines across the stripes that stand out of this spectrum, and their neighbours."""
+    peaks = power > _PEAK * ndimage.median_filter(power, (1, 21)[-power.ndim :], mode="mirror")
+    return ndimage.maximum_filter1d(peaks & (np.arange(power.shape[-1]) > 8), 5)
 
 
 class _Steps:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from itertools import product
 
@@ -18,11 +17,12 @@ from ...options import DIRECTIONS
 from . import evidence
 from .direction import Direction
 from .field import StripeField
-from .fit import fit_stripes
+from .fit import Fit, fit_stripes
 from .flicker import flicker_in
 from .lines import OddLines, filled_in, find_odd_lines
+from .parts import ChannelStripes, Proposal
 from .reading import MOST, candidates, overview, without_stripes
-from .review import review
+from .review import by_lines, review, shares_and_odds
 
 _SEGMENT = 8  # the rows over which a stripe is taken not to change
 _BYTES = 160  # of working memory, for each pixel that is worked on at once
@@ -33,8 +33,6 @@ _NAMED, _UNNAMED, _UNASKED = -2.0, 0.5, 4.0
 _ODD = 1.0  # the further log odds that are asked of single lines, since a scene's own would be lost
 # The further log odds that are asked of a second direction, or once clipped areas are left out.
 _SECOND_LOOK = 2.5
-# The further log odds that a fit helps, and how many times its median a line may then be moved.
-_DOUBTFUL = (1.0, 5.0), (2.4, 6.0)
 _BLANK = 0.05, 0.7  # the least and the greatest share of an image that such areas may be
 _SHARED = 0.6  # the least correlation between the colours' stripes for them to be one
 _DARK = 0.02  # of the mean light; it keeps a logarithm finite
@@ -52,7 +50,7 @@ def find_stripes(
     sample, size = Sample(observation), observation.size[-2:]
     if min(size) < evidence.LEAST_SIDE or sample.extremes is None:
         return (), observation
-    units, limits, found = sample.units(), _limits(sample), list[StripeField]()
+    units, limits, found = sample.units(), limits_of(sample), list[StripeField]()
     del sample
     most = int(np.clip((max_memory or math.inf) / _BYTES, MOST >> 6, MOST))
     ends = units.inward(np.tile(limits, (len(observation.pixels), 1)), np.float32)
@@ -99,7 +97,8 @@ def suspected_stripes(sample: Sample) -> str | None:
     return [*DIRECTIONS][odds.argmax()] if shown and odds.max() > _UNASKED else None
 
 
-def _limits(sample: Sample) -> tuple[float, float]:
+def limits_of(sample: Sample) -> tuple[float, float]:
+    """Return the values at which an image is clipped, which are infinite if it is not."""
     values, (low, high) = sample.known_values(), sample.extremes or (0.0, 0.0)
     return (
         low if np.mean(values == low) > _CLIPPED else -math.inf,
@@ -121,52 +120,25 @@ def described(planes: np.ndarray, direction: Direction) -> tuple[np.ndarray, Odd
     return evidence.describe(plane[*box], lines, bool(direction.slope)), lines, mended
 
 
-@dataclass(frozen=True, eq=False)
-class _Channel:
-    """One channel's part of a `StripeField`. It is false if there is nothing to remove."""
-
-    offsets: np.ndarray
-    gains: np.ndarray
-    dead: np.ndarray
-    doubt: float = 0.0
-
-    def __bool__(self) -> bool:
-        return bool(self.offsets.any() or self.dead.any())
-
-    def removed(self, planes: np.ndarray) -> np.ndarray:
-        """Return (planes, rows, lines) without these stripes."""
-        rows = np.arange(planes.shape[1]) * self.offsets.shape[1] // planes.shape[1]
-        return filled_in(planes / (1 + self.gains) - self.offsets[:, rows], self.dead)
-
-
 def _measure(
     direction: Direction,
     binning: int,
     strength: float,
     channel: tuple[np.ndarray, np.ndarray],
     least: float,
-) -> _Channel:
+) -> ChannelStripes:
     """Measure one channel's stripes, given its planes and the values at which they are clipped.
 
-    A fit that would take more from the scene than from the stripes is dropped. If that is in doubt,
-    the lines that stand out are left, since a scene's own rules would be among those.
+    A network says what share of each part of the fit is not the scene's own, line by line.
     """
-    fit, features = proposed(direction, binning, strength, channel, least)
-    if not fit:
-        return fit
-    odds = evidence.judge(features[:, :-1].copy(), Network("stripes_fit"))[:, 0]
-    margin = np.average(odds, weights=features[:, -1]) - min(least, _UNNAMED)
-    if margin < _NAMED:
-        return _Channel(0 * fit.offsets, 0 * fit.gains, fit.dead & False)
-    is_all_over = features[0, 0]
-    if margin < (_DOUBTFUL[0][1] if is_all_over else _SECOND_LOOK):
-        times = np.interp(margin, *_DOUBTFUL)
-        offsets, gains = (
-            own.clip(-(most := np.float32(times * np.median(np.abs(own)))), most)
-            for own in (fit.offsets, fit.gains)
-        )
-        return _Channel(offsets, gains, fit.dead & bool(is_all_over), fit.doubt)
-    return fit
+    if not (found := proposed(direction, binning, strength, channel, least)):
+        return ChannelStripes.none(direction.lines)
+    proposal, planes, facts = found
+    whole, cells = review(planes, proposal, facts)
+    shares, odds = shares_and_odds(whole, cells, np.float32(1 / len(cells)), Network("stripes_fit"))
+    if odds < min(least, _UNNAMED) + _ODD:
+        return ChannelStripes.none(direction.lines)
+    return proposal.weighted(by_lines(shares, direction.lines))
 
 
 def proposed(
@@ -175,8 +147,11 @@ def proposed(
     strength: float,
     channel: tuple[np.ndarray, np.ndarray],
     least: float,
-) -> tuple[_Channel, np.ndarray]:
-    """Fit the stripes that a channel seems to have. Also return the features that judge the fit."""
+) -> tuple[Proposal, np.ndarray, list[float]] | None:
+    """Fit the stripes that a channel seems to have, if any.
+
+    Also return the planes as they were judged, and the judge's findings.
+    """
     planes, limits = channel
     clipped = (planes <= limits[0]) | (planes >= limits[1])
     features, lines, mended = described(planes, direction)
@@ -184,27 +159,22 @@ def proposed(
     all_over, odd = odds > (least, least + _ODD)
     if not all_over and (blank := _blank_areas(clipped)) is not None:
         # Stripes do not show in a clipped area, but nor does a bar code in its margin.
-        features, seen_lines, seen = described(np.where(blank, np.nan, planes), direction)
+        rest = np.where(blank, np.nan, planes)
+        features, seen_lines, seen = described(rest, direction)
         again = evidence.judge(features[None], Network("stripes"))[0]
         if again[0] > least + _SECOND_LOOK:
-            all_over, odds, lines, mended = True, again, seen_lines, seen
-    if not (odd or all_over):
-        nothing = _Channel(np.zeros((1, 1, direction.lines)), 0 * lines.gains, lines.dead & False)
-        return nothing, odds
-    found = _Channel((lines.offsets / (1 + lines.gains))[None, None], lines.gains, lines.dead)
+            all_over, odds, lines, planes, mended = True, again, seen_lines, rest, seen
+    facts = [all_over, bool(direction.slope), *odds.clip(-8, 8) / 2]
     if all_over:
         mended[clipped] = np.nan
         fit = fit_stripes(mended, max(_SEGMENT // binning, 1), strength)
         unseen = min(_FAINT, np.nanmean(np.abs(np.diff(mended[:, ::4], axis=1))) / 10)
         if least < _UNNAMED or fit.gains.any() or fit.offsets.std() >= unseen:
-            offsets = found.offsets / (1 + fit.gains) + fit.offsets
-            found = _Channel(
-                offsets, (1 + lines.gains) * (1 + fit.gains) - 1, lines.dead, fit.doubt
-            )
-    middle, facts = len(planes) // 2, [all_over, *odds.clip(-8, 8) / 2]
-    # Among stripes, a dead line would outweigh all that the fit has done.
-    before = filled_in(planes[middle], found.dead) if all_over else planes[middle]
-    return found, review(before, found.removed(planes)[middle], facts)
+            return Proposal(lines, fit), planes, facts
+    if (odd or all_over) and (lines.offsets.any() or lines.dead.any()):
+        zeros = np.zeros_like(lines.gains)
+        return Proposal(lines, Fit(zeros[None, None], zeros, 0.0)), planes, facts
+    return None
 
 
 def _blank_areas(clipped: np.ndarray) -> np.ndarray | None:
@@ -216,8 +186,11 @@ def _blank_areas(clipped: np.ndarray) -> np.ndarray | None:
 
 
 def _in_all_colours(
-    planes: np.ndarray, limits: np.ndarray, black: np.ndarray, measure: Callable[..., _Channel]
-) -> list[_Channel]:
+    planes: np.ndarray,
+    limits: np.ndarray,
+    black: np.ndarray,
+    measure: Callable[..., ChannelStripes],
+) -> list[ChannelStripes]:
     """Measure stripes that the colours share: an offset, or a gain as from a flickering lamp.
 
     Return no channels if each colour has stripes of its own. `black` is the value of no light.
@@ -243,10 +216,10 @@ def _in_all_colours(
             gains = np.expm1(profile)
             lifts = (-np.float32(zero) * gains / (1 + gains) for zero in black)
             choices.append(
-                [_Channel(lift[None, None], gains, fit.dead, fit.doubt) for lift in lifts]
+                [ChannelStripes(lift[None, None], gains, fit.dead, fit.doubt) for lift in lifts]
             )
 
-    def roughness(channels: list[_Channel]) -> float:
+    def roughness(channels: list[ChannelStripes]) -> float:
         pairs = zip(planes, channels, strict=True)
         return float(np.nanmean(np.abs(np.diff([own.removed(plane) for plane, own in pairs]))))
 
@@ -256,7 +229,7 @@ def _in_all_colours(
 def _field(
     direction: Direction,
     binning: int,
-    channels: list[_Channel],
+    channels: list[ChannelStripes],
     units: Units,
     limits: tuple[float, float],
     share: float,

@@ -4,34 +4,100 @@ True stripes are as strong in every band of rows, and no band gets rougher witho
 rules fail that at a margin, and leave a fit that is sparse and of one sign.
 """
 
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy import ndimage, special
+
+from .lines import filled_in
+from .parts import LAGS, Proposal
 
 #: The side of the images that the network was trained on, and so of the windows that it judges.
 SIDE = 288
+#: The number of lines that get their shares together.
+CELL = 4
 
 
-def review(before: np.ndarray, after: np.ndarray, facts: list[float]) -> np.ndarray:
-    """Describe what a fit has done in up to nine windows of a plane, for the network to judge.
+def shares_and_odds(whole: Any, cells: Any, weights: Any, layers: Any) -> tuple[Any, Any]:
+    """Return the logits of each cell's shares, and the log odds that removing those shares helps.
 
-    Each row has the features, among them the `facts`, and last the energy that was taken there.
+    `whole` and `cells` come from `review`. The `weights` of the cells sum to 1.
     """
+    context = layers.linear("whole", whole)
+    own = layers.linear("cell", cells, relu=True)
+    context = (context + layers.linear("pooled", (weights * own).sum(-2))).clip(0, None)
+    context = context + layers.linear("second", context, relu=True)
+    own = (layers.linear("own", own) + layers.linear("context", context)[..., None, :]).clip(
+        0, None
+    )
+    return layers.linear("shares", own), layers.linear("odds", context)[..., 0]
+
+
+def review(planes: np.ndarray, proposal: Proposal, facts: list[float]) -> tuple[np.ndarray, ...]:
+    """Return the features of a proposal as a whole, among them the `facts`, and of its cells."""
+    middle, everything = len(planes) // 2, proposal.weighted(np.ones((len(LAGS), 1), np.float32))
+    before, after = planes[middle], everything.removed(planes)[middle]
     low, high = np.nanmin(after), np.nanmax(after)
     before = before.clip(2 * low - high, 2 * high - low)  # a stuck line may have any value
+    rows = np.s_[:: max(len(after) // SIDE, 1)]
+    cells = _by_cells(after[rows], proposal.taken(before[rows], middle))
+    if proposal.fit.offsets.any():  # among stripes, a dead line would outweigh all else
+        before = filled_in(before, everything.dead)
+    return np.array([*facts, *_as_a_whole(before, after)], np.float32), cells
+
+
+def as_shares(chances: Any) -> Any:
+    """Stretch the network's chances, so that a part can be wholly removed or wholly left."""
+    return (1.2 * chances - 0.1).clip(0, 1)
+
+
+def by_lines(logits: np.ndarray, lines: int) -> np.ndarray:
+    """Turn the logits of (cells, parts) into the shares of (parts, lines)."""
+    shares = as_shares(special.expit(logits))
+    places = (np.arange(lines) + 0.5) / CELL - 0.5
+    return np.float32([np.interp(places, np.arange(len(shares)), part) for part in shares.T])
+
+
+def _by_cells(after: np.ndarray, taken: Sequence[np.ndarray]) -> np.ndarray:
+    """Describe each part that is `taken` from a plane, as (cells of lines, features).
+
+    Where a part was the scene's, some bands of rows show its negative `after` it is taken.
+    """
+    in_bands = np.arange(16)[:, None] == np.arange(len(after)) * 16 // len(after)
+    in_bands, features = np.float32(in_bands / in_bands.sum(axis=1, keepdims=True)), []
+
+    def nearby(values: np.ndarray, lag: int) -> np.ndarray:
+        return ndimage.gaussian_filter1d(values, 2 + lag)[..., CELL // 2 - 1 :: CELL]
+
+    steps = {lag: np.nan_to_num(_across(after, lag)) for lag in set(LAGS)}
+    for part, lag in zip(taken, LAGS, strict=True):
+        left, gone = steps[lag], _across(part, lag)
+        energies = nearby(in_bands @ gone**2, lag) + 1e-7
+        energy, lines = energies.mean(axis=0), nearby((in_bands @ left) ** 2, lag)
+        traces = np.arcsinh(2 * nearby(in_bands @ (left * gone), lag) / (energies + energy))
+        features += [np.log(energy) / 4 + 2, _log_ratio(energy, np.median(energy))]
+        features += [*np.quantile(traces, (0, 0.5, 1), axis=0)]
+        features += [*_log_ratio(np.quantile(lines, (0.3, 0.9), axis=0), energy + 1e-4) / 2]
+    return np.array(features, np.float32).T.clip(-6, 6)
+
+
+def _as_a_whole(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Describe what a fit has done to a plane, as the weighted mean of up to nine windows."""
     sides = (
         [slice(at, at + SIDE) for at in np.linspace(0, n - SIDE, min(n // SIDE + 1, 3), dtype=int)]
         if n > 1.5 * SIDE
         else [slice(None)]
         for n in before.shape
     )
-    rows = []
+    rows, energies = [], []
     for window in product(*sides):
         taken = before[window] - after[window]
         pair = (np.where(np.isnan(taken), np.nan, plane[window]) for plane in (before, after))
-        rows.append([*facts, *_described(*pair), np.nansum(taken**2) + 1e-9])
-    return np.array(rows, np.float32)
+        rows.append(_described(*pair))
+        energies.append(np.nansum(taken**2) + 1e-9)
+    return np.average(rows, 0, energies)
 
 
 def _described(before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -84,6 +150,11 @@ def _waves(steps: np.ndarray) -> np.ndarray:
     """Return the power of the rows' median at 128 frequencies across."""
     profile = np.median(steps, axis=0)[:256]
     return np.abs(np.fft.rfft(profile * np.hanning(len(profile)), 256)[1:]) ** 2 + 1e-10
+
+
+def _across(plane: np.ndarray, lag: int) -> np.ndarray:
+    plane = np.pad(plane, [(0, 0), (lag // 2, (lag + 1) // 2)], "edge")
+    return plane[:, lag:] - plane[:, :-lag]
 
 
 def _along(plane: np.ndarray, lag: int) -> np.ndarray:
