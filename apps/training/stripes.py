@@ -42,7 +42,7 @@ _MISSES = torch.tensor([1.5, 6.0])
 _RULED = 0.35, 0.65  # the share of scenes that have lines of their own, for each network
 _FITS, _FIT_UPDATES, _FIT_BATCH, _CELL_WIDTH, _DECAY = 8000, 6000, 96, 40, 1e-3
 _JITTER = 0.15, 0.1  # added to the features of a whole fit, and of its cells
-_HARM = 3.0  # the cost of a decibel that a fit loses, if one that it gains is worth 1
+_HARM = 8.0  # the cost of a decibel that a fit loses, if one that it gains is worth 1
 _LINES = ("strong columns", "dead columns", "streaks")
 
 
