@@ -198,7 +198,9 @@ def _spectrum(
     if len(power) > 1:
         others = energy[1:] + doubt[1:] / 2
         down = np.mean(others * np.sqrt(curvature), axis=1, keepdims=True, dtype=float)
-        new[1:] = down / (down.mean() + 1e-300) * _smoothed(others.mean(axis=0))
+        # A stripe fades and returns at random. A wave along it is a slanted ridge of the scene.
+        falling = np.minimum.accumulate(down)
+        new[1:] = falling / (down.mean() + 1e-300) * _smoothed(others.mean(axis=0))
     new[:, 0] = 0  # the image keeps its mean
     return new
 

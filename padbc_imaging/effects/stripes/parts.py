@@ -56,9 +56,8 @@ class Proposal:
         odd, gains = 1 + shares[0] * self.lines.gains, 1 + shares[1] * self.fit.gains
         offsets = shares[0] * self.lines.offsets / (odd * gains)
         offsets = offsets + sum(map(np.multiply, shares[2:], self.bands))
-        return ChannelStripes(
-            offsets, odd * gains - 1, self.lines.dead & (shares[0] > 0.5), self.fit.doubt
-        )
+        dead = self.lines.dead & (shares[0] > 0.9)  # a line cannot be filled in by a share
+        return ChannelStripes(offsets, odd * gains - 1, dead, self.fit.doubt)
 
     @cached_property
     def bands(self) -> list[np.ndarray]:

@@ -57,7 +57,7 @@ def by_lines(logits: np.ndarray, lines: int) -> np.ndarray:
     """Turn the logits of (cells, parts) into the shares of (parts, lines)."""
     shares = as_shares(special.expit(logits))
     places = (np.arange(lines) + 0.5) / CELL - 0.5
-    return np.float32([np.interp(places, np.arange(len(shares)), part) for part in shares.T])
+    return np.array([np.interp(places, np.arange(len(shares)), part) for part in shares.T], "f4")
 
 
 def _by_cells(after: np.ndarray, taken: Sequence[np.ndarray]) -> np.ndarray:
