@@ -56,7 +56,7 @@ class Floor(Effect):
         zero_is_black = survey.found(ToneCurve) or (saturation and saturation.level)
         black = np.zeros(len(sample.pixels)) if zero_is_black and sample.extremes[0] >= 0 else None
         # Cosines ring around a star, which TV above a floor gathers to a point if the PSF is right.
-        if ground is not None and _has_only_points(sample) and not survey.once(psf_error).poor:
+        if ground is not None and _has_only_points(sample) and survey.once(psf_error).exact:
             survey.prior = TV()
         if (ground is None and black is None) or not options.leaves_floor_free:
             return None

@@ -17,7 +17,7 @@ from .effect import Blur
 from .trials import MIN_EVIDENCE, NEGATIVE_LIGHT, PsfTrials
 
 _ERROR_GAIN = 0.7  # from the unexplained part of the data to white noise that does as much harm
-_POOR_FIT, _UNBLURRED = 0.3, 0.45  # errors of the PSF
+_EXACT, _POOR_FIT, _UNBLURRED = 0.05, 0.3, 0.45  # errors of the PSF
 _TURNED = 0.96  # a PSF is upside down if turning it lowers the objective to this share
 # No two stars have quite the same image, least of all in a denoised image. That does as much harm
 # as noise of this share of the contrast.
@@ -50,6 +50,11 @@ class PsfError:
     too_wide: bool = False
     absent: bool = False
     turned: bool = False
+
+    @property
+    def exact(self) -> bool:
+        """Whether the image shows next to no error of the PSF, and so has no sharp part."""
+        return (self.spectral or 0) < _EXACT
 
 
 @dataclass(frozen=True, kw_only=True)
