@@ -19,6 +19,10 @@ from .scales import TRUSTED, at_best_scale
 from .stars import psf_of_stars
 from .streaks import Streak
 
+#: A PSF with less confidence is believed only if something else bears it out, such as the valleys
+#: of its spectrum, or other frames.
+CONVINCING = 0.7
+
 
 class Verdict(StrEnum):
     """The conclusion of a search for the PSF."""
@@ -106,7 +110,7 @@ def find_psf(
         candidate, confidence = at_best_scale(finder, candidate, confidence, size, advance)
     if confidence < TRUSTED and streak is None:
         return PsfSearch(Verdict.UNSURE, confidence, **_kind_of_scene(sample))
-    if streak is None and _may_be_the_objects(candidate, finder):
+    if streak is None and _may_be_the_objects(candidate, confidence, finder):
         return PsfSearch(Verdict.UNSURE, 0.5, **_kind_of_scene(sample))
     # Corners are searched at full size, so they cannot speak against a PSF that needed a copy.
     corners = finder.corners(candidate.psf) if candidate is at_full_size else []
@@ -116,7 +120,7 @@ def find_psf(
     return PsfSearch(Verdict.BLURRED, confidence, psf / psf.sum(), candidate.description, *poll)
 
 
-def _may_be_the_objects(candidate: Candidate, finder: Finder) -> bool:
+def _may_be_the_objects(candidate: Candidate, confidence: float, finder: Finder) -> bool:
     """Tell whether a PSF may only be the shape of soft objects on a background, such as cells.
 
     A Gaussian blur leaves no valleys in the spectrum, so only edges can show it. These have none.
@@ -124,7 +128,7 @@ def _may_be_the_objects(candidate: Candidate, finder: Finder) -> bool:
     if not (candidate.description or "").startswith("gaussian"):
         return False
     plane = Sample(Observation.of(finder.best_planes()[0].data))
-    return is_quantitative(plane, rgb=False, counts_photons=False)
+    return confidence < CONVINCING or is_quantitative(plane, rgb=False, counts_photons=False)
 
 
 def _kind_of_scene(sample: Sample) -> dict[str, Any]:

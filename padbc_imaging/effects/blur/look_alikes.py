@@ -49,6 +49,6 @@ def _sharpening(before: np.ndarray, after: np.ndarray) -> list[float]:
 
 def _tails(values: np.ndarray) -> list[float]:
     """Return the skew and the kurtosis, both compressed."""
-    values = np.float64(values - values.mean())
+    values = (values - values.mean()).astype(np.float64)
     values /= np.sqrt(np.mean(values**2) + 1e-20)
     return [np.arcsinh(np.mean(values**3)), np.log(np.mean(values**4) / 3 + 0.1)]

@@ -19,7 +19,6 @@ from ..scene import Scene
 _ROUNDS, _STEPS = 30, 10  # of denoising, and of conjugate gradients in each
 _FIRST, _LAST = 0.8, 0.14  # the denoiser's levels, in units of the contrast
 _TV_PART = 0.3  # of the centre. TV errs in other ways, so the mean is better than either.
-_PULL = 1.0  # towards the centre, where its error is as large as the noise
 
 
 def recentred(scene: Scene, denoise: Callable[[Scene], Any]) -> np.ndarray:
@@ -28,7 +27,7 @@ def recentred(scene: Scene, denoise: Callable[[Scene], Any]) -> np.ndarray:
     levels = np.geomspace(max(_FIRST, 2 * scene.sigma), max(_LAST, 2 * scene.sigma), _ROUNDS)
     removed, fitted, same = np.zeros_like(centre), centre, Identity(centre.shape)
     for level in levels.tolist():
-        damping, near = _PULL * (scene.sigma / level) ** 2, centre - removed
+        damping, near = (scene.sigma / level) ** 2, centre - removed
         misfit = scene.data - a.apply(near)
         fitted = near + least_squares(a, misfit, same, damping, _STEPS, fitted - near)
         noisy = fitted + removed

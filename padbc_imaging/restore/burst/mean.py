@@ -31,9 +31,6 @@ _LENIENCE = 10
 _VOTERS, _SAMPLED = 9, 16  # the most frames in the median, and whose own samples are kept
 _EQUAL = 0.9  # a frame whose transfer is over this in every band is as sharp as the base
 _USEFUL = 0.01  # a frame with less than this part of an equal share is named as left out
-# The denoiser keeps faint ghosts better than the filter that the networks were fitted with did.
-# So the trust in the other frames' mean is taken to this power.
-_WARY = 1.5
 _COARSE = [0, 1, 4, 5]  # the bands that aliasing does not disturb
 
 
@@ -214,7 +211,7 @@ class Merger:
             features, most = described(
                 others.mean, total.energies(others.mean), noise, others.variance
             )
-            weight = most * weights.factors(features, Network("burst_last")).clip(max=1) ** _WARY
+            weight = most * weights.factors(features, Network("burst_last")).clip(max=1)
             total.add(others.mean, weight, others.variance)
             share = float(np.mean(weight / (1 + weight)))
         tile.write(mix(None if self.matrix is None else self.matrix.T, total.mean), mean)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...effects.blur import support
-from ...effects.blur.finding import PsfSearch, Verdict, find_psf
+from ...effects.blur.finding import CONVINCING, PsfSearch, Verdict, find_psf
 from ...effects.blur.kernel_step import fit_kernel
 from ...functions import L21, LeastSquares
 from ...kernels import threads
@@ -34,8 +34,6 @@ _WINDOW, _ROUNDS = 640, 10
 _PREDICTS = 0.5
 # A frame whose gain has a larger logarithm was exposed differently from the base.
 _STOP = 0.25
-# A search with less confidence is believed only if the other frames bear it out.
-_SURE = 0.7
 # A PSF's entries under this share of its peak are noise.
 _FAINT = 0.01
 # The sharp window is found from at most so many frames of each half of the burst.
@@ -64,7 +62,7 @@ def merged(burst: Burst) -> Restoration | None:
     box, registrar = _window(burst.frame), Registrar(burst.frame, burst.sigma, "rigid")
     found = _search(burst, burst.choice.sharpest, box)
     own = found if burst.base == burst.choice.sharpest else _search(burst, burst.base, box)
-    is_sure = own.verdict is Verdict.BLURRED and own.confidence > _SURE
+    is_sure = own.verdict is Verdict.BLURRED and own.confidence > CONVINCING
     if own.verdict is Verdict.UNSURE and own.confidence > 0.5:
         # The base is more likely blurred than not, so another frame's PSF may serve as the anchor.
         own = found = _search(burst, burst.others[0], box)
