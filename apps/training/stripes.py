@@ -1,6 +1,7 @@
 """Fitting the two networks that tell stripes from a scene's own lines."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -107,6 +108,21 @@ def _images(random: Generator, library: Library, ruled: bool) -> Iterator[Exampl
         yield Example(seen, np.float32(image - 255 * stripes), kind, degrees, across)
 
 
+def _sections(random: Generator, library: Library) -> Iterator[Example]:
+    """Yield polished sections under an ion beam's curtains, all faint but for some grooves."""
+    scene = SCENERY["section"](random, library, _SIDE)
+    for truth in (scene, scene.T):
+        image = STRIPES["fanned curtains"](random, truth, log_uniform(random, 0.002, 0.012))
+        image = STRIPES["grooves"](random, image, log_uniform(random, 0.002, 0.012))
+        deepest = np.zeros(_SIDE)
+        deepest[random.integers(_SIDE, size=random.integers(4))] = log_uniform(random, 0.03, 0.3)
+        deepest = ndimage.gaussian_filter1d(deepest, random.uniform(0.6, 2))
+        image = image - deepest + random.normal(0, 2) * np.gradient(deepest)
+        image[:, 0] += sometimes(random, 0.3, random.normal(0, 0.15))  # a scan's first column
+        seen = np.float32(np.rint(255 * image))
+        yield Example(Observation.of(seen), seen - 255 * (image - truth), "grooves", 90.0, False)
+
+
 def examples(random: Generator, library: Library) -> list[np.ndarray]:
     """Return the stripe judge's features and two answers, for each direction of a few images."""
     made = []
@@ -128,14 +144,17 @@ def examples(random: Generator, library: Library) -> list[np.ndarray]:
     return made
 
 
-def fits(random: Generator, library: Library) -> list[tuple[np.ndarray, ...]]:
+def fits(
+    random: Generator, library: Library, sections: bool = False
+) -> list[tuple[np.ndarray, ...]]:
     """Return the features of each fit that the first network lets through, and how to score it.
 
     The error that any shares leave in a cell follows from the Gram matrix of the fit's parts and
     the true stripes there, in levels of 255.
     """
-    made = []
-    for seen, truth, kind, degrees, _ in _images(random, library, random.random() < _RULED[1]):
+    made, ruled = [], random.random() < _RULED[1]
+    images = _sections(random, library) if sections else _images(random, library, ruled)
+    for seen, truth, kind, degrees, _ in images:
         units = (sample := Sample(seen)).units()
         limits = units.inward(np.array([limits_of(sample)]), np.float32)[0]
         directions = [Direction(angle, seen.size) for angle in {degrees, 0}]
@@ -159,7 +178,9 @@ def fits(random: Generator, library: Library) -> list[tuple[np.ndarray, ...]]:
 
 def train_on_fits(run: Run) -> None:
     """Fit the network that says which shares of a fit of stripes to remove, and store it."""
-    store("stripes_fit", fitted_to(run, run.examples("stripes_fit", _FITS, fits)).state_dict())
+    rows = run.examples("stripes_fit", _FITS, fits)
+    rows += run.examples("sections", _FITS // 5, partial(fits, sections=True))
+    store("stripes_fit", fitted_to(run, rows).state_dict())
 
 
 def stacked(rows: list[tuple[np.ndarray, ...]]) -> list[torch.Tensor]:

@@ -8,6 +8,8 @@ CASES = harm.cases("denoise")[:396:7] + harm.cases("deblur")[::19] + harm.cases(
 CASES += harm.cases("destripe")[::17]
 # Sharp subjects: print that rings under the ground's PSF, and dots that pass for hot pixels.
 CASES += [harm.cases("deblur")[seed] for seed in (114, 127)]
+# Sharp stars among blurred ones.
+CASES += [harm.Case("deblur", 9118, "stars", "daylight", "sharp subject")]
 # A defocused bar code, and soft cells that are not blurred.
 CASES += [harm.cases("blind")[seed] for seed in (84, 229)]
 # A wall's joints.

@@ -136,7 +136,7 @@ def _measure(
     proposal, planes, facts = found
     whole, cells = review(planes, proposal, facts)
     shares, odds = shares_and_odds(whole, cells, np.float32(1 / len(cells)), Network("stripes_fit"))
-    if odds < min(least, _UNNAMED) + _ODD:
+    if odds < min(least + _ODD, 0):
         return ChannelStripes.none(direction.lines)
     return proposal.weighted(by_lines(shares, direction.lines))
 
