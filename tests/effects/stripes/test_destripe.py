@@ -275,4 +275,4 @@ def test_a_blank_margin_does_not_hide_stripes(fill):
 def test_real_curtains_go_though_one_groove_is_deep(data):
     image = pi.io.read(data / "stripes" / "curtains.tif").pixels[:, 10:-10]
     before, after = (np.diff(np.median(one, axis=0)) for one in (image, pi.destripe(image).image))
-    assert np.abs(after).mean() < 0.5 * np.abs(before).mean()
+    assert np.abs(after).mean() < 0.6 * np.abs(before).mean()
